@@ -1,0 +1,12 @@
+//! Charts that need no system font and come out the same as SVG and as PNG.
+
+mod chart;
+mod drawing;
+mod lettering;
+mod raster;
+mod scale;
+
+pub use chart::{Chart, Series};
+pub use drawing::{BLUE, Colour, Drawing, GREEN, GREY, ORANGE, WHITE};
+pub use raster::Raster;
+pub use scale::Scale;

@@ -1,0 +1,150 @@
+//! Formulas as a graph in which equal subexpressions are one node, and every node follows its arguments.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Op;
+
+pub type Id = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Node {
+    /// The bits of the number, so that a node can be hashed.
+    Constant(u64),
+    Variable(usize),
+    /// Argument slots past the arity repeat the first argument.
+    Apply(Op, [Id; 3]),
+}
+
+#[derive(Clone, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    known: HashMap<Node, Id>,
+}
+
+/// A finished function of numbered variables, holding only the nodes that its outputs need.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Formulas {
+    pub nodes: Vec<Node>,
+    pub outputs: Vec<Id>,
+}
+
+impl Graph {
+    pub fn node(&self, id: Id) -> Node {
+        self.nodes[id]
+    }
+
+    fn intern(&mut self, node: Node) -> Id {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    pub fn constant(&mut self, value: f64) -> Id {
+        self.intern(Node::Constant(value.to_bits()))
+    }
+
+    pub fn variables(&mut self, count: usize) -> Vec<Id> {
+        (0..count).map(|index| self.intern(Node::Variable(index))).collect()
+    }
+
+    pub fn value(&self, id: Id) -> Option<f64> {
+        match self.nodes[id] {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    /// The node for `op`, with constants folded and neutral elements dropped.
+    pub fn apply(&mut self, op: Op, arguments: &[Id]) -> Id {
+        let ids: [Id; 3] = std::array::from_fn(|slot| *arguments.get(slot).unwrap_or(&arguments[0]));
+        let [a, b, c] = ids;
+        match (op, self.value(a), self.value(b), self.value(c)) {
+            (_, Some(x), Some(y), Some(z)) => self.constant(op.evaluate([x, y, z])),
+            (Op::Add, Some(0.0), ..) | (Op::Mul, Some(1.0), ..) | (Op::Mul, _, Some(0.0), _) => b,
+            (Op::Add | Op::Sub, _, Some(0.0), _) | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0), _) => a,
+            (Op::Mul | Op::Div, Some(0.0), ..) => a,
+            (Op::Sub, Some(0.0), ..) => self.apply(Op::Neg, &[b]),
+            (Op::Pow, _, Some(0.0), _) => self.constant(1.0),
+            (Op::If, Some(0.0), ..) => c,
+            (Op::If, condition, ..) if condition.is_some() || b == c => b,
+            (Op::Add | Op::Mul, ..) => self.intern(Node::Apply(op, [a.min(b), a.max(b), a.min(b)])),
+            _ => self.intern(Node::Apply(op, ids)),
+        }
+    }
+
+    pub fn add(&mut self, a: Id, b: Id) -> Id {
+        self.apply(Op::Add, &[a, b])
+    }
+
+    pub fn sub(&mut self, a: Id, b: Id) -> Id {
+        self.apply(Op::Sub, &[a, b])
+    }
+
+    pub fn mul(&mut self, a: Id, b: Id) -> Id {
+        self.apply(Op::Mul, &[a, b])
+    }
+
+    pub fn scale(&mut self, factor: f64, a: Id) -> Id {
+        let factor = self.constant(factor);
+        self.mul(factor, a)
+    }
+
+    /// `sum` + `factor`·`a`·`b`.
+    pub fn add_product(&mut self, sum: Id, factor: f64, a: Id, b: Id) -> Id {
+        let product = self.mul(a, b);
+        let term = self.scale(factor, product);
+        self.add(sum, term)
+    }
+
+    /// The nodes that `outputs` depend on, arguments first.
+    pub(super) fn needed_by(&self, outputs: &[Id]) -> Vec<Id> {
+        let mut needed = vec![false; outputs.iter().max().map_or(0, |last| last + 1)];
+        outputs.iter().for_each(|&id| needed[id] = true);
+        for id in (0..needed.len()).rev() {
+            if let (true, Node::Apply(_, arguments)) = (needed[id], self.nodes[id]) {
+                arguments.iter().for_each(|&argument| needed[argument] = true);
+            }
+        }
+        (0..needed.len()).filter(|&id| needed[id]).collect()
+    }
+
+    pub fn extract(&self, outputs: &[Id]) -> Formulas {
+        let kept = self.needed_by(outputs);
+        let renumber = |id: Id| kept.partition_point(|&other| other < id);
+        let nodes = kept.iter().map(|&id| match self.nodes[id] {
+            Node::Apply(op, arguments) => Node::Apply(op, arguments.map(renumber)),
+            leaf => leaf,
+        });
+        Formulas { nodes: nodes.collect(), outputs: outputs.iter().map(|&id| renumber(id)).collect() }
+    }
+
+    /// The outputs of `formulas` with `arguments` put in for their variables.
+    pub fn substitute(&mut self, formulas: &Formulas, arguments: &[Id]) -> Vec<Id> {
+        formulas.fold(|node, ids| match node {
+            Node::Constant(_) => self.intern(node),
+            Node::Variable(index) => arguments[index],
+            Node::Apply(op, slots) => self.apply(op, &slots.map(|slot| ids[slot])),
+        })
+    }
+}
+
+impl Formulas {
+    pub fn evaluate(&self, variables: &[f64]) -> Vec<f64> {
+        self.fold(|node, values| match node {
+            Node::Constant(bits) => f64::from_bits(bits),
+            Node::Variable(index) => variables[index],
+            Node::Apply(op, slots) => op.evaluate(slots.map(|slot| values[slot])),
+        })
+    }
+
+    fn fold<T: Copy>(&self, mut visit: impl FnMut(Node, &[T]) -> T) -> Vec<T> {
+        let mut values = Vec::with_capacity(self.nodes.len());
+        for &node in &self.nodes {
+            values.push(visit(node, &values));
+        }
+        self.outputs.iter().map(|&id| values[id]).collect()
+    }
+}

@@ -1,0 +1,39 @@
+//! The formula language: parse, simplify, differentiate, evaluate.
+
+mod derivative;
+mod graph;
+mod operation;
+mod parser;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+mod token;
+
+pub use graph::{Formulas, Graph, Id, Node};
+pub use operation::Op;
+pub use parser::{Syntax, built_in_constant, parse};
+pub use token::{canonical_name, is_name};
+
+/// What is wrong with a formula, at a column counted in characters from 1.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("column {column}: {message}")]
+pub struct FormulaError {
+    pub column: usize,
+    pub message: String,
+}
+
+impl FormulaError {
+    fn new(column: usize, message: impl Into<String>) -> Self {
+        Self { column, message: message.into() }
+    }
+}
+
+/// The candidate that `word` most likely misspells or spells out.
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    /// Below this Jaro-Winkler similarity, suggestions were more often noise than help.
+    const SIMILAR: f64 = 0.78;
+    let word: String = word.chars().take(64).flat_map(char::to_lowercase).collect();
+    let scored = candidates.into_iter().map(|name| (strsim::jaro_winkler(&word, &name.to_lowercase()), name));
+    scored.filter(|(score, _)| *score >= SIMILAR).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}

@@ -1,0 +1,96 @@
+use proptest::prelude::*;
+
+use super::testing::{SMOOTH, formulas, random_formula, seeded};
+use super::{Graph, parse};
+
+fn at_3_2(text: &str) -> f64 {
+    formulas(&[text]).evaluate(&[3.0, 2.0])[0]
+}
+
+#[test]
+fn precedence_is_that_of_mathematics() {
+    let known = [
+        ("-x^2", -9.0),
+        ("2^3^2", 512.0),
+        ("y**-1", 0.5),
+        ("x - y - 1", 0.0),
+        ("x/y*4", 6.0),
+        ("1 + x > y*2", 0.0),
+        ("if(x > y, 5, 6)", 5.0),
+        ("mod(-x, y)", 1.0),
+        ("mod(x, -y)", -1.0),
+        ("max(0,5)", 5.0),
+        ("1e1 + .5", 10.5),
+    ];
+    for (text, value) in known {
+        assert_eq!(at_3_2(text), value, "{text}");
+    }
+}
+
+#[test]
+fn typeset_formulas_read_like_plain_ones() {
+    let pairs = [
+        ("x\u{a0}−\u{202f}x³", "x - x^3"),
+        ("2·x × y⁻²", "2*x*y^-2"),
+        ("𝑥 ∕ π", "x/pi"),
+        ("√2⋅x", "sqrt(2)*x"),
+        ("2×10⁻⁶ + 1e−3", "2*10^-6 + 1e-3"),
+        ("x ≥ y", "x >= y"),
+    ];
+    for (typeset, plain) in pairs {
+        assert_eq!(at_3_2(typeset), at_3_2(plain), "{typeset}");
+    }
+}
+
+#[test]
+fn a_fault_names_its_column_and_the_cure() {
+    let faults = [
+        ("1 + 2x", 6, "`2*x`"),
+        ("0,5*x", 2, "decimal comma"),
+        ("exp(0,5)", 1, "decimal comma"),
+        ("x*(1 + y", 3, "never closed"),
+        ("sine(x)", 1, "`sin`"),
+        ("x(1 - x)", 1, "`x*(...)`"),
+        ("sin x", 5, "brackets"),
+        ("0 < x < 1", 7, "do not chain"),
+        ("xⁿ", 2, "unexpected character"),
+        ("", 1, "empty"),
+    ];
+    for (text, column, words) in faults {
+        let error = parse(text, 100).unwrap_err();
+        assert!(error.column == column && error.message.contains(words), "{text}: {error}");
+    }
+}
+
+#[test]
+fn deep_nesting_is_refused_and_a_long_sum_is_not() {
+    for opener in ["(", "-", "x^", "sin("] {
+        assert!(parse(&opener.repeat(100_000), 100).unwrap_err().message.contains("max-formula-depth"));
+    }
+    assert_eq!(at_3_2(&vec!["x"; 50_000].join("+")), 150_000.0);
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn any_text_parses_or_is_refused_at_one_of_its_columns(text in "([-+*/^(),.<=0-9exy ²⁻√]|sin|if|\\PC){0,24}") {
+        match parse(&text, 10) {
+            Ok(syntax) => prop_assert!(syntax.build(&mut Graph::default(), |_| None).is_some() == (syntax.names().count() == 0)),
+            Err(error) => prop_assert!((1..=text.chars().count() + 1).contains(&error.column)),
+        }
+    }
+
+    #[test]
+    fn derivatives_match_difference_quotients(text in random_formula(SMOOTH, 3), x in -1.0..1.0, y in -1.0..1.0) {
+        let function = formulas(&[&text]);
+        let mut graph = Graph::default();
+        let variables = graph.variables(3);
+        let outputs = graph.substitute(&function, &variables);
+        let slopes = graph.derivatives(&outputs, 0);
+        let slope = graph.extract(&slopes).evaluate(&[x, y, 0.4])[0];
+        let value = |x: f64| function.evaluate(&[x, y, 0.4])[0];
+        let quotient = (value(x + 1e-6) - value(x - 1e-6)) / 2e-6;
+        prop_assert!((slope - quotient).abs() < 1e-6 * (1.0 + slope.abs() + value(x).abs()), "{slope} against {quotient}");
+    }
+}

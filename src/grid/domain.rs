@@ -1,0 +1,117 @@
+//! The rectangle that a system is observed in, and what happens at its sides.
+
+use serde::{Deserialize, Serialize};
+
+pub const MAX_DIMENSION: usize = 4;
+
+/// Coordinates past the dimension of the space are 0.
+pub type Point = [f64; MAX_DIMENSION];
+
+/// An orbit this many widths away has blown up, even if it is still finite.
+const BLOWN_UP: f64 = 1e9;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Boundary {
+    Open,
+    Periodic,
+    Reflecting,
+    Absorbing,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Axis {
+    pub name: String,
+    pub low: f64,
+    pub high: f64,
+    pub boundary: Boundary,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Domain {
+    pub axes: Vec<Axis>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fate {
+    Inside,
+    /// Beyond an open side of this axis.
+    Escaped(usize),
+    Absorbed,
+    /// NaN or blown up along this axis.
+    Diverged(usize),
+}
+
+impl Fate {
+    pub fn survives(self) -> bool {
+        matches!(self, Self::Inside | Self::Escaped(_))
+    }
+}
+
+impl Axis {
+    pub fn width(&self) -> f64 {
+        self.high - self.low
+    }
+
+    pub fn is_periodic(&self) -> bool {
+        self.boundary == Boundary::Periodic
+    }
+
+    /// `to` − `from`, the short way round on a periodic axis.
+    pub fn difference(&self, from: f64, to: f64) -> f64 {
+        let straight = to - from;
+        if self.is_periodic() { straight - self.width() * (straight / self.width()).round() } else { straight }
+    }
+
+    /// The same place on a periodic axis, or the nearest one on any other.
+    pub fn confine(&self, x: f64) -> f64 {
+        if self.is_periodic() {
+            self.low + (x - self.low).rem_euclid(self.width())
+        } else {
+            x.clamp(self.low, self.high)
+        }
+    }
+}
+
+impl Domain {
+    pub fn dimension(&self) -> usize {
+        self.axes.len()
+    }
+
+    pub fn absorbs(&self) -> bool {
+        self.axes.iter().any(|axis| axis.boundary == Boundary::Absorbing)
+    }
+
+    /// A point from one number for each axis.
+    pub fn point(&self, mut coordinate: impl FnMut(usize, &Axis) -> f64) -> Point {
+        std::array::from_fn(|k| self.axes.get(k).map_or(0.0, |axis| coordinate(k, axis)))
+    }
+
+    pub fn fate(&self, point: &Point) -> Fate {
+        let mut fate = Fate::Inside;
+        for (k, (axis, &x)) in self.axes.iter().zip(point).enumerate() {
+            if (axis.low..=axis.high).contains(&x) {
+                continue;
+            }
+            match axis.boundary {
+                _ if x.is_nan() => return Fate::Diverged(k),
+                Boundary::Absorbing => fate = Fate::Absorbed,
+                _ if (x - axis.low).abs() > BLOWN_UP * axis.width() => return Fate::Diverged(k),
+                Boundary::Open if fate == Fate::Inside => fate = Fate::Escaped(k),
+                _ => {}
+            }
+        }
+        fate
+    }
+
+    /// Euclidean distance in the variables' own units.
+    pub fn distance(&self, a: &Point, b: &Point) -> f64 {
+        self.point(|k, axis| axis.difference(a[k], b[k]).powi(2)).iter().sum::<f64>().sqrt()
+    }
+
+    /// Such as `x = 1.5, y = -2`.
+    pub fn describe(&self, point: &Point) -> String {
+        let parts =
+            self.axes.iter().zip(point).map(|(axis, &x)| format!("{} = {}", axis.name, crate::wording::number(x)));
+        parts.collect::<Vec<_>>().join(", ")
+    }
+}

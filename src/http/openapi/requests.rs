@@ -1,0 +1,120 @@
+//! The shapes of request bodies. They are only described here: `spec` reads them, to report all faults at once.
+
+#![expect(dead_code, reason = "these types exist for their schemas")]
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::spec::{FiberSettings, OperatorSettings, ReductionSettings, Stage, ValidationSettings};
+
+/// Only `system` and `domain` are required; the service chooses the rest and reports it under `settings`.
+#[derive(ToSchema)]
+#[schema(example = json!({
+    "system": {"variables": ["x", "y"], "drift": {"x": "x - x^3 + 3*y", "y": "-100*y"}, "noise": {"y": "sqrt(200)"}},
+    "domain": {"x": [-2.5, 2.5], "y": [-5, 5]}
+}))]
+pub struct JobRequest {
+    name: Option<String>,
+    /// Texts to filter the list of jobs by.
+    labels: Option<HashMap<String, String>>,
+    /// One job and seed give one result. 0 by default.
+    seed: Option<u64>,
+    system: SystemRequest,
+    /// `[low, high]` for each variable.
+    domain: HashMap<String, Vec<FormulaRequest>>,
+    /// For each variable; `open` by default.
+    boundary: Option<HashMap<String, Boundary>>,
+    /// A stage brings those before it. Listing one forces it, whatever the verdict.
+    stages: Option<Vec<Stage>>,
+    /// The relative error aimed for in the leading rates; 0.05 by default.
+    tolerance: Option<f64>,
+    /// A cap on integrator steps.
+    max_steps: Option<f64>,
+    operator: Option<OperatorSettings>,
+    fiber_test: Option<FiberSettings>,
+    reduction: Option<ReductionSettings>,
+    validation: Option<ValidationSettings>,
+}
+
+/// A formula such as `x - x^3 + a/eps*y`, or a number.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum FormulaRequest {
+    Formula(String),
+    Number(f64),
+}
+
+/// The factor of the variable's own dW, or its row of the noise matrix.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum NoiseRequest {
+    Own(FormulaRequest),
+    Row(Vec<FormulaRequest>),
+}
+
+#[derive(ToSchema)]
+struct SystemRequest {
+    kind: Option<Kind>,
+    /// One to four names.
+    variables: Vec<String>,
+    /// Constants, in any order.
+    parameters: Option<HashMap<String, FormulaRequest>>,
+    /// Named formulas, which may use the variables.
+    definitions: Option<HashMap<String, FormulaRequest>>,
+    drift: Option<HashMap<String, FormulaRequest>>,
+    /// V, for the drift −∇V.
+    potential: Option<FormulaRequest>,
+    /// The next state of a map.
+    next: Option<HashMap<String, FormulaRequest>>,
+    noise: Option<HashMap<String, NoiseRequest>>,
+    calculus: Option<Calculus>,
+    /// If it is given, the system is that discrete scheme.
+    dt: Option<FormulaRequest>,
+    increments: Option<Increments>,
+    coordinates: Option<CoordinatesRequest>,
+}
+
+/// A change of coordinates through which the system is observed.
+#[derive(ToSchema)]
+struct CoordinatesRequest {
+    variables: Vec<String>,
+    forward: HashMap<String, FormulaRequest>,
+    inverse: HashMap<String, FormulaRequest>,
+}
+
+macro_rules! choices {
+    ($($name:ident { $($variant:ident),* })*) => {$(
+        #[derive(ToSchema)]
+        #[schema(rename_all = "snake_case")]
+        enum $name { $($variant),* }
+    )*};
+}
+
+choices! {
+    Kind { Sde, Ode, Map }
+    Calculus { Ito, Stratonovich }
+    Increments { MomentMatched, Gaussian }
+    Boundary { Open, Periodic, Reflecting, Absorbing }
+}
+
+#[derive(ToSchema)]
+#[schema(example = json!({"points": [[-1, 0.5], [1, 0]]}))]
+pub struct ProjectRequest {
+    /// States, each with the job's variables in order.
+    points: Vec<Vec<f64>>,
+}
+
+#[derive(ToSchema)]
+#[schema(example = json!({"start": [0], "duration": 10, "seed": 1}))]
+pub struct SimulateRequest {
+    /// θ at time 0.
+    start: Vec<f64>,
+    duration: f64,
+    /// The model's own step by default.
+    dt: Option<f64>,
+    /// Time between rows; every step by default.
+    sample_time: Option<f64>,
+    seed: Option<u64>,
+}

@@ -1,0 +1,25 @@
+//! Fiberscope finds the slow variables of a dynamical system and the small SDE that they obey.
+//! `docs/architecture.md` describes the modules and their layers.
+
+mod cli;
+mod cluster;
+mod export;
+mod formula;
+mod grid;
+mod http;
+mod linalg;
+mod pipeline;
+mod queue;
+mod sampling;
+mod spec;
+mod stages;
+mod stats;
+mod stepper;
+mod stop;
+mod store;
+mod table;
+mod wording;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,121 @@
+//! Who computes batches: the seam to the cluster, and the local thread pool.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex};
+
+use super::journal::key_of;
+use super::{Batch, Key, Output, Round};
+use crate::stepper::{Backend, Stepper};
+use crate::stop::Stop;
+
+/// The index of a batch, and its output or why there is none. Replies may come late, twice or out of order.
+pub type Reply = (usize, Result<Output, String>);
+
+pub trait Executor: Send + Sync {
+    fn begin(&self, round: Arc<Round>, replies: Sender<Reply>) -> Box<dyn Dispatch + '_>;
+}
+
+/// The batches of one round on their way. Dropping it abandons those that are left.
+pub trait Dispatch {
+    /// How many batches should be out at a time.
+    fn capacity(&self) -> usize;
+    fn send(&mut self, batch: Batch);
+    fn waiting_for_workers(&self) -> bool {
+        false
+    }
+}
+
+/// Compiled systems kept for later rounds: a few for each job that runs.
+const KEPT_STEPPERS: usize = 16;
+
+pub struct LocalExecutor {
+    pool: rayon::ThreadPool,
+    backend: Backend,
+    steppers: Mutex<VecDeque<(Key, Arc<Stepper>)>>,
+}
+
+impl LocalExecutor {
+    pub fn new(threads: usize, backend: Backend) -> Result<Self, rayon::ThreadPoolBuildError> {
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .thread_name(|index| format!("batch-{index}"))
+            .build()?;
+        Ok(Self { pool, backend, steppers: Mutex::default() })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    pub fn stepper(&self, round: &Round) -> Arc<Stepper> {
+        let key = key_of(&(&round.system, round.dt));
+        let mut steppers = self.steppers.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let known = steppers.iter().position(|(other, _)| *other == key).and_then(|at| steppers.remove(at));
+        let entry = known.unwrap_or_else(|| (key, Arc::new(Stepper::new(&round.system, round.dt, self.backend))));
+        steppers.push_front(entry.clone());
+        steppers.truncate(KEPT_STEPPERS);
+        entry.1
+    }
+
+    /// Queues a batch behind those of all jobs. `deliver` is not called if the batch is stopped.
+    pub fn spawn(
+        &self,
+        round: Arc<Round>,
+        stepper: Arc<Stepper>,
+        batch: Batch,
+        stop: Stop,
+        deliver: impl FnOnce(Reply) + Send + 'static,
+    ) {
+        self.pool.spawn_fifo(move || {
+            if let Ok(outcome) = catch_panic(|| round.run(&batch, &stepper, &stop))
+                .map_or_else(|message| Ok(Err(message)), |ran| ran.map(Ok))
+            {
+                deliver((batch.index, outcome));
+            }
+        });
+    }
+}
+
+/// Turns a panic into its message, so that it fails one job and not the process.
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
+        format!("internal error: {}", text.unwrap_or("a panic"))
+    })
+}
+
+impl Executor for LocalExecutor {
+    fn begin(&self, round: Arc<Round>, replies: Sender<Reply>) -> Box<dyn Dispatch + '_> {
+        Box::new(LocalDispatch { executor: self, stepper: self.stepper(&round), round, replies, stop: Stop::default() })
+    }
+}
+
+struct LocalDispatch<'a> {
+    executor: &'a LocalExecutor,
+    round: Arc<Round>,
+    stepper: Arc<Stepper>,
+    replies: Sender<Reply>,
+    stop: Stop,
+}
+
+impl Dispatch for LocalDispatch<'_> {
+    /// Enough that no thread waits, and few enough that other jobs get their turn at once.
+    fn capacity(&self) -> usize {
+        self.executor.threads() * 3 / 2 + 1
+    }
+
+    fn send(&mut self, batch: Batch) {
+        let replies = self.replies.clone();
+        self.executor.spawn(self.round.clone(), self.stepper.clone(), batch, self.stop.clone(), move |reply| {
+            _ = replies.send(reply)
+        });
+    }
+}
+
+impl Drop for LocalDispatch<'_> {
+    fn drop(&mut self) {
+        self.stop.request();
+    }
+}

@@ -1,0 +1,23 @@
+//! All simulation, as rounds of small batches. A batch's random stream depends only on the seed, the stage, the
+//! round and its index, and outputs merge in order. Reproducibility, progress, cancellation, resumption and the
+//! cluster all rest on that.
+
+mod budget;
+mod executor;
+mod failure;
+mod flights;
+mod journal;
+mod progress;
+mod round;
+mod rows;
+mod sampler;
+
+pub use budget::Budget;
+pub use executor::{Dispatch, Executor, LocalExecutor, Reply, catch_panic};
+pub use failure::Failure;
+pub use flights::{Flights, Leg, Records};
+pub use journal::{Journal, Key};
+pub use progress::Gauge;
+pub use round::{Batch, ENGINE_VERSION, Output, Round, Start};
+pub use rows::{Row, Rows};
+pub use sampler::{Resources, Sampler};

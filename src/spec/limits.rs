@@ -1,0 +1,46 @@
+//! How large a request may be. A refusal names the limit by its flag.
+
+use clap::Args;
+use clap::builder::{RangedU64ValueParser, TypedValueParser};
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// Bytes in a request body or job file
+    #[arg(long, env = "FIBERSCOPE_MAX_BODY_BYTES", default_value = "4194304", value_parser = size)]
+    pub max_body_bytes: usize,
+    /// Nesting of brackets, signs and powers in a formula
+    #[arg(long, env = "FIBERSCOPE_MAX_FORMULA_DEPTH", default_value = "100", value_parser = RangedU64ValueParser::<u64>::new().range(1..=500).map(|depth| depth as usize))]
+    pub max_formula_depth: usize,
+    /// Characters in all formulas of a job together
+    #[arg(long, env = "FIBERSCOPE_MAX_FORMULA_SIZE", default_value = "20000", value_parser = size)]
+    pub max_formula_size: usize,
+    /// Boxes in the operator's grid
+    #[arg(long, env = "FIBERSCOPE_MAX_BOXES", default_value = "2e6", value_parser = size)]
+    pub max_boxes: usize,
+    /// Estimated memory of one job, in bytes
+    #[arg(long, env = "FIBERSCOPE_MAX_MEMORY_BYTES", default_value = "4e9", value_parser = whole_number)]
+    pub max_memory_bytes: u64,
+    /// Integrator steps of one job
+    #[arg(long, env = "FIBERSCOPE_MAX_STEPS", default_value = "1e14", value_parser = whole_number)]
+    pub max_steps: u64,
+}
+
+/// A positive count, which may be written as `1e6`.
+pub fn whole_number(text: &str) -> Result<u64, String> {
+    let value = text.parse::<f64>().ok().filter(|value| *value >= 1.0 && value.fract() == 0.0);
+    value.map(|value| value as u64).ok_or_else(|| "expected a positive whole number, such as 1000 or 1e3".to_owned())
+}
+
+/// A count of things in memory. Boxes are numbered with 32 bits.
+pub fn size(text: &str) -> Result<usize, String> {
+    u32::try_from(whole_number(text)?).map(|count| count as usize).map_err(|_| "the most is 4e9".to_owned())
+}
+
+#[cfg(test)]
+impl Default for Limits {
+    fn default() -> Self {
+        let matches = Self::augment_args(clap::Command::new("limits")).get_matches_from(["limits"]);
+        clap::FromArgMatches::from_arg_matches(&matches).unwrap()
+    }
+}

@@ -1,0 +1,144 @@
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Job, Limits};
+use crate::formula::testing::seeded;
+
+fn example() -> Value {
+    json!({
+        "system": {
+            "variables": ["x", "y"],
+            "parameters": {"eps": "b/20", "b": 2},
+            "definitions": {"pull": "-y/square", "square": "eps^2"},
+            "drift": {"x": "-x", "y": "pull"},
+            "noise": {"x": [1, 0], "y": ["x", "1/eps"]},
+            "dt": "eps^2/10",
+            "coordinates": {"variables": ["u", "v"], "forward": {"u": "b*x", "v": "y"}, "inverse": {"x": "u/b", "y": "v"}}
+        },
+        "domain": {"u": [-1, "pi"], "v": [-2, 2]},
+        "boundary": {"u": "reflecting"},
+        "labels": {"lab": "a"},
+        "stages": ["fiber_test"],
+        "operator": {"grid": {"u": 10, "v": 2e1}, "samples": 1e4, "flow_time": 0.5, "window": {"u": [0, 1], "v": [0, 1]}},
+        "fiber_test": {"levels": [0.5]},
+        "reduction": {"range": [-1, 1]},
+        "validation": {"duration": 10}
+    })
+}
+
+fn faults(text: &[u8]) -> Vec<String> {
+    Job::parse(text, &Limits::default()).unwrap_err().iter().map(ToString::to_string).collect()
+}
+
+#[test]
+fn names_resolve_in_any_order() {
+    let job = Job::parse(example().to_string().as_bytes(), &Limits::default()).unwrap();
+    assert!((job.system.motion.evaluate(&[1.0, 2.0])[1] + 200.0).abs() < 1e-9);
+    assert_eq!(job.system.noise.evaluate(&[3.0, 0.0]), [1.0, 0.0, 3.0, 10.0]);
+    assert_eq!((job.operator.grid, job.operator.samples), (Some(vec![10, 20]), Some(10_000)));
+}
+
+#[test]
+fn a_potential_and_stratonovich_noise_give_the_ito_drift() {
+    let job = r#"{"system": {"variables": ["µ"], "parameters": {"pi": 3}, "potential": "pi*μ^2", "noise": {"μ": "2*µ"},
+                  "calculus": "stratonovich"}, "domain": {"µ": [0, 1]}}"#;
+    assert_eq!(Job::parse(job.as_bytes(), &Limits::default()).unwrap().system.motion.evaluate(&[1.0]), [-6.0 + 2.0]);
+}
+
+#[test]
+fn each_fault_names_its_place_and_cure() {
+    let cases = [
+        (
+            "/system/drift/y",
+            json!("(y - y^3)/epsilon^2"),
+            "/system/drift/y, column 11: unknown name `epsilon`; did you mean the parameter `eps`?",
+        ),
+        ("/system/drift/x", json!("xy"), "write `x*y`"),
+        ("/system/drift/x", json!("x/(b - 2)*(1/0)"), "infinite or not a number"),
+        ("/system/drift/x", Value::Null, "/system/drift/x: the variable `x` is missing"),
+        ("/system/parameters/b", json!("eps"), "a cycle"),
+        ("/system/parameters/b", json!("x"), "move a formula of the variables to `definitions`"),
+        ("/system/noise/y", json!([1]), "/system/noise/y: expected 2 item(s)"),
+        ("/system/coordinates/inverse/x", json!("u"), "not mutually inverse"),
+        ("/system/variables", json!(["x", "x"]), "listed twice"),
+        ("/domain/v", json!([2, -2]), "reversed; write [-2.0, 2.0]"),
+        ("/domain/v", json!([0, 5, 1, 5]), "decimal comma"),
+        ("/operator/samples", json!(2.5), "a whole number"),
+        ("/operator/flow_time", json!(1e-6), "shorter than one step"),
+        ("/operator/grid", json!(1e5), "max-boxes"),
+        ("/operator/window/v", json!([0, 3]), "must lie in its domain"),
+        ("/boundary/u", json!("wall"), "`reflecting`"),
+    ];
+    for (pointer, value, words) in cases {
+        let mut job = example();
+        *job.pointer_mut(pointer).unwrap() = value;
+        let faults = faults(job.to_string().as_bytes());
+        assert!(faults.iter().any(|fault| fault.contains(words)), "{pointer}: {faults:?}");
+    }
+}
+
+#[test]
+fn faults_of_the_text_name_their_cure() {
+    let cases: [(&[u8], &str); 8] = [
+        (br#"{"seed": 1, "seed": 2}"#, "/seed: duplicate key"),
+        (br#"{"tolerance": 0,05}"#, "decimal comma"),
+        (b"{\"name\": \"caf\xe9\"}", "legacy code page"),
+        (br#"{"system": {"diffusion": {}}}"#, "use `noise`"),
+        (br#"{"tolerence": 0.1}"#, "did you mean `tolerance`?"),
+        (br#"{ // a job  "seed": 1}"#, "--data-binary"),
+        ("{“seed”: 1}".as_bytes(), "plain double quotes"),
+        (b"", "empty"),
+    ];
+    for (text, words) in cases {
+        assert!(faults(text).iter().any(|fault| fault.contains(words)), "{words}: {:?}", faults(text));
+    }
+    assert!(faults("[".repeat(100_000).as_bytes())[0].contains("recursion limit"));
+}
+
+fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
+    match value {
+        Value::Object(members) => {
+            members.iter().for_each(|(key, member)| pointers(member, format!("{at}/{key}"), found))
+        }
+        Value::Array(items) => {
+            items.iter().enumerate().for_each(|(index, item)| pointers(item, format!("{at}/{index}"), found))
+        }
+        _ => {}
+    }
+    found.push(at);
+}
+
+fn any_value() -> impl Strategy<Value = Value> {
+    let leaf = prop_oneof![
+        Just(Value::Null),
+        any::<f64>().prop_map(Value::from),
+        (-2..5).prop_map(Value::from),
+        "[-xyub0-9*/(),. ]{0,6}".prop_map(Value::from)
+    ];
+    leaf.prop_recursive(2, 8, 4, |inner| {
+        prop_oneof![
+            prop::collection::vec(inner.clone(), 0..4).prop_map(Value::from),
+            prop::collection::vec(("[xyuvb]", inner), 0..3).prop_map(Value::from_iter)
+        ]
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(4000))]
+
+    #[test]
+    fn a_job_with_any_value_anywhere_is_read_or_has_a_fault(place: prop::sample::Index, value in any_value()) {
+        let (mut job, mut places) = (example(), Vec::new());
+        pointers(&job, String::new(), &mut places);
+        *job.pointer_mut(place.get::<String>(&places)).unwrap() = value;
+        prop_assert!(Job::parse(job.to_string().as_bytes(), &Limits::default()).err().is_none_or(|faults| !faults.is_empty()));
+    }
+
+    #[test]
+    fn a_job_with_any_bytes_changed_is_read_or_has_a_fault(changes: [(prop::sample::Index, u8); 2], end: prop::sample::Index, cut: bool) {
+        let mut bytes = example().to_string().into_bytes();
+        changes.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
+        bytes.truncate(if cut { end.index(bytes.len()) } else { bytes.len() });
+        prop_assert!(Job::parse(&bytes, &Limits::default()).err().is_none_or(|faults| !faults.is_empty()));
+    }
+}

@@ -1,0 +1,153 @@
+//! The fiber test's part of a result, and its tables.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::fiber::Fiber;
+use super::verdict::ratios;
+use super::{FiberTest, Verdict};
+use crate::spec::FiberSettings;
+use crate::stages::scene::Scene;
+use crate::table::Table;
+
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = FiberTestReport)]
+pub struct Report {
+    settings: FiberSettings,
+    verdict: Verdict,
+    /// The verdict in a sentence.
+    reason: String,
+    /// The median of the ratios χ̂ᵢ/χᵢ.
+    separation: f64,
+    slow_dimension: usize,
+    /// Whether the first slow variable is an angle.
+    periodic: bool,
+    /// The leading rate of each level, slowest first.
+    time_scales: Vec<f64>,
+    fibers: Vec<FiberReport>,
+    /// With `depth` above 1, the same test on the dynamics of the middle fiber.
+    #[schema(no_recursion)]
+    inner: Option<Box<Report>>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+struct FiberReport {
+    /// The value of φ, or the angle of a phase.
+    level: f64,
+    theta: Vec<f64>,
+    spectrum: Vec<FiberMode>,
+    /// The mean of ‖T(z) − z‖ over one step.
+    mean_step: f64,
+    /// The mean of ‖T̂(z) − T(z)‖ over one step.
+    mean_correction: f64,
+    max_correction: f64,
+    /// The part of the fiber's mass outside the connected piece that was analysed.
+    mass_in_other_pieces: f64,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+struct FiberMode {
+    re: f64,
+    im: f64,
+    rate: f64,
+    rate_error: f64,
+    frequency: f64,
+    /// To the full system's rate of the same index.
+    ratio: f64,
+}
+
+impl Report {
+    pub fn new(scene: &Scene, test: &FiberTest) -> Self {
+        let inner = test.inner.as_deref().map(|(scene, test)| Box::new(Self::new(scene, test)));
+        let mut time_scales = vec![scene.eigenfunctions[0].rate, test.fast_rate()];
+        time_scales.extend(
+            inner.iter().filter(|inner| inner.verdict == Verdict::Multiscale).flat_map(|inner| &inner.time_scales[1..]),
+        );
+        let first = test.fibers.first();
+        let settings = FiberSettings {
+            levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.level).collect()),
+            flow_time: first.map(|fiber| fiber.spectrum.flow_time),
+            boxes: first.map(|fiber| fiber.boxes),
+            samples: first.map(|fiber| fiber.samples),
+            slow_dimension: Some(test.slow.dimension()),
+            depth: Some(1 + inner.as_ref().and_then(|inner| inner.settings.depth).unwrap_or(0)),
+        };
+        Self {
+            settings,
+            verdict: test.verdict(),
+            reason: test.judgement.reason.clone(),
+            separation: test.judgement.separation,
+            slow_dimension: test.slow.dimension(),
+            periodic: test.slow.is_phase(),
+            time_scales,
+            fibers: test.fibers.iter().map(|fiber| FiberReport::new(scene, fiber, test.slow.dimension())).collect(),
+            inner,
+        }
+    }
+}
+
+impl FiberReport {
+    fn new(scene: &Scene, fiber: &Fiber, slow_dimension: usize) -> Self {
+        let (spectrum, ratios) = (&fiber.spectrum, ratios(scene, fiber));
+        let modes = spectrum.modes.iter().enumerate().map(|(index, mode)| FiberMode {
+            re: mode.value.re,
+            im: mode.value.im,
+            rate: spectrum.rate(index),
+            rate_error: spectrum.errors[index],
+            frequency: spectrum.exponents[index].im,
+            ratio: index.checked_sub(1).and_then(|index| ratios.get(index).copied()).unwrap_or(f64::NAN),
+        });
+        Self {
+            level: fiber.level,
+            theta: fiber.theta[..slow_dimension].to_vec(),
+            spectrum: modes.collect(),
+            mean_step: fiber.displacement.mean_step,
+            mean_correction: fiber.displacement.mean_correction,
+            max_correction: fiber.displacement.max_correction,
+            mass_in_other_pieces: fiber.mass_elsewhere,
+        }
+    }
+}
+
+pub fn tables(scene: &Scene, test: &FiberTest) -> Vec<(&'static str, Table)> {
+    let reports: Vec<FiberReport> = test.fibers.iter().map(|fiber| FiberReport::new(scene, fiber, 0)).collect();
+    let modes = || {
+        reports.iter().zip(1..).flat_map(|(fiber, number)| {
+            fiber.spectrum.iter().zip(1..).map(move |(mode, index)| (number, fiber.level, index, mode))
+        })
+    };
+    let mut spectrum = Table::default();
+    spectrum
+        .add_counts("fiber", modes().map(|row| row.0))
+        .add("level", modes().map(|row| row.1))
+        .add_counts("index", modes().map(|row| row.2));
+    spectrum.add("re", modes().map(|row| row.3.re)).add("im", modes().map(|row| row.3.im));
+    spectrum.add("rate", modes().map(|row| row.3.rate)).add("rate_error", modes().map(|row| row.3.rate_error));
+    spectrum.add("frequency", modes().map(|row| row.3.frequency)).add("ratio", modes().map(|row| row.3.ratio));
+
+    let boxes = || {
+        test.fibers.iter().zip(1..).flat_map(|(fiber, number)| {
+            fiber
+                .centres
+                .iter()
+                .zip(&fiber.spectrum.mass)
+                .map(move |(centre, mass)| (number, fiber.level, centre, *mass))
+        })
+    };
+    let mut fibers = Table::default();
+    fibers
+        .add_counts("fiber", boxes().map(|row| row.0))
+        .add("level", boxes().map(|row| row.1))
+        .add("mass", boxes().map(|row| row.3));
+    fibers.prepend_variables(
+        scene
+            .held
+            .region
+            .axes
+            .iter()
+            .enumerate()
+            .map(|(k, axis)| (axis.name.clone(), boxes().map(|row| row.2[k]).collect()))
+            .collect(),
+    );
+    vec![("fiber_spectrum", spectrum), ("fibers", fibers)]
+}

@@ -1,0 +1,15 @@
+//! The method: the operator, the fiber test (Algorithm 1), the reduction (Algorithm 2) and the validation.
+
+mod diffusion;
+pub mod fiber_test;
+pub mod operator;
+pub mod reduction;
+mod scene;
+mod slow_variable;
+mod spectrum;
+mod study;
+pub mod validation;
+
+pub use scene::Scene;
+pub use slow_variable::SlowVariable;
+pub use study::{Study, Warning};

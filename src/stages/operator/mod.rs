@@ -1,0 +1,135 @@
+//! The Koopman operator of the full system: its spectrum, eigenfunctions and invariant density.
+
+mod bias;
+mod checks;
+mod estimate;
+mod generator;
+mod region;
+mod report;
+mod samples;
+mod search;
+mod warnings;
+
+use std::sync::Arc;
+
+pub use report::{Report, tables};
+
+use super::Study;
+use super::scene::{Scene, eigenfunctions};
+use super::spectrum::{Spectrum, USUAL_MODES};
+use crate::grid::{Field, Grid, LevelSet, Point, Support};
+use crate::linalg::Matrix;
+use crate::sampling::{Failure, Flights, Start};
+use crate::spec::{Job, Method};
+use crate::stats::resample;
+use crate::stepper::Kind;
+
+/// The size of the sample of the invariant measure that later stages start from.
+pub const CLOUD_POINTS: usize = 60_000;
+const EXTENT_POINTS: usize = 100_000;
+
+/// An operator, however it was found.
+struct Solution {
+    method: Method,
+    support: Arc<Support>,
+    matrix: Matrix,
+    spectrum: Spectrum,
+    /// The estimated discretisation error of each rate.
+    biases: Vec<f64>,
+    dt: f64,
+    /// Steps in a flow and mean samples a box, if there were trajectories.
+    sampling: Option<(u64, u64)>,
+    /// The mean and deviation of each variable.
+    moments: Vec<[f64; 2]>,
+    escaped_fraction: f64,
+    trials: Vec<report::Trial>,
+    /// What kept the search from finishing.
+    shortfall: Option<&'static str>,
+}
+
+pub struct Operator {
+    pub report: Report,
+    pub matrix: Matrix,
+    pub scene: Scene,
+    /// Why the eigenfunctions are of no use to later stages, if so.
+    pub obstacle: Option<&'static str>,
+    support: Arc<Support>,
+    mass: Vec<f64>,
+}
+
+/// Whether `auto` tries the generator. A given dt or sample count asks for trajectories, and in more than two
+/// variables sampling is cheaper than a fine enough grid.
+pub fn tries_generator(job: &Job) -> bool {
+    let settings = &job.operator;
+    let suits = job.system.kind == Kind::Sde && !job.system.is_deterministic() && job.system.dimension() <= 2;
+    suits && settings.method.is_none() && job.dt.is_none() && settings.samples.is_none() && settings.flow_time.is_none()
+}
+
+/// Bytes that the generator needs on a grid of these counts.
+pub fn generator_memory(job: &Job, counts: &[usize]) -> f64 {
+    super::diffusion::cost(&Grid { window: job.system.domain.clone(), counts: counts.to_vec() }).1
+}
+
+fn modes_to_compute(job: &Job) -> usize {
+    job.operator.eigenpairs.unwrap_or(0).max(USUAL_MODES)
+}
+
+pub fn run(study: &mut Study, later_stages: bool) -> Result<Operator, Failure> {
+    let direct = match study.job.operator.method {
+        Some(Method::Generator) => Some(generator::solve(study)?),
+        _ if tries_generator(study.job) => generator::solve_if_it_converges(study)?,
+        _ => None,
+    };
+    let solution = direct.map_or_else(|| search::run(study), Ok)?;
+    let obstacle = warnings::review(study, &solution);
+    let scene = scene(study, &solution, later_stages && obstacle.is_none())?;
+    let report = Report::new(study.job, &solution);
+    Ok(Operator {
+        report,
+        scene,
+        obstacle,
+        matrix: solution.matrix,
+        support: solution.support,
+        mass: solution.spectrum.mass,
+    })
+}
+
+fn scene(study: &mut Study, solution: &Solution, flow_cloud: bool) -> Result<Scene, Failure> {
+    let Solution { support, spectrum, dt, .. } = solution;
+    let (grid, mut rng) = (&support.grid, study.sampler.rng());
+    let nodes: Vec<Point> = (0..support.len()).map(|index| support.node(index)).collect();
+    let held = LevelSet::whole(&grid.window);
+
+    // Drawing by a low power of the mass, and weighting by the rest, puts points on barriers and in tails.
+    let steps = solution.sampling.map(|(steps, _)| steps).filter(|_| flow_cloud);
+    let count = steps.map_or(CLOUD_POINTS, |steps| {
+        (study.sampler.budget.flows(steps) as usize).clamp(CLOUD_POINTS / 20, CLOUD_POINTS)
+    });
+    let chances: Vec<f64> = spectrum.mass.iter().map(|mass| mass.max(0.0).powf(0.35)).collect();
+    let drawn = resample(&chances, count).into_iter();
+    let mut cloud: Vec<(Point, f64)> = drawn
+        .map(|index| {
+            (grid.random_point(support.cells[index] as usize, &mut rng), spectrum.mass[index] / chances[index])
+        })
+        .collect();
+    // One flow settles the fast variables, which a coarse grid does not resolve.
+    if let Some(steps) =
+        steps.filter(|&steps| study.sampler.budget.flows(steps) >= count as f64 || study.job.max_steps.is_none())
+    {
+        let starts: Vec<Start> = cloud.iter().map(|(point, _)| Start::single(*point)).collect();
+        let images = study.sampler.fly(*dt, Flights::on(&held, [steps]), &starts)?;
+        cloud = cloud
+            .iter()
+            .enumerate()
+            .map(|(flight, &(start, weight))| images.point(flight, 0).map_or((start, 0.0), |image| (image, weight)))
+            .collect();
+    }
+
+    // Multiples of irrational numbers cover a box more evenly than random ones.
+    let strides = [2f64, 3.0, 5.0, 7.0].map(f64::sqrt);
+    let per_box = EXTENT_POINTS.div_ceil(support.len());
+    let extent = (0..per_box * support.len())
+        .map(|n| grid.point_in(support.cells[n / per_box] as usize, |k| (n as f64 * strides[k]).fract()));
+    let eigenfunctions = eigenfunctions(spectrum, &nodes, |values| Field::new(support, values));
+    Ok(Scene { held, dt: *dt, flow_time: spectrum.flow_time, eigenfunctions, cloud, extent: extent.collect() })
+}

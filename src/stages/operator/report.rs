@@ -1,0 +1,171 @@
+//! The operator's part of a result, and its tables.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Operator, Solution};
+use crate::grid::Support;
+use crate::spec::{Job, Method, OperatorSettings, PerVariable};
+use crate::stages::SlowVariable;
+use crate::stages::spectrum::{Spectrum, USUAL_MODES};
+use crate::table::Table;
+
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = OperatorReport)]
+pub struct Report {
+    pub settings: OperatorSettings,
+    /// The part of the invariant mass that one flow takes across an open side of the domain.
+    escaped_fraction: f64,
+    invariant: Invariant,
+    /// From λ₁ on, by falling modulus.
+    spectrum: Vec<OperatorMode>,
+    /// Every operator that was computed on the way, in order.
+    evidence: Vec<Trial>,
+}
+
+/// Each variable under the invariant density.
+#[derive(Clone, Serialize, ToSchema)]
+struct Invariant {
+    #[schema(value_type = std::collections::HashMap<String, f64>)]
+    mean: PerVariable<f64>,
+    #[schema(value_type = std::collections::HashMap<String, f64>)]
+    std: PerVariable<f64>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+struct OperatorMode {
+    re: f64,
+    im: f64,
+    /// −ln|λ|/τ.
+    rate: f64,
+    /// One standard error.
+    rate_error: f64,
+    /// The estimated size of the error from the grid, the flow time and an automatic dt.
+    rate_bias: f64,
+    /// arg λ/τ.
+    frequency: f64,
+    /// ‖Kφ − λφ‖ for ‖φ‖ = 1.
+    residual: f64,
+    /// Whether two standard errors and the bias are within the tolerance.
+    resolved: bool,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Trial {
+    /// `pilot`, `grid`, `result`, `double_dt` or `half_flow_time`.
+    pub(super) purpose: &'static str,
+    pub(super) method: Method,
+    pub(super) grid: Vec<usize>,
+    /// Those in use.
+    pub(super) boxes: usize,
+    pub(super) dt: Option<f64>,
+    pub(super) flow_time: Option<f64>,
+    pub(super) samples: Option<u64>,
+    pub(super) rates: Vec<f64>,
+    pub(super) rate_errors: Vec<f64>,
+    /// The L1 distance from the density of the result before it.
+    pub(super) density_change: Option<f64>,
+    /// The same for φ₂, under the invariant density.
+    pub(super) eigenfunction_change: Option<f64>,
+}
+
+impl Trial {
+    pub(super) fn new(purpose: &'static str, method: Method, support: &Support, spectrum: &Spectrum) -> Self {
+        let (grid, boxes, rates, rate_errors) =
+            (support.grid.counts.clone(), support.len(), spectrum.rates(), spectrum.errors.clone());
+        Self {
+            purpose,
+            method,
+            grid,
+            boxes,
+            dt: None,
+            flow_time: None,
+            samples: None,
+            rates,
+            rate_errors,
+            density_change: None,
+            eigenfunction_change: None,
+        }
+    }
+}
+
+impl Report {
+    pub(super) fn new(job: &Job, solution: &Solution) -> Self {
+        let (spectrum, grid) = (&solution.spectrum, &solution.support.grid);
+        let names = || grid.window.axes.iter().map(|axis| axis.name.clone());
+        let flow_time =
+            job.operator.flow_time.filter(|_| solution.method == Method::Generator).unwrap_or(spectrum.flow_time);
+        let settings = OperatorSettings {
+            method: Some(solution.method),
+            grid: Some(grid.counts.clone()),
+            window: Some(PerVariable(names().zip(grid.window.axes.iter().map(|axis| [axis.low, axis.high])).collect())),
+            samples: solution.sampling.map(|(_, samples)| samples),
+            flow_time: Some(flow_time),
+            eigenpairs: Some(job.operator.eigenpairs.unwrap_or(USUAL_MODES)),
+            dt: Some(solution.dt),
+        };
+        let modes = spectrum.modes.iter().enumerate().take(solution.reported_modes(job)).map(|(index, mode)| {
+            let value =
+                if solution.sampling.is_some() { mode.value } else { (spectrum.exponents[index] * flow_time).exp() };
+            OperatorMode {
+                re: value.re,
+                im: value.im,
+                rate: spectrum.rate(index),
+                rate_error: spectrum.errors[index],
+                rate_bias: solution.biases[index],
+                frequency: spectrum.exponents[index].im,
+                residual: mode.residual,
+                resolved: solution.is_resolved(index, job),
+            }
+        });
+        let moment =
+            |which: usize| PerVariable(names().zip(solution.moments.iter().map(|moments| moments[which])).collect());
+        let invariant = Invariant { mean: moment(0), std: moment(1) };
+        Self {
+            settings,
+            escaped_fraction: solution.escaped_fraction,
+            invariant,
+            spectrum: modes.collect(),
+            evidence: solution.trials.clone(),
+        }
+    }
+}
+
+pub fn tables(operator: &Operator, slow: Option<&SlowVariable>) -> Vec<(&'static str, Table)> {
+    let (modes, support) = (&operator.report.spectrum, &operator.support);
+    let mut spectrum = Table::default();
+    spectrum.add_counts("index", 1..=modes.len());
+    type Getter = fn(&OperatorMode) -> f64;
+    let columns: [(&str, Getter); 7] = [
+        ("re", |mode| mode.re),
+        ("im", |mode| mode.im),
+        ("rate", |mode| mode.rate),
+        ("rate_error", |mode| mode.rate_error),
+        ("rate_bias", |mode| mode.rate_bias),
+        ("frequency", |mode| mode.frequency),
+        ("residual", |mode| mode.residual),
+    ];
+    columns.into_iter().for_each(|(name, get)| _ = spectrum.add(name, modes.iter().map(get)));
+
+    let nodes = || (0..support.len()).map(|index| support.node(index));
+    let mut fields = Table { support: Some(support.clone()), ..Table::default() };
+    let positive: f64 = operator.mass.iter().map(|mass| mass.max(0.0)).sum();
+    fields.add("density", operator.mass.iter().map(|mass| mass.max(0.0) / positive / support.grid.cell_volume()));
+    for (index, function) in (2..=modes.len()).zip(&operator.scene.eigenfunctions) {
+        fields.add(format!("phi_{index}"), function.field.values.iter().copied());
+    }
+    for (coordinate, axis) in slow.iter().flat_map(|slow| slow.coordinates.iter().zip(slow.space().axes)) {
+        fields.add(axis.name, nodes().map(|node| coordinate.at(&node)));
+    }
+    fields.prepend_variables(
+        support
+            .grid
+            .window
+            .axes
+            .iter()
+            .enumerate()
+            .map(|(k, axis)| (axis.name.clone(), nodes().map(|node| node[k]).collect()))
+            .collect(),
+    );
+    vec![("spectrum", spectrum), ("fields", fields)]
+}

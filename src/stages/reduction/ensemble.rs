@@ -1,0 +1,140 @@
+//! Step 5 of Algorithm 2: populate fibers by the invariant density, flow, and look at the increments of θ.
+
+use crate::grid::Point;
+use crate::sampling::{Failure, Flights, Start};
+use crate::stages::Study;
+use crate::stages::slow_variable::{Foliation, populate};
+use crate::stepper::Coefficients;
+
+const BAND_POINTS: usize = 1000;
+/// Parts the orbits of a system without noise; chaos does the rest during the burn-in.
+const SCATTER: f64 = 2e-3;
+/// Flights in one round, which bounds the memory that their end points take.
+const FLIGHTS_AT_A_TIME: u64 = 1 << 20;
+
+pub struct Ensemble {
+    pub fibers: Vec<FiberSample>,
+}
+
+pub struct FiberSample {
+    pub theta: Point,
+    /// Empty where no mass is.
+    population: Vec<Point>,
+    pub count: u64,
+    sums: Point,
+    products: [Point; 4],
+}
+
+impl Ensemble {
+    /// With several slow variables, fibers farther than `reach` from all mass stay empty.
+    pub fn on(
+        study: &Study,
+        foliation: &Foliation,
+        thetas: impl Iterator<Item = Point>,
+        reach: Option<f64>,
+    ) -> Result<Self, Failure> {
+        let fibers = thetas.map(|theta| {
+            study.sampler.resources.stop.check()?;
+            let (band, gap) = foliation.band(&theta, BAND_POINTS);
+            let empty = band.len() < BAND_POINTS / 20
+                || (foliation.slow.dimension() > 1 && reach.is_some_and(|reach| gap > reach));
+            let population = if empty { Vec::new() } else { populate(&band, BAND_POINTS) };
+            Ok(FiberSample { theta, population, count: 0, sums: Point::default(), products: Default::default() })
+        });
+        Ok(Self { fibers: fibers.collect::<Result<_, Failure>>()? })
+    }
+
+    pub fn populated(&self) -> usize {
+        self.fibers.iter().filter(|fiber| !fiber.population.is_empty()).count()
+    }
+
+    pub fn counts(&self) -> Vec<u64> {
+        self.fibers.iter().map(|fiber| fiber.count).collect()
+    }
+
+    pub fn affordable_flights(&self, study: &Study, steps: u64) -> f64 {
+        study.sampler.budget.flows(steps) / if study.job.system.is_deterministic() { 2.0 } else { 1.0 }
+    }
+
+    /// Adds `counts[i]` increments over `steps` steps to fiber i.
+    pub fn measure(
+        &mut self,
+        study: &mut Study,
+        foliation: &Foliation,
+        steps: u64,
+        counts: &[u64],
+    ) -> Result<(), Failure> {
+        let parts = counts.iter().sum::<u64>().div_ceil(FLIGHTS_AT_A_TIME);
+        for part in 0..parts {
+            let counts: Vec<u64> =
+                counts.iter().map(|count| count * (part + 1) / parts - count * part / parts).collect();
+            for (index, increment) in self.increments(study, foliation, &[steps], &counts)?.swap_remove(0) {
+                let fiber = &mut self.fibers[index];
+                fiber.count += 1;
+                for (k, step) in increment.iter().enumerate() {
+                    fiber.sums[k] += step;
+                    fiber.products[k].iter_mut().zip(increment).for_each(|(sum, other)| *sum += step * other);
+                }
+            }
+            study.sampler.expect_share(1.0 / (parts - part) as f64);
+        }
+        Ok(())
+    }
+
+    /// For each of the rising `lags`, the increments with the index of their fiber.
+    pub fn increments(
+        &self,
+        study: &mut Study,
+        foliation: &Foliation,
+        lags: &[u64],
+        counts: &[u64],
+    ) -> Result<Vec<Vec<(usize, Point)>>, Failure> {
+        let (mut starts, mut owners) = (Vec::new(), Vec::new());
+        for (index, (fiber, &count)) in
+            self.fibers.iter().zip(counts).enumerate().filter(|(_, (fiber, _))| !fiber.population.is_empty())
+        {
+            starts.extend(Start::shared(&fiber.population, count));
+            owners.extend(std::iter::repeat_n(index, count as usize));
+        }
+        let (held, dt) = (&foliation.scene.held, foliation.scene.dt);
+        if study.job.system.is_deterministic() {
+            let burnt_in =
+                study.fly(dt, Flights { scatter: SCATTER, ..Flights::on(held, [lags[lags.len() / 2]]) }, &starts)?;
+            let (mut flights, mut back) = (0.., Vec::new());
+            for same in owners.chunk_by(|a, b| a == b) {
+                study.sampler.resources.stop.check()?;
+                let fiber = foliation.fiber(&self.fibers[same[0]].theta);
+                let returned =
+                    flights.by_ref().take(same.len()).filter_map(|flight| fiber.project(&burnt_in.point(flight, 0)?));
+                back.extend(returned.map(|point| (Start::single(point), same[0])));
+            }
+            (starts, owners) = back.into_iter().unzip();
+        }
+        let intervals = lags.iter().scan(0, |before, &lag| Some(lag - std::mem::replace(before, lag)));
+        let records = study.fly(dt, Flights::on(held, intervals), &starts)?;
+        let increment = |flight: usize, record: usize| {
+            let (start, end) = (self.fibers[owners[flight]].theta, foliation.slow.at(&records.point(flight, record)?));
+            Some((owners[flight], foliation.space.point(|k, axis| axis.difference(start[k], end[k]))))
+        };
+        Ok((0..lags.len())
+            .map(|record| (0..owners.len()).filter_map(|flight| increment(flight, record)).collect())
+            .collect())
+    }
+}
+
+impl FiberSample {
+    /// The estimates and their standard errors, unless there are too few increments.
+    pub fn coefficients(&self, lag_time: f64) -> Option<(Coefficients, Coefficients)> {
+        let count = Some(self.count as f64).filter(|count| *count >= 4.0)?;
+        let covariance =
+            |k: usize, l: usize| (self.products[k][l] - self.sums[k] * self.sums[l] / count) / (count - 1.0);
+        let per_time = |drift: &dyn Fn(usize) -> f64, diffusion: &dyn Fn(usize, usize) -> f64| Coefficients {
+            drift: std::array::from_fn(|k| drift(k) / lag_time),
+            diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / lag_time)),
+        };
+        let errors = per_time(&|k| (covariance(k, k).abs() / count).sqrt(), &|k, l| {
+            ((covariance(k, k) * covariance(l, l) + covariance(k, l).powi(2)).abs() / count).sqrt()
+        });
+        Some((per_time(&|k| self.sums[k] / count, &covariance), errors))
+    }
+}

@@ -1,0 +1,91 @@
+//! Ensembles of orbits, seen through θ. One long orbit could not use vectors or cores.
+
+use rand::seq::SliceRandom;
+
+use crate::grid::Point;
+use crate::sampling::{Failure, Flights, Start};
+use crate::stages::Study;
+use crate::stages::reduction::ReducedModel;
+use crate::stages::scene::Scene;
+use crate::stages::slow_variable::{Foliation, populate};
+use crate::stepper::LANES;
+
+/// θ at each sample time. An orbit that is absorbed ends early.
+pub type Orbit = Vec<Point>;
+
+/// Vector operations of one block between two checkpoints: a fifth of a second.
+const SEGMENT_OPERATIONS: f64 = 4e9;
+const STEPS_BETWEEN_CHECKS: u64 = 1 << 16;
+const MOST_SAMPLES_A_SEGMENT: usize = 300;
+/// Parts orbits without noise that were drawn from the same point of the cloud.
+const SCATTER: f64 = 1e-6;
+
+pub fn starts(study: &mut Study, scene: &Scene, count: usize) -> Vec<Point> {
+    let mut starts = populate(&scene.cloud, count);
+    starts.shuffle(&mut study.sampler.rng());
+    starts
+}
+
+pub fn full(
+    study: &mut Study,
+    foliation: &Foliation,
+    starts: &[Point],
+    steps: u64,
+    length: usize,
+) -> Result<Vec<Orbit>, Failure> {
+    let segment = ((SEGMENT_OPERATIONS / study.sampler.budget.operations(steps)) as usize / LANES)
+        .clamp(1, MOST_SAMPLES_A_SEGMENT);
+    let mut orbits: Vec<Orbit> = starts.iter().map(|start| vec![foliation.slow.at(start)]).collect();
+    let mut alive: Vec<(usize, Start)> = starts.iter().copied().map(Start::single).enumerate().collect();
+    for done in (0..length).step_by(segment) {
+        let samples = segment.min(length - done);
+        let flights = Flights {
+            scatter: if done == 0 { SCATTER } else { 0.0 },
+            ..Flights::on(&foliation.scene.held, vec![steps; samples])
+        };
+        study.sampler.expect_share(samples as f64 / (1.02 * length as f64 - done as f64));
+        let records =
+            study.fly(foliation.scene.dt, flights, &alive.iter().map(|(_, start)| *start).collect::<Vec<_>>())?;
+        let survivors = alive.iter().enumerate().filter_map(|(flight, &(orbit, _))| {
+            orbits[orbit].extend(
+                (0..samples).map_while(|record| records.point(flight, record)).map(|point| foliation.slow.at(&point)),
+            );
+            Some((orbit, Start::single(records.point(flight, samples - 1)?)))
+        });
+        alive = survivors.collect();
+    }
+    Ok(orbits)
+}
+
+/// `sampling` is the time between samples and the steps in it.
+pub fn reduced(
+    study: &mut Study,
+    foliation: &Foliation,
+    model: &ReducedModel,
+    starts: &[Point],
+    sampling: (f64, u64),
+    length: usize,
+) -> Result<Vec<Orbit>, Failure> {
+    let (sample_time, substeps) = sampling;
+    let orbits = starts.iter().map(|start| {
+        let mut rng = study.sampler.rng();
+        study.sampler.remember(|resources| {
+            let mut orbit = vec![model.lattice.window.point(|k, axis| axis.confine(foliation.slow.at(start)[k]))];
+            for sample in 0..length {
+                let mut theta = orbit[sample];
+                for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
+                    resources.stop.check()?;
+                    theta = model.advance(
+                        theta,
+                        sample_time / substeps as f64,
+                        STEPS_BETWEEN_CHECKS.min(substeps - done),
+                        &mut rng,
+                    );
+                }
+                orbit.push(theta);
+            }
+            Ok(orbit)
+        })
+    });
+    orbits.collect()
+}

@@ -1,0 +1,90 @@
+//! The validation's part of a result, and its tables.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Validation;
+use super::statistics::Statistics;
+use crate::spec::ValidationSettings;
+use crate::stats::fit_exponential;
+use crate::table::{Column, Table, indexed};
+
+const ORBIT_ROWS: usize = 5000;
+
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = ValidationReport)]
+pub struct Report {
+    settings: ValidationSettings,
+    /// Whether the models agree within the tolerance and their errors; `null` if the orbits are too short to say.
+    agrees: Option<bool>,
+    /// Metastable sets. With one, the models are compared by correlation time, and have no switching times.
+    wells: usize,
+    full: OrbitStatistics,
+    reduced: OrbitStatistics,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+struct OrbitStatistics {
+    switches: Option<usize>,
+    mean_switching_time: Option<f64>,
+    mean_switching_time_error: Option<f64>,
+    /// τ₀ of the law 1 − exp(−τ/τ₀), fitted to the waits.
+    fitted_switching_time: Option<f64>,
+    /// When the autocorrelation of θ's rank falls to 1/e.
+    correlation_time: Option<f64>,
+    correlation_time_error: Option<f64>,
+}
+
+impl Report {
+    pub fn new(validation: &Validation) -> Self {
+        let Validation { duration, sample_time, reduced_dt, wells, agrees, .. } = *validation;
+        let settings = ValidationSettings {
+            duration: Some(duration),
+            sample_time: Some(sample_time),
+            reduced_dt: Some(reduced_dt),
+        };
+        Self {
+            settings,
+            agrees,
+            wells,
+            full: OrbitStatistics::new(&validation.full),
+            reduced: OrbitStatistics::new(&validation.reduced),
+        }
+    }
+}
+
+impl OrbitStatistics {
+    fn new(statistics: &Statistics) -> Self {
+        let (switching, correlation) = (statistics.switching.as_ref(), statistics.correlation_times[0]);
+        let mean = switching.and_then(|switching| switching.mean_time);
+        Self {
+            switches: switching.map(|switching| switching.switches),
+            mean_switching_time: mean.map(|time| time.value),
+            mean_switching_time_error: mean.map(|time| time.error),
+            fitted_switching_time: switching.and_then(|switching| fit_exponential(&switching.survival)),
+            correlation_time: correlation.map(|time| time.value),
+            correlation_time_error: correlation.map(|time| time.error),
+        }
+    }
+}
+
+pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
+    let models = [("full", &validation.full), ("reduced", &validation.reduced)];
+    let (length, dimension) = (validation.full.example.len(), validation.full.correlation_times.len());
+    let shown = || (0..length).step_by(length.div_ceil(ORBIT_ROWS).max(1));
+    let mut orbit = Table::default();
+    orbit.add("time", shown().map(|sample| sample as f64 * validation.sample_time));
+    for ((name, statistics), k) in models.iter().flat_map(|model| (0..dimension).map(move |k| (model, k))) {
+        orbit.add(indexed(name, &[k], dimension), shown().map(|sample| statistics.example[sample][k]));
+    }
+
+    let waits = || {
+        models.iter().flat_map(|(name, statistics)| {
+            statistics.switching.iter().flat_map(|switching| &switching.survival).map(move |wait| (name, wait))
+        })
+    };
+    let mut switching = Table::default();
+    switching.columns.push(("model".to_owned(), Column::Text(waits().map(|(name, _)| name.to_string()).collect())));
+    switching.add("time", waits().map(|(_, wait)| wait.0)).add("cumulative_hazard", waits().map(|(_, wait)| wait.1));
+    vec![("orbit", orbit), ("switching_times", switching)]
+}

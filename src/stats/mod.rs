@@ -1,0 +1,13 @@
+//! Statistics of samples and of time series.
+
+mod moments;
+mod normality;
+mod series;
+#[cfg(test)]
+mod tests;
+mod waiting;
+
+pub use moments::{Moments, median, quantile, resample};
+pub use normality::{lilliefors, standard_normal};
+pub use series::{Measured, correlation_time, ratio_of_sums};
+pub use waiting::{Wait, fit_exponential, survival};

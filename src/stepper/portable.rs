@@ -1,0 +1,139 @@
+//! The back end that runs anywhere: each instruction is a loop over a block, which the compiler turns into
+//! AVX2 or NEON, chosen at run time, or leaves plain.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::kernel::{Block, FIRST_SCRATCH_ROW, LANES, Row};
+use super::program::{Binary, Instruction, Program, Unary};
+
+pub struct Interpreter {
+    constants: Vec<(usize, u64)>,
+    /// The row written, and the instruction with rows for operands.
+    code: Vec<(usize, Instruction)>,
+    /// Copies that carry the outputs into the next pass, as (from, to).
+    carries: Vec<(usize, usize)>,
+    rows: usize,
+}
+
+impl Interpreter {
+    pub fn new(program: &Program) -> Self {
+        let mut last_use = vec![0; program.instructions.len()];
+        for (at, instruction) in program.instructions.iter().enumerate() {
+            instruction.operands().iter().for_each(|&operand| last_use[operand] = at);
+        }
+        program.outputs.iter().for_each(|&value| last_use[value] = usize::MAX);
+        let (mut constants, mut code, mut row_of, mut free) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut rows = FIRST_SCRATCH_ROW;
+        let mut fresh = || {
+            rows += 1;
+            rows - 1
+        };
+        for (at, instruction) in program.instructions.iter().enumerate() {
+            let row = match *instruction {
+                Instruction::Input(index) => index,
+                Instruction::Constant(bits) => {
+                    let row = fresh();
+                    constants.push((row, bits));
+                    row
+                }
+                _ => {
+                    let row = free.pop().unwrap_or_else(&mut fresh);
+                    code.push((row, instruction.renumbered(|operand| row_of[operand])));
+                    row
+                }
+            };
+            row_of.push(row);
+            for &operand in instruction.operands() {
+                if last_use[operand] == at && !program.instructions[operand].operands().is_empty() {
+                    free.push(row_of[operand]);
+                    last_use[operand] = usize::MAX;
+                }
+            }
+        }
+        // By way of spare rows, since an output may be another carried value.
+        let spare: Vec<usize> = program.outputs.iter().map(|_| fresh()).collect();
+        let outward = program.outputs.iter().zip(&spare).map(|(&value, &spare)| (row_of[value], spare));
+        let carries = outward.chain(spare.iter().copied().zip(0..)).collect();
+        Self { constants, code, carries, rows }
+    }
+
+    pub fn run(&self, block: &mut Block, passes: u64) {
+        block.reserve(self.rows);
+        self.constants.iter().for_each(|&(row, bits)| block.rows[row] = Row([bits; LANES]));
+        Arch::new().dispatch(Passes { interpreter: self, rows: &mut block.rows, passes });
+    }
+}
+
+struct Passes<'a> {
+    interpreter: &'a Interpreter,
+    rows: &'a mut [Row],
+    passes: u64,
+}
+
+impl WithSimd for Passes<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        for _ in 0..self.passes {
+            for (row, instruction) in &self.interpreter.code {
+                execute(instruction, self.rows, *row);
+            }
+            for &(from, to) in &self.interpreter.carries {
+                self.rows[to] = self.rows[from];
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn execute(instruction: &Instruction, rows: &mut [Row], target: usize) {
+    // A macro, because a closure would not inherit the instruction set that the dispatch chose.
+    macro_rules! lanes {
+        ($($name:ident),+ => $bits:expr) => {{
+            let mut result = Row([0; LANES]);
+            $(let $name = &rows[$name].0;)+
+            for (lane, result) in result.0.iter_mut().enumerate() {
+                $(let $name = $name[lane];)+
+                *result = $bits;
+            }
+            rows[target] = result;
+        }};
+    }
+    let real = f64::from_bits;
+    match *instruction {
+        Instruction::Input(_) | Instruction::Constant(_) => {}
+        Instruction::Unary(op, a) => match op {
+            Unary::Sqrt => lanes!(a => real(a).sqrt().to_bits()),
+            Unary::Floor => lanes!(a => real(a).floor().to_bits()),
+            Unary::ShiftLeft(bits) => lanes!(a => a << bits),
+            Unary::ShiftRight(bits) => lanes!(a => a >> bits),
+            Unary::Lookup(table) => {
+                lanes!(a => u64::from(table[(a >> 32) as usize & 7]) << 32 | u64::from(table[a as usize & 7]));
+            }
+        },
+        Instruction::Binary(op, [a, b]) => match op {
+            Binary::Add => lanes!(a, b => (real(a) + real(b)).to_bits()),
+            Binary::Sub => lanes!(a, b => (real(a) - real(b)).to_bits()),
+            Binary::Mul => lanes!(a, b => (real(a) * real(b)).to_bits()),
+            Binary::Div => lanes!(a, b => (real(a) / real(b)).to_bits()),
+            Binary::Min => lanes!(a, b => if real(a) < real(b) { a } else { b }),
+            Binary::Max => lanes!(a, b => if real(a) > real(b) { a } else { b }),
+            Binary::Less => lanes!(a, b => u64::from(real(a) < real(b)).wrapping_neg()),
+            Binary::LessEq => lanes!(a, b => u64::from(real(a) <= real(b)).wrapping_neg()),
+            Binary::Equal => lanes!(a, b => u64::from(real(a) == real(b)).wrapping_neg()),
+            Binary::NotEqual => lanes!(a, b => u64::from(real(a) != real(b)).wrapping_neg()),
+            Binary::And => lanes!(a, b => a & b),
+            Binary::Or => lanes!(a, b => a | b),
+            Binary::Xor => lanes!(a, b => a ^ b),
+            Binary::IntegerAdd => lanes!(a, b => a.wrapping_add(b)),
+        },
+        Instruction::MulAdd { negated: false, operands: [a, b, c] } => {
+            lanes!(a, b, c => real(a).mul_add(real(b), real(c)).to_bits());
+        }
+        Instruction::MulAdd { negated: true, operands: [a, b, c] } => {
+            lanes!(a, b, c => (-real(a)).mul_add(real(b), real(c)).to_bits());
+        }
+        Instruction::Select([a, b, c]) => lanes!(a, b, c => if a >> 63 == 1 { b } else { c }),
+    }
+}

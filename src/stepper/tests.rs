@@ -1,0 +1,239 @@
+use proptest::prelude::*;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::program::Builder;
+use super::*;
+use crate::formula::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
+use crate::grid::{Axis, Boundary, Domain};
+use crate::stats::{Moments, lilliefors};
+
+fn rng(seed: u64) -> Xoshiro256PlusPlus {
+    Xoshiro256PlusPlus::seed_from_u64(seed)
+}
+
+fn system(kind: Kind, motion: &[&str], noise: &[&str]) -> System {
+    let axes =
+        motion.iter().map(|_| Axis { name: "x".into(), low: 0.0, high: 1.0, boundary: Boundary::Open }).collect();
+    System {
+        kind,
+        motion: formulas(motion),
+        noise: formulas(noise),
+        gaussian_increments: false,
+        chart: None,
+        domain: Domain { axes },
+    }
+}
+
+fn advanced(system: &System, dt: f64, steps: u64, mut points: Vec<Point>, seed: u64) -> Vec<Point> {
+    Stepper::new(system, dt, Backend::Auto).advance(&mut points, steps, &mut rng(seed), &Stop::default()).unwrap();
+    points
+}
+
+/// The vectorised and the scalar value of a formula in x and y.
+fn both_ways(text: &str, arguments: Vec<Point>) -> Vec<(f64, f64)> {
+    let (map, scalar) = (system(Kind::Map, &[text, "y", "z"], &[]), formulas(&[text]));
+    let images = advanced(&map, 1.0, 1, arguments.clone(), 0);
+    images.iter().zip(arguments).map(|(image, point)| (image[0], scalar.evaluate(&point)[0])).collect()
+}
+
+#[test]
+fn elementary_functions_are_as_accurate_as_stated() {
+    let stated = [
+        ("exp(x)", 700.0, 2.0),
+        ("ln(abs(x))", 3.0, 3.0),
+        ("ln(abs(x))", 1e300, 3.0),
+        ("sin(x)", 1e9, 3.0),
+        ("cos(x)", 1e9, 3.0),
+        ("cos(x)", 7.0, 3.0),
+        ("tan(x)", 10.0, 5.0),
+        ("tanh(x)", 3.0, 4.0),
+        ("tanh(x)", 1e-8, 4.0),
+        ("sinh(x)", 5.0, 6.0),
+        ("cosh(x)", 700.0, 6.0),
+        ("atan2(x, y)", 5.0, 4.0),
+        ("asin(x)", 1.0, 4.0),
+        ("acos(x)", 1.0, 4.0),
+        ("abs(x)^y", 3.0, 40.0),
+    ];
+    let mut rng = rng(1);
+    for (text, reach, epsilons) in stated {
+        let arguments = (0..20_000).map(|_| std::array::from_fn(|_| rng.random_range(-reach..reach))).collect();
+        let worst = both_ways(text, arguments).iter().map(|(got, want)| (got / want - 1.0).abs()).fold(0.0, f64::max);
+        assert!(worst <= epsilons * f64::EPSILON, "{text}: {} ε", worst / f64::EPSILON);
+    }
+}
+
+#[test]
+fn overflow_underflow_and_nan_come_out_as_in_scalar_code() {
+    let edges =
+        [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, 1.0, -1.0, 5e-320, 709.7, 709.9, -707.0, -800.0, 1e13];
+    let functions =
+        ["exp", "ln", "sin", "cos", "tanh", "sinh", "cosh", "atan", "asin", "acos", "sqrt", "sign", "floor"];
+    let others = ["atan2(x, y)", "atan2(y, x)", "min(x, y)", "max(y, x)", "x^y", "x^(y + 0.5)", "y^x", "x^-3"];
+    for text in functions.map(|name| format!("{name}(x)")).into_iter().chain(others.map(String::from)) {
+        for (x, (got, want)) in edges.iter().zip(both_ways(&text, edges.map(|x| [x, 3.0, 0.0, 0.0]).to_vec())) {
+            // C defines (−∞)^3.5 as ∞; here a negative base needs a whole exponent, whatever its size.
+            let want = if *x == f64::NEG_INFINITY && text == "x^(y + 0.5)" { f64::NAN } else { want };
+            let agree = got == want
+                || (got.is_nan() && want.is_nan())
+                || (got / want - 1.0).abs() < 1e-12
+                || (got - want).abs() < 1e-307;
+            assert!(agree, "{text} at {x}: {got} against {want}");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn lowering_keeps_the_value(text in random_formula(SMOOTH, 4), point in prop::array::uniform4(-1.5..1.5)) {
+        let (got, want) = both_ways(&text, vec![point])[0];
+        prop_assert!((got - want).abs() < 1e-9 * (1.0 + want.abs()), "{got} against {want}");
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[test]
+    fn the_back_ends_agree_bit_for_bit(
+        texts in prop::collection::vec(prop_oneof![random_formula(ROUGH, 3), random_formula(SMOOTH, 6)], 6),
+        chains in prop::sample::select(&[1, 2, 3, 4, 6][..]),
+        run in 1usize..12,
+        steps in 1u64..5,
+        gaussian: bool,
+    ) {
+        let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
+        let kind = if gaussian { Kind::Map } else { Kind::Sde };
+        let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
+        let program = lower::unroll(&scheme::step(&system, 0.01), 3, 2, Increments::of(&system), steps);
+        let code = avx2::compile_with(&program, avx2::Interleaving { chains, run });
+        prop_assert_eq!(code.is_some(), Backend::Auto.name() == "avx2");
+        let images = |run: &dyn Fn(&mut Block)| {
+            let (mut rng, mut block) = (rng(2), Block::default());
+            let mut points: Vec<Point> = (0..LANES).map(|_| std::array::from_fn(|_| rng.random_range(-2.0..2.0))).collect();
+            block.load(&points, 3);
+            block.seed(LANES, 3, &mut rng);
+            run(&mut block);
+            block.store(&mut points, 3);
+            points.as_flattened().iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
+        };
+        let interpreted = images(&|block| portable::Interpreter::new(&program).run(block, 2));
+        prop_assert!(code.is_none_or(|code| images(&|block| code.run(block, 2)) == interpreted));
+    }
+}
+
+#[test]
+fn carried_values_may_trade_places() {
+    for backend in [Backend::Auto, Backend::Portable] {
+        let mut points = [[1.0, 2.0, 3.0, 0.0]];
+        let stepper = Stepper::new(&system(Kind::Map, &["y", "z", "x"], &[]), 1.0, backend);
+        stepper.advance(&mut points, 19, &mut rng(0), &Stop::default()).unwrap();
+        assert_eq!(points, [[2.0, 3.0, 1.0, 0.0]]);
+    }
+}
+
+#[test]
+fn the_generator_is_xoshiro256_plus_plus() {
+    let mut builder = Builder::default();
+    let mut stream = noise::Stream::new(&mut builder, 1, Increments::Gaussian);
+    let outputs = [vec![stream.next_word(&mut builder)], stream.state.to_vec()].concat();
+    let (kernel, mut block) = (Kernel::new(&builder.finish(&outputs, 1), Backend::Auto), Block::default());
+    block.reserve(5);
+    (1..5).for_each(|word| block.rows[word].0.fill(word as u64));
+    let mut reference =
+        Xoshiro256PlusPlus::from_seed(std::array::from_fn(|at| if at % 8 == 0 { at as u8 / 8 + 1 } else { 0 }));
+    for _ in 0..100 {
+        kernel.run(&mut block, 1);
+        assert_eq!(block.rows[0].0[17], reference.next_u64());
+    }
+}
+
+const DRAWS: usize = 200_000;
+
+/// The increments of the last four of `steps` steps: with dt = 1 each variable hands its value on to the next.
+fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<Point> {
+    let delay = system(Kind::Sde, &["-x", "x - y", "y - z", "z - w"], &["1", "0", "0", "0"]);
+    advanced(&System { gaussian_increments, ..delay }, 1.0, steps, vec![Point::default(); DRAWS], seed)
+}
+
+fn assert_mean(sample: impl Iterator<Item = f64>, expected: f64, what: &str) {
+    let moments: Moments = sample.map(|value| (value, 1.0)).collect();
+    assert!(
+        (moments.mean - expected).abs() < 4.5 * (moments.variance() / moments.weight).sqrt(),
+        "{what}: {}",
+        moments.mean
+    );
+}
+
+#[test]
+fn increments_have_gaussian_moments_and_are_independent_across_steps_lanes_and_batches() {
+    for (gaussian, steps) in [(true, 60), (true, 61), (false, 60), (false, 62)] {
+        let (draws, other_batch) = (last_increments(gaussian, steps, 1), last_increments(gaussian, steps, 2));
+        for (power, moment) in (1..).zip([0.0, 1.0, 0.0, 3.0, 0.0]) {
+            (0..4).for_each(|k| assert_mean(draws.iter().map(|draw| draw[k].powi(power)), moment, "moment"));
+        }
+        for (power, product) in [(1, 0.0), (2, 1.0)] {
+            (1..4)
+                .for_each(|k| assert_mean(draws.iter().map(|draw| (draw[0] * draw[k]).powi(power)), product, "steps"));
+            for apart in [1, 4, LANES] {
+                assert_mean(
+                    draws.iter().zip(&draws[apart..]).map(|(a, b)| (a[0] * b[0]).powi(power)),
+                    product,
+                    "lanes",
+                );
+            }
+            assert_mean(draws.iter().zip(&other_batch).map(|(a, b)| (a[0] * b[0]).powi(power)), product, "batches");
+        }
+        assert_eq!(lilliefors(draws.iter().map(|draw| draw[0]).collect()) < 0.003, gaussian);
+    }
+}
+
+#[test]
+fn a_long_random_walk_has_the_variance_and_kurtosis_of_independent_steps() {
+    let ends = advanced(
+        &system(Kind::Sde, &["0", "0"], &["1", "0", "0.6", "0.8"]),
+        0.01,
+        100,
+        vec![Point::default(); DRAWS],
+        3,
+    );
+    assert_mean(ends.iter().map(|end| end[0].powi(2)), 1.0, "variance");
+    assert_mean(ends.iter().map(|end| end[1].powi(4)), 3.0, "kurtosis");
+    assert_mean(ends.iter().map(|end| end[0] * end[1]), 0.6, "covariance");
+}
+
+#[test]
+fn rk4_turns_a_circle_to_fourth_order() {
+    let error = |steps: u64| {
+        let end =
+            advanced(&system(Kind::Ode, &["-y", "x"], &[]), 1.0 / steps as f64, steps, vec![[1.0, 0.0, 0.0, 0.0]], 0)
+                [0];
+        (end[0] - 1f64.cos()).hypot(end[1] - 1f64.sin())
+    };
+    assert!((error(10) / error(20) - 16.0).abs() < 0.1);
+}
+
+#[test]
+fn each_boundary_does_its_own() {
+    let kinds = [
+        (Boundary::Open, 1.625),
+        (Boundary::Periodic, 0.625),
+        (Boundary::Reflecting, 0.875),
+        (Boundary::Absorbing, 1.25),
+    ];
+    for (boundary, end) in kinds {
+        let mut shift = system(Kind::Map, &["x + 0.375"], &[]);
+        shift.domain.axes[0].boundary = boundary;
+        // A reflected point goes 0.875, 0.75, 0.875.
+        assert_eq!(advanced(&shift, 1.0, 3, vec![[0.5, 0.0, 0.0, 0.0]], 0)[0][0], end, "{boundary:?}");
+    }
+}
+
+#[test]
+fn a_chart_conjugates_the_flow_and_transforms_the_coefficients_by_itos_formula() {
+    let chart = Some(Chart { forward: formulas(&["exp(x)"]), inverse: formulas(&["ln(x)"]) });
+    let halving = System { chart: chart.clone(), ..system(Kind::Map, &["x/2"], &[]) };
+    assert!((advanced(&halving, 1.0, 2, vec![[16.0, 0.0, 0.0, 0.0]], 0)[0][0] - 2.0).abs() < 1e-14);
+    let geometric = System { chart, ..system(Kind::Sde, &["1"], &["2"]) }.coefficients()(&[3.0, 0.0, 0.0, 0.0]);
+    assert!((geometric.drift[0] - 9.0).abs() < 1e-12 && (geometric.diffusion[0][0] - 36.0).abs() < 1e-12);
+}

@@ -1,0 +1,220 @@
+//! Jobs as users see them: submit, look up, list, cancel, delete.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::Serialize;
+use sqlx::sqlite::SqliteRow;
+use sqlx::{QueryBuilder, Row};
+use utoipa::ToSchema;
+
+use super::{Result, Store, StoreError, now};
+use crate::spec::Job;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+impl Status {
+    pub const ALL: [Self; 5] = [Self::Queued, Self::Running, Self::Succeeded, Self::Failed, Self::Cancelled];
+
+    pub fn name(self) -> &'static str {
+        ["queued", "running", "succeeded", "failed", "cancelled"][self as usize]
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|status| status.name() == name)
+    }
+
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+/// Why a job failed.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+pub struct JobError {
+    /// Stable. `docs/results.md` lists the codes.
+    #[schema(example = "diverged")]
+    pub code: String,
+    pub message: String,
+}
+
+impl JobError {
+    pub fn new(code: &str, message: impl ToString) -> Self {
+        Self { code: code.to_owned(), message: message.to_string() }
+    }
+}
+
+pub struct JobRecord {
+    /// Rises with each submission.
+    pub number: i64,
+    pub id: String,
+    pub name: Option<String>,
+    pub labels: BTreeMap<String, String>,
+    pub status: Status,
+    pub stage: Option<String>,
+    pub fraction: f64,
+    pub created_at: i64,
+    pub started_at: Option<i64>,
+    pub finished_at: Option<i64>,
+    pub error: Option<JobError>,
+}
+
+impl JobRecord {
+    fn read(row: &SqliteRow) -> Result<Self> {
+        let error = row.try_get::<Option<String>, _>("error_code")?.zip(row.try_get("error_message")?);
+        Ok(Self {
+            number: row.try_get("number")?,
+            id: row.try_get("id")?,
+            name: row.try_get("name")?,
+            labels: serde_json::from_str(row.try_get("labels")?)
+                .map_err(|error| StoreError::Damaged(error.to_string()))?,
+            status: Status::named(row.try_get("status")?)
+                .ok_or_else(|| StoreError::Damaged("an unknown status".to_owned()))?,
+            stage: row.try_get("stage")?,
+            fraction: row.try_get("fraction")?,
+            created_at: row.try_get("created_at")?,
+            started_at: row.try_get("started_at")?,
+            finished_at: row.try_get("finished_at")?,
+            error: error.map(|(code, message)| JobError { code, message }),
+        })
+    }
+}
+
+pub enum Submission {
+    Queued(JobRecord),
+    /// The idempotency key is known, with the same job.
+    Repeated(JobRecord),
+    KeyReused,
+    QueueFull,
+}
+
+pub struct Filter {
+    pub status: Option<Status>,
+    pub labels: Vec<(String, String)>,
+    /// Only jobs with a lower number.
+    pub before: i64,
+    pub limit: u32,
+}
+
+impl Store {
+    pub async fn submit(&self, job: &Job, idempotency_key: Option<&str>, longest_queue: usize) -> Result<Submission> {
+        let mut transaction = self.begin().await?;
+        let earlier = sqlx::query("SELECT * FROM jobs JOIN documents ON job = number WHERE idempotency_key = ?")
+            .bind(idempotency_key);
+        if let Some(row) = earlier.fetch_optional(&mut *transaction).await? {
+            let same =
+                serde_json::from_str(row.try_get("spec")?).is_ok_and(|spec: serde_json::Value| spec == job.document);
+            return Ok(if same { Submission::Repeated(JobRecord::read(&row)?) } else { Submission::KeyReused });
+        }
+        let queued: i64 = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = 'queued'")
+            .fetch_one(&mut *transaction)
+            .await?;
+        if queued as usize >= longest_queue {
+            return Ok(Submission::QueueFull);
+        }
+        let insert = sqlx::query(
+            "INSERT INTO jobs (id, idempotency_key, name, labels, status, created_at) VALUES (?, ?, ?, ?, 'queued', ?) RETURNING *",
+        );
+        let insert = insert
+            .bind(uuid::Uuid::now_v7().to_string())
+            .bind(idempotency_key)
+            .bind(&job.name)
+            .bind(serde_json::json!(job.labels).to_string())
+            .bind(now());
+        let record = JobRecord::read(&insert.fetch_one(&mut *transaction).await?)?;
+        sqlx::query("INSERT INTO documents (job, spec) VALUES (?, ?)")
+            .bind(record.number)
+            .bind(job.document.to_string())
+            .execute(&mut *transaction)
+            .await?;
+        for (key, value) in &job.labels {
+            sqlx::query("INSERT INTO labels VALUES (?, ?, ?)")
+                .bind(key)
+                .bind(value)
+                .bind(record.number)
+                .execute(&mut *transaction)
+                .await?;
+        }
+        transaction.commit().await?;
+        Ok(Submission::Queued(record))
+    }
+
+    pub async fn job(&self, id: &str) -> Result<Option<JobRecord>> {
+        sqlx::query("SELECT * FROM jobs WHERE id = ?")
+            .bind(id)
+            .fetch_optional(&self.readers)
+            .await?
+            .as_ref()
+            .map(JobRecord::read)
+            .transpose()
+    }
+
+    /// Newest first.
+    pub async fn list(&self, filter: &Filter) -> Result<Vec<JobRecord>> {
+        // Walking the index of the first label keeps the cost to that of one page.
+        let (source, order) = if filter.labels.is_empty() {
+            ("jobs", "number")
+        } else {
+            ("labels AS first CROSS JOIN jobs ON number = first.job", "first.job")
+        };
+        let mut query = QueryBuilder::new(format!("SELECT jobs.* FROM {source} WHERE {order} < "));
+        query.push_bind(filter.before);
+        if let Some(status) = filter.status {
+            query.push(" AND status = ").push_bind(status.name());
+        }
+        for (index, (key, value)) in filter.labels.iter().enumerate() {
+            query.push(if index == 0 {
+                " AND (first.key = "
+            } else {
+                " AND EXISTS (SELECT 1 FROM labels WHERE job = number AND key = "
+            });
+            query.push_bind(key).push(" AND value = ").push_bind(value).push(")");
+        }
+        query.push(format!(" ORDER BY {order} DESC LIMIT ")).push_bind(filter.limit);
+        query.build().fetch_all(&self.readers).await?.iter().map(JobRecord::read).collect()
+    }
+
+    pub async fn count(&self, status: Status) -> Result<i64> {
+        Ok(sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
+            .bind(status.name())
+            .fetch_one(&self.readers)
+            .await?)
+    }
+
+    /// The job as submitted, and its result so far.
+    pub async fn documents(&self, job: i64) -> Result<Option<(String, Option<String>)>> {
+        Ok(sqlx::query_as("SELECT spec, result FROM documents WHERE job = ?")
+            .bind(job)
+            .fetch_optional(&self.readers)
+            .await?)
+    }
+
+    /// Returns whether the job had not yet ended.
+    pub async fn cancel(&self, job: i64) -> Result<bool> {
+        let update = sqlx::query(
+            "UPDATE jobs SET status = 'cancelled', finished_at = ? WHERE number = ? AND status IN ('queued', 'running')",
+        );
+        Ok(update.bind(now()).bind(job).execute(&self.writer).await?.rows_affected() > 0)
+    }
+
+    pub async fn delete(&self, job: i64) -> Result<()> {
+        sqlx::query("DELETE FROM jobs WHERE number = ?").bind(job).execute(&self.writer).await?;
+        Ok(())
+    }
+
+    /// Deletes some of the jobs that ended longer ago than `age`, and returns how many.
+    pub async fn expire(&self, age: Duration) -> Result<u64> {
+        let delete =
+            sqlx::query("DELETE FROM jobs WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT 20)");
+        let cutoff = now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX));
+        Ok(delete.bind(cutoff).execute(&self.writer).await?.rows_affected())
+    }
+}

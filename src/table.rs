@@ -1,0 +1,74 @@
+//! Columns of numbers or text. Tables are stored as they stand here, so a change to these types needs a migration.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::grid::Support;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Column {
+    /// NaN stands for a missing value.
+    Reals(Vec<f64>),
+    Counts(Vec<u32>),
+    Text(Vec<String>),
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Table {
+    pub columns: Vec<(String, Column)>,
+    /// The boxes that the rows belong to, if they are the nodes of a grid.
+    pub support: Option<Arc<Support>>,
+}
+
+impl Column {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Reals(values) => values.len(),
+            Self::Counts(values) => values.len(),
+            Self::Text(values) => values.len(),
+        }
+    }
+}
+
+impl Table {
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |(_, column)| column.len())
+    }
+
+    pub fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> &mut Self {
+        self.columns.push((name.into(), Column::Reals(values.into_iter().collect())));
+        self
+    }
+
+    pub fn add_counts(&mut self, name: &str, values: impl IntoIterator<Item = usize>) -> &mut Self {
+        self.columns.push((name.into(), Column::Counts(values.into_iter().map(|value| value as u32).collect())));
+        self
+    }
+
+    /// Puts the user's variables in front. One whose name is taken, such as `theta`, gets `_variable` after it.
+    pub fn prepend_variables(&mut self, variables: Vec<(String, Vec<f64>)>) {
+        for (mut name, values) in variables.into_iter().rev() {
+            while self.column(&name).is_some() {
+                name.push_str("_variable");
+            }
+            self.columns.insert(0, (name, Column::Reals(values)));
+        }
+    }
+
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().find(|(other, _)| other == name).map(|(_, column)| column)
+    }
+
+    pub fn reals(&self, name: &str) -> Option<&[f64]> {
+        match self.column(name)? {
+            Column::Reals(values) => Some(values),
+            _ => None,
+        }
+    }
+}
+
+/// `theta` for one slow variable; `theta_1`, `theta_2` for several, and `diffusion_1_2` with two indices.
+pub fn indexed(name: &str, indices: &[usize], slow_dimension: usize) -> String {
+    indices.iter().filter(|_| slow_dimension > 1).fold(name.to_owned(), |name, index| format!("{name}_{}", index + 1))
+}
