@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::scene::{Eigenfunction, Scene};
+use super::spectrum::NOISY_DECAY;
 use crate::grid::{Coordinate, Domain, Field, Grid, LevelSet, Point};
 use crate::stats::{Moments, quantile, resample};
 use crate::table::indexed;
@@ -13,8 +14,7 @@ use crate::table::indexed;
 const NEW_VARIABLE: f64 = 0.4;
 /// Two eigenfunctions trace a circle if their radius varies by less than this part of its mean; a Gaussian has 0.52.
 const RING_THICKNESS: f64 = 0.3;
-/// A mode that decays by more in one flow may be sampling noise, which looks like a new variable too.
-const NOISY_DECAY: f64 = 1.5;
+
 const RANK_KNOTS: usize = 1024;
 
 #[derive(Clone)]

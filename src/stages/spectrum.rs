@@ -11,6 +11,8 @@ pub const USUAL_MODES: usize = 10;
 pub const LEADING_MODES: usize = 4;
 /// A mode that decays by less than this in one flow cannot be told from an invariant set.
 pub const NO_DECAY: f64 = 1e-9;
+/// With 32 samples a box, noise alone gives eigenvalues up to 1/√32, which is a decay of 1.7 in one flow.
+pub const NOISY_DECAY: f64 = 1.6;
 /// A rate this many times the one before it ends a group of metastable modes. A ring has 4 with no metastability.
 const METASTABLE_GAP: f64 = 5.0;
 
@@ -113,6 +115,11 @@ impl Spectrum {
     /// The modes whose rate can be measured: neither invariant nor gone after one flow.
     pub fn decaying(&self) -> impl Iterator<Item = usize> + Clone {
         (0..self.modes.len()).filter(|&mode| self.rate(mode) > 0.0 && self.modes[mode].value.norm() > 0.02)
+    }
+
+    /// Those of them that sampling noise cannot have made.
+    pub fn clear_of_noise(&self) -> impl Iterator<Item = usize> {
+        self.decaying().filter(|&mode| self.rate(mode) * self.flow_time < NOISY_DECAY)
     }
 
     /// −ln|λ| of the last mode: near 1 if the flow time suits all of them.

@@ -218,11 +218,11 @@ find("#submit", HTMLElement).onclick = reporting(async () => {
 });
 find("#older", HTMLElement).onclick = reporting(() => turnTo(paging.next));
 find("#newer", HTMLElement).onclick = reporting(() => turnTo(""));
-signIn.onsubmit = (event) => {
+signIn.addEventListener("submit", (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", find("#token", HTMLInputElement).value.trim());
   reporting(start)();
-};
+});
 // The next poll makes up for one that fails, as during a restart.
 setInterval(() => signIn.hidden && !document.hidden && refresh().catch(() => {}), POLL_MILLISECONDS);
 reporting(start)();

@@ -32,6 +32,8 @@ pub struct Fiber {
     pub boxes: usize,
     pub samples: u64,
     pub mass_elsewhere: f64,
+    /// How fast the slowest modes turn, as seen in flows too short to alias them.
+    pub turning: f64,
     pub displacement: Displacement,
 }
 
@@ -60,6 +62,7 @@ impl Fiber {
         }
         let count = settings.boxes.unwrap_or(BOXES[set.dimension() - 1]);
         let mut explorer = Explorer {
+            turning: 0.0,
             set: &set,
             dt,
             count,
@@ -89,6 +92,7 @@ impl Fiber {
             kept.iter().map(|&index| (boxes.cells.centres[index], boxes.members[index].clone())).unzip();
         let displacement = displacement(study, &set, dt, &population)?;
         Ok(Some(Self {
+            turning: explorer.turning,
             level,
             theta: *theta,
             set,
@@ -109,6 +113,7 @@ impl Fiber {
 
 /// Grows a pool of points over the whole fiber, barriers and tails included, and finds the flow time on the way.
 struct Explorer<'a> {
+    turning: f64,
     set: &'a LevelSet,
     dt: f64,
     count: usize,
@@ -138,6 +143,14 @@ impl Explorer<'_> {
             let hangs_together = chain.spectrum.modes.len() >= USUAL_MODES.min(boxes.members.len());
             let decay = if hangs_together { chain.spectrum.last_decay() } else { 0.0 };
 
+            let rotating = chain
+                .spectrum
+                .exponents
+                .iter()
+                .take(5)
+                .find(|exponent| hangs_together && exponent.im > -2.0 * exponent.re);
+            self.turning = self.turning.max(rotating.map_or(0.0, |exponent| exponent.im));
+
             // The images of the boxes that matter are the next pool, so it reaches one flow beyond them.
             let mut matters = vec![true; boxes.members.len()];
             if decay > 0.3 {
@@ -151,7 +164,7 @@ impl Explorer<'_> {
                 .filter(|flight| matters[flight / PILOT_SAMPLES as usize])
                 .filter_map(|flight| ends.point(flight, 0))
                 .collect();
-            if pool.len() < 4 * boxes.members.len() {
+            if pool.len() < PILOT_SAMPLES as usize {
                 return Ok(None);
             }
             pool.extend(self.population.iter().step_by(20));

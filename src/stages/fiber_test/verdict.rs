@@ -45,14 +45,32 @@ impl Judgement {
         let separation = median(ratios.iter().flatten().copied());
         // Hops between wells are slow against everything, whether or not the variables are, so they get no vote.
         let wells = metastable_sets(&scene.eigenfunctions.iter().map(|function| function.rate).collect::<Vec<_>>());
-        let votes: Vec<f64> = ratios.iter().map(|ratios| median(ratios.iter().skip(wells - 1).copied())).collect();
+        // A mode that turns fast averages out fast, however slowly it decays, as in the Lorenz system.
+        let speeds = |fiber: &Fiber| {
+            scene
+                .eigenfunctions
+                .iter()
+                .zip(&fiber.spectrum.exponents[1..])
+                .map(|(full, on_fiber)| {
+                    on_fiber.norm().max(if on_fiber.im == 0.0 { 0.0 } else { fiber.turning }) / full.rate
+                })
+                .collect::<Vec<_>>()
+        };
+        let votes: Vec<f64> = fibers.iter().map(|fiber| median(speeds(fiber).into_iter().skip(wells - 1))).collect();
         let (typical, least) = (median(votes.iter().copied()), votes.iter().copied().fold(f64::INFINITY, f64::min));
         let (slowest, elsewhere) =
             (median(ratios.iter().map(|ratios| ratios[0])), median(fibers.iter().map(|fiber| fiber.mass_elsewhere)));
 
         let times = |ratio: f64| format!("{} times", digits(ratio, 2));
-        let faster =
-            format!("Motion on the fibers is about {} as fast as the slowest modes of the system", times(separation));
+        let turning = if typical > 2.0 * separation {
+            format!(" ({} if its rotation is counted)", times(typical))
+        } else {
+            String::new()
+        };
+        let faster = format!(
+            "Motion on the fibers is about {} as fast as the slowest modes of the system{turning}",
+            times(separation)
+        );
         let (verdict, reason) = match typical {
             _ if typical.is_nan() => {
                 (Verdict::Inconclusive, "No fiber could be analysed, so there are no rates to compare.".to_owned())
@@ -73,7 +91,7 @@ impl Judgement {
                 );
                 (Verdict::NotMultiscale, reason)
             }
-            _ if typical.min(separation) < SEPARATED => (
+            _ if typical < SEPARATED => (
                 Verdict::Inconclusive,
                 format!("{faster}: more than their lower dimension explains, but short of a clear separation."),
             ),

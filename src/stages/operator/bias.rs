@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::estimate::Estimate;
 use crate::spec::Method;
+use crate::stages::spectrum::Spectrum;
 
 /// Ulam's method adds a variance of h²/6 in each flow, which acts as h²/12 times the second derivative.
 const ULAM: [f64; 3] = [1.0 / 12.0, -2.0 / 12.0, 1.0 / 12.0];
@@ -35,4 +36,21 @@ pub fn by_axis(estimate: &Estimate) -> Vec<Vec<f64>> {
         }
     }
     shifts.iter().map(|shifts| shifts.iter().map(|shift| shift.re.abs() / spectrum.flow_time).collect()).collect()
+}
+
+/// Removes an error that each flow makes once, whatever its length: the true rate is the slope of −ln|λ| against
+/// the flow time. That is done for the modes that stand above the noise, and replaces their `biases`.
+pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f64]) {
+    /// The part of the correction that is put down as remaining bias, since the error is not exactly fixed.
+    const REMAINDER: f64 = 0.15;
+    let lever = shorter.flow_time / (spectrum.flow_time - shorter.flow_time);
+    for mode in spectrum.clear_of_noise().filter(|&mode| mode < shorter.modes.len()).collect::<Vec<_>>() {
+        // A rate cannot be corrected to below 0; one that would be is not resolved, and its bias says so.
+        let wanted = lever * (shorter.rate(mode) - spectrum.rate(mode));
+        let correction = if wanted < spectrum.rate(mode) { wanted } else { 0.0 };
+        spectrum.exponents[mode].re += correction;
+        spectrum.modes[mode].value *= (correction * spectrum.flow_time).exp();
+        spectrum.errors[mode] = ((1.0 + lever) * spectrum.errors[mode]).hypot(lever * shorter.errors[mode]);
+        biases[mode] = REMAINDER * correction.abs() + (wanted - correction);
+    }
 }

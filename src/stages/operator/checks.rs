@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use num_complex::Complex64;
 
 use super::estimate::{Estimate, Plan};
+use super::extrapolates;
 use super::search::Search;
 use crate::grid::{Field, LevelSet};
 use crate::sampling::{Failure, Flights, Start};
@@ -26,14 +27,17 @@ const MOST_REPEATS: usize = 4;
 
 pub enum Outcome {
     Again(Plan),
-    /// With the bias that the checks showed in each rate.
-    Done(Vec<f64>),
+    /// With the bias that the checks showed in each rate, and the spectrum at half the flow time.
+    Done {
+        biases: Vec<f64>,
+        half_flow: Option<Box<Spectrum>>,
+    },
 }
 
 pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure> {
     let (job, plan, spectrum) = (search.study.job, &estimate.plan, &estimate.spectrum);
     let may_repeat = search.trials.iter().filter(|trial| trial.purpose == "result").count() <= MOST_REPEATS;
-    let mut biases = vec![0.0; spectrum.modes.len()];
+    let (mut biases, mut half_flow) = (vec![0.0; spectrum.modes.len()], None);
 
     if let Some(frequency) = aliased_frequency(search.study, estimate)? {
         if job.operator.flow_time.is_none() && may_repeat {
@@ -64,7 +68,9 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
 
     if job.operator.flow_time.is_none() && plan.steps > 1 {
         let halved = Plan { steps: plan.steps / 2, ..plan.clone() };
-        if let Some(other) = compare(search, estimate, halved, 0.3, "half_flow_time")? {
+        if let Some(other) =
+            compare(search, estimate, halved, if extrapolates(job) { 1.0 } else { 0.3 }, "half_flow_time")?
+        {
             let (change, (density, eigenfunction)) =
                 (Change::between(spectrum, &other.spectrum, 1.0, FLOW_NOISE), l1_changes(spectrum, &other.spectrum));
             if let Some(trial) = search.trials.last_mut() {
@@ -79,13 +85,18 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
             let settled = change.relative < 0.4 * job.tolerance
                 && density < SETTLED_DENSITY + 3.0 * noise
                 && eigenfunction < SETTLED_EIGENFUNCTION + 2.0 * noise;
-            if let Some(longer) = (!settled && may_repeat).then(|| search.lengthened(estimate)).flatten() {
+            if let Some(longer) =
+                (!settled && may_repeat && !extrapolates(job)).then(|| search.lengthened(estimate)).flatten()
+            {
                 return Ok(Outcome::Again(longer));
             }
-            change.add_to(&mut biases);
+            if !extrapolates(job) {
+                change.add_to(&mut biases);
+            }
+            half_flow = Some(Box::new(other.spectrum));
         }
     }
-    Ok(Outcome::Done(biases))
+    Ok(Outcome::Done { biases, half_flow })
 }
 
 /// The same boxes under another plan, with `fraction` of the samples. `None` if the budget does not reach.

@@ -114,6 +114,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
     let dt = region::step_for(study, &support, Some((&support, &spectrum.mass)));
     Ok(Solution {
         method: Method::Generator,
+        extrapolated: false,
         support,
         matrix,
         spectrum,

@@ -34,6 +34,8 @@ struct Solution {
     support: Arc<Support>,
     matrix: Matrix,
     spectrum: Spectrum,
+    /// Whether the leading rates are extrapolated, and so not the matrix's own.
+    extrapolated: bool,
     /// The estimated discretisation error of each rate.
     biases: Vec<f64>,
     dt: f64,
@@ -68,6 +70,12 @@ pub fn tries_generator(job: &Job) -> bool {
 /// Bytes that the generator needs on a grid of these counts.
 pub fn generator_memory(job: &Job, counts: &[usize]) -> f64 {
     super::diffusion::cost(&Grid { window: job.system.domain.clone(), counts: counts.to_vec() }).1
+}
+
+/// Whether rates are extrapolated in the flow time. An ODE's boxes are mostly off its attractor, and starting there
+/// costs each flow a fixed error that no affordable grid removes.
+fn extrapolates(job: &Job) -> bool {
+    job.system.kind == Kind::Ode && job.operator.method.is_none() && job.operator.flow_time.is_none()
 }
 
 fn modes_to_compute(job: &Job) -> usize {

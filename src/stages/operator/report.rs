@@ -19,6 +19,8 @@ pub struct Report {
     invariant: Invariant,
     /// From λ₁ on, by falling modulus.
     spectrum: Vec<OperatorMode>,
+    /// Whether the leading modes are extrapolated from the last two flow times in `evidence`, as for an ODE.
+    extrapolated: bool,
     /// Every operator that was computed on the way, in order.
     evidence: Vec<Trial>,
 }
@@ -126,6 +128,7 @@ impl Report {
             escaped_fraction: solution.escaped_fraction,
             invariant,
             spectrum: modes.collect(),
+            extrapolated: solution.extrapolated,
             evidence: solution.trials.clone(),
         }
     }

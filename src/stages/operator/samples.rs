@@ -1,7 +1,7 @@
 //! How many samples each box gets.
 
-use super::bias;
 use super::estimate::Estimate;
+use super::{bias, extrapolates};
 use crate::sampling::Failure;
 use crate::spec::Method;
 use crate::stages::Study;
@@ -62,9 +62,18 @@ fn aims(study: &Study, estimate: &Estimate) -> Vec<(usize, f64)> {
     let aim = |mode: usize| {
         let slack = if mode <= LEADING_MODES { 1.0 } else { 1.25 };
         let (allowed, bias) = (slack * study.job.tolerance * spectrum.rate(mode), biases[mode].iter().sum::<f64>());
+        if extrapolates(study.job) {
+            // Extrapolation takes the bias away, and more than doubles the error.
+            return 0.45 * AIM * allowed;
+        }
         AIM * (allowed - bias).max(0.5 * allowed).max(0.7 * bias)
     };
-    spectrum.decaying().map(|mode| (mode, aim(mode))).collect()
+    let clear: Vec<usize> = spectrum.clear_of_noise().collect();
+    spectrum
+        .decaying()
+        .filter(|mode| *mode <= LEADING_MODES || clear.contains(mode))
+        .map(|mode| (mode, aim(mode)))
+        .collect()
 }
 
 /// The samples in all that each mode needs under this allocation.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::estimate::{Estimate, Plan};
 use super::report::Trial;
-use super::{Solution, bias, checks, region, samples};
+use super::{Solution, bias, checks, extrapolates, region, samples};
 use crate::grid::{Grid, Support};
 use crate::sampling::Failure;
 use crate::spec::{Method, OperatorSettings};
@@ -19,7 +19,7 @@ use crate::stepper::Kind;
 /// By dimension: boxes an axis in the pilots and at least afterwards, and the most boxes in use.
 const PILOT_COUNTS: [usize; 4] = [128, 32, 14, 8];
 const LEAST_COUNTS: [usize; 4] = [256, 40, 18, 8];
-const MOST_BOXES: [usize; 4] = [4096, 40_000, 25_000, 25_000];
+const MOST_BOXES: [usize; 4] = [4096, 40_000, 25_000, 12_000];
 /// Entries of a matrix that is still quick to solve.
 const MOST_ENTRIES: f64 = 2.5e7;
 /// −ln|λ| of the last mode. Less, and the grid's error weighs more; more, and the mode sinks into the noise.
@@ -70,7 +70,7 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
         shortfall: None,
     };
     let mut plan = search.first_plan();
-    let (estimate, extra_biases) = loop {
+    let (mut estimate, extra_biases, half_flow) = loop {
         let settled = search.settle(plan)?;
         let estimate = search.add_samples(settled)?;
         if let Some(shorter_step) = search.after_losses(&estimate, true)? {
@@ -79,23 +79,25 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
         }
         match checks::run(&mut search, &estimate)? {
             checks::Outcome::Again(changed) => plan = changed,
-            checks::Outcome::Done(biases) => break (estimate, biases),
+            checks::Outcome::Done { biases, half_flow } => break (estimate, biases, half_flow),
         }
     };
     let Search { study, trials, shortfall, .. } = search;
     if let Some(losses) = estimate.losses() {
         study.warn_of_divergence(losses.variable, &estimate.plan.support.node(losses.state), losses.of_samples);
     }
-    let biases = bias::by_axis(&estimate)
-        .iter()
-        .zip(extra_biases)
-        .map(|(axes, extra)| axes.iter().sum::<f64>() + extra)
-        .collect();
+    let mut biases: Vec<f64> = bias::by_axis(&estimate).iter().map(|axes| axes.iter().sum()).collect();
+    let extrapolated = half_flow
+        .filter(|_| extrapolates(job))
+        .map(|half| bias::extrapolate(&mut estimate.spectrum, &half, &mut biases))
+        .is_some();
+    biases.iter_mut().zip(extra_biases).for_each(|(bias, extra)| *bias += extra);
     let (moments, escaped_fraction, sampling) =
         (estimate.moments(), estimate.escaped_fraction(), Some((estimate.plan.steps, estimate.mean_samples())));
     let Estimate { plan: Plan { method, support, dt, .. }, matrix, spectrum, .. } = estimate;
     Ok(Solution {
         method,
+        extrapolated,
         support,
         matrix,
         spectrum,

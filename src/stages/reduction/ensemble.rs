@@ -20,7 +20,15 @@ pub struct FiberSample {
     pub theta: Point,
     /// Empty where no mass is.
     population: Vec<Point>,
+    /// Over the whole lag, and over its first part where that is taken off.
+    pub whole: Increments,
+    early: Increments,
+}
+
+#[derive(Default)]
+pub struct Increments {
     pub count: u64,
+    time: f64,
     sums: Point,
     products: [Point; 4],
 }
@@ -39,7 +47,7 @@ impl Ensemble {
             let empty = band.len() < BAND_POINTS / 20
                 || (foliation.slow.dimension() > 1 && reach.is_some_and(|reach| gap > reach));
             let population = if empty { Vec::new() } else { populate(&band, BAND_POINTS) };
-            Ok(FiberSample { theta, population, count: 0, sums: Point::default(), products: Default::default() })
+            Ok(FiberSample { theta, population, whole: Increments::default(), early: Increments::default() })
         });
         Ok(Self { fibers: fibers.collect::<Result<_, Failure>>()? })
     }
@@ -49,7 +57,7 @@ impl Ensemble {
     }
 
     pub fn counts(&self) -> Vec<u64> {
-        self.fibers.iter().map(|fiber| fiber.count).collect()
+        self.fibers.iter().map(|fiber| fiber.whole.count).collect()
     }
 
     pub fn affordable_flights(&self, study: &Study, steps: u64) -> f64 {
@@ -64,16 +72,18 @@ impl Ensemble {
         steps: u64,
         counts: &[u64],
     ) -> Result<(), Failure> {
+        // Chaos adds a fixed variance to an increment before it acts as noise. What is gained after a third of the
+        // lag is free of that.
+        let lags = if study.job.system.is_deterministic() && steps >= 3 { vec![steps / 3, steps] } else { vec![steps] };
         let parts = counts.iter().sum::<u64>().div_ceil(FLIGHTS_AT_A_TIME);
         for part in 0..parts {
             let counts: Vec<u64> =
                 counts.iter().map(|count| count * (part + 1) / parts - count * part / parts).collect();
-            for (index, increment) in self.increments(study, foliation, &[steps], &counts)?.swap_remove(0) {
-                let fiber = &mut self.fibers[index];
-                fiber.count += 1;
-                for (k, step) in increment.iter().enumerate() {
-                    fiber.sums[k] += step;
-                    fiber.products[k].iter_mut().zip(increment).for_each(|(sum, other)| *sum += step * other);
+            for (&lag, increments) in lags.iter().zip(self.increments(study, foliation, &lags, &counts)?) {
+                for (index, increment) in increments {
+                    let fiber = &mut self.fibers[index];
+                    (if lag == steps { &mut fiber.whole } else { &mut fiber.early })
+                        .add(&increment, lag as f64 * foliation.scene.dt);
                 }
             }
             study.sampler.expect_share(1.0 / (parts - part) as f64);
@@ -122,19 +132,40 @@ impl Ensemble {
     }
 }
 
+impl Increments {
+    fn add(&mut self, increment: &Point, time: f64) {
+        (self.count, self.time) = (self.count + 1, time);
+        for (k, step) in increment.iter().enumerate() {
+            self.sums[k] += step;
+            self.products[k].iter_mut().zip(increment).for_each(|(sum, other)| *sum += step * other);
+        }
+    }
+
+    fn mean(&self, k: usize) -> f64 {
+        self.sums[k] / self.count.max(1) as f64
+    }
+
+    fn covariance(&self, k: usize, l: usize) -> f64 {
+        (self.products[k][l] - self.sums[k] * self.mean(l)) / (self.count.max(2) - 1) as f64
+    }
+}
+
 impl FiberSample {
     /// The estimates and their standard errors, unless there are too few increments.
-    pub fn coefficients(&self, lag_time: f64) -> Option<(Coefficients, Coefficients)> {
-        let count = Some(self.count as f64).filter(|count| *count >= 4.0)?;
-        let covariance =
-            |k: usize, l: usize| (self.products[k][l] - self.sums[k] * self.sums[l] / count) / (count - 1.0);
+    pub fn coefficients(&self) -> Option<(Coefficients, Coefficients)> {
+        let Self { whole, early, .. } = self;
+        let (count, time) = (Some(whole.count as f64).filter(|count| *count >= 4.0)?, whole.time - early.time);
         let per_time = |drift: &dyn Fn(usize) -> f64, diffusion: &dyn Fn(usize, usize) -> f64| Coefficients {
-            drift: std::array::from_fn(|k| drift(k) / lag_time),
-            diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / lag_time)),
+            drift: std::array::from_fn(|k| drift(k) / time),
+            diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / time)),
         };
-        let errors = per_time(&|k| (covariance(k, k).abs() / count).sqrt(), &|k, l| {
-            ((covariance(k, k) * covariance(l, l) + covariance(k, l).powi(2)).abs() / count).sqrt()
+        let gained = |k: usize, l: usize| match whole.covariance(k, l) - early.covariance(k, l) {
+            variance if k == l => variance.max(0.0),
+            covariance => covariance,
+        };
+        let errors = per_time(&|k| (whole.covariance(k, k).abs() / count).sqrt(), &|k, l| {
+            ((whole.covariance(k, k) * whole.covariance(l, l) + whole.covariance(k, l).powi(2)).abs() / count).sqrt()
         });
-        Some((per_time(&|k| self.sums[k] / count, &covariance), errors))
+        Some((per_time(&|k| whole.mean(k) - early.mean(k), &gained), errors))
     }
 }

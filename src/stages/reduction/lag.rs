@@ -32,7 +32,8 @@ pub fn choose(
     given: Option<f64>,
 ) -> Result<(u64, Vec<(f64, f64)>), Failure> {
     let (scene, dt) = (foliation.scene, foliation.scene.dt);
-    let longest = longest(scene);
+    // Without noise the first third of the lag is taken off, and the middle of what is left comes later.
+    let longest = longest(scene) * if study.job.system.is_deterministic() { 0.75 } else { 1.0 };
     let shortest = fast_rate.map_or(0.0, |rate| SHORTEST / rate).clamp(SHORTEST_PART * longest, longest);
     let anchor = given.unwrap_or(longest);
     let mut lags: Vec<u64> = (-9..=4).map(|power| steps_in(anchor * 2f64.sqrt().powi(power), dt)).collect();

@@ -63,7 +63,7 @@ pub fn run(
     });
     study.sampler.expect_share(if settings.samples.is_some() { 0.95 } else { 0.15 });
     ensemble.measure(study, &foliation, steps, &vec![first; lattice.cells()])?;
-    let mut model = ReducedModel::fit(&lattice, &ensemble, lag_time, dt)?;
+    let mut model = ReducedModel::fit(&lattice, &ensemble, dt)?;
     let mut modes = Modes::of(study, &model, scene, lag_time)?;
     if settings.samples.is_none() {
         let counts = modes.further_samples(
@@ -74,7 +74,7 @@ pub fn run(
         if counts.iter().sum::<u64>() as f64 > 0.1 * first as f64 * fibers {
             study.sampler.expect_share(0.9);
             ensemble.measure(study, &foliation, steps, &counts)?;
-            model = ReducedModel::fit(&lattice, &ensemble, lag_time, dt)?;
+            model = ReducedModel::fit(&lattice, &ensemble, dt)?;
             modes = Modes::of(study, &model, scene, lag_time)?;
         }
     }

@@ -22,9 +22,9 @@ const MOST_SLOW: usize = MAX_DIMENSION - 1;
 
 impl ReducedModel {
     /// A fiber with no data takes the coefficients of the nearest one that has some.
-    pub(super) fn fit(lattice: &Grid, ensemble: &Ensemble, lag_time: f64, dt: f64) -> Result<Self, Failure> {
+    pub(super) fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<Self, Failure> {
         let measured: Vec<Option<Coefficients>> =
-            ensemble.fibers.iter().map(|fiber| Some(fiber.coefficients(lag_time)?.0)).collect();
+            ensemble.fibers.iter().map(|fiber| Some(fiber.coefficients()?.0)).collect();
         let known = Support::filtered(lattice.clone(), |_, cell| measured[cell].is_some());
         let coefficients =
             (0..lattice.cells()).map(|cell| measured[known.cells[known.nearest(cell)] as usize]).collect::<Option<_>>();

@@ -73,12 +73,8 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
         .add("statistic", reduction.normality.iter().map(|row| row.1));
 
     let dimension = reduction.model.dimension();
-    let rows: Vec<_> = reduction
-        .ensemble
-        .fibers
-        .iter()
-        .filter_map(|fiber| Some((fiber, fiber.coefficients(reduction.lag_time)?)))
-        .collect();
+    let rows: Vec<_> =
+        reduction.ensemble.fibers.iter().filter_map(|fiber| Some((fiber, fiber.coefficients()?))).collect();
     let mut table = Table::default();
     (0..dimension)
         .for_each(|k| _ = table.add(indexed("theta", &[k], dimension), rows.iter().map(|(fiber, _)| fiber.theta[k])));
@@ -90,6 +86,6 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
             table.add(indexed("diffusion", &[k, l], dimension) + suffix, values().map(|row| row.diffusion[k][l]));
         }
     }
-    table.add_counts("samples", rows.iter().map(|(fiber, _)| fiber.count as usize));
+    table.add_counts("samples", rows.iter().map(|(fiber, _)| fiber.whole.count as usize));
     vec![("normality", normality), ("drift_diffusion", table)]
 }

@@ -1,0 +1,89 @@
+"""Whole jobs against the ceiling, Numba and SciPy. Prints the table of docs/performance.md in about five minutes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+
+from harness import BINARY, ROOT, Json, example, print_table, run, skew_operator
+from scipy.sparse import load_npz
+from scipy.sparse.linalg import eigs
+
+
+@dataclass
+class Timing:
+    seconds: float
+    speed: float
+    megabytes: float
+
+
+def timed(job: Json, *flags: str) -> Timing:
+    """From the start of the process to its end."""
+    with tempfile.NamedTemporaryFile("w") as file:
+        json.dump(job, file)
+        file.flush()
+        start = time.perf_counter()
+        child = subprocess.Popen([BINARY, "run", file.name, *flags], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        assert child.stdout
+        steps = json.load(child.stdout)["cost"]["steps"]
+        seconds = time.perf_counter() - start
+        # A child's peak starts from its parent's, so this is an upper bound.
+        return Timing(seconds, steps / seconds, os.wait4(child.pid, 0)[2].ru_maxrss / 1024)
+
+
+def ceiling(threads: int) -> float:
+    with tempfile.TemporaryDirectory() as home:
+        source, program = ROOT / "benches/baselines/ceiling.c", f"{home}/ceiling"
+        subprocess.run(["cc", "-O3", "-mavx2", "-mfma", "-fopenmp", source, "-o", program, "-lm"], check=True)
+        return float(subprocess.check_output([program], env={"OMP_NUM_THREADS": str(threads)}))
+
+
+def eigenproblem() -> tuple[float, float]:
+    """Our time for right and left vectors with errors, and SciPy's for the right ones alone."""
+    with tempfile.TemporaryDirectory() as out:
+        ours = run(skew_operator(200, 30), "--out", out)["cost"]["solver_seconds"]
+        matrix, start = load_npz(f"{out}/matrix.npz"), time.perf_counter()
+    eigs(matrix, k=10)
+    return ours, time.perf_counter() - start
+
+
+def main() -> None:
+    cores = len(os.sched_getaffinity(0))
+    peers = json.loads(subprocess.check_output([sys.executable, ROOT / "benches/baselines/peers.py"]))
+    top, numba = ceiling(cores), peers["numba_skew_product"]
+    gaussian = skew_operator(50, 50)
+    gaussian["system"]["increments"] = "gaussian"
+    well = example("triple_well", stages=["operator"])
+    well["system"]["dt"], well["operator"] = 1e-5, {"method": "ulam", "grid": 30, "samples": 50, "flow_time": 0.2}
+
+    def speed(label: str, timing: Timing, peer: float, with_ceiling: bool = False) -> list[str]:
+        share = f"{timing.speed / top:.0%} of the ceiling, " if with_ceiling else ""
+        return [label, f"{timing.speed:.2e} steps/s", f"{share}{timing.speed / peer:.1f} times Numba"]
+
+    def growth(label: str, large: Timing) -> list[str]:
+        memory = f"at most {small.megabytes:.0f} and {large.megabytes:.0f} MB"
+        return [label, f"{large.seconds / small.seconds:.1f} times the time", memory]
+
+    small, samples, boxes = (timed(skew_operator(*size)) for size in [(60, 30), (60, 300), (190, 30)])
+    one, two = (timed(skew_operator(60, 60), "--threads", threads) for threads in "12")
+    ours, scipys = eigenproblem()
+    rows = [
+        ["Ceiling; Numba", f"{top:.2e}; {numba:.2e} steps/s", ""],
+        speed("Skew product", samples, numba, True),
+        speed("Distorted", timed(skew_operator(60, 200, "distorted")), numba, True),
+        speed("Gaussian increments", timed(gaussian), numba),
+        speed("Triple well, as a potential", timed(well), peers["numba_triple_well"]),
+        speed("Skew product, portable back end", timed(skew_operator(40, 50), "--backend", "portable"), numba),
+        ["2 threads against 1", f"{two.speed / one.speed:.2f}", f"the ceiling: {ceiling(2) / ceiling(1):.2f}"],
+        growth("10 times the samples", samples),
+        growth("10 times the boxes", boxes),
+        ["10 eigenpairs, 200 × 200 boxes", f"{ours:.2f} s", f"SciPy's `eigs`: {scipys:.2f} s"],
+    ]
+    print_table(["Work", "Measured", "Against"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+import json
+import shutil
+
+import pytest
+from harness import PATIENCE_SECONDS, example, server, skew_operator
+from selenium import webdriver
+from selenium.common.exceptions import NoSuchElementException, StaleElementReferenceException
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+MARKUP = "<img src=x onerror=\"document.title='run'\"></title><b>bold</b> & 'so on'"
+
+
+@pytest.fixture
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    for flag in ["--headless=new", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1300,900", *offline]:
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def shown(browser, selector, text=""):
+    """The element, once it is visible and holds the text."""
+
+    def ready(_):
+        element = browser.find_element("css selector", selector)
+        return element.is_displayed() and text in (element.get_property("value") or element.text) and element
+
+    ignored = [NoSuchElementException, StaleElementReferenceException]
+    return WebDriverWait(browser, PATIENCE_SECONDS, 0.1, ignored).until(ready, f"{selector} with {text!r}")
+
+
+def enter(browser, job):
+    script = "arguments[0].value = arguments[1]; arguments[0].dispatchEvent(new Event('input'))"
+    browser.execute_script(script, shown(browser, "#job"), json.dumps(job, indent=2))
+
+
+def assert_no_outside_requests(browser, url):
+    names = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert names and all(name.startswith((url, "data:")) for name in names), names
+
+
+def test_from_the_page_to_a_report_with_tokens_on(browser):
+    with server(token="secret") as client:
+        browser.get(client.url)
+        shown(browser, "#token").send_keys("secret\n")
+        shown(browser, "#job", "Double well")
+        Select(shown(browser, "#examples")).select_by_value("oscillator")
+        shown(browser, "#job", "limit cycle")
+
+        enter(browser, example("double_well", tolerence=0.1))
+        shown(browser, "#faults", "did you mean `tolerance`")
+
+        enter(browser, skew_operator(200, 10_000))
+        shown(browser, "#estimate", "Valid")
+        shown(browser, "#submit").click()
+        shown(browser, "#jobs .state", "running")
+        shown(browser, "#jobs .cancel").click()
+        shown(browser, "#jobs .state", "cancelled")
+
+        enter(browser, example("double_well", name=MARKUP, tolerance=0.2))
+        shown(browser, "#submit").click()
+        frame = shown(browser, "#report")
+        assert browser.find_element("css selector", "#jobs .name").get_property("textContent") == MARKUP
+        assert browser.title == "Fiberscope"
+        assert_no_outside_requests(browser, client.url)
+
+        browser.switch_to.frame(frame)
+        assert shown(browser, "h1").text == MARKUP
+        shown(browser, ".verdict", "Multiscale.")
+        assert len(browser.find_elements("css selector", "figure svg")) == 8
+        assert not browser.find_elements("css selector", "img, script")
+
+
+def test_the_api_browser_works_offline(browser):
+    with server() as client:
+        browser.get(f"{client.url}/docs")
+        shown(browser, "#swagger-ui", "Submit a job")
+        assert_no_outside_requests(browser, client.url)

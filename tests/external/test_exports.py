@@ -1,0 +1,41 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import load_npz
+from scipy.sparse.linalg import eigs
+
+
+def download(finished, route):
+    client, path = finished
+    status, body = client.call("GET", f"{path}/{route}")
+    assert status == 200
+    return io.BytesIO(body)
+
+
+def test_every_table_reads_the_same_in_all_three_formats(finished):
+    names = [table["name"] for table in json.load(download(finished, "tables"))]
+    assert len(names) == 8
+    for name in names:
+        from_json = pd.read_json(download(finished, f"tables/{name}"), precise_float=True, convert_dates=False)
+        from_csv = pd.read_csv(download(finished, f"tables/{name}?format=csv"))
+        arrays = np.load(download(finished, f"tables/{name}?format=npz"))
+        from_npz = pd.DataFrame({column: arrays[column].ravel() for column in arrays})
+        assert len(from_json) > 0
+        pd.testing.assert_frame_equal(from_json, from_csv, check_dtype=False)
+        pd.testing.assert_frame_equal(from_json, from_npz, check_dtype=False)
+
+
+def test_fields_keep_the_shape_of_the_grid(finished):
+    fields = np.load(download(finished, "tables/fields?format=npz"))
+    assert fields["density"].shape == (30, 12)
+    assert np.ptp(fields["x"], axis=1).max() == 0 and np.ptp(fields["y"], axis=0).max() == 0
+
+
+def test_scipy_finds_the_reported_spectrum_in_the_matrix(finished):
+    matrix = load_npz(download(finished, "matrix"))
+    reported = [mode["re"] for mode in json.load(download(finished, "result"))["operator"]["spectrum"][:5]]
+    np.testing.assert_allclose(matrix.sum(axis=1), 1)
+    found = eigs(matrix, k=5, v0=np.arange(matrix.shape[0]) + 1.0, return_eigenvectors=False)
+    np.testing.assert_allclose(np.sort(found.real)[::-1], reported, atol=1e-8)

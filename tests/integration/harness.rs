@@ -1,0 +1,261 @@
+//! A server process, a client for it, and a few jobs.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection};
+use tempfile::TempDir;
+use ureq::http::{HeaderMap, Request};
+
+/// Only a test that would otherwise hang ever gets here.
+const PATIENCE: Duration = Duration::from_secs(400);
+
+pub fn in_project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn fiberscope(arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fiberscope"));
+    command.env_clear().args(arguments).stdin(Stdio::null());
+    command
+}
+
+/// `fiberscope run` with the job on standard input.
+pub fn run(job: &[u8], flags: &[&str]) -> Output {
+    let mut child = fiberscope(&["run", "-"])
+        .args(flags)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child.stdin.take().unwrap().write_all(job).unwrap();
+    child.wait_with_output().unwrap()
+}
+
+pub fn result_of_run(job: &Value, flags: &[&str]) -> Value {
+    let output = run(job.to_string().as_bytes(), flags);
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    timeless(serde_json::from_slice(&output.stdout).unwrap())
+}
+
+/// A result without the times, which are all that may differ between runs.
+pub fn timeless(mut result: Value) -> Value {
+    result["cost"] = json!({"steps": result["cost"]["steps"]});
+    result
+}
+
+pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// The first value that a statement gives, as text.
+pub fn sql(data: &Path, statement: &str) -> Option<String> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let mut connection = SqliteConnectOptions::new()
+            .filename(data.join("fiberscope.db"))
+            .busy_timeout(PATIENCE)
+            .connect()
+            .await
+            .unwrap();
+        let values: Vec<String> =
+            sqlx::query_scalar(AssertSqlSafe(statement)).fetch_all(&mut connection).await.unwrap();
+        connection.close().await.unwrap();
+        values.into_iter().next()
+    })
+}
+
+pub struct Answer {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+impl Answer {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap_or_else(|_| panic!("not JSON: {}", self.text()))
+    }
+
+    #[track_caller]
+    pub fn assert_problem(&self, status: u16, code: &str, words: &str) {
+        assert_eq!(
+            (self.status, self.headers["content-type"].to_str().unwrap()),
+            (status, "application/problem+json"),
+            "{}",
+            self.text()
+        );
+        assert!(self.json()["code"] == code && self.text().contains(words), "{}", self.text());
+    }
+}
+
+pub struct Server {
+    pub address: String,
+    pub home: TempDir,
+    process: Child,
+}
+
+impl Server {
+    pub fn start(flags: &[&str]) -> Self {
+        Self::start_in(TempDir::new().unwrap(), flags)
+    }
+
+    /// The data directory is `data` in `home`.
+    pub fn start_in(home: TempDir, flags: &[&str]) -> Self {
+        let (process, address) = launch(home.path(), flags);
+        Self { address, home, process }
+    }
+
+    pub fn data(&self) -> PathBuf {
+        self.home.path().join("data")
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.home.path().join("log")).unwrap_or_default()
+    }
+
+    pub fn kill(&mut self) {
+        let _ = self.process.kill();
+        self.process.wait().unwrap();
+    }
+
+    pub fn terminate(&mut self) {
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -TERM {}", self.process.id())]).status().unwrap().success()
+        );
+        assert!(self.process.wait().unwrap().success());
+    }
+
+    pub fn restart(&mut self, flags: &[&str]) {
+        (self.process, self.address) = launch(self.home.path(), flags);
+    }
+
+    pub fn call(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Answer {
+        let agent = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .timeout_global(Some(PATIENCE))
+            .build()
+            .new_agent();
+        let request = headers.iter().fold(
+            Request::builder().method(method).uri(format!("http://{}{path}", self.address)),
+            |request, (name, value)| request.header(*name, *value),
+        );
+        let response = if method == "POST" {
+            agent.run(request.body(body).unwrap())
+        } else {
+            agent.run(request.body(()).unwrap())
+        };
+        let (parts, mut body) = response.unwrap().into_parts();
+        Answer {
+            status: parts.status.as_u16(),
+            headers: parts.headers,
+            body: body.with_config().limit(1 << 30).read_to_vec().unwrap(),
+        }
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        self.call("GET", path, &[], &[])
+    }
+
+    pub fn post(&self, path: &str, body: &Value) -> Answer {
+        self.call("POST", path, &[], body.to_string().as_bytes())
+    }
+
+    /// Returns the job's path.
+    pub fn submit(&self, job: &Value) -> String {
+        let answer = self.post("/v1/jobs", job);
+        assert_eq!(answer.status, 202, "{}", answer.text());
+        answer.headers["location"].to_str().unwrap().to_owned()
+    }
+
+    /// The status document, once `holds` does or the job has ended.
+    pub fn await_status(&self, job: &str, holds: impl Fn(&Value) -> bool) -> Value {
+        until("a state of the job", || {
+            Some(self.get(job).json()).filter(|status| holds(status) || !status["finished_at"].is_null())
+        })
+    }
+
+    pub fn await_running(&self, job: &str) {
+        assert_eq!(self.await_status(job, |status| status["status"] == "running")["status"], "running");
+    }
+
+    pub fn await_result(&self, job: &str) -> Value {
+        let status = self.await_status(job, |_| false);
+        assert_eq!(status["status"], "succeeded", "{status}");
+        timeless(self.get(&format!("{job}/result")).json())
+    }
+}
+
+fn launch(home: &Path, flags: &[&str]) -> (Child, String) {
+    let (log, data) = (home.join("log"), home.join("data"));
+    let mut command = fiberscope(&["serve", "--listen", "127.0.0.1:0", "--data-dir", data.to_str().unwrap()]);
+    let mut process = command.args(flags).stderr(File::create(&log).unwrap()).spawn().unwrap();
+    let address = until("the server's address", || {
+        let log = std::fs::read_to_string(&log).unwrap();
+        assert!(process.try_wait().unwrap().is_none(), "the server has exited: {log}");
+        Some(log.split_once("address=")?.1.split_once(' ')?.0.to_owned())
+    });
+    (process, address)
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            eprintln!("the server's log:\n{}", self.log());
+        }
+    }
+}
+
+/// `job` with the members of `more` added or replaced.
+pub fn with(mut job: Value, more: Value) -> Value {
+    job.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    job
+}
+
+/// An Ornstein-Uhlenbeck process, whose rates are 1, 2, 3.
+pub fn quick_job() -> Value {
+    json!({
+        "system": {"variables": ["x"], "drift": {"x": "-x"}, "noise": {"x": 1}, "dt": 0.005},
+        "domain": {"x": [-4, 4]},
+        "operator": {"method": "cubic", "grid": 40, "samples": 3000, "flow_time": 0.25, "eigenpairs": 4}
+    })
+}
+
+/// Hours of short batches.
+pub fn long_job() -> Value {
+    with(quick_job(), json!({"operator": {"method": "ulam", "grid": 1000, "samples": 1e7, "flow_time": 25}}))
+}
+
+/// One batch of hours, which never reaches a checkpoint.
+pub fn stuck_job() -> Value {
+    with(quick_job(), json!({"operator": {"method": "ulam", "grid": 1, "samples": 1, "flow_time": 1e10}}))
+}
+
+/// A double well with a fast variable, through all four stages.
+pub fn full_job() -> Value {
+    json!({
+        "system": {"variables": ["x", "y"], "drift": {"x": "x - x^3", "y": "100*(x - y)"}, "noise": {"x": 0.5, "y": 10}, "dt": 0.001},
+        "domain": {"x": [-2.2, 2.2], "y": [-5, 5]},
+        "operator": {"method": "cubic", "grid": [24, 10], "samples": 600, "flow_time": 0.15},
+        "fiber_test": {"levels": [0.1], "boxes": 30, "samples": 200},
+        "reduction": {"fibers": 20, "samples": 4000, "lag_time": 0.06},
+        "validation": {"duration": 8000, "sample_time": 0.5}
+    })
+}

@@ -1,0 +1,12 @@
+//! Tests of the binary, used as its users use it. They wait for states and never for a length of time.
+
+mod access;
+mod durability;
+mod fixture;
+mod harness;
+mod input;
+mod jobs;
+mod layers;
+mod monitoring;
+mod results;
+mod science;
