@@ -10,9 +10,11 @@ use crate::stepper::operations_per_step;
 use crate::wording::number;
 
 /// Vector operations that a typical stage takes to meet the default tolerance by itself.
-const TYPICAL_OPERATIONS: [f64; 4] = [1.5e11, 1e10, 2e11, 3e11];
+const TYPICAL_OPERATIONS: [f64; 4] = [3e11, 1e10, 2e11, 5e11];
+/// The time that a stage spends outside batches, in vector operations.
+const STAGE_OPERATIONS: f64 = 2e10;
 /// Vector operations a second on one core with AVX2.
-const OPERATIONS_PER_SECOND: f64 = 8e9;
+const OPERATIONS_PER_SECOND: f64 = 7e9;
 /// The program, a cloud and an automatic operator in one or two variables.
 const BASE_MEMORY: f64 = 1e8;
 /// Steps of the reduced model in a validation: it runs on one core.
@@ -148,34 +150,59 @@ fn demands(job: &Job) -> Vec<Demand> {
     all.into_iter().take(last as usize + 1).collect()
 }
 
-impl Estimate {
-    pub fn of(job: &Job, limits: &Limits, threads: usize) -> Self {
-        let per_step = operations_per_step(&job.system);
-        let mut budget = Budget::new(per_step, job.max_steps, limits.max_steps);
-        budget.begin_stage(1.0);
-        let most = (budget.flows(1 << 30) * f64::from(1 << 30)).round();
-        let demands = demands(job);
-        let (mut fixed, mut typical, mut operations) = (0.0, 0.0, 0.0);
-        for (stage, demand) in demands.iter().enumerate() {
-            match demand.flows.zip(demand.steps) {
-                Some((flows, steps)) => {
-                    let flows = flows + if stage == 0 && demands.len() > 1 { CLOUD_POINTS as f64 } else { 0.0 };
-                    (fixed, operations) = (fixed + flows * steps, operations + flows * budget.operations(steps as u64));
-                }
-                None if stage == 0 && tries_generator(job) => {}
-                None => typical += TYPICAL_OPERATIONS[stage] / per_step * (0.05 / job.tolerance).powi(2),
+/// The expected work of one stage.
+struct Work {
+    steps: f64,
+    operations: f64,
+    is_fixed: bool,
+}
+
+fn work(job: &Job, limit: u64) -> (Vec<Work>, f64) {
+    let per_step = operations_per_step(&job.system);
+    let mut budget = Budget::new(per_step, job.max_steps, limit);
+    budget.begin_stage(1.0);
+    let (most, demands) = ((budget.flows(1 << 30) * f64::from(1 << 30)).round(), demands(job));
+    // Typical costs are those of a given step, which is usually a small one.
+    let effort = (0.05 / job.tolerance).powi(2) * if job.dt.is_some() { 1.0 } else { 0.1 };
+    let stages = demands.iter().enumerate().map(|(stage, demand)| match demand.flows.zip(demand.steps) {
+        Some((flows, steps)) => {
+            let flows = flows + if stage == 0 && demands.len() > 1 { CLOUD_POINTS as f64 } else { 0.0 };
+            Work {
+                steps: flows * steps,
+                operations: flows * budget.operations(steps as u64) + STAGE_OPERATIONS,
+                is_fixed: true,
             }
         }
-        let typical = typical.min(most);
-        let memory = demands.iter().map(|demand| demand.memory).fold(0.0, f64::max)
-            + BASE_MEMORY * (job.system.dimension() as f64 - 1.0).max(1.0).powi(2);
-        let seconds = 0.5 + (operations + typical * per_step) / (OPERATIONS_PER_SECOND * threads.max(1) as f64);
+        None => {
+            let steps = if stage == 0 && tries_generator(job) {
+                0.0
+            } else {
+                (effort * TYPICAL_OPERATIONS[stage] / per_step).min(most / demands.len() as f64)
+            };
+            Work { steps, operations: steps * per_step + STAGE_OPERATIONS, is_fixed: false }
+        }
+    });
+    (stages.collect(), most)
+}
+
+/// Each stage's part of the job's time.
+pub(super) fn stage_weights(job: &Job) -> Vec<f64> {
+    let (stages, _) = work(job, u64::MAX);
+    let total: f64 = stages.iter().map(|stage| stage.operations).sum();
+    stages.iter().map(|stage| stage.operations / total).collect()
+}
+
+impl Estimate {
+    pub fn of(job: &Job, limits: &Limits, threads: usize) -> Self {
+        let (stages, budget) = work(job, limits.max_steps);
+        let base = BASE_MEMORY * (job.system.dimension() as f64 - 1.0).max(1.0).powi(2);
         Self {
-            steps: (fixed + typical).round(),
-            seconds,
-            memory_bytes: memory.round(),
-            exact: typical == 0.0 && !tries_generator(job),
-            budget: most,
+            steps: stages.iter().map(|stage| stage.steps).sum::<f64>().round(),
+            seconds: stages.iter().map(|stage| stage.operations).sum::<f64>()
+                / (OPERATIONS_PER_SECOND * threads.max(1) as f64),
+            memory_bytes: (base + demands(job).iter().map(|demand| demand.memory).fold(0.0, f64::max)).round(),
+            exact: stages.iter().all(|stage| stage.is_fixed),
+            budget,
         }
     }
 }

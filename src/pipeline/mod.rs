@@ -47,10 +47,10 @@ pub fn run(job: &Job, resources: &Resources, publish: &mut dyn FnMut(Findings)) 
 
 /// Returns why it stopped before `last`, if it did.
 fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Result<Option<&'static str>, Failure> {
-    let job = study.job;
+    let (job, weights) = (study.job, estimate::stage_weights(study.job));
     let begin = |study: &mut Study, stage: Stage| {
         let left_for_later: f64 = SHARES[stage as usize..=last as usize].iter().map(|share| 1.0 - share).product();
-        study.sampler.begin_stage(stage, SHARES[stage as usize] / (1.0 - left_for_later));
+        study.sampler.begin_stage(stage, SHARES[stage as usize] / (1.0 - left_for_later), weights[stage as usize]);
     };
 
     begin(study, Stage::Operator);

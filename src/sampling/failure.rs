@@ -18,7 +18,7 @@ pub enum Failure {
     OutOfMemory { what: &'static str, needed: f64, limit: f64 },
     #[error("φ has no fiber at the level {level}; choose `fiber_test.levels` between {} and {}", number(*.low), number(*.high))]
     NoSuchLevel { level: f64, low: f64, high: f64 },
-    #[error("the operator has no usable spectrum: {0}")]
+    #[error("{0}")]
     NoSpectrum(&'static str),
     #[error("a batch could not be computed: {0}")]
     Batch(String),

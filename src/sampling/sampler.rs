@@ -80,13 +80,13 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// The stage takes `share` of the budget and of the progress that are left.
-    pub fn begin_stage(&mut self, stage: Stage, share: f64) {
+    /// The stage takes `share` of the budget that is left, and `weight` of the job's progress.
+    pub fn begin_stage(&mut self, stage: Stage, share: f64, weight: f64) {
         self.budget.begin_stage(share);
         self.stream = [self.stream[0], stage as u64, 0];
         let mut progress = self.resources.gauge.lock();
         (progress.stage, progress.fraction) = (stage, progress.fraction.max(self.stage_end));
-        self.stage_end += share * (0.99 - self.stage_end);
+        self.stage_end += 0.99 * weight;
     }
 
     /// Says that the next round is about this part of what is left of the stage.

@@ -2,6 +2,7 @@
 
 mod diffusion;
 pub mod fiber_test;
+mod foliation;
 pub mod operator;
 pub mod reduction;
 mod scene;

@@ -1,12 +1,12 @@
-//! θ: eigenfunctions reparameterised to vary evenly, and the fibers that are its level sets.
+//! θ: eigenfunctions reparameterised to vary evenly.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::scene::{Eigenfunction, Scene};
 use super::spectrum::NOISY_DECAY;
-use crate::grid::{Coordinate, Domain, Field, Grid, LevelSet, Point};
-use crate::stats::{Moments, quantile, resample};
+use crate::grid::{Coordinate, Domain, Field, Grid, Point};
+use crate::stats::Moments;
 use crate::table::indexed;
 
 /// An eigenfunction is a new variable if the earlier ones leave more than this part of its variance unexplained.
@@ -40,7 +40,8 @@ impl SlowVariable {
             }
             let partner = scene.eigenfunctions.get(index + 1);
             let phase = partner.map(|partner| Coordinate::Phase(function.field.clone(), partner.field.clone()));
-            if partner.is_some_and(|partner| is_ring(scene, function, partner)) {
+            let shape = partner.map_or(Shape::Filled, |partner| Shape::of(scene, function, partner));
+            if shape == Shape::Ring {
                 growing.coordinates.extend(phase);
             } else {
                 let (coordinate, knots) = ranked(&function.field, &scene.extent);
@@ -55,6 +56,13 @@ impl SlowVariable {
                 }
             }
             candidates.push(growing.clone());
+            // Wells around a circle fold onto each other under one eigenfunction.
+            if let (0, Shape::Beads, Some(partner)) = (index, shape, partner) {
+                candidates.push(Self {
+                    coordinates: vec![ranked_phase(&function.field, &partner.field, &scene.extent)],
+                    first_knots: Vec::new(),
+                });
+            }
         }
         candidates
     }
@@ -110,15 +118,27 @@ impl SlowVariable {
 /// Step 3 of Algorithm 2. Ranks are taken among many more points than the nodes: where level sets run along the
 /// grid, noise alone would order a whole row of nodes and spread it over a box's width.
 fn ranked(function: &Field, extent: &[Point]) -> (Coordinate, Vec<f64>) {
-    let mut values: Vec<f64> = extent.iter().map(|point| function.at(point)).collect();
-    values.sort_by(f64::total_cmp);
-    let knots: Vec<f64> = (0..=RANK_KNOTS).map(|knot| values[knot * (values.len() - 1) / RANK_KNOTS]).collect();
+    let knots = knots(extent.iter().map(|point| function.at(point)).collect());
     (
         Coordinate::Line(
             Field::new(&function.support, function.values.iter().map(|&value| rank(&knots, value))).denoised(),
         ),
         knots,
     )
+}
+
+/// The same for an angle, which wells would otherwise squeeze into points.
+fn ranked_phase(real: &Field, imaginary: &Field, extent: &[Point]) -> Coordinate {
+    let knots = knots(extent.iter().map(|point| imaginary.at(point).atan2(real.at(point))).collect());
+    let angles =
+        real.values.iter().zip(&imaginary.values).map(|(x, y)| rank(&knots, y.atan2(*x)) * PI / Coordinate::REACH);
+    let part = |part: fn(f64) -> f64| Field::new(&real.support, angles.clone().map(part)).denoised();
+    Coordinate::Phase(part(f64::cos), part(f64::sin))
+}
+
+fn knots(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_by(f64::total_cmp);
+    (0..=RANK_KNOTS).map(|knot| values[knot * (values.len() - 1) / RANK_KNOTS]).collect()
 }
 
 fn rank(knots: &[f64], value: f64) -> f64 {
@@ -133,69 +153,33 @@ fn rank(knots: &[f64], value: f64) -> f64 {
     Coordinate::REACH * (2.0 * position / RANK_KNOTS as f64 - 1.0)
 }
 
-/// Whether the invariant measure, seen through two eigenfunctions, is a circle with mass all the way round.
-fn is_ring(scene: &Scene, first: &Eigenfunction, second: &Eigenfunction) -> bool {
-    const SECTORS: usize = 16;
-    let (mut radius, mut sectors) = (Moments::default(), [0.0; SECTORS]);
-    for (point, weight) in &scene.cloud {
-        let (x, y) = (first.field.at(point), second.field.at(point));
-        radius.add(x.hypot(y), *weight);
-        sectors[((0.5 + 0.5 * y.atan2(x) / PI) * SECTORS as f64) as usize % SECTORS] += weight;
-    }
-    let all_round = first.rotates
-        || (second.rate < 2.0 * first.rate && sectors.iter().all(|mass| mass * SECTORS as f64 > 0.25 * radius.weight));
-    all_round && radius.deviation() < RING_THICKNESS * radius.mean
+/// The invariant measure, seen through two eigenfunctions.
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    Filled,
+    /// A circle with mass all the way round.
+    Ring,
+    /// Wells on a circle.
+    Beads,
 }
 
-/// The level sets of a slow variable in a scene.
-pub struct Foliation<'a> {
-    pub scene: &'a Scene,
-    pub slow: &'a SlowVariable,
-    pub space: Domain,
-    /// θ at the points of the cloud.
-    thetas: Vec<Point>,
-}
-
-impl<'a> Foliation<'a> {
-    pub fn new(scene: &'a Scene, slow: &'a SlowVariable) -> Self {
-        Self { scene, slow, space: slow.space(), thetas: scene.cloud.iter().map(|(point, _)| slow.at(point)).collect() }
+impl Shape {
+    fn of(scene: &Scene, first: &Eigenfunction, second: &Eigenfunction) -> Self {
+        const SECTORS: usize = 16;
+        let (mut radius, mut sectors) = (Moments::default(), [0.0; SECTORS]);
+        for (point, weight) in &scene.cloud {
+            let (x, y) = (first.field.at(point), second.field.at(point));
+            radius.add(x.hypot(y), *weight);
+            sectors[((0.5 + 0.5 * y.atan2(x) / PI) * SECTORS as f64) as usize % SECTORS] += weight;
+        }
+        // The first two modes of a line are a factor 3 or 4 apart, and those of a circle are alike.
+        if radius.deviation() > RING_THICKNESS * radius.mean || second.rate > 2.0 * first.rate {
+            return Self::Filled;
+        }
+        if sectors.iter().all(|mass| mass * SECTORS as f64 > 0.25 * radius.weight) || first.rotates {
+            Self::Ring
+        } else {
+            Self::Beads
+        }
     }
-
-    /// Coordinate k of θ under the invariant measure.
-    pub fn marginal(&self, k: usize) -> Vec<(f64, f64)> {
-        self.thetas.iter().zip(&self.scene.cloud).map(|(theta, (_, weight))| (theta[k], *weight)).collect()
-    }
-
-    pub fn quantile(&self, fraction: f64) -> Point {
-        self.space.point(|k, _| quantile(&mut self.marginal(k), fraction))
-    }
-
-    pub fn fiber(&self, theta: &Point) -> LevelSet {
-        let mut fiber = self.scene.held.clone();
-        fiber.conditions.extend(self.slow.coordinates.iter().cloned().zip(*theta));
-        fiber
-    }
-
-    /// The `count` points of the cloud nearest to a fiber, projected onto it, and how far off in θ the nearest was.
-    pub fn band(&self, theta: &Point, count: usize) -> (Vec<(Point, f64)>, f64) {
-        let mut nearest: Vec<(f64, usize)> =
-            self.thetas.iter().map(|other| self.space.distance(other, theta)).zip(0..).collect();
-        let count = count.min(nearest.len());
-        nearest.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        nearest.truncate(count);
-        nearest.sort_by_key(|(_, index)| *index);
-        let (fiber, gap) =
-            (self.fiber(theta), nearest.iter().fold(f64::INFINITY, |gap, (distance, _)| gap.min(*distance)));
-        let projected = nearest
-            .iter()
-            .map(|&(_, index)| self.scene.cloud[index])
-            .filter_map(|(point, weight)| Some((fiber.project(&point)?, weight)));
-        (projected.collect(), gap)
-    }
-}
-
-/// `count` points of a weighted sample, in proportion to their weight.
-pub fn populate(sample: &[(Point, f64)], count: usize) -> Vec<Point> {
-    let weights: Vec<f64> = sample.iter().map(|(_, weight)| *weight).collect();
-    resample(&weights, count).into_iter().map(|index| sample[index].0).collect()
 }

@@ -47,7 +47,7 @@ pub fn find_modes(
     };
     Some(pair_up(rights?, &lefts?))
         .filter(|modes| !modes.is_empty())
-        .ok_or(Failure::NoSpectrum("its matrix is not finite"))
+        .ok_or(Failure::NoSpectrum("no eigenvalues could be found, since the matrix is not finite"))
 }
 
 impl Spectrum {

@@ -3,7 +3,9 @@ use serde_json::json;
 
 use crate::harness::*;
 
-/// `KILLS=48` or more makes this a soak run.
+const STAGES: [&str; 4] = ["operator", "fiber_test", "reduction", "validation"];
+
+/// `KILLS=52` makes this a soak run.
 #[test]
 fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
     let kills: usize = std::env::var("KILLS").map_or(4, |kills| kills.parse().unwrap());
@@ -20,8 +22,7 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
     let mut server = Server::start(&[]);
     for _ in 0..kills.div_ceil(4) {
         let path = server.submit(&job);
-        // The stages' parts of the progress.
-        for stage in [0.0..0.44, 0.45..0.52, 0.53..0.75, 0.76..0.98] {
+        for stage in 0..STAGES.len() {
             // Three kills with no checkpoint between them would rightly fail the job.
             until("a checkpoint", || {
                 sql(
@@ -31,7 +32,9 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
                 .is_none()
                 .then_some(())
             });
-            let moment: f64 = rng.random_range(stage);
+            let reached = server
+                .await_status(&path, |status| STAGES[stage..].iter().any(|name| status["progress"]["stage"] == *name));
+            let moment = reached["progress"]["fraction"].as_f64().unwrap() + rng.random_range(0.0..0.15);
             server.await_status(&path, |status| status["progress"]["fraction"].as_f64() >= Some(moment));
             server.kill();
             server.restart(&[]);

@@ -5,7 +5,7 @@ use crate::grid::{LevelSet, Point};
 use crate::sampling::{Failure, Flights, Leg, Start};
 use crate::spec::FiberSettings;
 use crate::stages::Study;
-use crate::stages::slow_variable::{Foliation, populate};
+use crate::stages::foliation::{Foliation, populate};
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::study::{steps_in, time_of};
 

@@ -9,8 +9,8 @@ mod verdict;
 pub use report::{Report, tables};
 pub use verdict::Verdict;
 
+use super::foliation::Foliation;
 use super::scene::Scene;
-use super::slow_variable::Foliation;
 use super::{SlowVariable, Study};
 use crate::grid::Point;
 use crate::sampling::Failure;
@@ -42,7 +42,8 @@ pub fn run(study: &mut Study, scene: &Scene, settings: &FiberSettings) -> Result
     let depth = settings.depth.unwrap_or(1);
     let mut candidates = SlowVariable::candidates(scene, settings.slow_dimension.unwrap_or(scene.held.dimension() - 1));
     if let Some(wanted) = settings.slow_dimension {
-        candidates.drain(..candidates.len() - 1);
+        let most = candidates.iter().map(SlowVariable::dimension).max();
+        candidates.retain(|slow| Some(slow.dimension()) == most);
         if candidates[0].dimension() < wanted {
             let found = candidates[0].dimension();
             study.warn("few_modes", format!("The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. Raise `operator.eigenpairs`."));
@@ -50,8 +51,13 @@ pub fn run(study: &mut Study, scene: &Scene, settings: &FiberSettings) -> Result
     }
     // As the paper suggests: take more and more eigenfunctions, until the fibers that are left are fast.
     let mut best: Option<FiberTest> = None;
-    for slow in candidates {
-        let fibers = test_fibers(study, &Foliation::new(scene, &slow), settings, depth)?;
+    let mut candidates = candidates.into_iter().peekable();
+    while let Some(slow) = candidates.next() {
+        let fibers = match test_fibers(study, &Foliation::new(scene, &slow), settings, depth) {
+            // The given levels may be meant for another candidate, as angles are.
+            Err(Failure::NoSuchLevel { .. }) if best.is_some() || candidates.peek().is_some() => continue,
+            tested => tested?,
+        };
         let judgement = Judgement::of(scene, &fibers, &slow);
         if best.as_ref().is_none_or(|best| judgement.verdict > best.verdict()) {
             best = Some(FiberTest { slow, fibers, judgement, inner: None });

@@ -94,7 +94,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
             && change(usize::MAX) < if work < CHEAP_WORK { 0.05 } else { 0.7 };
         // The last and dearest refinement cannot mend a change of this size.
         let hopeless = job.operator.method.is_none() && work > MOST_WORK / 4.0 && change(LEADING_MODES) > 12.0;
-        if good_enough || hopeless || !may_refine {
+        if good_enough || hopeless || job.system.is_deterministic() || !may_refine {
             break (fine, biases, converged);
         }
         coarse = fine;

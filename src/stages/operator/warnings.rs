@@ -137,7 +137,7 @@ fn cure(job: &Job, solution: &Solution, mode: usize) -> &'static str {
             "the eigensolver did not converge, since many eigenvalues have nearly the same modulus; lengthen `operator.flow_time`"
         }
         _ if 2.0 * spectrum.errors[mode] > solution.biases[mode] => {
-            "the error is mostly sampling noise; raise `operator.samples`, or leave it out"
+            "the error is mostly sampling noise; raise `operator.samples`, or leave it out and lower `tolerance`"
         }
         Method::Ulam if job.system.is_deterministic() => {
             "the rate depends on the grid, which without noise it may do however fine the grid is"

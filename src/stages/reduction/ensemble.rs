@@ -3,7 +3,7 @@
 use crate::grid::Point;
 use crate::sampling::{Failure, Flights, Start};
 use crate::stages::Study;
-use crate::stages::slow_variable::{Foliation, populate};
+use crate::stages::foliation::{Foliation, populate};
 use crate::stepper::Coefficients;
 
 const BAND_POINTS: usize = 1000;

@@ -3,7 +3,7 @@
 
 use super::ensemble::Ensemble;
 use crate::sampling::Failure;
-use crate::stages::slow_variable::Foliation;
+use crate::stages::foliation::Foliation;
 use crate::stages::study::{steps_in, time_of};
 use crate::stages::{Scene, Study};
 use crate::stats::{lilliefors, median};

@@ -11,8 +11,8 @@ pub use model::ReducedModel;
 pub use modes::Modes;
 pub use report::{Report, tables};
 
+use super::foliation::Foliation;
 use super::scene::Scene;
-use super::slow_variable::Foliation;
 use super::study::time_of;
 use super::{SlowVariable, Study};
 use crate::grid::{Axis, Domain, Grid};

@@ -7,9 +7,9 @@ mod statistics;
 
 pub use report::{Report, tables};
 
+use super::foliation::Foliation;
 use super::reduction::Reduction;
 use super::scene::Scene;
-use super::slow_variable::Foliation;
 use super::spectrum::metastable_sets;
 use super::study::{steps_in, time_of};
 use super::{SlowVariable, Study};

@@ -5,9 +5,9 @@ use rand::seq::SliceRandom;
 use crate::grid::Point;
 use crate::sampling::{Failure, Flights, Start};
 use crate::stages::Study;
+use crate::stages::foliation::{Foliation, populate};
 use crate::stages::reduction::ReducedModel;
 use crate::stages::scene::Scene;
-use crate::stages::slow_variable::{Foliation, populate};
 use crate::stepper::LANES;
 
 /// θ at each sample time. An orbit that is absorbed ends early.

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::orbits::Orbit;
 use super::states::States;
-use crate::stages::slow_variable::Foliation;
+use crate::stages::foliation::Foliation;
 use crate::stats::{Measured, Wait, correlation_time, quantile, ratio_of_sums, survival};
 
 /// Quantiles that stand in for the exact rank of θ.
