@@ -8,7 +8,7 @@ use super::{Archive, items};
 use crate::stats::quantile;
 use crate::table::{Column, Table};
 
-const CONTOUR: Colour = [255, 255, 255, 130];
+const CONTOUR: Colour = [170, 170, 170, 200];
 const OUTLINE: Colour = [20, 20, 20, 255];
 
 struct Fields<'a> {

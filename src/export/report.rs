@@ -142,7 +142,7 @@ fn rates(result: &Value) -> String {
     });
     let table = table(&["Mode", "Full system", "Bias", "Frequency", "Middle fiber", "Ratio", "Reduced SDE"], rows);
     format!(
-        r#"{table}<p class="note">± is one standard error. Bias is the estimated size of the discretisation error in the full system's rate.</p>"#
+        r#"{table}<p class="note">± is one standard error. Bias is the estimated size of the discretisation error in the full system's rate. The reduced SDE's errors leave out the bias of its finite lag, which grows with the rate.</p>"#
     )
 }
 

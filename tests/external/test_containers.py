@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import uuid
@@ -46,7 +47,7 @@ def test_the_image_runs_a_job_and_has_it_after_a_restart(images):
 
 def test_a_full_disk_fails_one_job_and_threads_follow_the_quota(images):
     client = Client(free_port())
-    limits = ["--cpus", "1", "--tmpfs", "/data:size=3m,mode=777", "-p", f"127.0.0.1:{client.port}:8080"]
+    limits = ["--cpus", "1", "--tmpfs", "/data:size=3m,uid=65532", "-p", f"127.0.0.1:{client.port}:8080"]
     container = docker("run", "--detach", *limits, "-e", "FIBERSCOPE_ALLOW_UNAUTHENTICATED=1", images["server"])
     try:
         client.await_health()
@@ -73,10 +74,13 @@ def test_a_cluster_survives_each_failure_with_the_identical_result(images):
         docker("pause", first, second)
         path = client.submit(job)
 
+        def steps_done():
+            return re.search(rb"^fiberscope_steps_total (\d+)", client.call("GET", "/metrics")[1], re.M)[1]
+
         def advance(*workers):
-            before = client.get(path)["progress"]["fraction"]
+            before = steps_done()
             docker("unpause", *workers)
-            client.await_status(path, lambda status: status["progress"]["fraction"] > before)
+            until("one more batch", lambda: steps_done() != before)
             docker("pause", *workers)
             assert client.get(path)["finished_at"] is None
 

@@ -18,7 +18,7 @@ def test_every_table_reads_the_same_in_all_three_formats(finished):
     names = [table["name"] for table in json.load(download(finished, "tables"))]
     assert len(names) == 8
     for name in names:
-        from_json = pd.read_json(download(finished, f"tables/{name}"), precise_float=True, convert_dates=False)
+        from_json = pd.read_json(download(finished, f"tables/{name}"), precise_float=True)
         from_csv = pd.read_csv(download(finished, f"tables/{name}?format=csv"))
         arrays = np.load(download(finished, f"tables/{name}?format=npz"))
         from_npz = pd.DataFrame({column: arrays[column].ravel() for column in arrays})

@@ -83,8 +83,11 @@ function reveal(fault) {
  * @returns {Promise<{id: string, seconds: number} | null>}
  */
 async function post(path) {
-  const response = await call(path, { method: "POST", body: editor.value });
+  const body = editor.value;
+  const response = await call(path, { method: "POST", body });
   const answer = await response.json();
+  // The faults of an older text must not replace those of a newer one.
+  if (body !== editor.value) return response.ok ? answer : null;
   /** @type {Fault[]} */
   const faults = answer.errors || [];
   const items = faults.map((fault) => {
