@@ -1,6 +1,7 @@
 //! Says where an operator cannot be trusted, and what to change.
 
 use super::Solution;
+use crate::grid::Boundary;
 use crate::linalg::whole_pairs;
 use crate::spec::{Job, Method};
 use crate::stages::Study;
@@ -9,6 +10,8 @@ use crate::wording::{number, percent};
 
 /// More mass than this leaving in one flow shows in the rates.
 const TOLERATED_ESCAPE: f64 = 1e-3;
+/// The rim of the domain, in widths. A Hermite mode's rate is off by about half of its weight there.
+const EDGE: f64 = 0.05;
 const TOLERATED_RESIDUAL: f64 = 1e-6;
 /// A rate this far below the last one, and within its own error of 0, belongs to a set that nothing leaves.
 const NEGLIGIBLE_RATE: f64 = 1e-4;
@@ -31,7 +34,24 @@ impl Solution {
     }
 
     pub(super) fn is_resolved(&self, mode: usize, job: &Job) -> bool {
-        self.uncertainty(mode) <= job.tolerance
+        self.uncertainty(mode) <= job.tolerance && !self.is_cut(mode, job)
+    }
+
+    /// Whether a mode reaches an open side that mass crosses, so that its rate is the domain's and not the system's.
+    /// Higher modes reach farther out than the density does.
+    fn is_cut(&self, mode: usize, job: &Job) -> bool {
+        let (grid, mode) = (&self.support.grid, &self.spectrum.modes[mode]);
+        let at_edge = |index: &usize| {
+            job.system.domain.axes.iter().zip(self.support.node(*index)).enumerate().any(|(k, (axis, x))| {
+                axis.boundary == Boundary::Open
+                    && (x - axis.low).min(axis.high - x) < (EDGE * axis.width()).max(0.6 * grid.spacing(k))
+            })
+        };
+        let weight = |index: usize| (mode.left[index] * mode.right[index]).norm();
+        let states = 0..self.support.len();
+        self.escaped_fraction > 1e-12
+            && states.clone().filter(at_edge).map(weight).sum::<f64>()
+                > 2.0 * job.tolerance * states.map(weight).sum::<f64>()
     }
 
     fn is_invariant(&self, mode: usize) -> bool {
@@ -52,6 +72,11 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
             percent(solution.escaped_fraction)
         );
         study.warn("mass_escapes", message);
+    }
+    let names = |modes: &[usize]| modes.iter().map(|mode| format!("χ{}", mode + 1)).collect::<Vec<_>>().join(", ");
+    let cut: Vec<usize> = (1..reported).filter(|&mode| solution.is_cut(mode, job)).collect();
+    if !cut.is_empty() && solution.escaped_fraction <= TOLERATED_ESCAPE {
+        study.warn("modes_cut", format!("The modes of {} reach the edge of the domain, which shifts those rates. Widen `domain` if you need them.", names(&cut)));
     }
     if reported < job.operator.eigenpairs.unwrap_or(0) {
         study.warn(
@@ -78,7 +103,7 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
     }
 
     let unsure: Vec<usize> =
-        (0..reported).filter(|mode| !invariant.contains(mode) && !solution.is_resolved(*mode, job)).collect();
+        (0..reported).filter(|mode| !invariant.contains(mode) && solution.uncertainty(*mode) > job.tolerance).collect();
     let worst = unsure
         .iter()
         .copied()
@@ -93,10 +118,9 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
             study.warn("unresolved", format!("The rates are not confirmed to the tolerance: {shortfall}."))
         }
         (None, None) if !unsure.is_empty() => {
-            let modes: Vec<String> = unsure.iter().map(|mode| format!("χ{}", mode + 1)).collect();
             study.warn(
                 "later_modes_uncertain",
-                format!("The leading rates meet the tolerance, but not {}; see their errors.", modes.join(", ")),
+                format!("The leading rates meet the tolerance, but not {}; see their errors.", names(&unsure)),
             );
         }
         (None, None) => {}
