@@ -145,7 +145,7 @@ impl Simulation {
         let (mut rng, mut theta) = (Xoshiro256PlusPlus::seed_from_u64(self.seed), self.start);
         let mut columns: Vec<Vec<f64>> = theta[..sde.dimension()].iter().map(|&start| vec![start]).collect();
         for _ in 0..self.rows {
-            theta = sde.advance(theta, self.dt, self.steps_per_row, &mut rng);
+            sde.advance(std::slice::from_mut(&mut theta), self.dt, self.steps_per_row, &mut rng);
             columns.iter_mut().zip(theta).for_each(|(column, x)| column.push(x));
         }
         let (mut table, interval) = (Table::default(), self.steps_per_row as f64 * self.dt);

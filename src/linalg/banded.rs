@@ -1,8 +1,6 @@
 //! LU factors of σI − A for a matrix whose entries lie near the diagonal, with partial pivoting.
 
-use pulp::Arch;
-
-use super::vectors::{dot, subtract};
+use super::vectors::{dot, on_wide_vectors, subtract};
 use super::{Matrix, row};
 use crate::stop::{Stop, Stopped};
 
@@ -41,7 +39,7 @@ impl BandedLu {
         }
         for first in (0..size).step_by(PANEL) {
             stop.check()?;
-            Arch::new().dispatch(
+            on_wide_vectors(
                 #[inline(always)]
                 || lu.eliminate(first, size.min(first + PANEL)),
             );
@@ -105,6 +103,15 @@ impl BandedLu {
     pub fn solve(&self, transposed: bool, right_side: &[f64], solution: &mut [f64]) {
         let mut x = vec![0.0; right_side.len()];
         self.order.iter().zip(right_side).for_each(|(&at, &value)| x[at] = value);
+        on_wide_vectors(
+            #[inline(always)]
+            || self.substitute(transposed, &mut x),
+        );
+        self.order.iter().zip(solution).for_each(|(&at, value)| *value = x[at]);
+    }
+
+    #[inline(always)]
+    fn substitute(&self, transposed: bool, x: &mut [f64]) {
         if transposed {
             for j in 0..x.len() {
                 x[j] = (x[j] - dot(self.upper(j), &x[self.tops[j]..j])) / self.entries[self.at(j, j)];
@@ -125,6 +132,5 @@ impl BandedLu {
                 subtract(&mut x[self.tops[j]..], factor, self.upper(j));
             }
         }
-        self.order.iter().zip(solution).for_each(|(&at, value)| *value = x[at]);
     }
 }

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
 use super::schur::Schur;
-use super::vectors::{dot, subtract};
+use super::vectors::{dot, on_wide_vectors, subtract};
 use crate::stop::{Stop, Stopped};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -151,7 +151,10 @@ impl Krylov {
             stop.check()?;
             let (known, next) = self.basis.as_mut_slice().split_at_mut((j + 1) * size);
             product(&known[j * size..], &mut next[..size]);
-            let coefficients = self.orthonormalize(j + 1);
+            let coefficients = on_wide_vectors(
+                #[inline(always)]
+                || self.orthonormalize(j + 1),
+            );
             self.h.view_mut((0, j), (j + 2, 1)).copy_from_slice(&coefficients);
             if coefficients[j + 1] == 0.0 && j + 1 < size {
                 self.randomize(j + 1);
@@ -162,6 +165,7 @@ impl Krylov {
 
     /// Gram-Schmidt against the earlier columns, repeated if much cancels. The last coefficient is the length of
     /// what was left: 0 if the space is invariant.
+    #[inline(always)]
     fn orthonormalize(&mut self, column: usize) -> Vec<f64> {
         let size = self.basis.nrows();
         let (known, rest) = self.basis.as_mut_slice().split_at_mut(column * size);
@@ -171,10 +175,9 @@ impl Krylov {
         for _ in 0..3 {
             let mut shares = vec![0.0; column];
             for (start, piece) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
-                shares
-                    .iter_mut()
-                    .zip(known.chunks(size))
-                    .for_each(|(share, earlier)| *share += dot(&earlier[start..start + piece.len()], piece));
+                for (share, earlier) in shares.iter_mut().zip(known.chunks(size)) {
+                    *share += dot(&earlier[start..start + piece.len()], piece);
+                }
             }
             // Backwards, to start with the rows that are still in the cache.
             for (index, piece) in vector.chunks_mut(CHUNK).enumerate().rev() {

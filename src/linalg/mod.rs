@@ -7,6 +7,7 @@ mod schur;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod transient;
 mod vectors;
 
 pub use banded::BandedLu;
@@ -14,3 +15,4 @@ pub use krylov::{Eigenpair, Search, by_modulus};
 pub use modes::{Mode, pair_up, whole_pairs};
 pub use schur::dense_eigenvalues;
 pub use sparse::{Matrix, MatrixBuilder, multiply, multiply_transposed, row, strong_components};
+pub use transient::Core;

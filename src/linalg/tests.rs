@@ -37,6 +37,26 @@ fn a_walk_between_walls_has_its_cosine_spectrum() {
 }
 
 #[test]
+fn modes_of_the_core_extend_to_modes_of_the_whole() {
+    // A ring of 50, and a path of 100 that runs into it.
+    let whole = matrix(150, |i| match i {
+        ..50 => vec![(i, 0.5), ((i + 1) % 50, 0.4), ((i + 49) % 50, 0.1)],
+        _ => vec![(i - 1, 0.7), (i / 2, 0.3)],
+    });
+    assert!(Core::of(&whole, 51..150).is_none());
+    let (core, stop) = (Core::of(&whole, 50..51).unwrap(), Stop::default());
+    let lefts = search(50, 5, &stop).run(&|x, y| multiply_transposed(&core.matrix, x, y)).unwrap();
+    for mode in pair_up(leading(&core.matrix, 5), &lefts) {
+        let Mode { value, right, left, .. } = core.extend(&whole, &mode).unwrap();
+        for i in 0..150 {
+            let image: Complex64 = row(&whole, i).map(|(j, weight)| weight * right[j]).sum();
+            assert!((image - value * right[i]).norm() < 1e-9);
+        }
+        assert!((left.iter().zip(&right).map(|(l, r)| l * r).sum::<Complex64>() - 1.0).norm() < 1e-9);
+    }
+}
+
+#[test]
 fn a_conjugate_pair_is_never_cut() {
     let (pairs, turn) = (leading(&ring(100, 0.4, 0.1), 4), Complex64::cis(2.0 * TAU / 100.0));
     assert_eq!(pairs.len(), 5);

@@ -29,12 +29,25 @@ pub struct Resources {
     pub executor: Arc<dyn Executor>,
     pub journal: Option<Arc<dyn Journal>>,
     pub limits: Limits,
-    /// Whether linear algebra may use a second thread.
+    /// Whether work outside batches may use a second thread.
     pub parallel: bool,
     pub stop: Stop,
     pub gauge: Gauge,
     /// Counts the steps that are really computed.
     pub steps: Arc<AtomicU64>,
+}
+
+impl Resources {
+    /// Runs both, side by side if that is allowed.
+    pub fn join<T: Send>(&self, first: impl FnOnce() -> T, second: impl FnOnce() -> T + Send) -> (T, T) {
+        if !self.parallel {
+            return (first(), second());
+        }
+        std::thread::scope(|scope| {
+            let second = scope.spawn(second);
+            (first(), second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
+    }
 }
 
 pub struct Sampler<'a> {

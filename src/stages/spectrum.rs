@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::linalg::{Matrix, Mode, Search, by_modulus, multiply, multiply_transposed, pair_up, row};
+use crate::linalg::{Core, Matrix, Mode, Search, by_modulus, multiply, multiply_transposed, pair_up, row};
 use crate::sampling::{Failure, Resources, Sampler};
 
 /// Modes computed at least: the choice of flow time and the verdict need that many.
@@ -35,19 +35,31 @@ pub fn find_modes(
     search: &Search,
     product: impl Fn(bool, &[f64], &mut [f64]) + Sync,
 ) -> Result<Vec<Mode>, Failure> {
-    let right = || search.run(&|x, y| product(false, x, y));
-    let left = || search.run(&|x, y| product(true, x, y));
-    let (rights, lefts) = if resources.parallel {
-        std::thread::scope(|scope| {
-            let left = scope.spawn(left);
-            (right(), left.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        })
-    } else {
-        (right(), left())
-    };
+    let (rights, lefts) =
+        resources.join(|| search.run(&|x, y| product(false, x, y)), || search.run(&|x, y| product(true, x, y)));
     Some(pair_up(rights?, &lefts?))
         .filter(|modes| !modes.is_empty())
         .ok_or(Failure::NoSpectrum("no eigenvalues could be found, since the matrix is not finite"))
+}
+
+fn leading_modes(resources: &Resources, matrix: &Matrix, wanted: usize) -> Result<Vec<Mode>, Failure> {
+    // Gives up after some seconds, whatever the size.
+    let most_products = (4_000_000_000 / (matrix.nnz() + 100 * matrix.rows())).clamp(400, 2000);
+    let search = Search {
+        size: matrix.rows(),
+        wanted,
+        rank: &by_modulus,
+        tolerance: 1e-9,
+        most_products,
+        stop: &resources.stop,
+    };
+    find_modes(
+        resources,
+        &search,
+        |transposed, x, y| {
+            if transposed { multiply_transposed(matrix, x, y) } else { multiply(matrix, x, y) }
+        },
+    )
 }
 
 impl Spectrum {
@@ -60,19 +72,13 @@ impl Spectrum {
         wanted: usize,
     ) -> Result<Self, Failure> {
         let modes = sampler.remember(|resources| {
-            // Gives up after some seconds, whatever the size.
-            let most_products = (4_000_000_000 / (matrix.nnz() + 100 * matrix.rows())).clamp(400, 2000);
-            let search = Search {
-                size: matrix.rows(),
-                wanted,
-                rank: &by_modulus,
-                tolerance: 1e-9,
-                most_products,
-                stop: &resources.stop,
+            // A small core may have fewer modes than are wanted, and a large one saves nothing.
+            let Some(core) = Core::of(matrix, 20 * wanted..matrix.rows() * 3 / 4) else {
+                return leading_modes(resources, matrix, wanted);
             };
-            find_modes(resources, &search, |transposed, x, y| {
-                if transposed { multiply_transposed(matrix, x, y) } else { multiply(matrix, x, y) }
-            })
+            let of_core = leading_modes(resources, &core.matrix, wanted)?;
+            let extended: Option<Vec<Mode>> = of_core.iter().map(|mode| core.extend(matrix, mode)).collect();
+            extended.map_or_else(|| leading_modes(resources, matrix, wanted), Ok)
         })?;
         let exponents = modes.iter().map(|mode| mode.value.ln() / flow_time).collect();
         let mut spectrum = Self::exact(modes, exponents, flow_time);

@@ -6,6 +6,7 @@ use rand::{Rng, RngExt};
 
 use super::Moments;
 
+#[inline(always)]
 pub fn standard_normal(rng: &mut impl Rng) -> f64 {
     rng.sample(rand_distr::StandardNormal)
 }

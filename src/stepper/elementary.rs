@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LN_2, LOG
 
 use super::program::{Builder, Operand, Unary, Value};
 
-pub const SIGN_BIT: u64 = 1 << 63;
+const SIGN_BIT: u64 = 1 << 63;
 const MANTISSA: u64 = (1 << 52) - 1;
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 /// Adding this rounds to an integer and leaves that integer in the low bits.
@@ -16,11 +16,11 @@ const PI_REST: [f64; 2] = [1.224_646_799_147_353_2e-16, -2.994_769_809_718_339_7
 /// Beyond this, neighbouring arguments of a sine are a good part of a turn apart.
 const LARGEST_ANGLE: f64 = 1e14;
 
-pub fn inverse_factorial(n: usize) -> f64 {
+fn inverse_factorial(n: usize) -> f64 {
     1.0 / (1..=n).map(|k| k as f64).product::<f64>()
 }
 
-pub fn alternating(k: usize) -> f64 {
+fn alternating(k: usize) -> f64 {
     if k.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
@@ -100,23 +100,23 @@ impl Builder {
         self.select(cancels, near, far)
     }
 
-    /// The logarithm of a positive normal number; `terms` sets the accuracy, and 10 is full.
-    pub fn ln_of_normal(&mut self, x: Value, terms: usize) -> Value {
+    /// k and a small s for ln x = k ln 2 + 2 atanh s, where x is positive and normal.
+    pub fn split_logarithm(&mut self, x: Value) -> (Value, Value) {
         // Moves the exponent's boundary to √½, which centres the mantissa on 1.
         let shifted = self.integer_add(x, 1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
         let (field, fraction) = (self.unary(Unary::ShiftRight(52), shifted), self.and(shifted, MANTISSA));
         let (biased, mantissa) = (self.or(field, TWO_TO_52), self.integer_add(fraction, FRAC_1_SQRT_2));
         let exponent = self.sub(biased, TWO_TO_52 + 1023.0);
         let (below, above) = (self.sub(mantissa, 1.0), self.add(mantissa, 1.0));
-        let s = self.div(below, above);
-        let of_mantissa = self.odd_series(s, terms, |k| 2.0 / (2 * k + 1) as f64);
-        self.mul_add(exponent, LN_2, of_mantissa)
+        (exponent, self.div(below, above))
     }
 
     pub fn ln(&mut self, x: Value) -> Value {
         let (subnormal, enlarged) = (self.less(x, f64::MIN_POSITIVE), self.mul(x, TWO_TO_52));
         let (normal, excess) = (self.select(subnormal, enlarged, x), self.and(subnormal, 52.0 * LN_2));
-        let of_normal = self.ln_of_normal(normal, 10);
+        let (exponent, s) = self.split_logarithm(normal);
+        let of_mantissa = self.odd_series(s, 10, |k| 2.0 / (2 * k + 1) as f64);
+        let of_normal = self.mul_add(exponent, LN_2, of_mantissa);
         let of_finite = self.sub(of_normal, excess);
         let (finite, positive, zero) = (self.less(x, f64::INFINITY), self.less(0.0, x), self.equal(x, 0.0));
         let (of_positive, of_rest) =

@@ -7,14 +7,18 @@ use super::portable::Interpreter;
 use super::program::Program;
 use crate::grid::Point;
 
-/// Points in a block: twelve vectors, which 1, 2, 3, 4 or 6 interleaved chains divide.
+/// Points in a block: twelve vectors of four or six of eight, which many numbers of interleaved chains divide.
 pub const LANES: usize = 48;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
 pub enum Backend {
-    /// Machine code where the processor has AVX2 and the host allows executable memory, else the portable back end
+    /// The first of the others that the processor has and the host allows
     #[default]
     Auto,
+    /// Machine code for 512-bit vectors; where that cannot run, the next
+    Avx512,
+    /// Machine code for 256-bit vectors; where that cannot run, the next
+    Avx2,
     /// The SIMD interpreter
     Portable,
 }
@@ -23,7 +27,11 @@ impl Backend {
     /// The back end that this choice comes to on this host.
     pub fn name(self) -> &'static str {
         let nothing = Program { instructions: Vec::new(), outputs: Vec::new(), steps: 1 };
-        if matches!(Kernel::new(&nothing, self).engine, Engine::Portable(_)) { "portable" } else { "avx2" }
+        match Kernel::new(&nothing, self).engine {
+            #[cfg(target_arch = "x86_64")]
+            Engine::Compiled(_, name) => name,
+            Engine::Portable(_) => "portable",
+        }
     }
 }
 
@@ -72,8 +80,26 @@ impl Block {
 
 enum Engine {
     #[cfg(target_arch = "x86_64")]
-    Avx2(super::avx2::Code),
+    Compiled(super::x86::Code, &'static str),
     Portable(Interpreter),
+}
+
+impl Engine {
+    #[cfg(target_arch = "x86_64")]
+    fn compiled(program: &Program, backend: Backend) -> Option<Self> {
+        use super::x86::{Width, compile};
+        let at = |width, name| compile(program, width).map(|code| Self::Compiled(code, name));
+        match backend {
+            Backend::Auto | Backend::Avx512 => at(Width::Avx512, "avx512").or_else(|| at(Width::Avx2, "avx2")),
+            Backend::Avx2 => at(Width::Avx2, "avx2"),
+            Backend::Portable => None,
+        }
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn compiled(_: &Program, _: Backend) -> Option<Self> {
+        None
+    }
 }
 
 pub struct Kernel {
@@ -85,12 +111,7 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn new(program: &Program, backend: Backend) -> Self {
-        let compiled = match backend {
-            #[cfg(target_arch = "x86_64")]
-            Backend::Auto => super::avx2::compile(program).map(Engine::Avx2),
-            _ => None,
-        };
-        let engine = compiled.unwrap_or_else(|| Engine::Portable(Interpreter::new(program)));
+        let engine = Engine::compiled(program, backend).unwrap_or_else(|| Engine::Portable(Interpreter::new(program)));
         Self { engine, steps: program.steps, operations: program.operations().max(1) as u64 }
     }
 
@@ -98,7 +119,7 @@ impl Kernel {
         match &self.engine {
             _ if passes == 0 => {}
             #[cfg(target_arch = "x86_64")]
-            Engine::Avx2(code) => code.run(block, passes),
+            Engine::Compiled(code, _) => code.run(block, passes),
             Engine::Portable(interpreter) => interpreter.run(block, passes),
         }
     }

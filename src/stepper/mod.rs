@@ -1,10 +1,8 @@
 //! Advances many points of a system at once. Everything above sees only this black box.
 //!
 //! One time step is a set of formulas (`scheme`), lowered to primitive vector operations (`lower`, `elementary`,
-//! `noise`) that either back end runs with the same bits (`avx2`, `portable`).
+//! `noise`) that either back end runs with the same bits (`x86`, `portable`).
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
 mod elementary;
 mod kernel;
 mod lower;
@@ -16,6 +14,8 @@ mod system;
 #[cfg(test)]
 mod tests;
 mod time_step;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 use std::sync::OnceLock;
 

@@ -1,8 +1,7 @@
 //! Random increments, drawn inside the time loop from one xoshiro256++ generator per lane.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::LN_2;
 
-use super::elementary::{SIGN_BIT, alternating, inverse_factorial};
 use super::program::{Builder, Instruction, Unary, Value};
 use super::{Kind, System};
 
@@ -98,28 +97,31 @@ fn rotate_left(builder: &mut Builder, x: Value, bits: u8) -> Value {
     builder.or(high, low)
 }
 
-/// Two Gaussians from one word: 2 bits of sign, 22 of angle, and 40 of radius, which reach 7.5 deviations.
+/// Chebyshev fits, by powers of the square, of atanh(s)/s for |s| < 0.172 and of sin(πt)/t and cos(πt) for |t| < ½.
+/// They give a Gaussian's value to about 10⁻⁶, in far fewer operations than the full-precision functions.
+const ATANH: [f64; 3] = [1.000_000_118, 0.333_261_333_6, 0.206_474_545_9];
+const SINE: [f64; 4] = [3.141_590_257, -5.167_405_766, 2.544_000_216, -0.559_435_000_8];
+const COSINE: [f64; 5] = [0.999_999_953, -4.934_792_802, 4.058_410_791, -1.331_872_973, 0.219_682_423_6];
+
+/// Two Gaussians from one word: its lowest bit is a sign, the next 22 are an angle on a half circle, and the top 40
+/// give a radius of up to 7.5 deviations.
 fn box_muller(builder: &mut Builder, word: Value) -> [Value; 2] {
-    let radius_bits = builder.unary(Unary::ShiftLeft(24), word);
-    let fraction = builder.unary(Unary::ShiftRight(12), radius_bits);
+    let fraction = builder.unary(Unary::ShiftRight(12), word);
+    // The extra bit keeps the number off 0.
     let from_one = builder.or(fraction, 1f64.to_bits() | 1 << 11);
     let uniform = builder.sub(from_one, 1.0);
-    let logarithm = builder.ln_of_normal(uniform, 6);
-    // The √2 of the radius is in the sum and the difference below.
-    let square = builder.abs(logarithm);
-    let radius = builder.unary(Unary::Sqrt, square);
+    let (exponent, s) = builder.split_logarithm(uniform);
+    let of_mantissa = builder.odd_series(s, ATANH.len(), |k| -4.0 * ATANH[k]);
+    let square = builder.mul_add(exponent, -2.0 * LN_2, of_mantissa);
+    let (size, sign) = (builder.unary(Unary::Sqrt, square), builder.unary(Unary::ShiftLeft(63), word));
+    let radius = builder.xor(size, sign);
 
-    let angle_bits = builder.unary(Unary::ShiftRight(10), word);
-    let fraction = builder.and(angle_bits, ((1u64 << 22) - 1) << 30);
-    let from_one = builder.or(fraction, 1f64.to_bits() | 1 << 29);
-    let angle = builder.mul_add(from_one, FRAC_PI_2, -1.5 * FRAC_PI_2);
-    let sine = builder.odd_series(angle, 5, |k| alternating(k) * inverse_factorial(2 * k + 1));
-    let square = builder.mul(angle, angle);
-    let cosine = builder.series(square, 6, |k| alternating(k) * inverse_factorial(2 * k));
-
-    let second_sign = builder.unary(Unary::ShiftLeft(1), word);
-    [(builder.add(cosine, sine), word), (builder.sub(cosine, sine), second_sign)].map(|(direction, sign)| {
-        let (size, sign) = (builder.mul(radius, direction), builder.and(sign, SIGN_BIT));
-        builder.xor(size, sign)
-    })
+    // At this size, the lowest 23 bits of a number are its fraction.
+    const OFFSET: f64 = (1 << 29) as f64;
+    let fraction = builder.and(word, (1u64 << 23) - 1);
+    let shifted = builder.or(fraction, OFFSET.to_bits() | 1);
+    let t = builder.sub(shifted, OFFSET + 0.5);
+    let (square, sine) = (builder.mul(t, t), builder.odd_series(t, SINE.len(), |k| SINE[k]));
+    let cosine = builder.series(square, COSINE.len(), |k| COSINE[k]);
+    [builder.mul(radius, cosine), builder.mul(radius, sine)]
 }

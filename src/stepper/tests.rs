@@ -97,7 +97,7 @@ proptest! {
     #[test]
     fn the_back_ends_agree_bit_for_bit(
         texts in prop::collection::vec(prop_oneof![random_formula(ROUGH, 3), random_formula(SMOOTH, 6)], 6),
-        chains in prop::sample::select(&[1, 2, 3, 4, 6][..]),
+        chains in prop::sample::select(&[1usize, 2, 3, 4, 6, 12][..]),
         run in 1usize..12,
         steps in 1u64..5,
         gaussian: bool,
@@ -106,8 +106,6 @@ proptest! {
         let kind = if gaussian { Kind::Map } else { Kind::Sde };
         let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
         let program = lower::unroll(&scheme::step(&system, 0.01), 3, 2, Increments::of(&system), steps);
-        let code = avx2::compile_with(&program, avx2::Interleaving { chains, run });
-        prop_assert_eq!(code.is_some(), Backend::Auto.name() == "avx2");
         let images = |run: &dyn Fn(&mut Block)| {
             let (mut rng, mut block) = (rng(2), Block::default());
             let mut points: Vec<Point> = (0..LANES).map(|_| std::array::from_fn(|_| rng.random_range(-2.0..2.0))).collect();
@@ -118,13 +116,17 @@ proptest! {
             points.as_flattened().iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
         };
         let interpreted = images(&|block| portable::Interpreter::new(&program).run(block, 2));
-        prop_assert!(code.is_none_or(|code| images(&|block| code.run(block, 2)) == interpreted));
+        for (width, chains) in [(x86::Width::Avx2, chains), (x86::Width::Avx512, chains.div_ceil(2))] {
+            let code = x86::compile_with(&program, x86::Interleaving { width, chains, run });
+            prop_assert_eq!(code.is_some(), width.is_available());
+            prop_assert!(code.is_none_or(|code| images(&|block| code.run(block, 2)) == interpreted));
+        }
     }
 }
 
 #[test]
 fn carried_values_may_trade_places() {
-    for backend in [Backend::Auto, Backend::Portable] {
+    for backend in [Backend::Auto, Backend::Avx2, Backend::Portable] {
         let mut points = [[1.0, 2.0, 3.0, 0.0]];
         let stepper = Stepper::new(&system(Kind::Map, &["y", "z", "x"], &[]), 1.0, backend);
         stepper.advance(&mut points, 19, &mut rng(0), &Stop::default()).unwrap();
@@ -145,6 +147,26 @@ fn the_generator_is_xoshiro256_plus_plus() {
     for _ in 0..100 {
         kernel.run(&mut block, 1);
         assert_eq!(block.rows[0].0[17], reference.next_u64());
+    }
+}
+
+#[test]
+fn gaussians_are_box_mullers_to_a_millionth() {
+    let mut builder = Builder::default();
+    let mut stream = noise::Stream::new(&mut builder, 3, Increments::Gaussian);
+    let word = noise::Stream::new(&mut builder, 3, Increments::Gaussian).next_word(&mut builder);
+    let outputs = [&[word][..], &stream.draw(&mut builder), &stream.state].concat();
+    let (kernel, mut block) = (Kernel::new(&builder.finish(&outputs, 1), Backend::Auto), Block::default());
+    block.reserve(7);
+    block.seed(LANES, 3, &mut rng(3));
+    for lane in (0..LANES).cycle().take(20_000) {
+        kernel.run(&mut block, 1);
+        let [word, first, second] = [0, 1, 2].map(|row| block.rows[row].0[lane]);
+        let uniform = (word >> 12 | 1 << 11) as f64 / 2f64.powi(52);
+        let radius = (-2.0 * uniform.ln()).sqrt() * if word & 1 == 1 { -1.0 } else { 1.0 };
+        let angle = std::f64::consts::PI * (((word % (1 << 23)) | 1) as f64 / 2f64.powi(23) - 0.5);
+        let miss = (f64::from_bits(first) - radius * angle.cos()).hypot(f64::from_bits(second) - radius * angle.sin());
+        assert!(miss < 1.3e-6 * radius.abs(), "{word:#x}");
     }
 }
 

@@ -123,6 +123,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
         sampling: None,
         moments,
         escaped_fraction,
+        rim_weights: Vec::new(),
         trials,
         shortfall,
     })
@@ -167,7 +168,7 @@ impl Level {
     /// The generator reflects at an open side. This is the mass that one flow would have carried across it.
     fn escaped_fraction(&self, study: &Study) -> f64 {
         let (grid, time) = (&self.support.grid, self.spectrum.flow_time);
-        let mut escaped = 0.0;
+        let (at, mut escaped) = (study.job.system.coefficients(), 0.0);
         for (k, (axis, whole)) in grid
             .window
             .axes
@@ -176,12 +177,18 @@ impl Level {
             .enumerate()
             .filter(|(_, (axis, _))| axis.boundary == Boundary::Open)
         {
-            for (cell, (mass, local)) in self.spectrum.mass.iter().zip(&self.coefficients).enumerate() {
-                let outward = match grid.indices(cell)[k] {
-                    0 if axis.low == whole.low => -1.0,
-                    index if index + 1 == grid.counts[k] && axis.high == whole.high => 1.0,
+            for (cell, mass) in self.spectrum.mass.iter().enumerate() {
+                let (side, outward) = match grid.indices(cell)[k] {
+                    0 if axis.low == whole.low => (axis.low, -1.0),
+                    index if index + 1 == grid.counts[k] && axis.high == whole.high => (axis.high, 1.0),
                     _ => continue,
                 };
+                // On the side itself, where noise such as √x vanishes.
+                let mut point = grid.node(cell);
+                point[k] = side;
+                let local = Some(at(&point))
+                    .filter(|local| local.drift[k].is_finite() && local.diffusion[k][k].is_finite())
+                    .unwrap_or(self.coefficients[cell]);
                 let reach = 0.4 * (local.diffusion[k][k] * time).sqrt() + (outward * local.drift[k] * time).max(0.0);
                 escaped += mass * reach.min(0.1 * axis.width()) / grid.spacing(k);
             }

@@ -2,6 +2,7 @@
 
 mod bias;
 mod checks;
+mod edges;
 mod estimate;
 mod generator;
 mod region;
@@ -44,6 +45,8 @@ struct Solution {
     /// The mean and deviation of each variable.
     moments: Vec<[f64; 2]>,
     escaped_fraction: f64,
+    /// Of each mode, the part that lies at an open side.
+    rim_weights: Vec<f64>,
     trials: Vec<report::Trial>,
     /// What kept the search from finishing.
     shortfall: Option<&'static str>,
@@ -88,7 +91,8 @@ pub fn run(study: &mut Study, later_stages: bool) -> Result<Operator, Failure> {
         _ if tries_generator(study.job) => generator::solve_if_it_converges(study)?,
         _ => None,
     };
-    let solution = direct.map_or_else(|| search::run(study), Ok)?;
+    let mut solution = direct.map_or_else(|| search::run(study), Ok)?;
+    solution.rim_weights = edges::rim_weights(study, &solution)?;
     let obstacle = warnings::review(study, &solution);
     let scene = scene(study, &solution, later_stages && obstacle.is_none())?;
     let report = Report::new(study.job, &solution);

@@ -106,6 +106,7 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
         sampling,
         moments,
         escaped_fraction,
+        rim_weights: Vec::new(),
         trials,
         shortfall,
     })

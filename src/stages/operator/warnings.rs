@@ -1,7 +1,6 @@
 //! Says where an operator cannot be trusted, and what to change.
 
 use super::Solution;
-use crate::grid::Boundary;
 use crate::linalg::whole_pairs;
 use crate::spec::{Job, Method};
 use crate::stages::Study;
@@ -10,8 +9,8 @@ use crate::wording::{number, percent};
 
 /// More mass than this leaving in one flow shows in the rates.
 const TOLERATED_ESCAPE: f64 = 1e-3;
-/// The rim of the domain, in widths. A Hermite mode's rate is off by about half of its weight there.
-const EDGE: f64 = 0.05;
+/// A mode's weight in the rim grows no further than about twice this, however wrong its rate.
+const TOLERATED_RIM: f64 = 0.075;
 const TOLERATED_RESIDUAL: f64 = 1e-6;
 /// A rate this far below the last one, and within its own error of 0, belongs to a set that nothing leaves.
 const NEGLIGIBLE_RATE: f64 = 1e-4;
@@ -37,21 +36,8 @@ impl Solution {
         self.uncertainty(mode) <= job.tolerance && !self.is_cut(mode, job)
     }
 
-    /// Whether a mode reaches an open side that mass crosses, so that its rate is the domain's and not the system's.
-    /// Higher modes reach farther out than the density does.
     fn is_cut(&self, mode: usize, job: &Job) -> bool {
-        let (grid, mode) = (&self.support.grid, &self.spectrum.modes[mode]);
-        let at_edge = |index: &usize| {
-            job.system.domain.axes.iter().zip(self.support.node(*index)).enumerate().any(|(k, (axis, x))| {
-                axis.boundary == Boundary::Open
-                    && (x - axis.low).min(axis.high - x) < (EDGE * axis.width()).max(0.6 * grid.spacing(k))
-            })
-        };
-        let weight = |index: usize| (mode.left[index] * mode.right[index]).norm();
-        let states = 0..self.support.len();
-        self.escaped_fraction > 1e-12
-            && states.clone().filter(at_edge).map(weight).sum::<f64>()
-                > 2.0 * job.tolerance * states.map(weight).sum::<f64>()
+        self.rim_weights[mode] > (1.5 * job.tolerance).min(TOLERATED_RIM)
     }
 
     fn is_invariant(&self, mode: usize) -> bool {

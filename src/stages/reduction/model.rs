@@ -38,35 +38,37 @@ impl ReducedModel {
     }
 
     /// Calls `visit` with the fibers around θ and their weights. Past the outermost fiber, that one counts alone.
+    /// θ has one entry for each slow variable.
     #[inline(always)]
-    pub(super) fn around(&self, theta: &Point, mut visit: impl FnMut(usize, f64)) {
-        let (mut corners, mut known) = ([(0, 1.0); 1 << MOST_SLOW], 1);
-        for ((axis, &count), x) in self.lattice.window.axes.iter().zip(&self.lattice.counts).zip(theta) {
+    pub(super) fn around(&self, theta: &[f64], mut visit: impl FnMut(usize, f64)) {
+        let mut sides = [[(0, 0.0); 2]; MOST_SLOW];
+        let dimension = theta.len();
+        for k in 0..dimension {
+            let (axis, count) = (&self.lattice.window.axes[k], self.lattice.counts[k] as u32);
             // Counted from the node before the first, so that it is never negative.
-            let position = (x - axis.low) * (count as f64 / axis.width()) + 0.5;
-            let above = (position as u32 as usize).min(count);
-            let (below_weight, ends) =
-                (above as f64 + 1.0 - position, if axis.is_periodic() { [count - 1, 0] } else { [0, count - 1] });
+            let position = (theta[k] - axis.low) * (f64::from(count) / axis.width()) + 0.5;
+            let above = (position as u32).min(count);
+            let (weight, ends) =
+                (position - f64::from(above), if axis.is_periodic() { [count - 1, 0] } else { [0, count - 1] });
             let (below, above) = (above.checked_sub(1).unwrap_or(ends[0]), if above < count { above } else { ends[1] });
-            for corner in 0..known {
-                let (fiber, weight) = corners[corner];
-                (corners[corner], corners[known + corner]) = (
-                    (fiber * count + below, weight * below_weight),
-                    (fiber * count + above, weight * (1.0 - below_weight)),
-                );
-            }
-            known *= 2;
+            sides[k] = [(below as usize, 1.0 - weight), (above as usize, weight)];
         }
-        corners[..known].iter().for_each(|&(fiber, weight)| visit(fiber, weight));
+        for corner in 0..1 << dimension {
+            let (fiber, weight) = (0..dimension).fold((0, 1.0), |(fiber, weight), k| {
+                let (index, share) = sides[k][corner >> k & 1];
+                (fiber * self.lattice.counts[k] + index, weight * share)
+            });
+            visit(fiber, weight);
+        }
     }
 
     pub fn at(&self, theta: &Point) -> Coefficients {
-        self.leading::<MOST_SLOW>(theta)
+        self.leading::<MOST_SLOW>(&theta[..self.dimension()])
     }
 
     /// The coefficients of the first `M` variables.
     #[inline(always)]
-    fn leading<const M: usize>(&self, theta: &Point) -> Coefficients {
+    fn leading<const M: usize>(&self, theta: &[f64]) -> Coefficients {
         let mut sum = Coefficients::default();
         self.around(theta, |fiber, weight| {
             let fiber = &self.coefficients[fiber];
@@ -78,18 +80,20 @@ impl ReducedModel {
         sum
     }
 
-    /// Euler-Maruyama steps from a θ within the lattice.
-    pub fn advance(&self, theta: Point, dt: f64, steps: u64, rng: &mut impl Rng) -> Point {
-        match self.dimension() {
-            1 => (0..steps).fold(theta, |theta, _| self.step::<1>(theta, dt, rng)),
-            2 => (0..steps).fold(theta, |theta, _| self.step::<2>(theta, dt, rng)),
-            _ => (0..steps).fold(theta, |theta, _| self.step::<MOST_SLOW>(theta, dt, rng)),
+    /// Euler-Maruyama steps from points within the lattice. They take turns, so that none waits for its last step.
+    pub fn advance(&self, thetas: &mut [Point], dt: f64, steps: u64, rng: &mut impl Rng) {
+        for _ in 0..steps {
+            match self.dimension() {
+                1 => thetas.iter_mut().for_each(|theta| self.step::<1>(theta, dt, rng)),
+                2 => thetas.iter_mut().for_each(|theta| self.step::<2>(theta, dt, rng)),
+                _ => thetas.iter_mut().for_each(|theta| self.step::<MOST_SLOW>(theta, dt, rng)),
+            }
         }
     }
 
     #[inline(always)]
-    fn step<const M: usize>(&self, mut theta: Point, dt: f64, rng: &mut impl Rng) -> Point {
-        let Coefficients { drift, diffusion: mut rest } = self.leading::<M>(&theta);
+    fn step<const M: usize>(&self, theta: &mut Point, dt: f64, rng: &mut impl Rng) {
+        let Coefficients { drift, diffusion: mut rest } = self.leading::<M>(&theta[..M]);
         // Cholesky's factor, a column at a time, each with its own Wiener process.
         for (j, axis) in self.lattice.window.axes[..M].iter().enumerate() {
             let kick = (rest[j][j].max(0.0) * dt).sqrt() * standard_normal(rng);
@@ -104,6 +108,5 @@ impl ReducedModel {
                 x => axis.high - ((x - axis.low).rem_euclid(2.0 * axis.width()) - axis.width()).abs(),
             };
         }
-        theta
     }
 }

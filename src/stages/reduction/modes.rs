@@ -50,7 +50,7 @@ impl Modes {
                     (after - before) / (2.0 * grid.spacing(k)),
                     (after - 2.0 * here + before) / (2.0 * grid.spacing(k).powi(2)),
                 );
-                model.around(&grid.node(cell), |fiber, weight| {
+                model.around(&grid.node(cell)[..grid.dimension()], |fiber, weight| {
                     let (of_drift, of_diffusion) = &mut effects[fiber][k];
                     *of_drift += mode.left[cell] * slope * weight;
                     *of_diffusion += mode.left[cell] * bend * weight;

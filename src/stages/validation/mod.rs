@@ -22,8 +22,10 @@ use statistics::Statistics;
 const AIM: f64 = 0.8;
 /// An orbit spans about this many switches, or ten times as many correlation times.
 const EVENTS_PER_ORBIT: f64 = 6.0;
-/// The reduced model is cheap, so by default it runs this much longer.
+/// By default the reduced model runs up to this much longer, as far as it costs less than the full system.
 const REDUCED_SURPLUS: usize = 4;
+/// One of its steps, which are not vectorised, in vector operations.
+const REDUCED_OPERATIONS: f64 = 400.0;
 /// Samples that automatic settings keep of the full system.
 const MOST_SAMPLES: f64 = 1e6;
 
@@ -67,7 +69,8 @@ pub fn run(
     let length = ((duration / sample_time / count as f64 + 1e-9) as usize).max(1);
     study.sampler.ensure_memory("the validation's orbits", 300.0 * count as f64 * length as f64)?;
     let substeps = steps_in(sample_time, settings.reduced_dt.unwrap_or(reduction.model.dt));
-    let reduced_length = length * if settings.duration.is_some() { 1 } else { REDUCED_SURPLUS };
+    let cheaper = (study.sampler.budget.operations(steps) / (REDUCED_OPERATIONS * substeps as f64)) as usize;
+    let reduced_length = length * if settings.duration.is_some() { 1 } else { cheaper.clamp(1, REDUCED_SURPLUS) };
 
     let starts = orbits::starts(study, scene, count);
     let full = orbits::full(study, &foliation, &starts, steps, length)?;

@@ -1,6 +1,7 @@
 //! Ensembles of orbits, seen through θ. One long orbit could not use vectors or cores.
 
 use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::grid::Point;
 use crate::sampling::{Failure, Flights, Start};
@@ -9,6 +10,7 @@ use crate::stages::foliation::{Foliation, populate};
 use crate::stages::reduction::ReducedModel;
 use crate::stages::scene::Scene;
 use crate::stepper::LANES;
+use crate::stop::{Stop, Stopped};
 
 /// θ at each sample time. An orbit that is absorbed ends early.
 pub type Orbit = Vec<Point>;
@@ -16,6 +18,8 @@ pub type Orbit = Vec<Point>;
 /// Vector operations of one block between two checkpoints: a fifth of a second.
 const SEGMENT_OPERATIONS: f64 = 4e9;
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 16;
+/// Enough orbits to keep a core's pipeline full.
+const REDUCED_AT_A_TIME: usize = 6;
 const MOST_SAMPLES_A_SEGMENT: usize = 300;
 /// Parts orbits without noise that were drawn from the same point of the cloud.
 const SCATTER: f64 = 1e-6;
@@ -67,25 +71,28 @@ pub fn reduced(
     length: usize,
 ) -> Result<Vec<Orbit>, Failure> {
     let (sample_time, substeps) = sampling;
-    let orbits = starts.iter().map(|start| {
-        let mut rng = study.sampler.rng();
-        study.sampler.remember(|resources| {
-            let mut orbit = vec![model.lattice.window.point(|k, axis| axis.confine(foliation.slow.at(start)[k]))];
-            for sample in 0..length {
-                let mut theta = orbit[sample];
-                for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
-                    resources.stop.check()?;
-                    theta = model.advance(
-                        theta,
-                        sample_time / substeps as f64,
-                        STEPS_BETWEEN_CHECKS.min(substeps - done),
-                        &mut rng,
-                    );
-                }
-                orbit.push(theta);
+    let dt = sample_time / substeps as f64;
+    let simulate = |starts: &[Point], mut rng: Xoshiro256PlusPlus, stop: &Stop| -> Result<Vec<Orbit>, Stopped> {
+        let confined = |start| model.lattice.window.point(|k, axis| axis.confine(foliation.slow.at(start)[k]));
+        let mut thetas: Vec<Point> = starts.iter().map(confined).collect();
+        let mut orbits: Vec<Orbit> = thetas.iter().map(|theta| vec![*theta]).collect();
+        for _ in 0..length {
+            for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
+                stop.check()?;
+                model.advance(&mut thetas, dt, STEPS_BETWEEN_CHECKS.min(substeps - done), &mut rng);
             }
-            Ok(orbit)
-        })
-    });
-    orbits.collect()
+            orbits.iter_mut().zip(&thetas).for_each(|(orbit, theta)| orbit.push(*theta));
+        }
+        Ok(orbits)
+    };
+    let mut orbits = Vec::new();
+    for group in starts.chunks(2 * REDUCED_AT_A_TIME) {
+        let ((first, second), [one, other]) = (group.split_at(group.len() / 2), [(); 2].map(|()| study.sampler.rng()));
+        orbits.extend(study.sampler.remember(|resources| {
+            let stop = &resources.stop;
+            let (first, second) = resources.join(|| simulate(first, one, stop), || simulate(second, other, stop));
+            Ok(first?.into_iter().chain(second?).collect::<Vec<Orbit>>())
+        })?);
+    }
+    Ok(orbits)
 }

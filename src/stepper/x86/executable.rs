@@ -17,7 +17,7 @@ pub struct Code {
 impl Code {
     /// The pages are writable while they are filled and executable afterwards, never both.
     pub(super) fn map(assembly: Assembly) -> Option<Self> {
-        if !(is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")) {
+        if !assembly.width.is_available() {
             return None;
         }
         assert!(LANES.is_multiple_of(assembly.lanes));
@@ -39,7 +39,7 @@ impl Code {
         let entry: Entry = unsafe { std::mem::transmute(self.text.as_ptr()) };
         let first = block.rows.as_mut_ptr().cast::<u64>();
         for lane in (0..LANES).step_by(self.lanes) {
-            // SAFETY: `map` saw AVX2 and FMA. The code touches `self.lanes` lanes of the first `self.rows` rows,
+            // SAFETY: `map` saw its instructions. The code touches `self.lanes` lanes of the first `self.rows` rows,
             // which the block has, and reads only its own constants. The encoder counts both as it emits.
             unsafe { entry(first.add(lane), self.constants.as_ptr(), passes) };
         }

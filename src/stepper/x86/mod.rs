@@ -1,4 +1,4 @@
-//! The back end that compiles a program to AVX2 machine code.
+//! The back end that compiles a program to AVX2 or AVX-512 machine code.
 
 mod allocate;
 mod encode;
@@ -8,12 +8,36 @@ use std::time::{Duration, Instant};
 
 pub use executable::Code;
 
-use super::kernel::Block;
+use super::kernel::{Block, LANES};
 use super::program::Program;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Width {
+    Avx2,
+    Avx512,
+}
+
+impl Width {
+    pub fn is_available(self) -> bool {
+        match self {
+            Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
+            Self::Avx512 => is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
+        }
+    }
+
+    pub fn lanes(self) -> usize {
+        [4, 8][self as usize]
+    }
+
+    fn registers(self) -> usize {
+        [16, 32][self as usize]
+    }
+}
 
 /// How independent vectors of points share the loop: each of `chains` runs `run` instructions in turn.
 #[derive(Clone, Copy, Debug)]
 pub struct Interleaving {
+    pub width: Width,
     pub chains: usize,
     pub run: usize,
 }
@@ -22,30 +46,16 @@ pub struct Interleaving {
 const LONGEST_TUNED: usize = 2500;
 
 /// The fastest of several interleavings, which all give the same bits. Which one wins depends on the formulas
-/// and on the processor, so they are timed. `None` without AVX2 or where memory cannot be made executable.
-pub fn compile(program: &Program) -> Option<Code> {
+/// and on the processor, so they are timed. `None` without the instructions or where memory cannot be made executable.
+pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let operations = program.operations();
     if operations > LONGEST_TUNED || operations == 0 {
-        return compile_with(program, Interleaving { chains: 2, run: 1 });
+        return compile_with(program, Interleaving { width, chains: 2, run: 1 });
     }
     let per_step = operations.div_ceil(program.steps as usize);
-    let shapes = [
-        (2, 1),
-        (3, 1),
-        (4, 1),
-        (6, 1),
-        (3, 4),
-        (4, 2),
-        (4, 4),
-        (6, 2),
-        (6, 4),
-        (4, 8),
-        (6, 8),
-        (4, per_step),
-        (6, per_step),
-    ];
-    let candidates: Option<Vec<Code>> =
-        shapes.iter().map(|&(chains, run)| compile_with(program, Interleaving { chains, run })).collect();
+    let shapes = [2, 3, 4, 6].into_iter().filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
+    let shapes = shapes.flat_map(|chains| [1, 2, 4, 8, per_step].map(|run| Interleaving { width, chains, run }));
+    let candidates: Option<Vec<Code>> = shapes.map(|shape| compile_with(program, shape)).collect();
     let (candidates, mut block) = (candidates?, Block::default());
     let mut best = vec![Duration::MAX; candidates.len()];
     for _ in 0..5 {
@@ -60,5 +70,5 @@ pub fn compile(program: &Program) -> Option<Code> {
 }
 
 pub fn compile_with(program: &Program, interleaving: Interleaving) -> Option<Code> {
-    Code::map(allocate::assemble(program, interleaving))
+    interleaving.width.is_available().then(|| Code::map(allocate::assemble(program, interleaving)))?
 }

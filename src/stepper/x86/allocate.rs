@@ -1,12 +1,12 @@
-//! Interleaves copies of a program and gives its values registers. When all sixteen are taken, the value whose
+//! Interleaves copies of a program and gives its values registers. When all are taken, the value whose
 //! next use is farthest away goes to memory (Belady's rule).
 
-use super::Interleaving;
 use super::encode::{Address, Assembly, Encoder, Place, Register, Vector};
+use super::{Interleaving, Width};
 use crate::stepper::kernel::FIRST_SCRATCH_ROW;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
-pub fn assemble(program: &Program, Interleaving { chains, run }: Interleaving) -> Assembly {
+pub fn assemble(program: &Program, Interleaving { width, chains, run }: Interleaving) -> Assembly {
     let length = program.instructions.len();
     // Chains share constants and nothing else.
     let copy = |value: Value, chain: usize| match program.instructions[value] {
@@ -24,13 +24,13 @@ pub fn assemble(program: &Program, Interleaving { chains, run }: Interleaving) -
         }
     }
 
-    let mut allocator = Allocator::new(chains, length * chains);
+    let mut allocator = Allocator::new(width, chains, length * chains);
     let mut carries = Vec::new();
     for chain in 0..chains {
         for (value, instruction) in program.instructions.iter().enumerate() {
             allocator.homes[copy(value, chain)] = match *instruction {
                 Instruction::Input(row) => Some(allocator.encoder.in_block(row, chain)),
-                Instruction::Constant(bits) => Some(allocator.encoder.constant(Vector([bits; 4]))),
+                Instruction::Constant(bits) => Some(allocator.encoder.constant(Vector([bits; 8]))),
                 _ => None,
             };
         }
@@ -52,7 +52,7 @@ pub fn assemble(program: &Program, Interleaving { chains, run }: Interleaving) -
 struct Allocator {
     encoder: Encoder,
     chains: usize,
-    held: [Option<Value>; 16],
+    held: Vec<Option<Value>>,
     /// Where a value is in memory, if it is.
     homes: Vec<Option<Address>>,
     /// The positions at which each value is still needed, the next one last.
@@ -63,11 +63,11 @@ struct Allocator {
 }
 
 impl Allocator {
-    fn new(chains: usize, values: usize) -> Self {
+    fn new(width: Width, chains: usize, values: usize) -> Self {
         Self {
-            encoder: Encoder::new(chains),
+            encoder: Encoder::new(width, chains),
             chains,
-            held: [None; 16],
+            held: vec![None; width.registers()],
             homes: vec![None; values],
             uses: vec![Vec::new(); values],
             spilled: vec![false; values],
@@ -98,7 +98,8 @@ impl Allocator {
     fn vacate(&mut self, keep: &[Value]) -> Register {
         let distance =
             |held: Option<Value>| held.and_then(|value| self.uses[value].last().copied()).unwrap_or(usize::MAX);
-        let candidates = (0..16).filter(|&register| self.held[register].is_none_or(|value| !keep.contains(&value)));
+        let candidates =
+            (0..self.held.len()).filter(|&register| self.held[register].is_none_or(|value| !keep.contains(&value)));
         let register =
             candidates.max_by_key(|&register| distance(self.held[register])).expect("at most three are kept");
         if let Some(value) = self.held[register].take().filter(|&value| self.homes[value].is_none()) {
