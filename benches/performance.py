@@ -1,4 +1,4 @@
-"""Whole jobs against the ceiling, Numba and SciPy. Prints the table of docs/performance.md in about five minutes."""
+"""Whole jobs against the ceiling, Numba and SciPy. Prints the tables of docs/performance.md in about five minutes."""
 
 import json
 import os
@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from harness import BINARY, ROOT, Json, example, print_table, run, skew_operator
 from scipy.sparse import load_npz
 from scipy.sparse.linalg import eigs
+
+REPEATS = 3
 
 
 @dataclass
@@ -38,7 +40,8 @@ def ceiling(threads: int) -> float:
     with tempfile.TemporaryDirectory() as home:
         source, program = ROOT / "benches/baselines/ceiling.c", f"{home}/ceiling"
         subprocess.run(["cc", "-O3", "-mavx2", "-mfma", "-fopenmp", source, "-o", program, "-lm"], check=True)
-        return float(subprocess.check_output([program], env={"OMP_NUM_THREADS": str(threads)}))
+        runs = (subprocess.check_output([program], env={"OMP_NUM_THREADS": str(threads)}) for _ in range(REPEATS))
+        return max(map(float, runs))
 
 
 def eigenproblem() -> tuple[float, float]:
@@ -50,39 +53,50 @@ def eigenproblem() -> tuple[float, float]:
     return ours, time.perf_counter() - start
 
 
+def best(job: Json, *flags: str) -> Timing:
+    return min((timed(job, *flags) for _ in range(REPEATS)), key=lambda timing: timing.seconds)
+
+
 def main() -> None:
-    cores = len(os.sched_getaffinity(0))
     peers = json.loads(subprocess.check_output([sys.executable, ROOT / "benches/baselines/peers.py"]))
-    top, numba = ceiling(cores), peers["numba_skew_product"]
+    top, numba = ceiling(len(os.sched_getaffinity(0))), peers["numba_skew_product"]
     gaussian = skew_operator(50, 50)
     gaussian["system"]["increments"] = "gaussian"
     well = example("triple_well", stages=["operator"])
     well["system"]["dt"], well["operator"] = 1e-5, {"method": "ulam", "grid": 30, "samples": 50, "flow_time": 0.2}
 
-    def speed(label: str, timing: Timing, peer: float, with_ceiling: bool = False) -> list[str]:
-        share = f"{timing.speed / top:.0%} of the ceiling, " if with_ceiling else ""
-        return [label, f"{timing.speed:.2e} steps/s", f"{share}{timing.speed / peer:.1f} times Numba"]
+    def speeds(label: str, job: Json, peer: float, with_ceiling: bool = False) -> list[str]:
+        found = [best(job, "--backend", backend).speed for backend in ["auto", "avx2"]]
+        shares = [f"{speed / top:.0%} of the ceiling, " if with_ceiling else "" for speed in found]
+        return [label, *(f"{s:.2e}: {share}{s / peer:.1f} × Numba" for s, share in zip(found, shares, strict=True))]
+
+    rows = [
+        speeds("Skew product", skew_operator(60, 200), numba, True),
+        speeds("Distorted", skew_operator(60, 200, "distorted"), numba, True),
+        speeds("Gaussian increments", gaussian, numba),
+        speeds("Triple well, as a potential", well, peers["numba_triple_well"]),
+    ]
+    print_table(["Steps a second", "By default", "With `--backend avx2`"], rows)
 
     def growth(label: str, large: Timing) -> list[str]:
         memory = f"at most {small.megabytes:.0f} and {large.megabytes:.0f} MB"
-        return [label, f"{large.seconds / small.seconds:.1f} times the time", memory]
+        return [label, f"{large.seconds / small.seconds:.1f} times the time; {memory}"]
 
-    small, samples, boxes = (timed(skew_operator(*size)) for size in [(60, 30), (60, 300), (190, 30)])
-    one, two = (timed(skew_operator(60, 60), "--threads", threads) for threads in "12")
+    small, samples, boxes = (best(skew_operator(*size)) for size in [(60, 30), (60, 300), (190, 30)])
+    one, two = (best(skew_operator(60, 200), "--threads", threads) for threads in "12")
+    scaling = f"{two.speed / one.speed:.2f}; the ceiling: {ceiling(2) / ceiling(1):.2f}"
+    portable = best(skew_operator(40, 50), "--backend", "portable").speed
     ours, scipys = eigenproblem()
     rows = [
-        ["Ceiling; Numba", f"{top:.2e}; {numba:.2e} steps/s", ""],
-        speed("Skew product", samples, numba, True),
-        speed("Distorted", timed(skew_operator(60, 200, "distorted")), numba, True),
-        speed("Gaussian increments", timed(gaussian), numba),
-        speed("Triple well, as a potential", timed(well), peers["numba_triple_well"]),
-        speed("Skew product, portable back end", timed(skew_operator(40, 50), "--backend", "portable"), numba),
-        ["2 threads against 1", f"{two.speed / one.speed:.2f}", f"the ceiling: {ceiling(2) / ceiling(1):.2f}"],
+        ["The ceiling; Numba", f"{top:.2e}; {numba:.2e} steps/s"],
+        ["Skew product, portable back end", f"{portable:.2e} steps/s: {portable / numba:.1f} × Numba"],
+        ["2 threads against 1", scaling],
         growth("10 times the samples", samples),
         growth("10 times the boxes", boxes),
-        ["10 eigenpairs, 200 × 200 boxes", f"{ours:.2f} s", f"SciPy's `eigs`: {scipys:.2f} s"],
+        ["10 eigenpairs, 200 × 200 boxes", f"{ours:.2f} s; SciPy's `eigs`: {scipys:.2f} s"],
     ]
-    print_table(["Work", "Measured", "Against"], rows)
+    print()
+    print_table(["Work", "Measured"], rows)
 
 
 if __name__ == "__main__":

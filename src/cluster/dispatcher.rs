@@ -18,7 +18,7 @@ use crate::sampling::{Batch, Dispatch, Executor, Reply, Round};
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
 /// After this long with no word from a worker, a round looks whether the broker still has its batches.
 const SILENCE: Duration = Duration::from_secs(2);
-const LEAST_CAPACITY: usize = 6;
+const LEAST_CAPACITY: usize = 2;
 
 pub struct Cluster {
     broker: Broker,

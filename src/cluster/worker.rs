@@ -103,13 +103,7 @@ impl Worker {
         }
         let (round, batch) = (self.round(task).await?, self.broker.unpack(&task.batch).await.ok()?);
         let ((sender, reply), stop) = (oneshot::channel(), StopOnDrop(Stop::default()));
-        self.executor.spawn(
-            round.clone(),
-            self.executor.stepper(&round),
-            batch,
-            stop.0.clone(),
-            move |(_, outcome)| _ = sender.send(outcome),
-        );
+        self.executor.spawn(round, batch, stop.0.clone(), move |(_, outcome)| _ = sender.send(outcome));
         reply.await.ok()
     }
 

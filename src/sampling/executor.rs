@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::journal::key_of;
+use super::turns::{Share, Turns};
 use super::{Batch, Key, Output, Round};
 use crate::stepper::{Backend, Stepper};
-use crate::stop::Stop;
+use crate::stop::{Stop, Stopped};
 
 /// The index of a batch, and its output or why there is none. Replies may come late, twice or out of order.
 pub type Reply = (usize, Result<Output, String>);
@@ -30,7 +31,10 @@ pub trait Dispatch {
 /// Compiled systems kept for later rounds: a few for each job that runs.
 const KEPT_STEPPERS: usize = 16;
 
+type Task = Box<dyn FnOnce() + Send>;
+
 pub struct LocalExecutor {
+    tasks: Arc<Mutex<Turns<Task>>>,
     pool: rayon::ThreadPool,
     backend: Backend,
     steppers: Mutex<VecDeque<(Key, Arc<Stepper>)>>,
@@ -42,16 +46,16 @@ impl LocalExecutor {
             .num_threads(threads)
             .thread_name(|index| format!("batch-{index}"))
             .build()?;
-        Ok(Self { pool, backend, steppers: Mutex::default() })
+        Ok(Self { tasks: Arc::new(Mutex::new(Turns::new())), pool, backend, steppers: Mutex::default() })
     }
 
     pub fn threads(&self) -> usize {
         self.pool.current_num_threads()
     }
 
-    pub fn stepper(&self, round: &Round) -> Arc<Stepper> {
+    fn stepper(&self, round: &Round) -> Arc<Stepper> {
         let key = key_of(&(&round.system, round.dt));
-        let mut steppers = self.steppers.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut steppers = self.steppers.lock().unwrap_or_else(PoisonError::into_inner);
         let known = steppers.iter().position(|(other, _)| *other == key).and_then(|at| steppers.remove(at));
         let entry = known.unwrap_or_else(|| (key, Arc::new(Stepper::new(&round.system, round.dt, self.backend))));
         steppers.push_front(entry.clone());
@@ -59,23 +63,35 @@ impl LocalExecutor {
         entry.1
     }
 
-    /// Queues a batch behind those of all jobs. `deliver` is not called if the batch is stopped.
-    pub fn spawn(
-        &self,
-        round: Arc<Round>,
-        stepper: Arc<Stepper>,
-        batch: Batch,
-        stop: Stop,
-        deliver: impl FnOnce(Reply) + Send + 'static,
-    ) {
+    /// Queues a batch on its own. `deliver` is not called if it is stopped.
+    pub fn spawn(&self, round: Arc<Round>, batch: Batch, stop: Stop, deliver: impl FnOnce(Reply) + Send + 'static) {
+        let stepper = self.stepper(&round);
+        self.queue(&mut Share::default(), 0, task(round, stepper, batch, stop, deliver));
+    }
+
+    fn queue(&self, share: &mut Share, cost: u64, task: Task) {
+        let tasks = self.tasks.clone();
+        tasks.lock().unwrap_or_else(PoisonError::into_inner).push(share, cost, task);
+        // Which task runs is decided when a thread is free.
         self.pool.spawn_fifo(move || {
-            if let Ok(outcome) = catch_panic(|| round.run(&batch, &stepper, &stop))
-                .map_or_else(|message| Ok(Err(message)), |ran| ran.map(Ok))
-            {
-                deliver((batch.index, outcome));
-            }
+            let next = tasks.lock().unwrap_or_else(PoisonError::into_inner).pop();
+            next.into_iter().for_each(|task| task());
         });
     }
+}
+
+fn task(
+    round: Arc<Round>,
+    stepper: Arc<Stepper>,
+    batch: Batch,
+    stop: Stop,
+    deliver: impl FnOnce(Reply) + Send + 'static,
+) -> Task {
+    Box::new(move || match catch_panic(|| stop.check().and_then(|()| round.run(&batch, &stepper, &stop))) {
+        Ok(Ok(output)) => deliver((batch.index, Ok(output))),
+        Ok(Err(Stopped)) => {}
+        Err(message) => deliver((batch.index, Err(message))),
+    })
 }
 
 /// Turns a panic into its message, so that it fails one job and not the process.
@@ -88,7 +104,14 @@ pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
 
 impl Executor for LocalExecutor {
     fn begin(&self, round: Arc<Round>, replies: Sender<Reply>) -> Box<dyn Dispatch + '_> {
-        Box::new(LocalDispatch { executor: self, stepper: self.stepper(&round), round, replies, stop: Stop::default() })
+        Box::new(LocalDispatch {
+            executor: self,
+            stepper: self.stepper(&round),
+            round,
+            replies,
+            share: Share::default(),
+            stop: Stop::default(),
+        })
     }
 }
 
@@ -97,20 +120,21 @@ struct LocalDispatch<'a> {
     round: Arc<Round>,
     stepper: Arc<Stepper>,
     replies: Sender<Reply>,
+    share: Share,
     stop: Stop,
 }
 
 impl Dispatch for LocalDispatch<'_> {
-    /// Enough that no thread waits, and few enough that other jobs get their turn at once.
+    /// Enough that no thread waits, or turns to another job's large batch between two small ones.
     fn capacity(&self) -> usize {
-        self.executor.threads() * 3 / 2 + 1
+        2 * self.executor.threads() + 4
     }
 
     fn send(&mut self, batch: Batch) {
-        let replies = self.replies.clone();
-        self.executor.spawn(self.round.clone(), self.stepper.clone(), batch, self.stop.clone(), move |reply| {
-            _ = replies.send(reply)
-        });
+        let (replies, cost) = (self.replies.clone(), batch.flows() as f64 * self.round.operations_per_flow);
+        let deliver = move |reply| _ = replies.send(reply);
+        let task = task(self.round.clone(), self.stepper.clone(), batch, self.stop.clone(), deliver);
+        self.executor.queue(&mut self.share, cost as u64, task);
     }
 }
 

@@ -11,6 +11,7 @@ mod progress;
 mod round;
 mod rows;
 mod sampler;
+mod turns;
 
 pub use budget::Budget;
 pub use executor::{Dispatch, Executor, LocalExecutor, Reply, catch_panic};

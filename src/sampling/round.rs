@@ -31,6 +31,7 @@ pub struct Round {
     /// The job's seed, the stage and the round within it.
     pub stream: [u64; 3],
     pub work: Work,
+    pub operations_per_flow: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -75,6 +76,12 @@ impl Start {
     }
 }
 
+impl Batch {
+    pub fn flows(&self) -> u64 {
+        self.starts.iter().map(|start| start.count).sum()
+    }
+}
+
 impl Work {
     pub fn steps(&self) -> u64 {
         match self {
@@ -103,13 +110,9 @@ impl Round {
 
     /// Cuts `starts` into batches, each with the position of its first start. The cut depends on the work
     /// alone, and never on the number of threads.
-    pub(super) fn batches<'a>(
-        &self,
-        starts: &'a [Start],
-        operations_per_flow: f64,
-    ) -> impl Iterator<Item = (usize, Batch)> + use<'a> {
+    pub(super) fn batches<'a>(&self, starts: &'a [Start]) -> impl Iterator<Item = (usize, Batch)> + use<'a> {
         let total: u64 = starts.iter().map(|start| start.count).sum();
-        let flows = ((BATCH_OPERATIONS / operations_per_flow) as u64)
+        let flows = ((BATCH_OPERATIONS / self.operations_per_flow) as u64)
             .min(total.div_ceil(LEAST_BATCHES))
             .min(self.work.most_flows());
         let flows = flows.max(1).next_multiple_of(LANES as u64);

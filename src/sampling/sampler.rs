@@ -189,9 +189,15 @@ impl<'a> Sampler<'a> {
         let (flows, steps) = (starts.iter().map(|start| start.count).sum::<u64>(), work.steps());
         self.budget.spend(flows, steps)?;
         self.stream[2] += 1;
-        let round = Arc::new(Round { system: self.system.clone(), dt, stream: self.stream, work });
+        let round = Arc::new(Round {
+            system: self.system.clone(),
+            dt,
+            stream: self.stream,
+            work,
+            operations_per_flow: self.budget.operations(steps),
+        });
         let round_key = key_of(&(ENGINE_VERSION, &*round));
-        let mut batches = round.batches(starts, self.budget.operations(steps)).peekable();
+        let mut batches = round.batches(starts).peekable();
         let (sender, replies) = mpsc::channel();
         let Resources { executor, journal, stop, gauge, .. } = self.resources;
         let mut dispatch = executor.begin(round, sender);
@@ -204,7 +210,7 @@ impl<'a> Sampler<'a> {
             while let Some((first_start, batch)) =
                 batches.next_if(|_| out < dispatch.capacity() && slots.len() < 64 * dispatch.capacity())
             {
-                let (key, flows) = (key_of(&(round_key, &batch)), batch.starts.iter().map(|start| start.count).sum());
+                let (key, flows) = (key_of(&(round_key, &batch)), batch.flows());
                 let output: Option<Output> = self.recall(&key);
                 let replayed = output.is_some();
                 slots.push_back(Slot { first_start, flows, key, output, replayed });

@@ -3,11 +3,14 @@
 
 use std::collections::HashSet;
 
+use sqlx::QueryBuilder;
+
 use super::{JobError, Result, Status, Store, now};
 use crate::sampling::Key;
 
 /// A job that has taken the process down this often is given up.
 const MOST_ATTEMPTS: i64 = 3;
+const ROWS_A_STATEMENT: usize = 64;
 
 pub struct Claim {
     pub number: i64,
@@ -72,13 +75,13 @@ impl Store {
         if update.execute(&mut *transaction).await?.rows_affected() == 0 {
             return Ok(false);
         }
-        for (key, bytes) in entries {
-            sqlx::query("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)")
-                .bind(job)
-                .bind(&key[..])
-                .bind(bytes)
-                .execute(&mut *transaction)
-                .await?;
+        // A statement costs far more than a row, and a cluster brings thousands of rows a second.
+        for entries in entries.chunks(ROWS_A_STATEMENT) {
+            let mut insert = QueryBuilder::new("INSERT OR REPLACE INTO checkpoints ");
+            insert.push_values(entries, |mut row, (key, bytes)| {
+                row.push_bind(job).push_bind(&key[..]).push_bind(bytes);
+            });
+            insert.build().execute(&mut *transaction).await?;
         }
         transaction.commit().await?;
         Ok(true)
