@@ -13,11 +13,11 @@ use crate::wording::number;
 const TYPICAL_OPERATIONS: [f64; 4] = [3e11, 1e10, 2e11, 5e11];
 /// The time that a stage spends outside batches, in vector operations.
 const STAGE_OPERATIONS: f64 = 2e10;
-/// Vector operations a second on one core with AVX2.
-const OPERATIONS_PER_SECOND: f64 = 7e9;
+/// Vector operations a second on one core: less than AVX2 gives on most, and half of what AVX-512 does.
+const OPERATIONS_PER_SECOND: f64 = 1e10;
 /// The program, a cloud and an automatic operator in one or two variables.
 const BASE_MEMORY: f64 = 1e8;
-/// Steps of the reduced model in a validation: it runs on one core.
+/// Steps of the reduced model in a validation: they do not go to workers.
 const MOST_REDUCED_STEPS: f64 = 1e10;
 
 #[derive(Serialize, ToSchema)]

@@ -12,11 +12,11 @@ const MOST_FACTORS: usize = 8;
 /// Formula nodes in one unrolled pass: several chains of that size still fit the processor's cache of decoded code.
 const UNROLLED_NODES: usize = 500;
 
-/// Steps in one pass: whole pairs, and enough to use up a random word, if the code stays small.
+/// Steps in one pass: whole pairs, enough for two draws and to use up a random word, if the code stays small.
 pub fn unrolled_steps(step: &Formulas, processes: usize, increments: Increments) -> u64 {
     let pairs = match processes {
         0 => 4,
-        _ => increments.pairs_per_word() / processes,
+        _ => increments.pairs_per_word().max(2) / processes,
     };
     2 * pairs.min(UNROLLED_NODES / (2 * step.nodes.len())).max(1) as u64
 }

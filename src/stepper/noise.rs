@@ -111,17 +111,18 @@ fn box_muller(builder: &mut Builder, word: Value) -> [Value; 2] {
     let from_one = builder.or(fraction, 1f64.to_bits() | 1 << 11);
     let uniform = builder.sub(from_one, 1.0);
     let (exponent, s) = builder.split_logarithm(uniform);
-    let of_mantissa = builder.odd_series(s, ATANH.len(), |k| -4.0 * ATANH[k]);
-    let square = builder.mul_add(exponent, -2.0 * LN_2, of_mantissa);
-    let (size, sign) = (builder.unary(Unary::Sqrt, square), builder.unary(Unary::ShiftLeft(63), word));
-    let radius = builder.xor(size, sign);
 
-    // At this size, the lowest 23 bits of a number are its fraction.
+    // The angle comes here, while the divider works. At this size, the lowest 23 bits of a number are its fraction.
     const OFFSET: f64 = (1 << 29) as f64;
     let fraction = builder.and(word, (1u64 << 23) - 1);
     let shifted = builder.or(fraction, OFFSET.to_bits() | 1);
     let t = builder.sub(shifted, OFFSET + 0.5);
     let (square, sine) = (builder.mul(t, t), builder.odd_series(t, SINE.len(), |k| SINE[k]));
     let cosine = builder.series(square, COSINE.len(), |k| COSINE[k]);
+
+    let of_mantissa = builder.odd_series(s, ATANH.len(), |k| -4.0 * ATANH[k]);
+    let square = builder.mul_add(exponent, -2.0 * LN_2, of_mantissa);
+    let (size, sign) = (builder.unary(Unary::Sqrt, square), builder.unary(Unary::ShiftLeft(63), word));
+    let radius = builder.xor(size, sign);
     [builder.mul(radius, cosine), builder.mul(radius, sine)]
 }

@@ -99,6 +99,7 @@ proptest! {
         texts in prop::collection::vec(prop_oneof![random_formula(ROUGH, 3), random_formula(SMOOTH, 6)], 6),
         chains in prop::sample::select(&[1usize, 2, 3, 4, 6, 12][..]),
         run in 1usize..12,
+        lag in 0usize..9,
         steps in 1u64..5,
         gaussian: bool,
     ) {
@@ -117,7 +118,7 @@ proptest! {
         };
         let interpreted = images(&|block| portable::Interpreter::new(&program).run(block, 2));
         for (width, chains) in [(x86::Width::Avx2, chains), (x86::Width::Avx512, chains.div_ceil(2))] {
-            let code = x86::compile_with(&program, x86::Interleaving { width, chains, run });
+            let code = x86::compile_with(&program, x86::Interleaving { width, chains, run, lag });
             prop_assert_eq!(code.is_some(), width.is_available());
             prop_assert!(code.is_none_or(|code| images(&|block| code.run(block, 2)) == interpreted));
         }

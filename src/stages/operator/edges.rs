@@ -4,7 +4,8 @@
 use std::collections::HashMap;
 
 use super::Solution;
-use crate::grid::Boundary;
+use crate::grid::{Boundary, Support};
+use crate::linalg::Mode;
 use crate::sampling::Failure;
 use crate::stages::Study;
 use crate::stepper::{Coefficients, Kind};
@@ -16,31 +17,51 @@ const PLAIN: f64 = 0.05;
 /// Gaussian and for exponential tails alike.
 const DECAY_LENGTHS: f64 = 2.8;
 
-/// For each mode, the part of its weight that lies in the rim.
+/// For each mode, the part of its weight that lies in the rim. A variable counts as far as the mode depends on it,
+/// since the tails of a fast one are nothing to a slow mode.
 pub fn rim_weights(study: &Study, solution: &Solution) -> Result<Vec<f64>, Failure> {
-    let (system, support) = (&study.job.system, &solution.support);
-    let (at, mut depths, mut in_rim) = (system.coefficients(), HashMap::new(), vec![0.0f64; support.len()]);
-    let open = system.domain.axes.iter().enumerate().filter(|(_, axis)| axis.boundary == Boundary::Open);
-    for (k, axis) in open.filter(|_| solution.escaped_fraction > 0.0) {
-        for (state, in_rim) in in_rim.iter_mut().enumerate() {
-            let mut point = support.node(state);
-            let (side, outward) =
-                if point[k] - axis.low < axis.high - point[k] { (axis.low, -1.0) } else { (axis.high, 1.0) };
-            let distance = (std::mem::replace(&mut point[k], side) - side).abs();
-            study.sampler.resources.stop.check()?;
-            let depth = *depths.entry((k, point.map(f64::to_bits))).or_insert_with(|| match system.kind {
-                Kind::Map => PLAIN * axis.width(),
-                _ => depth(&at(&point), k, outward, axis.width()),
-            });
-            let spacing = support.grid.spacing(k);
-            *in_rim = in_rim.max(((depth - distance) / spacing + 0.5).min(1.0));
+    let (support, modes) = (&solution.support, &solution.spectrum.modes);
+    let mut rims = Vec::new();
+    for (k, axis) in study.domain().axes.iter().enumerate() {
+        if axis.boundary == Boundary::Open && solution.escaped_fraction > 0.0 {
+            rims.push((k, rim(study, support, k)?));
         }
     }
-    let weights = solution.spectrum.modes.iter().map(|mode| {
-        let weights = mode.left.iter().zip(&mode.right).map(|(left, right)| (left * right).norm());
-        weights.clone().zip(&in_rim).map(|(weight, part)| weight * part).sum::<f64>() / weights.sum::<f64>()
+    let weight_in_rims = |mode: &Mode| {
+        study.sampler.resources.stop.check()?;
+        let weights: Vec<f64> = mode.left.iter().zip(&mode.right).map(|(left, right)| (left * right).norm()).collect();
+        let dependence = |k: usize| {
+            let change = |state: usize| Some((mode.right[support.neighbour(state, k, 1)?] - mode.right[state]).norm());
+            let changes = (0..support.len()).filter_map(|state| Some(weights[state] * change(state)?));
+            changes.sum::<f64>() * support.grid.counts[k] as f64
+        };
+        let dependences: Vec<f64> = (0..support.grid.dimension()).map(dependence).collect();
+        let in_rims = rims
+            .iter()
+            .map(|(k, rim)| dependences[*k] * weights.iter().zip(rim).map(|(weight, part)| weight * part).sum::<f64>());
+        Ok(in_rims.sum::<f64>() / (weights.iter().sum::<f64>() * dependences.iter().copied().fold(0.0, f64::max)))
+    };
+    // The first mode is constant, and its rate 0 on any domain.
+    std::iter::once(Ok(0.0)).chain(modes[1..].iter().map(weight_in_rims)).collect()
+}
+
+/// For each box, the part of it that lies in the rim of an axis.
+fn rim(study: &Study, support: &Support, k: usize) -> Result<Vec<f64>, Failure> {
+    let (system, axis) = (&study.job.system, &study.domain().axes[k]);
+    let (at, mut depths) = (system.coefficients(), HashMap::new());
+    let parts = (0..support.len()).map(|state| {
+        study.sampler.resources.stop.check()?;
+        let mut point = support.node(state);
+        let (side, outward) =
+            if point[k] - axis.low < axis.high - point[k] { (axis.low, -1.0) } else { (axis.high, 1.0) };
+        let distance = (std::mem::replace(&mut point[k], side) - side).abs();
+        let depth = *depths.entry(point.map(f64::to_bits)).or_insert_with(|| match system.kind {
+            Kind::Map => PLAIN * axis.width(),
+            _ => depth(&at(&point), k, outward, axis.width()),
+        });
+        Ok(((depth - distance) / support.grid.spacing(k) + 0.5).clamp(0.0, 1.0))
     });
-    Ok(weights.collect())
+    parts.collect()
 }
 
 /// The depth of the rim at a point on a side. It has none where nothing can cross, as for a concentration at 0.

@@ -62,7 +62,7 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
     let names = |modes: &[usize]| modes.iter().map(|mode| format!("χ{}", mode + 1)).collect::<Vec<_>>().join(", ");
     let cut: Vec<usize> = (1..reported).filter(|&mode| solution.is_cut(mode, job)).collect();
     if !cut.is_empty() && solution.escaped_fraction <= TOLERATED_ESCAPE {
-        study.warn("modes_cut", format!("The modes of {} reach the edge of the domain, which shifts those rates. Widen `domain` if you need them.", names(&cut)));
+        study.warn("modes_cut", format!("The modes of {} reach the edge of the domain, which may shift those rates. Widen `domain` if you need them.", names(&cut)));
     }
     if reported < job.operator.eigenpairs.unwrap_or(0) {
         study.warn(

@@ -6,7 +6,7 @@ use super::{Interleaving, Width};
 use crate::stepper::kernel::FIRST_SCRATCH_ROW;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
-pub fn assemble(program: &Program, Interleaving { width, chains, run }: Interleaving) -> Assembly {
+pub fn assemble(program: &Program, Interleaving { width, chains, run, lag }: Interleaving) -> Assembly {
     let length = program.instructions.len();
     // Chains share constants and nothing else.
     let copy = |value: Value, chain: usize| match program.instructions[value] {
@@ -15,14 +15,13 @@ pub fn assemble(program: &Program, Interleaving { width, chains, run }: Interlea
     };
     let computed: Vec<Value> =
         (0..length).filter(|&value| !program.instructions[value].operands().is_empty()).collect();
-    let mut order = Vec::new();
-    for turn in computed.chunks(run) {
-        for chain in 0..chains {
-            order.extend(turn.iter().map(|&value| {
-                (copy(value, chain), program.instructions[value].renumbered(|operand| copy(operand, chain)))
-            }));
-        }
-    }
+    let mut turns: Vec<(usize, usize)> =
+        (0..chains).flat_map(|chain| (0..computed.len()).map(move |at| (chain, at))).collect();
+    turns.sort_by_key(|&(chain, at)| (at + chain * lag) / run);
+    let order = turns.into_iter().map(|(chain, at)| {
+        (copy(computed[at], chain), program.instructions[computed[at]].renumbered(|operand| copy(operand, chain)))
+    });
+    let order: Vec<(Value, Instruction)> = order.collect();
 
     let mut allocator = Allocator::new(width, chains, length * chains);
     let mut carries = Vec::new();

@@ -40,6 +40,8 @@ pub struct Interleaving {
     pub width: Width,
     pub chains: usize,
     pub run: usize,
+    /// Each chain is this many instructions behind the one before, so that they do not all divide at once.
+    pub lag: usize,
 }
 
 /// Longer programs have enough independent work of their own, and would take long to tune.
@@ -50,11 +52,12 @@ const LONGEST_TUNED: usize = 2500;
 pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let operations = program.operations();
     if operations > LONGEST_TUNED || operations == 0 {
-        return compile_with(program, Interleaving { width, chains: 2, run: 1 });
+        return compile_with(program, Interleaving { width, chains: 2, run: 1, lag: 0 });
     }
     let per_step = operations.div_ceil(program.steps as usize);
-    let shapes = [2, 3, 4, 6].into_iter().filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
-    let shapes = shapes.flat_map(|chains| [1, 2, 4, 8, per_step].map(|run| Interleaving { width, chains, run }));
+    let counts = [2, 3, 4, 6].into_iter().filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
+    let orders = [(1, 0), (4, 0), (8, 0), (per_step, 0), (1, per_step / 8), (1, per_step / 4), (1, per_step / 2)];
+    let shapes = counts.flat_map(|chains| orders.map(|(run, lag)| Interleaving { width, chains, run, lag }));
     let candidates: Option<Vec<Code>> = shapes.map(|shape| compile_with(program, shape)).collect();
     let (candidates, mut block) = (candidates?, Block::default());
     let mut best = vec![Duration::MAX; candidates.len()];
