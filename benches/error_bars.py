@@ -15,6 +15,7 @@ def job(system: Json, domain: Json, method: str, **more: Json) -> Json:
 LINEAR = {"drift": {"x": "-x"}, "noise": {"x": 1}}
 PLANE = {"drift": {"x": "-x", "y": "2*x - 2.5*y"}, "noise": {"x": 1, "y": 1}, "dt": 0.02}
 RING = {"drift": {"x": 0}, "noise": {"x": "1 + sin(x)/2"}, "calculus": "stratonovich"}
+WALLED = {"drift": {"x": 0}, "noise": {"x": 1}, "dt": 0.002}
 CIRCLE = {"boundary": {"x": "periodic"}}
 # The rates of Euler's scheme for the plane's two directions.
 SLOW, FAST = (-math.log(1 - 0.02 * rate) / 0.02 for rate in (1, 2.5))
@@ -25,6 +26,16 @@ SYSTEMS: list[tuple[str, Json, list[float]]] = [
         "Two coupled variables, given dt, cubic",
         job(PLANE, {"x": [-5, 5], "y": [-5, 5]}, "cubic"),
         [SLOW, 2 * SLOW, FAST, 3 * SLOW],
+    ),
+    (
+        "The same with an automatic dt",
+        job({**PLANE, "dt": None}, {"x": [-5, 5], "y": [-5, 5]}, "cubic"),
+        [1, 2, 2.5, 3],
+    ),
+    (
+        "Brownian motion between walls, given dt, Ulam",
+        job(WALLED, {"x": [0, "pi"]}, "ulam", boundary={"x": "reflecting"}),
+        [0.5, 2, 4.5, 8],
     ),
     (
         "State-dependent noise on a circle, double rates",

@@ -3,7 +3,7 @@
 //! A case is `{about, job, expect}`. An expectation has a `path` into the result, in which `2:5` is a slice, and one
 //! of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::*;
 
@@ -51,6 +51,27 @@ fn check(case: &str) {
         let got = select(&result, &expectation["path"].as_str().unwrap().split('.').collect::<Vec<_>>());
         assert!(holds(&got, expectation), "got {got}, wanted {expectation}; warnings: {}", result["warnings"]);
     }
+}
+
+#[test]
+fn two_errors_and_the_bias_cover_the_rates_under_an_automatic_step() {
+    let job = json!({
+        "system": {"variables": ["x"], "drift": {"x": "-x"}, "noise": {"x": 1}},
+        "domain": {"x": [-6, 6]},
+        "operator": {"method": "cubic"},
+        "tolerance": 0.15
+    });
+    let mut covered = 0;
+    for seed in 0..10 {
+        let result = result_of_run(&with(job.clone(), json!({"seed": seed})), &[]);
+        for exact in 1..5 {
+            let [rate, error, bias] = ["rate", "rate_error", "rate_bias"]
+                .map(|key| result["operator"]["spectrum"][exact][key].as_f64().unwrap());
+            assert!(2.0 * error + bias < 0.15 * rate);
+            covered += usize::from((rate - exact as f64).abs() <= 2.0 * error + bias);
+        }
+    }
+    assert!(covered >= 36, "{covered} of 40");
 }
 
 macro_rules! cases {

@@ -38,6 +38,20 @@ pub fn by_axis(estimate: &Estimate) -> Vec<Vec<f64>> {
     shifts.iter().map(|shifts| shifts.iter().map(|shift| shift.re.abs() / spectrum.flow_time).collect()).collect()
 }
 
+/// Sampling noise pushes equal rates apart, beyond their standard errors. This allows for that in a rate that
+/// cannot be told from its neighbour's.
+pub fn repulsion(spectrum: &Spectrum, mode: usize) -> f64 {
+    /// In standard errors: the widest gap that noise explains, and the most that is added.
+    const WIDEST_GAP: f64 = 7.0;
+    const PUSH: f64 = 0.8;
+    let (error, frequency) = (spectrum.errors[mode], spectrum.exponents[mode].im);
+    let neighbours = (mode.saturating_sub(1)..spectrum.modes.len().min(mode + 2)).filter(|&other| other != mode);
+    let gaps = neighbours
+        .filter(|&other| spectrum.exponents[other].im == frequency)
+        .map(|other| (spectrum.rate(other) - spectrum.rate(mode)).abs());
+    gaps.filter(|gap| *gap < WIDEST_GAP * error).map(|gap| (0.5 * gap).min(PUSH * error)).fold(0.0, f64::max)
+}
+
 /// Removes an error that each flow makes once, whatever its length: the true rate is the slope of −ln|λ| against
 /// the flow time. That is done for the modes that stand above the noise, and replaces their `biases`.
 pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f64]) {

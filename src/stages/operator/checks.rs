@@ -22,6 +22,8 @@ const SETTLED_DENSITY: f64 = 0.08;
 /// check of the flow time need only catch what is beyond doubt.
 const STEP_NOISE: f64 = 1.5;
 const FLOW_NOISE: f64 = 3.0;
+/// The same in the reported bias, calibrated by `benches/error_bars.py`.
+const OWN_STEP_NOISE: f64 = 0.5;
 /// Results that may be thrown away for a better plan.
 const MOST_REPEATS: usize = 4;
 
@@ -57,12 +59,19 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
         let doubled = Plan { dt: 2.0 * plan.dt, steps: plan.steps.div_ceil(2), ..plan.clone() };
         if let Some(other) = compare(search, estimate, doubled, 1.0, "double_dt")? {
             let change = Change::between(spectrum, &other.spectrum, scale, STEP_NOISE);
+            let (common, common_error) = common_change(spectrum, &other.spectrum);
             let shorter = search.plan(plan.support.clone(), plan.dt / 2.0, spectrum.flow_time);
-            if change.relative > 0.4 * job.tolerance && may_repeat && search.can_afford(&shorter) {
+            if change.relative.max(scale * (common - common_error)) > 0.4 * job.tolerance
+                && may_repeat
+                && search.can_afford(&shorter)
+            {
                 search.step_factor /= 2.0;
                 return Ok(Outcome::Again(shorter));
             }
-            change.add_to(&mut biases);
+            // The step does bias the rates, so noise must not hide that: what one mode cannot show, all together do.
+            let own = Change::between(spectrum, &other.spectrum, scale, OWN_STEP_NOISE).of_rates;
+            let shared = spectrum.rates().into_iter().map(|rate| scale * (common + common_error) * rate.abs());
+            biases = own.into_iter().zip(shared).map(|(own, shared)| own.max(shared)).collect();
         }
     }
 
@@ -150,6 +159,19 @@ impl Change {
     fn add_to(&self, biases: &mut [f64]) {
         biases.iter_mut().zip(&self.of_rates).for_each(|(bias, change)| *bias += change);
     }
+}
+
+/// The size of the relative change that the modes have in common, and its standard error.
+fn common_change(a: &Spectrum, b: &Spectrum) -> (f64, f64) {
+    let (mut sum, mut total) = (0.0, 0.0);
+    for mode in a.clear_of_noise().filter(|&mode| mode < b.modes.len()) {
+        let weight = (a.rate(mode) / a.errors[mode].hypot(b.errors[mode])).powi(2);
+        let change = b.rate(mode) / a.rate(mode) - 1.0;
+        if (weight * change).is_finite() {
+            (sum, total) = (sum + weight * change, total + weight);
+        }
+    }
+    if total > 0.0 { ((sum / total).abs(), total.sqrt().recip()) } else { (0.0, 0.0) }
 }
 
 /// The paper's test: the L1 distances between the two densities, and between φ₂ and its counterpart. Within a

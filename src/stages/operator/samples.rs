@@ -10,6 +10,8 @@ use crate::stepper::Kind;
 
 /// The standard error aimed for, as a part of what the bias leaves of the tolerance: two must fit, with a margin.
 const AIM: f64 = 0.42;
+/// The bias of an automatic step is measured with the same noise, and about one more error must fit for that.
+const AUTOMATIC_STEP: f64 = 0.7;
 /// Up to this many vector operations, which take seconds, the aim is half of that.
 const MODEST_OPERATIONS: f64 = 1.5e11;
 /// The part of the budget that samples may take; the checks that follow cost three quarters as much again.
@@ -66,7 +68,8 @@ fn aims(study: &Study, estimate: &Estimate) -> Vec<(usize, f64)> {
             // Extrapolation takes the bias away, and more than doubles the error.
             return 0.45 * AIM * allowed;
         }
-        AIM * (allowed - bias).max(0.5 * allowed).max(0.7 * bias)
+        let room = if study.job.dt.is_none() { AUTOMATIC_STEP } else { 1.0 };
+        room * AIM * (allowed - bias).max(0.5 * allowed).max(0.7 * bias)
     };
     let clear: Vec<usize> = spectrum.clear_of_noise().collect();
     spectrum

@@ -86,7 +86,11 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
     if let Some(losses) = estimate.losses() {
         study.warn_of_divergence(losses.variable, &estimate.plan.support.node(losses.state), losses.of_samples);
     }
-    let mut biases: Vec<f64> = bias::by_axis(&estimate).iter().map(|axes| axes.iter().sum()).collect();
+    let mut biases: Vec<f64> = bias::by_axis(&estimate)
+        .iter()
+        .enumerate()
+        .map(|(mode, axes)| axes.iter().sum::<f64>() + bias::repulsion(&estimate.spectrum, mode))
+        .collect();
     let extrapolated = half_flow
         .filter(|_| extrapolates(job))
         .map(|half| bias::extrapolate(&mut estimate.spectrum, &half, &mut biases))
