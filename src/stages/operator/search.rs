@@ -244,7 +244,8 @@ impl Search<'_, '_> {
 
     fn revise(&mut self, estimate: &Estimate) -> Option<Plan> {
         let (Plan { support, steps, .. }, spectrum) = (&estimate.plan, &estimate.spectrum);
-        if spectrum.is_unstable() && self.given.method.is_none() && self.method == Method::Cubic {
+        // A pilot says nothing about the cubic method: its eigenvalues exceed 1 only by not having converged.
+        if spectrum.is_unstable() && self.given.method.is_none() && estimate.plan.method == Method::Cubic {
             self.method = Method::Ulam;
             return Some(Plan { method: Method::Ulam, ..estimate.plan.clone() });
         }

@@ -20,6 +20,8 @@ use statistics::Statistics;
 
 /// The relative standard error aimed for, as a part of the tolerance.
 const AIM: f64 = 0.8;
+/// Where orbits are cheap, they run for this many times the work that is always worth doing.
+const CHEAP_ROUNDS: f64 = 4.0;
 /// An orbit spans about this many switches, or ten times as many correlation times.
 const EVENTS_PER_ORBIT: f64 = 6.0;
 /// By default the reduced model runs up to this much longer, as far as it costs less than the full system.
@@ -53,7 +55,7 @@ pub fn run(
     // The time between events that count as independent. A two-state process switches every 1/(2pq·χ₂).
     let event_time = states.as_ref().map_or(8.0, |states| 1.0 / states.mixing()) / rates[0];
     let wanted = (event_time / (AIM * study.job.tolerance).powi(2))
-        .max((study.cheap_flows(1 << 20) * f64::from(1 << 20) * scene.dt).min(4000.0 * event_time));
+        .max((CHEAP_ROUNDS * study.cheap_flows(1 << 20) * f64::from(1 << 20) * scene.dt).min(4000.0 * event_time));
     let affordable = |steps: u64| 0.95 * study.sampler.budget.flows(steps) * time_of(steps, scene.dt);
     let quickest = rates[wells - 1];
     let first_guess = settings.duration.unwrap_or(wanted.min(affordable(1 << 20)));
