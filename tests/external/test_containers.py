@@ -65,7 +65,7 @@ def test_a_full_disk_fails_one_job_and_threads_follow_the_quota(images):
 
 
 def test_a_cluster_survives_each_failure_with_the_identical_result(images):
-    job = skew_operator(40, 500)
+    job = skew_operator(40, 1200)
     expected = timeless(run(job))
     with stack(images, "compose.yaml", "compose.cluster.yaml", scale=["--scale", "worker=2"]) as (client, containers):
         [first, second], [nats], [server] = containers("worker"), containers("nats"), containers("server")
