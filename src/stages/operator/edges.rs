@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::Solution;
-use crate::grid::{Boundary, Support};
+use crate::grid::{Boundary, Point, Support};
 use crate::linalg::Mode;
 use crate::sampling::Failure;
 use crate::stages::Study;
@@ -21,10 +21,13 @@ const DECAY_LENGTHS: f64 = 2.8;
 /// since the tails of a fast one are nothing to a slow mode.
 pub fn rim_weights(study: &Study, solution: &Solution) -> Result<Vec<f64>, Failure> {
     let (support, modes) = (&solution.support, &solution.spectrum.modes);
-    let mut rims = Vec::new();
+    if solution.escaped_fraction <= 0.0 || solution.escaped_fraction.is_nan() {
+        return Ok(vec![0.0; modes.len()]);
+    }
+    let (at, mut rims) = (study.job.system.coefficients(), Vec::new());
     for (k, axis) in study.domain().axes.iter().enumerate() {
-        if axis.boundary == Boundary::Open && solution.escaped_fraction > 0.0 {
-            rims.push((k, rim(study, support, k)?));
+        if axis.boundary == Boundary::Open {
+            rims.push((k, rim(study, support, k, &at)?));
         }
     }
     let weight_in_rims = |mode: &Mode| {
@@ -46,9 +49,9 @@ pub fn rim_weights(study: &Study, solution: &Solution) -> Result<Vec<f64>, Failu
 }
 
 /// For each box, the part of it that lies in the rim of an axis.
-fn rim(study: &Study, support: &Support, k: usize) -> Result<Vec<f64>, Failure> {
+fn rim(study: &Study, support: &Support, k: usize, at: impl Fn(&Point) -> Coefficients) -> Result<Vec<f64>, Failure> {
     let (system, axis) = (&study.job.system, &study.domain().axes[k]);
-    let (at, mut depths) = (system.coefficients(), HashMap::new());
+    let mut depths = HashMap::new();
     let parts = (0..support.len()).map(|state| {
         study.sampler.resources.stop.check()?;
         let mut point = support.node(state);
