@@ -36,13 +36,21 @@ impl Table {
         self.columns.first().map_or(0, |(_, column)| column.len())
     }
 
-    pub fn add(&mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> &mut Self {
-        self.columns.push((name.into(), Column::Reals(values.into_iter().collect())));
+    pub fn add(
+        &mut self,
+        name: impl Into<String>,
+        values: impl IntoIterator<Item = f64>,
+    ) -> &mut Self {
+        self.columns
+            .push((name.into(), Column::Reals(values.into_iter().collect())));
         self
     }
 
     pub fn add_counts(&mut self, name: &str, values: impl IntoIterator<Item = usize>) -> &mut Self {
-        self.columns.push((name.into(), Column::Counts(values.into_iter().map(|value| value as u32).collect())));
+        self.columns.push((
+            name.into(),
+            Column::Counts(values.into_iter().map(|value| value as u32).collect()),
+        ));
         self
     }
 
@@ -57,7 +65,10 @@ impl Table {
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {
-        self.columns.iter().find(|(other, _)| other == name).map(|(_, column)| column)
+        self.columns
+            .iter()
+            .find(|(other, _)| other == name)
+            .map(|(_, column)| column)
     }
 
     pub fn reals(&self, name: &str) -> Option<&[f64]> {
@@ -70,5 +81,10 @@ impl Table {
 
 /// `theta` for one slow variable; `theta_1`, `theta_2` for several, and `diffusion_1_2` with two indices.
 pub fn indexed(name: &str, indices: &[usize], slow_dimension: usize) -> String {
-    indices.iter().filter(|_| slow_dimension > 1).fold(name.to_owned(), |name, index| format!("{name}_{}", index + 1))
+    indices
+        .iter()
+        .filter(|_| slow_dimension > 1)
+        .fold(name.to_owned(), |name, index| {
+            format!("{name}_{}", index + 1)
+        })
 }

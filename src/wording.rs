@@ -6,7 +6,9 @@ pub fn number(value: f64) -> String {
 }
 
 pub fn digits(value: f64, significant: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", significant - 1).parse().unwrap_or(value);
+    let rounded: f64 = format!("{value:.*e}", significant - 1)
+        .parse()
+        .unwrap_or(value);
     if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
         format!("{}", rounded + 0.0)
     } else {
@@ -21,7 +23,20 @@ pub fn percent(fraction: f64) -> String {
 /// A user's text, short enough to quote in a message and with control characters made visible.
 pub fn quoted(text: &str) -> String {
     const LONGEST: usize = 60;
-    let visible =
-        text.chars().take(LONGEST).map(|c| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() });
-    format!("`{}{}`", visible.collect::<String>(), if text.chars().nth(LONGEST).is_some() { "…" } else { "" })
+    let visible = text.chars().take(LONGEST).map(|c| {
+        if c.is_control() {
+            c.escape_debug().to_string()
+        } else {
+            c.to_string()
+        }
+    });
+    format!(
+        "`{}{}`",
+        visible.collect::<String>(),
+        if text.chars().nth(LONGEST).is_some() {
+            "…"
+        } else {
+            ""
+        }
+    )
 }

@@ -20,11 +20,12 @@ pub struct Listen {
 
 impl Listen {
     pub fn address(&self) -> Result<SocketAddr, String> {
-        let addresses = self
-            .listen
-            .to_socket_addrs()
-            .map_err(|error| format!("--listen takes an address and a port, such as 127.0.0.1:8080: {error}"))?;
-        addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| format!("{} has no address", self.listen))
+        let addresses = self.listen.to_socket_addrs().map_err(|error| {
+            format!("--listen takes an address and a port, such as 127.0.0.1:8080: {error}")
+        })?;
+        addresses
+            .min_by_key(SocketAddr::is_ipv6)
+            .ok_or_else(|| format!("{} has no address", self.listen))
     }
 }
 
@@ -44,9 +45,15 @@ pub struct Backup {
 }
 
 pub async fn back_up(Backup { file, data }: Backup) -> Outcome {
-    Store::back_up(&data.data_dir, &file).await.map_err(|error| {
-        format!("cannot copy the database in {} to {}: {error}", data.data_dir.display(), file.display())
-    })?;
+    Store::back_up(&data.data_dir, &file)
+        .await
+        .map_err(|error| {
+            format!(
+                "cannot copy the database in {} to {}: {error}",
+                data.data_dir.display(),
+                file.display()
+            )
+        })?;
     Ok(ExitCode::SUCCESS)
 }
 
@@ -54,10 +61,14 @@ pub fn check_health(listen: &Listen) -> Outcome {
     const PATIENCE: Duration = Duration::from_secs(3);
     let mut address = listen.address()?;
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
     }
-    let mut stream =
-        TcpStream::connect_timeout(&address, PATIENCE).map_err(|error| format!("no server at {address}: {error}"))?;
+    let mut stream = TcpStream::connect_timeout(&address, PATIENCE)
+        .map_err(|error| format!("no server at {address}: {error}"))?;
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.write_all(b"GET /healthz HTTP/1.0\r\n\r\n")?;
     let mut status_line = [0; 12];

@@ -54,7 +54,10 @@ struct Compute {
 impl Compute {
     /// The standard library's count respects a container's CPU quota.
     fn threads(&self) -> usize {
-        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+        self.threads.map_or_else(
+            || std::thread::available_parallelism().map_or(1, usize::from),
+            usize::from,
+        )
     }
 
     fn executor(&self) -> Result<Arc<LocalExecutor>, Box<dyn Error>> {
@@ -80,15 +83,24 @@ pub fn main() -> ExitCode {
 }
 
 fn with_runtime(command: impl Future<Output = Outcome>) -> Outcome {
-    let chosen =
-        std::env::var("RUST_LOG").ok().filter(|levels| !levels.is_empty()).and_then(|levels| levels.parse().ok());
+    let chosen = std::env::var("RUST_LOG")
+        .ok()
+        .filter(|levels| !levels.is_empty())
+        .and_then(|levels| levels.parse().ok());
     let levels = chosen.unwrap_or_else(|| Targets::new().with_default(Level::INFO));
     // The client's own logs can hold the broker's URL, with its password.
     let levels = levels.with_target("async_nats", tracing::level_filters::LevelFilter::OFF);
-    let lines =
-        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
-    tracing_subscriber::registry().with(lines).with(levels).init();
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    tracing_subscriber::registry()
+        .with(lines)
+        .with(levels)
+        .init();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(command);
     runtime.shutdown_timeout(Duration::from_millis(100));
     outcome
@@ -99,10 +111,16 @@ fn termination() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     let (mut terminate, mut interrupt) = {
         use tokio::signal::unix::{SignalKind, signal};
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
+        (
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        )
     };
     #[cfg(windows)]
-    let (mut terminate, mut interrupt) = (tokio::signal::windows::ctrl_close()?, tokio::signal::windows::ctrl_c()?);
+    let (mut terminate, mut interrupt) = (
+        tokio::signal::windows::ctrl_close()?,
+        tokio::signal::windows::ctrl_c()?,
+    );
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

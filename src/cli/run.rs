@@ -41,10 +41,12 @@ struct Found {
 
 pub fn run(options: &Options) -> Outcome {
     let accepted = match read(&options.job, options.limits.max_body_bytes) {
-        Ok(bytes) => {
-            pipeline::accept(&bytes, &options.limits).map_err(|faults| faults.iter().map(ToString::to_string).collect())
-        }
-        Err(error) => Err(vec![format!("cannot read {}: {error}", options.job.display())]),
+        Ok(bytes) => pipeline::accept(&bytes, &options.limits)
+            .map_err(|faults| faults.iter().map(ToString::to_string).collect()),
+        Err(error) => Err(vec![format!(
+            "cannot read {}: {error}",
+            options.job.display()
+        )]),
     };
     let job = match accepted {
         Ok(job) => job,
@@ -53,7 +55,9 @@ pub fn run(options: &Options) -> Outcome {
             return Ok(INVALID_JOB.into());
         }
     };
-    let unwritable = |directory: &Path, error: io::Error| format!("cannot write to {}: {error}", directory.display());
+    let unwritable = |directory: &Path, error: io::Error| {
+        format!("cannot write to {}: {error}", directory.display())
+    };
     // Better to learn this before an hour of work than after.
     options.out.iter().try_for_each(|directory| {
         ["tables", "plots"]
@@ -70,48 +74,81 @@ pub fn run(options: &Options) -> Outcome {
         gauge: Default::default(),
         steps: Default::default(),
     };
-    let (ended, Found { result, artifacts }) = with_progress_bar(&job, &resources, options.out.is_some());
+    let (ended, Found { result, artifacts }) =
+        with_progress_bar(&job, &resources, options.out.is_some());
     // The stages before a failure are still worth having.
     if let Some(result) = result.map(|result| serde_json::json!(result)) {
         let printed = writeln!(io::stdout(), "{result:#}");
         summarise(&result);
-        options.out.iter().zip([(result, artifacts)]).try_for_each(|(directory, (result, artifacts))| {
-            save(directory, &job, result, artifacts).map_err(|error| unwritable(directory, error))
+        options.out.iter().zip([(result, artifacts)]).try_for_each(
+            |(directory, (result, artifacts))| {
+                save(directory, &job, result, artifacts)
+                    .map_err(|error| unwritable(directory, error))
+            },
+        )?;
+        printed.or_else(|error| {
+            if error.kind() == io::ErrorKind::BrokenPipe {
+                Ok(())
+            } else {
+                Err(error)
+            }
         })?;
-        printed.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?;
     }
-    ended.map(|()| ExitCode::SUCCESS).map_err(|failure| format!("{}: {failure}", failure.code()).into())
+    ended
+        .map(|()| ExitCode::SUCCESS)
+        .map_err(|failure| format!("{}: {failure}", failure.code()).into())
 }
 
 fn read(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
-    let source: Box<dyn Read> =
-        if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path)?)
+    };
     let mut bytes = Vec::new();
     source.take(limit as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
-fn with_progress_bar(job: &Job, resources: &Resources, keep_artifacts: bool) -> (Result<(), Failure>, Found) {
+fn with_progress_bar(
+    job: &Job,
+    resources: &Resources,
+    keep_artifacts: bool,
+) -> (Result<(), Failure>, Found) {
     const TICKS: u64 = 1000;
-    let style =
-        ProgressStyle::with_template("{prefix:10} {wide_bar} {percent:>3}% {msg:24}").expect("the template is valid");
-    let (bar, start, mut found) = (ProgressBar::new(TICKS).with_style(style), Instant::now(), Found::default());
+    let style = ProgressStyle::with_template("{prefix:10} {wide_bar} {percent:>3}% {msg:24}")
+        .expect("the template is valid");
+    let (bar, start, mut found) = (
+        ProgressBar::new(TICKS).with_style(style),
+        Instant::now(),
+        Found::default(),
+    );
     let ended = std::thread::scope(|scope| {
         let (_running, done) = std::sync::mpsc::channel::<()>();
         let bar = &bar;
         scope.spawn(move || {
-            while done.recv_timeout(Duration::from_millis(100)) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+            while done.recv_timeout(Duration::from_millis(100))
+                == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+            {
                 let progress = resources.gauge.read();
                 bar.set_prefix(progress.stage.name());
-                bar.set_message(progress.eta(start.elapsed().as_secs_f64()).map_or(String::new(), |left| {
-                    format!("about {} left", HumanDuration(Duration::from_secs_f64(left)))
-                }));
+                bar.set_message(progress.eta(start.elapsed().as_secs_f64()).map_or(
+                    String::new(),
+                    |left| {
+                        format!(
+                            "about {} left",
+                            HumanDuration(Duration::from_secs_f64(left))
+                        )
+                    },
+                ));
                 bar.set_position((progress.fraction * TICKS as f64) as u64);
             }
         });
         pipeline::run(job, resources, &mut |findings| {
             found.result = Some(findings.result);
-            found.artifacts.extend(findings.artifacts.into_iter().filter(|_| keep_artifacts));
+            found
+                .artifacts
+                .extend(findings.artifacts.into_iter().filter(|_| keep_artifacts));
         })
     });
     bar.finish_and_clear();
@@ -124,16 +161,26 @@ fn summarise(result: &Value) {
     if let Some((verdict, reason)) = test["verdict"].as_str().zip(test["reason"].as_str()) {
         eprintln!("verdict: {verdict}. {reason}");
     }
-    for (label, stage) in [("slowest rates", "operator"), ("rates of the fitted SDE", "reduction")] {
+    for (label, stage) in [
+        ("slowest rates", "operator"),
+        ("rates of the fitted SDE", "reduction"),
+    ] {
         if let Some(modes) = result[stage]["spectrum"].as_array() {
             eprintln!(
                 "{label}: {}",
-                modes.iter().skip(1).take(4).map(|mode| digits(real(&mode["rate"]), 4)).collect::<Vec<_>>().join(", ")
+                modes
+                    .iter()
+                    .skip(1)
+                    .take(4)
+                    .map(|mode| digits(real(&mode["rate"]), 4))
+                    .collect::<Vec<_>>()
+                    .join(", ")
             );
         }
     }
-    if let Some(key) =
-        ["mean_switching_time", "correlation_time"].into_iter().find(|key| validation["full"][key].is_number())
+    if let Some(key) = ["mean_switching_time", "correlation_time"]
+        .into_iter()
+        .find(|key| validation["full"][key].is_number())
     {
         let [full, reduced] = ["full", "reduced"].map(|model| {
             format!(
@@ -142,7 +189,10 @@ fn summarise(result: &Value) {
                 digits(real(&validation[model][format!("{key}_error")]), 2)
             )
         });
-        eprintln!("{}: {full} in full, {reduced} reduced", key.replace('_', " "));
+        eprintln!(
+            "{}: {full} in full, {reduced} reduced",
+            key.replace('_', " ")
+        );
     }
     for warning in result["warnings"].as_array().into_iter().flatten() {
         eprintln!(
@@ -158,28 +208,50 @@ fn summarise(result: &Value) {
     );
 }
 
-fn save(directory: &Path, job: &Job, result: Value, artifacts: BTreeMap<String, Artifact>) -> io::Result<()> {
+fn save(
+    directory: &Path,
+    job: &Job,
+    result: Value,
+    artifacts: BTreeMap<String, Artifact>,
+) -> io::Result<()> {
     let write = |name: &str, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
         let mut file = BufWriter::new(File::create(directory.join(name))?);
         content(&mut file).and_then(|()| file.flush())
     };
     fs::write(directory.join("result.json"), format!("{result:#}\n"))?;
-    let mut archive = Archive { spec: job.document.clone(), result, tables: BTreeMap::new() };
+    let mut archive = Archive {
+        spec: job.document.clone(),
+        result,
+        tables: BTreeMap::new(),
+    };
     for (name, artifact) in artifacts {
         match artifact {
-            Artifact::Matrix(matrix) => write("matrix.npz", &|out| export::write_matrix(&matrix, out))?,
+            Artifact::Matrix(matrix) => {
+                write("matrix.npz", &|out| export::write_matrix(&matrix, out))?
+            }
             Artifact::Table(table) => {
                 Format::ALL.iter().try_for_each(|format| {
-                    write(&format!("{name}.{}", format.extension()), &|out| format.write(&table, out))
+                    write(&format!("{name}.{}", format.extension()), &|out| {
+                        format.write(&table, out)
+                    })
                 })?;
-                archive.tables.insert(name.trim_start_matches(Artifact::TABLE_PREFIX).to_owned(), table);
+                archive.tables.insert(
+                    name.trim_start_matches(Artifact::TABLE_PREFIX).to_owned(),
+                    table,
+                );
             }
             Artifact::Model(_) => {}
         }
     }
     for figure in export::figures(&archive) {
-        fs::write(directory.join(format!("plots/{}.svg", figure.name)), figure.svg())?;
-        fs::write(directory.join(format!("plots/{}.png", figure.name)), figure.png())?;
+        fs::write(
+            directory.join(format!("plots/{}.svg", figure.name)),
+            figure.svg(),
+        )?;
+        fs::write(
+            directory.join(format!("plots/{}.png", figure.name)),
+            figure.png(),
+        )?;
     }
     fs::write(directory.join("report.html"), export::report(&archive))?;
     eprintln!("report: {}", directory.join("report.html").display());

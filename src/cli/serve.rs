@@ -47,12 +47,24 @@ pub struct Options {
 }
 
 pub async fn serve(options: Options) -> Outcome {
-    let Options { listen, data, compute, retention, access, broker, limits, model_limits, max_running, max_queued } =
-        options;
+    let Options {
+        listen,
+        data,
+        compute,
+        retention,
+        access,
+        broker,
+        limits,
+        model_limits,
+        max_running,
+        max_queued,
+    } = options;
     let (address, terminated) = (listen.address()?, termination()?);
     let access = access.checked(address.ip())?;
     let store = Store::open(&data.data_dir).await?;
-    let listener = TcpListener::bind(address).await.map_err(|error| format!("cannot listen on {address}: {error}"))?;
+    let listener = TcpListener::bind(address)
+        .await
+        .map_err(|error| format!("cannot listen on {address}: {error}"))?;
     let executor: Arc<dyn Executor> = match broker.nats.as_deref().filter(|url| !url.is_empty()) {
         None => compute.executor()?,
         Some(url) => {
@@ -68,12 +80,21 @@ pub async fn serve(options: Options) -> Outcome {
     let queue = Queue::new(
         store,
         executor,
-        queue::Settings { limits, max_running, max_queued, retention, threads: compute.threads() },
+        queue::Settings {
+            limits,
+            max_running,
+            max_queued,
+            retention,
+            threads: compute.threads(),
+        },
     )
     .await?;
     let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
     tracing::info!(%address, data_dir = ?data.data_dir, threads = compute.threads(), backend = compute.backend.name(), version, "serving");
-    let server = tokio::spawn(http::serve(listener, http::router(queue.clone(), access, model_limits)));
+    let server = tokio::spawn(http::serve(
+        listener,
+        http::router(queue.clone(), access, model_limits),
+    ));
 
     let (stop, stopped) = tokio::sync::oneshot::channel();
     let work = async {

@@ -23,7 +23,12 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 #[command(next_help_heading = "Cluster")]
 pub struct BrokerOptions {
     /// A NATS broker with JetStream, as nats://[USER:PASSWORD@]HOST:PORT or tls://...; several with commas
-    #[arg(long, env = "FIBERSCOPE_NATS", value_name = "URL", hide_env_values = true)]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_NATS",
+        value_name = "URL",
+        hide_env_values = true
+    )]
     pub nats: Option<String>,
     /// A NATS credentials file, with a JWT and its key
     #[arg(long, env = "FIBERSCOPE_NATS_CREDS", value_name = "FILE")]
@@ -32,10 +37,20 @@ pub struct BrokerOptions {
     #[arg(long, env = "FIBERSCOPE_NATS_CA", value_name = "FILE")]
     nats_ca: Option<PathBuf>,
     /// A client certificate, in PEM
-    #[arg(long, env = "FIBERSCOPE_NATS_CERT", value_name = "FILE", requires = "nats_key")]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_NATS_CERT",
+        value_name = "FILE",
+        requires = "nats_key"
+    )]
     nats_cert: Option<PathBuf>,
     /// The key of the client certificate
-    #[arg(long, env = "FIBERSCOPE_NATS_KEY", value_name = "FILE", requires = "nats_cert")]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_NATS_KEY",
+        value_name = "FILE",
+        requires = "nats_cert"
+    )]
     nats_key: Option<PathBuf>,
 }
 
@@ -51,25 +66,36 @@ impl BrokerOptions {
             .name("fiberscope")
             .ping_interval(Duration::from_secs(3))
             .request_timeout(Some(TIMEOUT));
-        options = options.reconnect_delay_callback(|attempts| Duration::from_millis(100 * attempts.min(20) as u64));
+        options = options.reconnect_delay_callback(|attempts| {
+            Duration::from_millis(100 * attempts.min(20) as u64)
+        });
         options = options.event_callback(async |event| tracing::info!(%event, "broker"));
-        let decoded = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
+        let decoded = |text: &str| {
+            percent_encoding::percent_decode_str(text)
+                .decode_utf8_lossy()
+                .into_owned()
+        };
         options = match (first.username(), first.password()) {
-            (Some(user), Some(password)) => options.user_and_password(decoded(user), decoded(password)),
+            (Some(user), Some(password)) => {
+                options.user_and_password(decoded(user), decoded(password))
+            }
             (Some(token), None) => options.token(decoded(token)),
             _ => options,
         };
         if let Some(path) = &self.nats_creds {
-            options = options
-                .credentials_file(path)
-                .await
-                .map_err(|error| ClusterError::Connection(format!("{}: {error}", path.display())))?;
+            options = options.credentials_file(path).await.map_err(|error| {
+                ClusterError::Connection(format!("{}: {error}", path.display()))
+            })?;
         }
         if let Some(path) = &self.nats_ca {
-            options = options.add_root_certificates(path.clone()).require_tls(true);
+            options = options
+                .add_root_certificates(path.clone())
+                .require_tls(true);
         }
         if let Some((certificate, key)) = self.nats_cert.clone().zip(self.nats_key.clone()) {
-            options = options.add_client_certificate(certificate, key).require_tls(true);
+            options = options
+                .add_client_certificate(certificate, key)
+                .require_tls(true);
         }
         Ok(options)
     }
@@ -79,10 +105,19 @@ impl Broker {
     /// Wrong credentials or certificates are an error. A broker that is not up yet is waited for in the background.
     pub async fn connect(options: &BrokerOptions, url: &str) -> Result<Self, ClusterError> {
         // The URL may hold a password, so no message repeats it.
-        let addresses = url.split(',').map(|url| url.trim().parse()).collect::<Result<Vec<ServerAddr>, _>>();
-        let addresses =
-            addresses.map_err(|_| ClusterError::Connection("its URL should look like nats://HOST:4222".to_owned()))?;
-        let client = match options.for_client(&addresses[0]).await?.connect(&addresses[..]).await {
+        let addresses = url
+            .split(',')
+            .map(|url| url.trim().parse())
+            .collect::<Result<Vec<ServerAddr>, _>>();
+        let addresses = addresses.map_err(|_| {
+            ClusterError::Connection("its URL should look like nats://HOST:4222".to_owned())
+        })?;
+        let client = match options
+            .for_client(&addresses[0])
+            .await?
+            .connect(&addresses[..])
+            .await
+        {
             Err(error)
                 if matches!(
                     error.kind(),
@@ -90,12 +125,22 @@ impl Broker {
                 ) && !error.to_string().contains("certificate") =>
             {
                 tracing::warn!(%error, "the broker does not answer yet");
-                options.for_client(&addresses[0]).await?.retry_on_initial_connect().connect(&addresses[..]).await
+                options
+                    .for_client(&addresses[0])
+                    .await?
+                    .retry_on_initial_connect()
+                    .connect(&addresses[..])
+                    .await
             }
             connected => connected,
         };
         let client = client.map_err(|error| ClusterError::Connection(error.to_string()))?;
-        Ok(Self { jetstream: jetstream::ContextBuilder::new().timeout(TIMEOUT).build(client.clone()), client })
+        Ok(Self {
+            jetstream: jetstream::ContextBuilder::new()
+                .timeout(TIMEOUT)
+                .build(client.clone()),
+            client,
+        })
     }
 
     /// Creates whatever is missing, as after a restart of the broker.
@@ -127,13 +172,24 @@ impl Broker {
             max_waiting: 20_000,
             ..Default::default()
         };
-        Ok(self.jetstream.get_or_create_stream(queue).await?.get_or_create_consumer(CONSUMER, workers).await?)
+        Ok(self
+            .jetstream
+            .get_or_create_stream(queue)
+            .await?
+            .get_or_create_consumer(CONSUMER, workers)
+            .await?)
     }
 
     /// Puts a value in the object store if it is larger than `part` of a message.
-    pub(super) async fn pack(&self, value: &impl Serialize, part: f64) -> Result<Parcel, Transient> {
-        let (bytes, room) =
-            (postcard::to_stdvec(value)?, (part * self.client.server_info().max_payload as f64) as usize);
+    pub(super) async fn pack(
+        &self,
+        value: &impl Serialize,
+        part: f64,
+    ) -> Result<Parcel, Transient> {
+        let (bytes, room) = (
+            postcard::to_stdvec(value)?,
+            (part * self.client.server_info().max_payload as f64) as usize,
+        );
         if bytes.len() <= room {
             return Ok(Parcel::Inline(bytes));
         }
@@ -141,17 +197,35 @@ impl Broker {
             uuid::Uuid::now_v7().to_string(),
             Some((self.client.server_info().max_payload / 2).clamp(1024, 128 << 10)),
         );
-        let object = object_store::ObjectMetadata { name: name.clone(), chunk_size, ..Default::default() };
-        self.jetstream.get_object_store(BUCKET).await?.put(object, &mut &bytes[..]).await?;
+        let object = object_store::ObjectMetadata {
+            name: name.clone(),
+            chunk_size,
+            ..Default::default()
+        };
+        self.jetstream
+            .get_object_store(BUCKET)
+            .await?
+            .put(object, &mut &bytes[..])
+            .await?;
         Ok(Parcel::Stored(name))
     }
 
-    pub(super) async fn unpack<T: DeserializeOwned>(&self, parcel: &Parcel) -> Result<T, Transient> {
+    pub(super) async fn unpack<T: DeserializeOwned>(
+        &self,
+        parcel: &Parcel,
+    ) -> Result<T, Transient> {
         let name = match parcel {
             Parcel::Inline(bytes) => return Ok(postcard::from_bytes(bytes)?),
             Parcel::Stored(name) => name,
         };
-        let (mut object, mut bytes) = (self.jetstream.get_object_store(BUCKET).await?.get(name).await?, Vec::new());
+        let (mut object, mut bytes) = (
+            self.jetstream
+                .get_object_store(BUCKET)
+                .await?
+                .get(name)
+                .await?,
+            Vec::new(),
+        );
         tokio::time::timeout(10 * TIMEOUT, object.read_to_end(&mut bytes)).await??;
         Ok(postcard::from_bytes(&bytes)?)
     }

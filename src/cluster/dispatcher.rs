@@ -31,10 +31,17 @@ impl Cluster {
     pub fn start(broker: Broker) -> Self {
         let threads = Arc::default();
         tokio::spawn(survey(broker.clone(), Arc::clone(&threads)));
-        for subject in [protocol::ANY_SERVER.to_owned(), protocol::compatible_servers()] {
+        for subject in [
+            protocol::ANY_SERVER.to_owned(),
+            protocol::compatible_servers(),
+        ] {
             tokio::spawn(tell_version(broker.clone(), subject));
         }
-        Self { broker, runtime: Handle::current(), threads }
+        Self {
+            broker,
+            runtime: Handle::current(),
+            threads,
+        }
     }
 }
 
@@ -88,7 +95,11 @@ impl Executor for Cluster {
             heard: Instant::now(),
         };
         self.runtime.spawn(courier.run(queue));
-        Box::new(Remote { cluster: self, batches, waiting })
+        Box::new(Remote {
+            cluster: self,
+            batches,
+            waiting,
+        })
     }
 }
 
@@ -128,7 +139,11 @@ struct Courier {
 
 impl Courier {
     async fn run(mut self, mut batches: UnboundedReceiver<Batch>) -> Result<(), Transient> {
-        let mut messages = self.broker.client.subscribe(protocol::replies(&self.id)).await?;
+        let mut messages = self
+            .broker
+            .client
+            .subscribe(protocol::replies(&self.id))
+            .await?;
         let mut next_look = Instant::now() + SILENCE;
         loop {
             // A failure loses at most a batch, which the next look finds.
@@ -177,11 +192,25 @@ impl Courier {
         // The round travels with every batch only while it is small.
         let round = match &self.parcel {
             Some(parcel) => parcel.clone(),
-            None => self.parcel.insert(self.broker.pack(&*self.round, 0.02).await?).clone(),
+            None => self
+                .parcel
+                .insert(self.broker.pack(&*self.round, 0.02).await?)
+                .clone(),
         };
-        let task =
-            Task { round_id: self.id.clone(), round, batch: self.broker.pack(batch, 0.8).await?, index: batch.index };
-        Ok(self.broker.client.publish(protocol::batches(&self.id), postcard::to_stdvec(&task)?.into()).await?)
+        let task = Task {
+            round_id: self.id.clone(),
+            round,
+            batch: self.broker.pack(batch, 0.8).await?,
+            index: batch.index,
+        };
+        Ok(self
+            .broker
+            .client
+            .publish(
+                protocol::batches(&self.id),
+                postcard::to_stdvec(&task)?.into(),
+            )
+            .await?)
     }
 
     async fn receive(&mut self, message: &Message) -> Result<(), Transient> {
@@ -193,7 +222,10 @@ impl Courier {
         }
         let (index, parcel): Answer = postcard::from_bytes(&message.payload)?;
         if self.open.contains_key(&index) {
-            let _ = self.replies.send((index, self.broker.unpack::<protocol::Outcome>(&parcel).await?));
+            let _ = self.replies.send((
+                index,
+                self.broker.unpack::<protocol::Outcome>(&parcel).await?,
+            ));
             self.open.remove(&index);
         }
         self.broker.discard(&parcel).await;
@@ -202,9 +234,18 @@ impl Courier {
 
     /// Redelivery is the broker's business, for as long as it has the batches. It has none after a restart.
     async fn resend_if_lost(&mut self) -> Result<(), Transient> {
-        let stream = self.broker.jetstream.get_stream_no_info(protocol::stream()).await?;
+        let stream = self
+            .broker
+            .jetstream
+            .get_stream_no_info(protocol::stream())
+            .await?;
         if self.open.is_empty()
-            || stream.info_with_subjects(protocol::batches(&self.id)).await?.try_next().await?.is_some()
+            || stream
+                .info_with_subjects(protocol::batches(&self.id))
+                .await?
+                .try_next()
+                .await?
+                .is_some()
         {
             return Ok(());
         }

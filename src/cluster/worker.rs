@@ -28,8 +28,14 @@ struct Worker {
 
 /// Computes batches until the future is dropped, or until every server is of another version.
 pub async fn work(broker: Broker, executor: Arc<LocalExecutor>) -> ClusterError {
-    let worker = Arc::new(Worker { broker, executor, rounds: Mutex::default() });
-    let _threads: JoinSet<()> = (0..worker.executor.threads()).map(|_| worker.clone().keep_busy()).collect();
+    let worker = Arc::new(Worker {
+        broker,
+        executor,
+        rounds: Mutex::default(),
+    });
+    let _threads: JoinSet<()> = (0..worker.executor.threads())
+        .map(|_| worker.clone().keep_busy())
+        .collect();
     loop {
         let ask = |subject: String| worker.broker.client.request(subject, "".into());
         // Asking again rules out a server that has only just come up.
@@ -58,7 +64,11 @@ impl Worker {
 
     async fn keep_busy(self: Arc<Self>) {
         loop {
-            if let Ok(consumer) = self.broker.jetstream.get_consumer_from_stream(CONSUMER, protocol::stream()).await
+            if let Ok(consumer) = self
+                .broker
+                .jetstream
+                .get_consumer_from_stream(CONSUMER, protocol::stream())
+                .await
                 && let Err(error) = self.take_batches(&consumer).await
             {
                 tracing::debug!(%error, "the broker failed");
@@ -69,8 +79,16 @@ impl Worker {
 
     async fn take_batches(self: &Arc<Self>, consumer: &PullConsumer) -> Result<(), Transient> {
         loop {
-            let mut pulled = consumer.batch().max_messages(1).expires(PULL_WAIT).messages().await?;
-            let Some(message) = tokio::time::timeout(2 * PULL_WAIT, pulled.next()).await?.transpose()? else {
+            let mut pulled = consumer
+                .batch()
+                .max_messages(1)
+                .expires(PULL_WAIT)
+                .messages()
+                .await?;
+            let Some(message) = tokio::time::timeout(2 * PULL_WAIT, pulled.next())
+                .await?
+                .transpose()?
+            else {
                 continue;
             };
             let task: Task = postcard::from_bytes(&message.payload)?;
@@ -96,14 +114,23 @@ impl Worker {
 
     /// `None` drops the batch; a server that still wants it sends it again.
     async fn compute(&self, message: &Message, task: &Task) -> Option<Outcome> {
-        if message.info().is_ok_and(|info| info.delivered > MOST_DELIVERIES) {
+        if message
+            .info()
+            .is_ok_and(|info| info.delivered > MOST_DELIVERIES)
+        {
             return Some(Err(format!(
                 "{MOST_DELIVERIES} workers in turn took it and never finished; see their logs and memory limits"
             )));
         }
-        let (round, batch) = (self.round(task).await?, self.broker.unpack(&task.batch).await.ok()?);
+        let (round, batch) = (
+            self.round(task).await?,
+            self.broker.unpack(&task.batch).await.ok()?,
+        );
         let ((sender, reply), stop) = (oneshot::channel(), StopOnDrop(Stop::default()));
-        self.executor.spawn(round, batch, stop.0.clone(), move |(_, outcome)| _ = sender.send(outcome));
+        self.executor
+            .spawn(round, batch, stop.0.clone(), move |(_, outcome)| {
+                _ = sender.send(outcome)
+            });
         reply.await.ok()
     }
 
@@ -123,16 +150,26 @@ impl Worker {
     }
 
     /// Acknowledges only once the server has the outcome or is gone, so that otherwise the batch is redelivered.
-    async fn deliver(self: Arc<Self>, message: Message, task: Task, outcome: Option<Outcome>) -> Result<(), Transient> {
+    async fn deliver(
+        self: Arc<Self>,
+        message: Message,
+        task: Task,
+        outcome: Option<Outcome>,
+    ) -> Result<(), Transient> {
         if let Some(outcome) = outcome {
             let answer: Answer = (task.index, self.broker.pack(&outcome, 0.9).await?);
             match self
                 .broker
                 .client
-                .request(protocol::replies(&task.round_id), postcard::to_stdvec(&answer)?.into())
+                .request(
+                    protocol::replies(&task.round_id),
+                    postcard::to_stdvec(&answer)?.into(),
+                )
                 .await
             {
-                Err(error) if error.kind() == RequestErrorKind::NoResponders => self.broker.discard(&answer.1).await,
+                Err(error) if error.kind() == RequestErrorKind::NoResponders => {
+                    self.broker.discard(&answer.1).await
+                }
                 answered => drop(answered?),
             }
         }

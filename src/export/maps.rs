@@ -24,19 +24,33 @@ fn leading(table: &Table, count: usize) -> Vec<&[f64]> {
         .columns
         .iter()
         .take(count)
-        .filter_map(|(_, column)| if let Column::Reals(values) = column { Some(&values[..]) } else { None })
+        .filter_map(|(_, column)| {
+            if let Column::Reals(values) = column {
+                Some(&values[..])
+            } else {
+                None
+            }
+        })
         .collect()
 }
 
 pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
     let table = archive.tables.get("fields")?;
     let (grid, density) = (&table.support.as_ref()?.grid, table.reals("density")?);
-    let names = grid.window.axes.iter().map(|axis| axis.name.as_str()).collect();
+    let names = grid
+        .window
+        .axes
+        .iter()
+        .map(|axis| axis.name.as_str())
+        .collect();
     let fields = Fields {
         table,
         names,
         variables: leading(table, grid.dimension()),
-        mass: density.iter().map(|density| density * grid.cell_volume()).collect(),
+        mass: density
+            .iter()
+            .map(|density| density * grid.cell_volume())
+            .collect(),
     };
     let phi = table.reals("phi_2");
     if grid.dimension() == 1 {
@@ -47,17 +61,26 @@ pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
             fields.curve("density", density),
         );
         let phi = phi.map(|phi| {
-            Figure::new("phi", "Slowest eigenfunction", "The Koopman eigenfunction φ₂.", fields.curve("φ₂", phi))
+            Figure::new(
+                "phi",
+                "Slowest eigenfunction",
+                "The Koopman eigenfunction φ₂.",
+                fields.curve("φ₂", phi),
+            )
         });
         return Some([density].into_iter().chain(phi).collect());
     }
 
-    let planes: Vec<[usize; 2]> =
-        (0..grid.dimension()).flat_map(|k| (k + 1..grid.dimension()).map(move |l| [k, l])).collect();
+    let planes: Vec<[usize; 2]> = (0..grid.dimension())
+        .flat_map(|k| (k + 1..grid.dimension()).map(move |l| [k, l]))
+        .collect();
     // The plane that shows most of φ.
     let shown = |plane: &[usize; 2]| {
         phi.map_or(0.0, |phi| {
-            let (means, masses) = (fields.raster(*plane, phi), Raster::density(&fields.points(*plane, phi)));
+            let (means, masses) = (
+                fields.raster(*plane, phi),
+                Raster::density(&fields.points(*plane, phi)),
+            );
             let squares = means
                 .values
                 .iter()
@@ -67,8 +90,15 @@ pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
             squares.sum::<f64>() / masses.values.iter().sum::<f64>()
         })
     };
-    let main = *planes.iter().rev().max_by(|a, b| shown(a).total_cmp(&shown(b)))?;
-    let marginal = if planes.len() > 1 { ", summed over the other variables" } else { "" };
+    let main = *planes
+        .iter()
+        .rev()
+        .max_by(|a, b| shown(a).total_cmp(&shown(b)))?;
+    let marginal = if planes.len() > 1 {
+        ", summed over the other variables"
+    } else {
+        ""
+    };
     let density_figure = |name: &str, plane| {
         Figure::new(
             name,
@@ -80,9 +110,13 @@ pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
     let mut figures = vec![density_figure("density", main)];
     if let Some(phi) = phi {
         let caption = match (planes.len(), archive.tables.contains_key("fibers")) {
-            (1, true) => "The Koopman eigenfunction φ₂. Thin lines are level sets of θ; the tested fibers are bold.",
+            (1, true) => {
+                "The Koopman eigenfunction φ₂. Thin lines are level sets of θ; the tested fibers are bold."
+            }
             (1, false) => "The Koopman eigenfunction φ₂, with level sets of θ.",
-            _ => "The Koopman eigenfunction φ₂ and level sets of θ, both averaged over the other variables.",
+            _ => {
+                "The Koopman eigenfunction φ₂ and level sets of θ, both averaged over the other variables."
+            }
         };
         figures.push(Figure::new(
             "phi",
@@ -102,8 +136,10 @@ pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
 
 impl Fields<'_> {
     fn curve(&self, label: &str, values: &[f64]) -> Drawing {
-        let (series, mut drawing) =
-            (Series::new(self.variables[0].iter().copied(), values, None, BLUE), Drawing::default());
+        let (series, mut drawing) = (
+            Series::new(self.variables[0].iter().copied(), values, None, BLUE),
+            Drawing::default(),
+        );
         Chart::new(
             &mut drawing,
             Scale::tight(self.names[0], series.xs()),
@@ -116,7 +152,14 @@ impl Fields<'_> {
     fn points(&self, [k, l]: [usize; 2], values: &[f64]) -> Vec<[f64; 4]> {
         // The least weight keeps a value where there is no mass.
         (0..values.len())
-            .map(|row| [self.variables[k][row], self.variables[l][row], values[row], self.mass[row] + 1e-30])
+            .map(|row| {
+                [
+                    self.variables[k][row],
+                    self.variables[l][row],
+                    values[row],
+                    self.mass[row] + 1e-30,
+                ]
+            })
             .collect()
     }
 
@@ -125,17 +168,32 @@ impl Fields<'_> {
     }
 
     fn density(&self, plane: [usize; 2]) -> Drawing {
-        let (raster, mut drawing) = (Raster::density(&self.points(plane, &self.mass)), Drawing::default());
+        let (raster, mut drawing) = (
+            Raster::density(&self.points(plane, &self.mass)),
+            Drawing::default(),
+        );
         let scale = Scale::tight("density", raster.values.iter().copied().chain([0.0]));
-        Chart::heat_map(&mut drawing, plane.map(|k| self.names[k]), &raster, colorous::INFERNO, &scale);
+        Chart::heat_map(
+            &mut drawing,
+            plane.map(|k| self.names[k]),
+            &raster,
+            colorous::INFERNO,
+            &scale,
+        );
         drawing
     }
 
     fn phi(&self, plane: [usize; 2], phi: &[f64], archive: &Archive) -> Drawing {
         // φ may grow without bound where there is no mass.
-        let mut weighted: Vec<(f64, f64)> = phi.iter().copied().zip(self.mass.iter().copied()).collect();
-        let (scale, mut drawing) =
-            (Scale::tight("φ₂", [1e-4, 1.0 - 1e-4].map(|part| quantile(&mut weighted, part))), Drawing::default());
+        let mut weighted: Vec<(f64, f64)> =
+            phi.iter().copied().zip(self.mass.iter().copied()).collect();
+        let (scale, mut drawing) = (
+            Scale::tight(
+                "φ₂",
+                [1e-4, 1.0 - 1e-4].map(|part| quantile(&mut weighted, part)),
+            ),
+            Drawing::default(),
+        );
         let mut chart = Chart::heat_map(
             &mut drawing,
             plane.map(|k| self.names[k]),
@@ -145,10 +203,17 @@ impl Fields<'_> {
         );
         if let Some(theta) = self.table.reals("theta").or(self.table.reals("theta_1")) {
             let theta = self.raster(plane, theta);
-            (-6..=6).for_each(|step| _ = chart.path(theta.contour(0.5 * f64::from(step), PI), CONTOUR, 0.8));
-            for fiber in items(&archive.result["fiber_test"]["fibers"]).iter().filter(|_| self.names.len() == 2) {
+            (-6..=6).for_each(|step| {
+                _ = chart.path(theta.contour(0.5 * f64::from(step), PI), CONTOUR, 0.8)
+            });
+            for fiber in items(&archive.result["fiber_test"]["fibers"])
+                .iter()
+                .filter(|_| self.names.len() == 2)
+            {
                 let line = theta.contour(fiber["theta"][0].as_f64().unwrap_or(f64::NAN), PI);
-                chart.path(line.clone(), OUTLINE, 3.4).path(line, WHITE, 1.8);
+                chart
+                    .path(line.clone(), OUTLINE, 3.4)
+                    .path(line, WHITE, 1.8);
             }
         }
         drawing
@@ -157,9 +222,16 @@ impl Fields<'_> {
 
 /// A coefficient of an SDE in several slow variables, over the first two.
 pub fn coefficient(table: &Table, column: &str, label: &str) -> Option<Drawing> {
-    let (first, second, values) = (table.reals("theta_1")?, table.reals("theta_2")?, table.reals(column)?);
-    let raster =
-        Raster::mean(&(0..values.len()).map(|row| [first[row], second[row], values[row], 1.0]).collect::<Vec<_>>());
+    let (first, second, values) = (
+        table.reals("theta_1")?,
+        table.reals("theta_2")?,
+        table.reals(column)?,
+    );
+    let raster = Raster::mean(
+        &(0..values.len())
+            .map(|row| [first[row], second[row], values[row], 1.0])
+            .collect::<Vec<_>>(),
+    );
     let mut drawing = Drawing::default();
     Chart::heat_map(
         &mut drawing,

@@ -30,7 +30,9 @@ fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         match character {
-            '&' | '<' | '>' | '"' | '\'' => escaped.push_str(&format!("&#{};", u32::from(character))),
+            '&' | '<' | '>' | '"' | '\'' => {
+                escaped.push_str(&format!("&#{};", u32::from(character)))
+            }
             control if control.is_control() => escaped.push(' '),
             plain => escaped.push(plain),
         }

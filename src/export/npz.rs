@@ -20,13 +20,23 @@ impl Npz<'_> {
         values: impl IntoIterator<Item = T>,
     ) -> io::Result<()> {
         let large = shape.iter().product::<usize>() > 1 << 28;
-        self.0.start_file(format!("{name}.npy"), SimpleFileOptions::default().large_file(large))?;
+        self.0.start_file(
+            format!("{name}.npy"),
+            SimpleFileOptions::default().large_file(large),
+        )?;
         let (kind, shape) = (
             DType::new_scalar(kind.parse().map_err(io::Error::other)?),
-            shape.iter().map(|&length| length as u64).collect::<Vec<_>>(),
+            shape
+                .iter()
+                .map(|&length| length as u64)
+                .collect::<Vec<_>>(),
         );
         let mut buffered = BufWriter::new(&mut self.0);
-        let mut array = WriteOptions::new().dtype(kind).shape(&shape).writer(&mut buffered).begin_nd()?;
+        let mut array = WriteOptions::new()
+            .dtype(kind)
+            .shape(&shape)
+            .writer(&mut buffered)
+            .begin_nd()?;
         array.extend(values)?;
         array.finish()?;
         buffered.flush()
@@ -51,15 +61,34 @@ pub fn write_table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
                     None if name == "density" => 0.0,
                     None => f64::NAN,
                 };
-                npz.array(name, "<f8", &support.grid.counts, (0..support.grid.cells()).map(at))
+                npz.array(
+                    name,
+                    "<f8",
+                    &support.grid.counts,
+                    (0..support.grid.cells()).map(at),
+                )
             }
-            (Column::Reals(values), None) => npz.array(name, "<f8", &[values.len()], values.iter().copied()),
-            (Column::Counts(values), _) => {
-                npz.array(name, "<i8", &[values.len()], values.iter().map(|&value| i64::from(value)))
+            (Column::Reals(values), None) => {
+                npz.array(name, "<f8", &[values.len()], values.iter().copied())
             }
+            (Column::Counts(values), _) => npz.array(
+                name,
+                "<i8",
+                &[values.len()],
+                values.iter().map(|&value| i64::from(value)),
+            ),
             (Column::Text(values), _) => {
-                let longest = values.iter().map(|text| text.chars().count()).max().unwrap_or(1);
-                npz.array(name, &format!("<U{longest}"), &[values.len()], values.iter().map(String::as_str))
+                let longest = values
+                    .iter()
+                    .map(|text| text.chars().count())
+                    .max()
+                    .unwrap_or(1);
+                npz.array(
+                    name,
+                    &format!("<U{longest}"),
+                    &[values.len()],
+                    values.iter().map(String::as_str),
+                )
             }
         }?;
     }
@@ -71,8 +100,23 @@ pub fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
     let mut npz = Npz(ZipWriter::new_stream(out));
     npz.array("format", "|S3", &[], [&b"csr"[..]])?;
     npz.array("shape", "<i8", &[2], [matrix.rows() as i64; 2])?;
-    npz.array("indptr", "<i8", &[matrix.rows() + 1], matrix.proper_indptr().iter().map(|&start| start as i64))?;
-    npz.array("indices", "<i4", &[matrix.nnz()], matrix.indices().iter().map(|&column| column as i32))?;
-    npz.array("data", "<f8", &[matrix.nnz()], matrix.data().iter().copied())?;
+    npz.array(
+        "indptr",
+        "<i8",
+        &[matrix.rows() + 1],
+        matrix.proper_indptr().iter().map(|&start| start as i64),
+    )?;
+    npz.array(
+        "indices",
+        "<i4",
+        &[matrix.nnz()],
+        matrix.indices().iter().map(|&column| column as i32),
+    )?;
+    npz.array(
+        "data",
+        "<f8",
+        &[matrix.nnz()],
+        matrix.data().iter().copied(),
+    )?;
     npz.finish()
 }

@@ -7,11 +7,18 @@ use crate::spec::Stage;
 use crate::wording::{digits, number};
 
 pub fn report(archive: &Archive) -> String {
-    let (result, title) = (&archive.result, escape(archive.spec["name"].as_str().unwrap_or("Fiberscope report")));
+    let (result, title) = (
+        &archive.result,
+        escape(archive.spec["name"].as_str().unwrap_or("Fiberscope report")),
+    );
     let warnings: String = items(&result["warnings"])
         .iter()
         .map(|warning| {
-            format!(r#"<p class="warning"><b>{}.</b> {}</p>"#, text(&warning["code"]), text(&warning["message"]))
+            format!(
+                r#"<p class="warning"><b>{}.</b> {}</p>"#,
+                text(&warning["code"]),
+                text(&warning["message"])
+            )
         })
         .collect();
     let figures: String = figures(archive)
@@ -43,7 +50,11 @@ Hammerlindl, <i>A computational method to extract macroscopic variables and thei
         verdict = verdict(result),
         rates = rates(result),
         validation = validation(&result["validation"]),
-        equations = equations(&archive.spec).iter().map(|line| escape(line)).collect::<Vec<_>>().join("\n"),
+        equations = equations(&archive.spec)
+            .iter()
+            .map(|line| escape(line))
+            .collect::<Vec<_>>()
+            .join("\n"),
         settings = settings(result),
         seed = escape(&plain(archive.spec.get("seed").unwrap_or(&0.into()))),
         steps = number(result["cost"]["steps"].as_f64().unwrap_or(0.0)),
@@ -55,7 +66,10 @@ Hammerlindl, <i>A computational method to extract macroscopic variables and thei
 fn plain(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
-        Value::Array(list) => format!("[{}]", list.iter().map(plain).collect::<Vec<_>>().join(", ")),
+        Value::Array(list) => format!(
+            "[{}]",
+            list.iter().map(plain).collect::<Vec<_>>().join(", ")
+        ),
         other => other.to_string(),
     }
 }
@@ -76,21 +90,32 @@ fn text(value: &Value) -> String {
 }
 
 fn with_error(owner: &Value, key: &str) -> String {
-    match owner[format!("{key}_error")].as_f64().filter(|error| *error > 0.0) {
+    match owner[format!("{key}_error")]
+        .as_f64()
+        .filter(|error| *error > 0.0)
+    {
         Some(error) => format!("{} ± {}", text(&owner[key]), digits(error, 2)),
         None => text(&owner[key]),
     }
 }
 
 fn members(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    object.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+    object
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter(|(_, value)| !value.is_null())
 }
 
 fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
-    let header: String = header.iter().map(|cell| format!("<th>{cell}</th>")).collect();
+    let header: String = header
+        .iter()
+        .map(|cell| format!("<th>{cell}</th>"))
+        .collect();
     format!(
         "<table><tr>{header}</tr>{}</table>",
-        rows.map(|row| format!("<tr><td>{}</td></tr>", row.join("</td><td>"))).collect::<String>()
+        rows.map(|row| format!("<tr><td>{}</td></tr>", row.join("</td><td>")))
+            .collect::<String>()
     )
 }
 
@@ -116,8 +141,12 @@ fn verdict(result: &Value) -> String {
     if !verdicts.is_empty() {
         return verdicts;
     }
-    let skipped = items(&result["skipped"]).iter().find(|skipped| skipped["stage"] == Stage::FiberTest.name());
-    let reason = skipped.map_or("the fiber test has not finished".to_owned(), |skipped| text(&skipped["reason"]));
+    let skipped = items(&result["skipped"])
+        .iter()
+        .find(|skipped| skipped["stage"] == Stage::FiberTest.name());
+    let reason = skipped.map_or("the fiber test has not finished".to_owned(), |skipped| {
+        text(&skipped["reason"])
+    });
     format!(
         r#"<p class="verdict"><b>No verdict:</b> {reason}. The slowest rate is {}.</p>"#,
         with_error(&result["operator"]["spectrum"][1], "rate")
@@ -126,21 +155,38 @@ fn verdict(result: &Value) -> String {
 
 fn rates(result: &Value) -> String {
     let fibers = &result["fiber_test"]["fibers"];
-    let rows = items(&result["operator"]["spectrum"]).iter().enumerate().skip(1).map(|(index, mode)| {
-        let (fiber, reduced) =
-            (&fibers[items(fibers).len() / 2]["spectrum"][index], &result["reduction"]["spectrum"][index]);
-        let bias = digits(mode["rate_bias"].as_f64().unwrap_or(f64::NAN), 2);
-        vec![
-            (index + 1).to_string(),
-            with_error(mode, "rate"),
-            bias,
-            text(&mode["frequency"]),
-            with_error(fiber, "rate"),
-            text(&fiber["ratio"]),
-            with_error(reduced, "rate"),
-        ]
-    });
-    let table = table(&["Mode", "Full system", "Bias", "Frequency", "Middle fiber", "Ratio", "Reduced SDE"], rows);
+    let rows = items(&result["operator"]["spectrum"])
+        .iter()
+        .enumerate()
+        .skip(1)
+        .map(|(index, mode)| {
+            let (fiber, reduced) = (
+                &fibers[items(fibers).len() / 2]["spectrum"][index],
+                &result["reduction"]["spectrum"][index],
+            );
+            let bias = digits(mode["rate_bias"].as_f64().unwrap_or(f64::NAN), 2);
+            vec![
+                (index + 1).to_string(),
+                with_error(mode, "rate"),
+                bias,
+                text(&mode["frequency"]),
+                with_error(fiber, "rate"),
+                text(&fiber["ratio"]),
+                with_error(reduced, "rate"),
+            ]
+        });
+    let table = table(
+        &[
+            "Mode",
+            "Full system",
+            "Bias",
+            "Frequency",
+            "Middle fiber",
+            "Ratio",
+            "Reduced SDE",
+        ],
+        rows,
+    );
     format!(
         r#"{table}<p class="note">± is one standard error. Bias is the estimated size of the discretisation error in the full system's rate. The reduced SDE's errors leave out the bias of its finite lag, which grows with the rate.</p>"#
     )
@@ -149,17 +195,36 @@ fn rates(result: &Value) -> String {
 fn validation(validation: &Value) -> String {
     let sentence = match validation["agrees"] {
         _ if validation.is_null() => return String::new(),
-        Value::Bool(true) => "The reduced SDE agrees with the full system within the tolerance and their errors.",
+        Value::Bool(true) => {
+            "The reduced SDE agrees with the full system within the tolerance and their errors."
+        }
         Value::Bool(false) => "The reduced SDE does <b>not</b> agree with the full system.",
         _ => "The orbits are too short to compare the two models.",
     };
-    let keys = ["switches", "mean_switching_time", "fitted_switching_time", "correlation_time"];
+    let keys = [
+        "switches",
+        "mean_switching_time",
+        "fitted_switching_time",
+        "correlation_time",
+    ];
     let rows = ["full", "reduced"].into_iter().map(|model| {
-        [model.to_owned()].into_iter().chain(keys.map(|key| with_error(&validation[model], key))).collect()
+        [model.to_owned()]
+            .into_iter()
+            .chain(keys.map(|key| with_error(&validation[model], key)))
+            .collect()
     });
     format!(
         "<h2>Validation</h2><p>{sentence}</p>{}",
-        table(&["Model", "Switches", "Mean switching time", "Fitted switching time", "Correlation time"], rows)
+        table(
+            &[
+                "Model",
+                "Switches",
+                "Mean switching time",
+                "Fitted switching time",
+                "Correlation time"
+            ],
+            rows
+        )
     )
 }
 
@@ -188,14 +253,36 @@ fn equations(spec: &Value) -> Vec<String> {
             .filter(|potential| !potential.is_null())
             .map(|potential| format!("V = {}", plain(potential))),
     );
-    let options = members(system).filter(|(key, _)| ["calculus", "dt", "increments"].contains(&key.as_str())).collect();
+    let options = members(system)
+        .filter(|(key, _)| ["calculus", "dt", "increments"].contains(&key.as_str()))
+        .collect();
     let groups: [(&str, &str, Vec<_>); 6] = [
-        ("where", "=", members(&system["definitions"]).chain(members(&system["parameters"])).collect()),
+        (
+            "where",
+            "=",
+            members(&system["definitions"])
+                .chain(members(&system["parameters"]))
+                .collect(),
+        ),
         ("with", "=", options),
-        ("observed as", "=", members(&system["coordinates"]["forward"]).collect()),
+        (
+            "observed as",
+            "=",
+            members(&system["coordinates"]["forward"]).collect(),
+        ),
         ("on", "∈", members(&spec["domain"]).collect()),
-        ("where the boundary of", "is", members(&spec["boundary"]).collect()),
-        ("where the", "is", members(spec).filter(|(key, value)| *key == "boundary" && value.is_string()).collect()),
+        (
+            "where the boundary of",
+            "is",
+            members(&spec["boundary"]).collect(),
+        ),
+        (
+            "where the",
+            "is",
+            members(spec)
+                .filter(|(key, value)| *key == "boundary" && value.is_string())
+                .collect(),
+        ),
     ];
     for (lead, relation, entries) in groups.iter().filter(|group| !group.2.is_empty()) {
         lines.push(format!(
@@ -219,7 +306,10 @@ fn settings(result: &Value) -> String {
         .map(|(stage, settings)| {
             format!(
                 "<div><h3>{stage}</h3>{}</div>",
-                table(&[], members(settings).map(|(key, value)| vec![escape(key), text(value)]))
+                table(
+                    &[],
+                    members(settings).map(|(key, value)| vec![escape(key), text(value)])
+                )
             )
         })
         .collect()

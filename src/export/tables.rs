@@ -21,7 +21,11 @@ impl Format {
     }
 
     pub fn media_type(self) -> &'static str {
-        ["application/json", "text/csv; charset=utf-8", "application/zip"][self as usize]
+        [
+            "application/json",
+            "text/csv; charset=utf-8",
+            "application/zip",
+        ][self as usize]
     }
 
     pub fn write(self, table: &Table, out: &mut dyn Write) -> io::Result<()> {
@@ -43,12 +47,21 @@ fn cell(column: &Column, row: usize) -> Value {
 }
 
 fn write_json(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let keys: Vec<String> = table.columns.iter().map(|(name, _)| Value::from(name.as_str()).to_string()).collect();
+    let keys: Vec<String> = table
+        .columns
+        .iter()
+        .map(|(name, _)| Value::from(name.as_str()).to_string())
+        .collect();
     out.write_all(b"[")?;
     for row in 0..table.rows() {
         out.write_all(if row == 0 { b"\n" } else { b",\n" })?;
         for (index, ((_, column), key)) in table.columns.iter().zip(&keys).enumerate() {
-            write!(out, "{}{key}:{}", if index == 0 { '{' } else { ',' }, cell(column, row))?;
+            write!(
+                out,
+                "{}{key}:{}",
+                if index == 0 { '{' } else { ',' },
+                cell(column, row)
+            )?;
         }
         out.write_all(b"}")?;
     }
@@ -63,18 +76,27 @@ fn write_csv(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(table.columns.iter().map(|(name, _)| inert(name)))?;
     for row in 0..table.rows() {
-        writer.write_record(table.columns.iter().map(|(_, column)| match cell(column, row) {
-            Value::Null => String::new(),
-            Value::String(text) => inert(&text),
-            number => number.to_string(),
-        }))?;
+        writer.write_record(
+            table
+                .columns
+                .iter()
+                .map(|(_, column)| match cell(column, row) {
+                    Value::Null => String::new(),
+                    Value::String(text) => inert(&text),
+                    number => number.to_string(),
+                }),
+        )?;
     }
     writer.flush()
 }
 
 /// A spreadsheet runs text that begins like a formula, unless an apostrophe comes first.
 fn inert(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{text}") } else { text.to_owned() }
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
 }
 
 #[cfg(test)]
@@ -84,15 +106,24 @@ mod tests {
     #[test]
     fn text_stays_text_and_a_missing_number_stays_missing() {
         let mut table = Table::default();
-        table.columns.push(("note".into(), Column::Text(vec!["=1+1".into(), "a,\"b\"".into()])));
+        table.columns.push((
+            "note".into(),
+            Column::Text(vec!["=1+1".into(), "a,\"b\"".into()]),
+        ));
         table.add("value", [-0.1, f64::NAN]);
         let written = |format: Format| {
             let mut bytes = Vec::new();
             format.write(&table, &mut bytes).unwrap();
             String::from_utf8(bytes).unwrap()
         };
-        assert_eq!(written(Format::Csv), "note,value\n'=1+1,-0.1\n\"a,\"\"b\"\"\",\n");
+        assert_eq!(
+            written(Format::Csv),
+            "note,value\n'=1+1,-0.1\n\"a,\"\"b\"\"\",\n"
+        );
         let rows = serde_json::json!([{"note": "=1+1", "value": -0.1}, {"note": "a,\"b\"", "value": null}]);
-        assert_eq!(serde_json::from_str::<Value>(&written(Format::Json)).unwrap(), rows);
+        assert_eq!(
+            serde_json::from_str::<Value>(&written(Format::Json)).unwrap(),
+            rows
+        );
     }
 }

@@ -11,8 +11,15 @@ impl Graph {
         for id in needed {
             slopes[id] = match self.node(id) {
                 Node::Variable(index) if index == variable => self.constant(1.0),
-                Node::Apply(op, arguments) if arguments.iter().any(|&argument| slopes[argument] != zero) => {
-                    self.chain_rule(op, id, arguments, arguments.map(|argument| slopes[argument]))
+                Node::Apply(op, arguments)
+                    if arguments.iter().any(|&argument| slopes[argument] != zero) =>
+                {
+                    self.chain_rule(
+                        op,
+                        id,
+                        arguments,
+                        arguments.map(|argument| slopes[argument]),
+                    )
                 }
                 _ => zero,
             };
@@ -43,7 +50,8 @@ impl Graph {
             }
             Op::If => self.apply(Op::If, &[a, db, dc]),
             Op::Min | Op::Max => {
-                let first_wins = self.apply(if op == Op::Min { Op::Less } else { Op::Greater }, &[a, b]);
+                let first_wins =
+                    self.apply(if op == Op::Min { Op::Less } else { Op::Greater }, &[a, b]);
                 self.apply(Op::If, &[first_wins, da, db])
             }
             Op::Mod => {
@@ -53,7 +61,10 @@ impl Graph {
             }
             Op::Atan2 => {
                 let (first, square) = (self.mul(b, da), self.mul(a, a));
-                let (numerator, radius) = (self.add_product(first, -1.0, a, db), self.add_product(square, 1.0, b, b));
+                let (numerator, radius) = (
+                    self.add_product(first, -1.0, a, db),
+                    self.add_product(square, 1.0, b, b),
+                );
                 self.apply(Op::Div, &[numerator, radius])
             }
             Op::Sqrt | Op::Ln | Op::Asin | Op::Acos | Op::Atan => {
@@ -76,7 +87,8 @@ impl Graph {
             Op::Sinh => self.times_function(1.0, Op::Cosh, a, da),
             Op::Cosh => self.times_function(1.0, Op::Sinh, a, da),
             Op::Tan | Op::Tanh => {
-                let slope = self.add_product(one, if op == Op::Tan { 1.0 } else { -1.0 }, result, result);
+                let slope =
+                    self.add_product(one, if op == Op::Tan { 1.0 } else { -1.0 }, result, result);
                 self.mul(slope, da)
             }
             Op::Less | Op::LessEq | Op::Greater | Op::GreaterEq | Op::Equal | Op::NotEqual => zero,

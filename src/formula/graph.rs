@@ -47,7 +47,9 @@ impl Graph {
     }
 
     pub fn variables(&mut self, count: usize) -> Vec<Id> {
-        (0..count).map(|index| self.intern(Node::Variable(index))).collect()
+        (0..count)
+            .map(|index| self.intern(Node::Variable(index)))
+            .collect()
     }
 
     pub fn value(&self, id: Id) -> Option<f64> {
@@ -59,12 +61,14 @@ impl Graph {
 
     /// The node for `op`, with constants folded and neutral elements dropped.
     pub fn apply(&mut self, op: Op, arguments: &[Id]) -> Id {
-        let ids: [Id; 3] = std::array::from_fn(|slot| *arguments.get(slot).unwrap_or(&arguments[0]));
+        let ids: [Id; 3] =
+            std::array::from_fn(|slot| *arguments.get(slot).unwrap_or(&arguments[0]));
         let [a, b, c] = ids;
         match (op, self.value(a), self.value(b), self.value(c)) {
             (_, Some(x), Some(y), Some(z)) => self.constant(op.evaluate([x, y, z])),
             (Op::Add, Some(0.0), ..) | (Op::Mul, Some(1.0), ..) | (Op::Mul, _, Some(0.0), _) => b,
-            (Op::Add | Op::Sub, _, Some(0.0), _) | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0), _) => a,
+            (Op::Add | Op::Sub, _, Some(0.0), _)
+            | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0), _) => a,
             (Op::Mul | Op::Div, Some(0.0), ..) => a,
             (Op::Sub, Some(0.0), ..) => self.apply(Op::Neg, &[b]),
             (Op::Pow, _, Some(0.0), _) => self.constant(1.0),
@@ -105,7 +109,9 @@ impl Graph {
         outputs.iter().for_each(|&id| needed[id] = true);
         for id in (0..needed.len()).rev() {
             if let (true, Node::Apply(_, arguments)) = (needed[id], self.nodes[id]) {
-                arguments.iter().for_each(|&argument| needed[argument] = true);
+                arguments
+                    .iter()
+                    .for_each(|&argument| needed[argument] = true);
             }
         }
         (0..needed.len()).filter(|&id| needed[id]).collect()
@@ -118,7 +124,10 @@ impl Graph {
             Node::Apply(op, arguments) => Node::Apply(op, arguments.map(renumber)),
             leaf => leaf,
         });
-        Formulas { nodes: nodes.collect(), outputs: outputs.iter().map(|&id| renumber(id)).collect() }
+        Formulas {
+            nodes: nodes.collect(),
+            outputs: outputs.iter().map(|&id| renumber(id)).collect(),
+        }
     }
 
     /// The outputs of `formulas` with `arguments` put in for their variables.

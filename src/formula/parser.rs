@@ -20,7 +20,13 @@ pub fn built_in_constant(name: &str) -> Option<f64> {
 }
 
 pub fn parse(text: &str, max_depth: usize) -> Result<Syntax, FormulaError> {
-    let mut parser = Parser { tokens: tokenize(text)?, at: 0, depth: 0, max_depth, terms: Vec::new() };
+    let mut parser = Parser {
+        tokens: tokenize(text)?,
+        at: 0,
+        depth: 0,
+        max_depth,
+        terms: Vec::new(),
+    };
     parser.comparison()?;
     match parser.peek() {
         Token::End => Ok(Syntax(parser.terms)),
@@ -59,7 +65,14 @@ impl Syntax {
     }
 }
 
-const COMPARISONS: [Op; 6] = [Op::Less, Op::LessEq, Op::Greater, Op::GreaterEq, Op::Equal, Op::NotEqual];
+const COMPARISONS: [Op; 6] = [
+    Op::Less,
+    Op::LessEq,
+    Op::Greater,
+    Op::GreaterEq,
+    Op::Equal,
+    Op::NotEqual,
+];
 const DECIMAL_COMMA: &str = "a decimal comma is not understood; write 0.5, not 0,5";
 
 struct Parser {
@@ -82,7 +95,10 @@ impl Parser {
     }
 
     fn take(&mut self, operators: &[Op]) -> Option<Op> {
-        let op = operators.iter().copied().find(|op| *self.peek() == Token::Operator(*op))?;
+        let op = operators
+            .iter()
+            .copied()
+            .find(|op| *self.peek() == Token::Operator(*op))?;
         self.at += 1;
         Some(op)
     }
@@ -100,7 +116,9 @@ impl Parser {
     }
 
     fn sum(&mut self) -> Parsed {
-        self.chain(&[Op::Add, Op::Sub], |parser| parser.chain(&[Op::Mul, Op::Div], Self::signed))
+        self.chain(&[Op::Add, Op::Sub], |parser| {
+            parser.chain(&[Op::Mul, Op::Div], Self::signed)
+        })
     }
 
     fn chain(&mut self, operators: &[Op], operand: fn(&mut Self) -> Parsed) -> Parsed {
@@ -117,7 +135,9 @@ impl Parser {
         self.depth += 1;
         if self.depth > self.max_depth {
             let limit = self.max_depth;
-            return Err(self.error(format!("the formula nests deeper than the limit of {limit} (max-formula-depth)")));
+            return Err(self.error(format!(
+                "the formula nests deeper than the limit of {limit} (max-formula-depth)"
+            )));
         }
         if let Some(prefix) = self.take(&[Op::Add, Op::Sub, Op::Sqrt]) {
             self.signed()?;
@@ -141,7 +161,9 @@ impl Parser {
         let (token, column) = self.tokens[self.at].clone();
         match token {
             Token::Number(value) => self.terms.push(Term::Number(value)),
-            Token::Name(name) if self.tokens[self.at + 1].0 == Token::Open => return self.call(&name, column),
+            Token::Name(name) if self.tokens[self.at + 1].0 == Token::Open => {
+                return self.call(&name, column);
+            }
             Token::Name(name) => self.terms.push(Term::Name(name, column)),
             Token::Open => {
                 self.at += 1;
@@ -163,7 +185,10 @@ impl Parser {
                 Some(known) if name.len() > 1 => format!("did you mean `{known}`?"),
                 _ => format!("for a product write `{name}*(...)`"),
             };
-            return Err(FormulaError::new(column, format!("unknown function `{name}`; {cure}")));
+            return Err(FormulaError::new(
+                column,
+                format!("unknown function `{name}`; {cure}"),
+            ));
         };
         let opened = self.tokens[self.at + 1].1;
         self.at += 2;
@@ -177,8 +202,15 @@ impl Parser {
         }
         self.close(opened)?;
         if count != op.arity() {
-            let cure = if tight { format!("; {DECIMAL_COMMA}") } else { String::new() };
-            let message = format!("`{name}` takes {} argument(s), not {count}{cure}", op.arity());
+            let cure = if tight {
+                format!("; {DECIMAL_COMMA}")
+            } else {
+                String::new()
+            };
+            let message = format!(
+                "`{name}` takes {} argument(s), not {count}{cure}",
+                op.arity()
+            );
             return Err(FormulaError::new(column, message));
         }
         self.terms.push(Term::Apply(op));
@@ -197,7 +229,9 @@ impl Parser {
     fn unexpected_after_value(&self) -> FormulaError {
         self.error(match (&self.tokens[self.at - 1].0, self.peek()) {
             (_, Token::TightComma) => DECIMAL_COMMA.to_owned(),
-            (_, Token::Comma) => "a comma belongs only between the arguments of a function".to_owned(),
+            (_, Token::Comma) => {
+                "a comma belongs only between the arguments of a function".to_owned()
+            }
             (_, Token::Close) => "this `)` closes nothing".to_owned(),
             (Token::Name(name), _) if FUNCTIONS.iter().any(|(known, _)| known == name) => {
                 format!("the argument of `{name}` needs brackets: {name}(...)")

@@ -8,7 +8,12 @@ use super::{Formulas, Graph, built_in_constant, parse};
 
 /// A fixed seed, so that every run tries the same cases.
 pub fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
 }
 
 /// Formulas in x, y, z and w.
@@ -16,9 +21,21 @@ pub fn formulas(texts: &[&str]) -> Formulas {
     let mut graph = Graph::default();
     let variables = graph.variables(4);
     let pi = graph.constant(std::f64::consts::PI);
-    let meaning = |name: &str| "xyzw".find(name).map(|index| variables[index]).or(built_in_constant(name).map(|_| pi));
-    let outputs: Vec<_> =
-        texts.iter().map(|text| parse(text, 100).unwrap().build(&mut graph, meaning).unwrap()).collect();
+    let meaning = |name: &str| {
+        "xyzw"
+            .find(name)
+            .map(|index| variables[index])
+            .or(built_in_constant(name).map(|_| pi))
+    };
+    let outputs: Vec<_> = texts
+        .iter()
+        .map(|text| {
+            parse(text, 100)
+                .unwrap()
+                .build(&mut graph, meaning)
+                .unwrap()
+        })
+        .collect();
     graph.extract(&outputs)
 }
 
@@ -77,10 +94,16 @@ pub const ROUGH: &[&str] = &[
     "tanh(A)",
 ];
 
-pub fn random_formula(patterns: &'static [&'static str], depth: u32) -> impl Strategy<Value = String> {
+pub fn random_formula(
+    patterns: &'static [&'static str],
+    depth: u32,
+) -> impl Strategy<Value = String> {
     let leaf = select(&["x", "y", "z", "x", "y", "0.7", "2", "-1.25"][..]).prop_map(String::from);
     leaf.prop_recursive(depth, 400, 2, move |inner| {
-        (select(patterns), inner.clone(), inner)
-            .prop_map(|(pattern, a, b)| pattern.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
+        (select(patterns), inner.clone(), inner).prop_map(|(pattern, a, b)| {
+            pattern
+                .replace('A', &format!("({a})"))
+                .replace('B', &format!("({b})"))
+        })
     })
 }

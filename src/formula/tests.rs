@@ -58,14 +58,22 @@ fn a_fault_names_its_column_and_the_cure() {
     ];
     for (text, column, words) in faults {
         let error = parse(text, 100).unwrap_err();
-        assert!(error.column == column && error.message.contains(words), "{text}: {error}");
+        assert!(
+            error.column == column && error.message.contains(words),
+            "{text}: {error}"
+        );
     }
 }
 
 #[test]
 fn deep_nesting_is_refused_and_a_long_sum_is_not() {
     for opener in ["(", "-", "x^", "sin("] {
-        assert!(parse(&opener.repeat(100_000), 100).unwrap_err().message.contains("max-formula-depth"));
+        assert!(
+            parse(&opener.repeat(100_000), 100)
+                .unwrap_err()
+                .message
+                .contains("max-formula-depth")
+        );
     }
     assert_eq!(at_3_2(&vec!["x"; 50_000].join("+")), 150_000.0);
 }

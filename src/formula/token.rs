@@ -44,7 +44,11 @@ fn is_raised_letter(c: char) -> bool {
 }
 
 fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{2061}' | '\u{FEFF}' | '\u{AD}')
+    c.is_whitespace()
+        || matches!(
+            c,
+            '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{2061}' | '\u{FEFF}' | '\u{AD}'
+        )
 }
 
 /// Tokens with their columns. The last one is `End`.
@@ -68,7 +72,14 @@ pub fn tokenize(text: &str) -> Result<Vec<(Token, usize)>, FormulaError> {
         } else if first == ',' {
             let digit_before = at > 0 && characters[at - 1].is_ascii_digit();
             let tight = digit_before && rest.get(1).is_some_and(char::is_ascii_digit);
-            (if tight { Token::TightComma } else { Token::Comma }, 1)
+            (
+                if tight {
+                    Token::TightComma
+                } else {
+                    Token::Comma
+                },
+                1,
+            )
         } else {
             symbol(rest, column)?
         };
@@ -80,31 +91,59 @@ pub fn tokenize(text: &str) -> Result<Vec<(Token, usize)>, FormulaError> {
 }
 
 fn number(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> {
-    let mut length = rest.iter().take_while(|c| c.is_ascii_digit() || **c == '.').count();
+    let mut length = rest
+        .iter()
+        .take_while(|c| c.is_ascii_digit() || **c == '.')
+        .count();
     if matches!(rest.get(length), Some('e' | 'E')) {
-        let sign = usize::from(rest.get(length + 1).is_some_and(|c| *c == '+' || MINUS_SIGNS.contains(c)));
-        let digits = rest[length + 1 + sign..].iter().take_while(|c| c.is_ascii_digit()).count();
+        let sign = usize::from(
+            rest.get(length + 1)
+                .is_some_and(|c| *c == '+' || MINUS_SIGNS.contains(c)),
+        );
+        let digits = rest[length + 1 + sign..]
+            .iter()
+            .take_while(|c| c.is_ascii_digit())
+            .count();
         if digits > 0 {
             length += 1 + sign + digits;
         }
     }
-    let text: String = rest[..length].iter().map(|c| if MINUS_SIGNS.contains(c) { '-' } else { *c }).collect();
+    let text: String = rest[..length]
+        .iter()
+        .map(|c| if MINUS_SIGNS.contains(c) { '-' } else { *c })
+        .collect();
     match text.parse::<f64>() {
         Ok(value) if value.is_finite() => Ok((Token::Number(value), length)),
-        Ok(_) => Err(FormulaError::new(column, format!("`{text}` is too large for a number"))),
-        Err(_) => Err(FormulaError::new(column, format!("`{text}` is not a number"))),
+        Ok(_) => Err(FormulaError::new(
+            column,
+            format!("`{text}` is too large for a number"),
+        )),
+        Err(_) => Err(FormulaError::new(
+            column,
+            format!("`{text}` is not a number"),
+        )),
     }
 }
 
 fn superscript(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> {
     let sign = usize::from(rest[0] == '⁻');
-    let digits: Vec<usize> =
-        rest[sign..].iter().map_while(|c| SUPERSCRIPT_DIGITS.iter().position(|d| d == c)).collect();
+    let digits: Vec<usize> = rest[sign..]
+        .iter()
+        .map_while(|c| SUPERSCRIPT_DIGITS.iter().position(|d| d == c))
+        .collect();
     if digits.is_empty() {
-        return Err(FormulaError::new(column, "a raised minus needs raised digits after it; write the power with `^`"));
+        return Err(FormulaError::new(
+            column,
+            "a raised minus needs raised digits after it; write the power with `^`",
+        ));
     }
-    let size = digits.iter().fold(0.0, |value, &digit| 10.0 * value + digit as f64);
-    Ok((Token::Number(if sign == 1 { -size } else { size }), sign + digits.len()))
+    let size = digits
+        .iter()
+        .fold(0.0, |value, &digit| 10.0 * value + digit as f64);
+    Ok((
+        Token::Number(if sign == 1 { -size } else { size }),
+        sign + digits.len(),
+    ))
 }
 
 fn symbol(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> {
@@ -136,7 +175,10 @@ fn symbol(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> 
                 '\\' => "; LaTeX is not understood, so write a/b, sqrt(x) and plain names",
                 _ => "",
             };
-            return Err(FormulaError::new(column, format!("unexpected character `{}`{cure}", other.escape_debug())));
+            return Err(FormulaError::new(
+                column,
+                format!("unexpected character `{}`{cure}", other.escape_debug()),
+            ));
         }
     };
     Ok((Token::Operator(op), length))

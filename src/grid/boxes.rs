@@ -41,7 +41,9 @@ impl Grid {
     }
 
     pub fn cell_volume(&self) -> f64 {
-        (0..self.dimension()).map(|axis| self.spacing(axis)).product()
+        (0..self.dimension())
+            .map(|axis| self.spacing(axis))
+            .product()
     }
 
     pub fn indices(&self, mut cell: usize) -> [usize; MAX_DIMENSION] {
@@ -55,7 +57,8 @@ impl Grid {
     /// The point that lies `fraction(axis)` of the way through a box.
     pub fn point_in(&self, cell: usize, mut fraction: impl FnMut(usize) -> f64) -> Point {
         let indices = self.indices(cell);
-        self.window.point(|k, axis| axis.low + (indices[k] as f64 + fraction(k)) * self.spacing(k))
+        self.window
+            .point(|k, axis| axis.low + (indices[k] as f64 + fraction(k)) * self.spacing(k))
     }
 
     pub fn node(&self, cell: usize) -> Point {
@@ -68,14 +71,22 @@ impl Grid {
 
     /// The box that holds `point`, or the nearest one.
     pub fn cell_of(&self, point: &Point) -> usize {
-        self.window.axes.iter().zip(&self.counts).zip(point).fold(0, |cell, ((axis, &count), &x)| {
-            cell * count + (((axis.confine(x) - axis.low) / axis.width() * count as f64) as usize).min(count - 1)
-        })
+        self.window.axes.iter().zip(&self.counts).zip(point).fold(
+            0,
+            |cell, ((axis, &count), &x)| {
+                cell * count
+                    + (((axis.confine(x) - axis.low) / axis.width() * count as f64) as usize)
+                        .min(count - 1)
+            },
+        )
     }
 
     /// The box `offset` steps along an axis, unless that is beyond a side that is not periodic.
     pub fn neighbour(&self, cell: usize, axis: usize, offset: isize) -> Option<usize> {
-        let (stride, count) = (self.counts[axis + 1..].iter().product::<usize>(), self.counts[axis]);
+        let (stride, count) = (
+            self.counts[axis + 1..].iter().product::<usize>(),
+            self.counts[axis],
+        );
         let index = cell / stride % count;
         let moved = index as isize + offset;
         let inside = (0..count as isize).contains(&moved) || self.window.axes[axis].is_periodic();
@@ -84,18 +95,38 @@ impl Grid {
 
     /// Calls `visit` with each node around `point` and its Lagrange weight. The weights sum to 1.
     #[inline]
-    pub fn spread(&self, point: &Point, interpolation: Interpolation, mut visit: impl FnMut(usize, f64)) {
+    pub fn spread(
+        &self,
+        point: &Point,
+        interpolation: Interpolation,
+        mut visit: impl FnMut(usize, f64),
+    ) {
         if interpolation == Interpolation::Nearest {
             return visit(self.cell_of(point), 1.0);
         }
         // Missing axes come first, each as a single node, so that the innermost loop is a real one.
-        let mut axes = [(1, Stencil { length: 1, indices: [0; 4], weights: [1.0; 4] }); MAX_DIMENSION];
-        for (k, slot) in axes[MAX_DIMENSION - self.dimension()..].iter_mut().enumerate() {
+        let mut axes = [(
+            1,
+            Stencil {
+                length: 1,
+                indices: [0; 4],
+                weights: [1.0; 4],
+            },
+        ); MAX_DIMENSION];
+        for (k, slot) in axes[MAX_DIMENSION - self.dimension()..]
+            .iter_mut()
+            .enumerate()
+        {
             *slot = (self.counts[k], self.stencil(k, point[k], interpolation));
         }
         let along = |k: usize, (cell, weight): (usize, f64)| {
             let (count, stencil) = &axes[k];
-            (0..stencil.length).map(move |j| (cell * count + stencil.indices[j], weight * stencil.weights[j]))
+            (0..stencil.length).map(move |j| {
+                (
+                    cell * count + stencil.indices[j],
+                    weight * stencil.weights[j],
+                )
+            })
         };
         for first in along(0, (0, 1.0)) {
             for second in along(1, first) {
@@ -125,13 +156,27 @@ impl Grid {
             1 => [1.0, 0.0, 0.0, 0.0],
             2 => [-s1, s, 0.0, 0.0],
             3 => [0.5 * s1 * s2, -s * s2, 0.5 * s * s1, 0.0],
-            _ => [s1 * s2 * s3 * (-1.0 / 6.0), 0.5 * s * s2 * s3, -0.5 * s * s1 * s3, s * s1 * s2 * (1.0 / 6.0)],
+            _ => [
+                s1 * s2 * s3 * (-1.0 / 6.0),
+                0.5 * s * s2 * s3,
+                -0.5 * s * s1 * s3,
+                s * s1 * s2 * (1.0 / 6.0),
+            ],
         };
         let indices = std::array::from_fn(|j| match first + j as isize {
             index if (0..count).contains(&index) => index as usize,
             index if axis.is_periodic() => index.rem_euclid(count) as usize,
-            index => (if index < 0 { -1 - index } else { 2 * count - 1 - index }).clamp(0, count - 1) as usize,
+            index => (if index < 0 {
+                -1 - index
+            } else {
+                2 * count - 1 - index
+            })
+            .clamp(0, count - 1) as usize,
         });
-        Stencil { length: length as usize, indices, weights }
+        Stencil {
+            length: length as usize,
+            indices,
+            weights,
+        }
     }
 }

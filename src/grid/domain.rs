@@ -59,7 +59,11 @@ impl Axis {
     /// `to` − `from`, the short way round on a periodic axis.
     pub fn difference(&self, from: f64, to: f64) -> f64 {
         let straight = to - from;
-        if self.is_periodic() { straight - self.width() * (straight / self.width()).round() } else { straight }
+        if self.is_periodic() {
+            straight - self.width() * (straight / self.width()).round()
+        } else {
+            straight
+        }
     }
 
     /// The same place on a periodic axis, or the nearest one on any other.
@@ -78,7 +82,9 @@ impl Domain {
     }
 
     pub fn absorbs(&self) -> bool {
-        self.axes.iter().any(|axis| axis.boundary == Boundary::Absorbing)
+        self.axes
+            .iter()
+            .any(|axis| axis.boundary == Boundary::Absorbing)
     }
 
     /// A point from one number for each axis.
@@ -105,13 +111,19 @@ impl Domain {
 
     /// Euclidean distance in the variables' own units.
     pub fn distance(&self, a: &Point, b: &Point) -> f64 {
-        self.point(|k, axis| axis.difference(a[k], b[k]).powi(2)).iter().sum::<f64>().sqrt()
+        self.point(|k, axis| axis.difference(a[k], b[k]).powi(2))
+            .iter()
+            .sum::<f64>()
+            .sqrt()
     }
 
     /// Such as `x = 1.5, y = -2`.
     pub fn describe(&self, point: &Point) -> String {
-        let parts =
-            self.axes.iter().zip(point).map(|(axis, &x)| format!("{} = {}", axis.name, crate::wording::number(x)));
+        let parts = self
+            .axes
+            .iter()
+            .zip(point)
+            .map(|(axis, &x)| format!("{} = {}", axis.name, crate::wording::number(x)));
         parts.collect::<Vec<_>>().join(", ")
     }
 }

@@ -14,7 +14,10 @@ pub struct Field {
 
 impl Field {
     pub fn new(support: &Arc<Support>, values: impl IntoIterator<Item = f64>) -> Self {
-        Self { support: support.clone(), values: values.into_iter().collect() }
+        Self {
+            support: support.clone(),
+            values: values.into_iter().collect(),
+        }
     }
 
     pub fn at(&self, point: &Point) -> f64 {
@@ -25,7 +28,9 @@ impl Field {
         let mut sum = 0.0;
         self.support
             .grid
-            .spread(point, interpolation, |cell, weight| sum += weight * self.values[self.support.nearest(cell)]);
+            .spread(point, interpolation, |cell, weight| {
+                sum += weight * self.values[self.support.nearest(cell)]
+            });
         sum
     }
 
@@ -59,8 +64,10 @@ impl Field {
             fractions[k] = stencil.weights[1];
             for corner in 0..1 << k {
                 let base = cells[corner] * grid.counts[k];
-                (cells[corner], cells[corner + (1 << k)]) =
-                    (base + stencil.indices[0], base + stencil.indices[stencil.length - 1]);
+                (cells[corner], cells[corner + (1 << k)]) = (
+                    base + stencil.indices[0],
+                    base + stencil.indices[stencil.length - 1],
+                );
             }
         }
         // Interpolates one axis away at a time, along with the slopes found so far.
@@ -72,7 +79,8 @@ impl Field {
             let per_length = 1.0 / grid.spacing(k);
             for corner in 0..1 << k {
                 let (low, high) = (corners[corner], corners[corner + (1 << k)]);
-                let mut gradient: Point = std::array::from_fn(|j| low.1[j] + fractions[k] * (high.1[j] - low.1[j]));
+                let mut gradient: Point =
+                    std::array::from_fn(|j| low.1[j] + fractions[k] * (high.1[j] - low.1[j]));
                 gradient[k] = (high.0 - low.0) * per_length;
                 corners[corner] = (low.0 + fractions[k] * (high.0 - low.0), gradient);
             }

@@ -20,8 +20,18 @@ impl Coordinate {
 
     pub fn axis(&self, name: String) -> Axis {
         match self {
-            Self::Line(_) => Axis { name, low: -Self::REACH, high: Self::REACH, boundary: Boundary::Reflecting },
-            Self::Phase(..) => Axis { name, low: -PI, high: PI, boundary: Boundary::Periodic },
+            Self::Line(_) => Axis {
+                name,
+                low: -Self::REACH,
+                high: Self::REACH,
+                boundary: Boundary::Reflecting,
+            },
+            Self::Phase(..) => Axis {
+                name,
+                low: -PI,
+                high: PI,
+                boundary: Boundary::Periodic,
+            },
         }
     }
 
@@ -40,9 +50,13 @@ impl Coordinate {
                 (value - level, gradient)
             }
             Self::Phase(real, imaginary) => {
-                let ((x, dx), (y, dy)) = (real.with_gradient(point), imaginary.with_gradient(point));
+                let ((x, dx), (y, dy)) =
+                    (real.with_gradient(point), imaginary.with_gradient(point));
                 let gradient = std::array::from_fn(|k| (x * dy[k] - y * dx[k]) / (x * x + y * y));
-                ((libm::atan2(y, x) - level + PI).rem_euclid(2.0 * PI) - PI, gradient)
+                (
+                    (libm::atan2(y, x) - level + PI).rem_euclid(2.0 * PI) - PI,
+                    gradient,
+                )
             }
         }
     }
@@ -64,7 +78,10 @@ const MOST_ITERATIONS: usize = 16;
 
 impl LevelSet {
     pub fn whole(region: &Domain) -> Self {
-        Self { region: region.clone(), conditions: Vec::new() }
+        Self {
+            region: region.clone(),
+            conditions: Vec::new(),
+        }
     }
 
     pub fn dimension(&self) -> usize {
@@ -78,7 +95,8 @@ impl LevelSet {
         let mut point = *start;
         for iteration in 0..MOST_ITERATIONS {
             // Gram-Schmidt on the gradients lets each condition add a move that spoils no earlier one.
-            let (mut normals, mut step, mut arrived) = ([Point::default(); MAX_DIMENSION], Point::default(), true);
+            let (mut normals, mut step, mut arrived) =
+                ([Point::default(); MAX_DIMENSION], Point::default(), true);
             for (index, (coordinate, level)) in self.conditions.iter().enumerate() {
                 let (excess, gradient) = coordinate.excess(&point, *level);
                 arrived &= excess.abs() < ON_LEVEL;
@@ -89,7 +107,10 @@ impl LevelSet {
                     normal = std::array::from_fn(|k| normal[k] - share * earlier[k]);
                 }
                 let amount = left / dot(&normal, &normal);
-                (step, normals[index]) = (std::array::from_fn(|k| step[k] - amount * normal[k]), normal);
+                (step, normals[index]) = (
+                    std::array::from_fn(|k| step[k] - amount * normal[k]),
+                    normal,
+                );
             }
             if arrived {
                 return Some(point);
@@ -99,11 +120,17 @@ impl LevelSet {
                 return None;
             }
             // Later moves are shorter, which ends a cycle across a kink of the interpolant.
-            let damping = (LONGEST_MOVE / length).min(if iteration < MOST_ITERATIONS / 2 { 1.0 } else { 0.7 });
-            point = self.region.point(|k, axis| match point[k] + damping * step[k] * widths[k] {
-                x if axis.boundary == Boundary::Open => x,
-                x => axis.confine(x),
+            let damping = (LONGEST_MOVE / length).min(if iteration < MOST_ITERATIONS / 2 {
+                1.0
+            } else {
+                0.7
             });
+            point = self
+                .region
+                .point(|k, axis| match point[k] + damping * step[k] * widths[k] {
+                    x if axis.boundary == Boundary::Open => x,
+                    x => axis.confine(x),
+                });
         }
         None
     }

@@ -23,11 +23,17 @@ impl Support {
 
     /// The boxes that `keep` picks, or all if it picks none.
     pub fn filtered(grid: Grid, keep: impl Fn(&Grid, usize) -> bool) -> Self {
-        let mut cells: Vec<u32> = (0..grid.cells() as u32).filter(|&cell| keep(&grid, cell as usize)).collect();
+        let mut cells: Vec<u32> = (0..grid.cells() as u32)
+            .filter(|&cell| keep(&grid, cell as usize))
+            .collect();
         if cells.is_empty() {
             cells.extend(0..grid.cells() as u32);
         }
-        Self { grid, cells, nearest: OnceLock::new() }
+        Self {
+            grid,
+            cells,
+            nearest: OnceLock::new(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -48,26 +54,39 @@ impl Support {
     }
 
     pub fn neighbour(&self, index: usize, axis: usize, offset: isize) -> Option<usize> {
-        self.position(self.grid.neighbour(self.cells[index] as usize, axis, offset)?)
+        self.position(
+            self.grid
+                .neighbour(self.cells[index] as usize, axis, offset)?,
+        )
     }
 
     fn flood(&self) -> Vec<u32> {
         let mut nearest = vec![u32::MAX; self.grid.cells()];
-        self.cells.iter().zip(0..).for_each(|(&cell, index)| nearest[cell as usize] = index);
+        self.cells
+            .iter()
+            .zip(0..)
+            .for_each(|(&cell, index)| nearest[cell as usize] = index);
         // Coarse axes go first: they are coarse because functions change little along them.
         let mut axes: Vec<usize> = (0..self.grid.dimension()).collect();
         axes.sort_by_key(|&axis| self.grid.counts[axis]);
         for allowed in 1..=axes.len() {
-            let mut frontier: VecDeque<usize> = (0..nearest.len()).filter(|&cell| nearest[cell] != u32::MAX).collect();
+            let mut frontier: VecDeque<usize> = (0..nearest.len())
+                .filter(|&cell| nearest[cell] != u32::MAX)
+                .collect();
             if frontier.len() == nearest.len() {
                 break;
             }
             // Until every axis is allowed, only close a gap of one box.
             let last = allowed == axes.len();
             while let Some(cell) = frontier.pop_front() {
-                for (&axis, offset) in axes[..allowed].iter().flat_map(|axis| [(axis, -1), (axis, 1)]) {
-                    if let Some(next) =
-                        self.grid.neighbour(cell, axis, offset).filter(|&next| nearest[next] == u32::MAX)
+                for (&axis, offset) in axes[..allowed]
+                    .iter()
+                    .flat_map(|axis| [(axis, -1), (axis, 1)])
+                {
+                    if let Some(next) = self
+                        .grid
+                        .neighbour(cell, axis, offset)
+                        .filter(|&next| nearest[next] == u32::MAX)
                     {
                         nearest[next] = nearest[cell];
                         frontier.extend(last.then_some(next));

@@ -6,13 +6,27 @@ use super::*;
 use crate::formula::testing::seeded;
 
 fn cube(boundary: Boundary, counts: &[usize]) -> Grid {
-    let axes = counts.iter().map(|_| Axis { name: "x".into(), low: -1.0, high: 1.0, boundary }).collect();
-    Grid { window: Domain { axes }, counts: counts.to_vec() }
+    let axes = counts
+        .iter()
+        .map(|_| Axis {
+            name: "x".into(),
+            low: -1.0,
+            high: 1.0,
+            boundary,
+        })
+        .collect();
+    Grid {
+        window: Domain { axes },
+        counts: counts.to_vec(),
+    }
 }
 
 fn sampled(grid: Grid, function: impl Fn(Point) -> f64) -> Field {
     let support = Arc::new(Support::full(grid));
-    Field::new(&support, (0..support.len()).map(|index| function(support.node(index))))
+    Field::new(
+        &support,
+        (0..support.len()).map(|index| function(support.node(index))),
+    )
 }
 
 proptest! {
@@ -61,12 +75,17 @@ fn a_phase_is_projected_along_its_circle() {
         region: cube(Boundary::Open, &[1, 1]).window,
         conditions: vec![(Coordinate::Phase(part(0), part(1)), 3.1)],
     };
-    let [x, y, ..] = ray.project(&[0.8 * (-3.1f64).cos(), 0.8 * (-3.1f64).sin(), 0.0, 0.0]).unwrap();
+    let [x, y, ..] = ray
+        .project(&[0.8 * (-3.1f64).cos(), 0.8 * (-3.1f64).sin(), 0.0, 0.0])
+        .unwrap();
     assert!((y.atan2(x) - 3.1).abs() < 1e-4 && (x.hypot(y) - 0.8).abs() < 0.01);
 }
 
 #[test]
 fn an_unused_box_takes_the_nearest_used_one() {
     let support = Support::filtered(cube(Boundary::Open, &[9]), |_, cell| cell == 2 || cell == 7);
-    assert_eq!((0..9).map(|cell| support.nearest(cell)).collect::<Vec<_>>(), [0, 0, 0, 0, 0, 1, 1, 1, 1]);
+    assert_eq!(
+        (0..9).map(|cell| support.nearest(cell)).collect::<Vec<_>>(),
+        [0, 0, 0, 0, 0, 1, 1, 1, 1]
+    );
 }

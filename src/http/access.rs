@@ -40,7 +40,10 @@ impl Access {
     pub fn checked(mut self, address: IpAddr) -> Result<Self, String> {
         // A variable that is set but empty, as Compose leaves it, is no token.
         for token in [&mut self.token, &mut self.read_token] {
-            *token = token.take().map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+            *token = token
+                .take()
+                .map(|token| token.trim().to_owned())
+                .filter(|token| !token.is_empty());
         }
         self.cors_origins = self
             .cors_origins
@@ -48,10 +51,15 @@ impl Access {
             .map(|origin| origin.trim().trim_end_matches('/').to_owned())
             .filter(|origin| !origin.is_empty())
             .collect();
-        if let Some(origin) =
-            self.cors_origins.iter().find(|origin| !origin.contains("://") || HeaderValue::from_str(origin).is_err())
+        if let Some(origin) = self
+            .cors_origins
+            .iter()
+            .find(|origin| !origin.contains("://") || HeaderValue::from_str(origin).is_err())
         {
-            return Err(format!("{} is not an origin; write it like https://dashboard.example.org", quoted(origin)));
+            return Err(format!(
+                "{} is not an origin; write it like https://dashboard.example.org",
+                quoted(origin)
+            ));
         }
         if self.has_tokens() && self.token == self.read_token {
             return Err("FIBERSCOPE_READ_TOKEN must differ from FIBERSCOPE_TOKEN".to_owned());
@@ -69,7 +77,11 @@ impl Access {
     }
 
     pub(super) fn cors(&self) -> Option<CorsLayer> {
-        let origins = AllowOrigin::list(self.cors_origins.iter().filter_map(|origin| origin.parse().ok()));
+        let origins = AllowOrigin::list(
+            self.cors_origins
+                .iter()
+                .filter_map(|origin| origin.parse().ok()),
+        );
         let headers = [
             header::AUTHORIZATION,
             header::CONTENT_TYPE,
@@ -92,7 +104,11 @@ impl Access {
             .map_or("", |(_, token)| token.trim());
         // Digests have one length, so the comparison does not even give that away.
         let matches = |token: &Option<String>| {
-            token.as_ref().is_some_and(|token| Sha256::digest(token)[..].ct_eq(&Sha256::digest(presented)[..]).into())
+            token.as_ref().is_some_and(|token| {
+                Sha256::digest(token)[..]
+                    .ct_eq(&Sha256::digest(presented)[..])
+                    .into()
+            })
         };
         match (matches(&self.token), matches(&self.read_token)) {
             (false, false) => Err(Problem::new(
@@ -100,21 +116,28 @@ impl Access {
                 "unauthorized",
                 "send a valid token as `Authorization: Bearer TOKEN`",
             )),
-            (false, true) if writes => {
-                Err(Problem::new(StatusCode::FORBIDDEN, "read_only", "this token can only read"))
-            }
+            (false, true) if writes => Err(Problem::new(
+                StatusCode::FORBIDDEN,
+                "read_only",
+                "this token can only read",
+            )),
             _ => Ok(()),
         }
     }
 
     /// A foreign page shows itself in Origin or, if it has pointed its own name at this address, in Host.
     fn check_browser(&self, headers: &HeaderMap) -> Result<(), Problem> {
-        let text = |name| headers.get(name).map(|value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()));
+        let text = |name| {
+            headers
+                .get(name)
+                .map(|value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()))
+        };
         let host = text(header::HOST);
-        if let Some(host) = host
-            .as_ref()
-            .filter(|host| !host.parse().is_ok_and(|authority: Authority| self.answers_to(authority.host())))
-        {
+        if let Some(host) = host.as_ref().filter(|host| {
+            !host
+                .parse()
+                .is_ok_and(|authority: Authority| self.answers_to(authority.host()))
+        }) {
             let detail = format!(
                 "a server with no token does not answer to the name {}; add it to --allowed-hosts",
                 quoted(host)
@@ -127,13 +150,16 @@ impl Access {
                 .zip(host.as_ref())
                 .is_some_and(|((_, authority), host)| authority.eq_ignore_ascii_case(host))
         };
-        match text(header::ORIGIN)
-            .filter(|origin| !is_own(origin) && !self.cors_origins.iter().any(|allowed| allowed == origin))
-        {
+        match text(header::ORIGIN).filter(|origin| {
+            !is_own(origin) && !self.cors_origins.iter().any(|allowed| allowed == origin)
+        }) {
             Some(origin) => Err(Problem::new(
                 StatusCode::FORBIDDEN,
                 "foreign_origin",
-                format!("pages from {} may not use this server; add the origin to --cors-origins", quoted(&origin)),
+                format!(
+                    "pages from {} may not use this server; add the origin to --cors-origins",
+                    quoted(&origin)
+                ),
             )),
             None => Ok(()),
         }
@@ -141,23 +167,42 @@ impl Access {
 
     fn answers_to(&self, name: &str) -> bool {
         // Nobody can register a name without a dot, and containers find each other by such names.
-        let local = name.eq_ignore_ascii_case("localhost") || (self.allow_unauthenticated && !name.contains('.'));
+        let local = name.eq_ignore_ascii_case("localhost")
+            || (self.allow_unauthenticated && !name.contains('.'));
         local
             || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
-            || self.allowed_hosts.iter().any(|allowed| allowed.trim().eq_ignore_ascii_case(name))
+            || self
+                .allowed_hosts
+                .iter()
+                .any(|allowed| allowed.trim().eq_ignore_ascii_case(name))
     }
 }
 
-pub(super) async fn guard(State(app): State<App>, request: Request, next: Next) -> Result<Response, Problem> {
-    let route = request.extensions().get::<MatchedPath>().map_or("/v1/", MatchedPath::as_str);
+pub(super) async fn guard(
+    State(app): State<App>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    let route = request
+        .extensions()
+        .get::<MatchedPath>()
+        .map_or("/v1/", MatchedPath::as_str);
     if !app.access.has_tokens() && route != "/healthz" {
         app.access.check_browser(request.headers())?;
     } else if route.starts_with("/v1/") || route == "/metrics" {
         // The pages hold no data, and must load before their user can type a token.
-        let only_computes = ["/project", "/simulate"].iter().any(|end| route.ends_with(end));
-        app.access.check_token(request.headers(), !request.method().is_safe() && !only_computes)?;
+        let only_computes = ["/project", "/simulate"]
+            .iter()
+            .any(|end| route.ends_with(end));
+        app.access.check_token(
+            request.headers(),
+            !request.method().is_safe() && !only_computes,
+        )?;
     }
     let mut response = next.run(request).await;
-    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response.headers_mut().insert(
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    );
     Ok(response)
 }

@@ -38,12 +38,23 @@ impl FromRequest<App> for Upload {
             .and_then(|length| length.to_str().ok()?.parse().ok())
             .unwrap_or(0);
         // A client that sends without asking first sees the refusal only if its body is read, so a moderate one is.
-        let readable = if request.headers().contains_key(header::EXPECT) { limit } else { limit + (64 << 20) };
+        let readable = if request.headers().contains_key(header::EXPECT) {
+            limit
+        } else {
+            limit + (64 << 20)
+        };
         if declared > readable {
             return Err(too_large());
         }
-        let (mut chunks, mut bytes, mut received) = (request.into_body().into_data_stream(), Vec::new(), 0);
-        let unfinished = || Problem::new(StatusCode::BAD_REQUEST, "incomplete_body", "the body did not arrive whole");
+        let (mut chunks, mut bytes, mut received) =
+            (request.into_body().into_data_stream(), Vec::new(), 0);
+        let unfinished = || {
+            Problem::new(
+                StatusCode::BAD_REQUEST,
+                "incomplete_body",
+                "the body did not arrive whole",
+            )
+        };
         while let Some(chunk) = tokio::time::timeout(PATIENCE, chunks.next())
             .await
             .map_err(|_| unfinished())?
@@ -53,7 +64,11 @@ impl FromRequest<App> for Upload {
             received += chunk.len();
             bytes.extend(chunk.iter().take(limit - bytes.len()));
         }
-        if received > limit { Err(too_large()) } else { Ok(Self(bytes)) }
+        if received > limit {
+            Err(too_large())
+        } else {
+            Ok(Self(bytes))
+        }
     }
 }
 
@@ -72,18 +87,37 @@ pub fn streamed(
             let _ = out.into_parts().0.0.blocking_send(Err(error));
         }
     });
-    let disposition =
-        format!("{}; filename=\"{file_name}\"", if media_type == "application/json" { "inline" } else { "attachment" });
-    let body = Body::from_stream(futures_util::stream::poll_fn(move |context| chunks.poll_recv(context)));
-    ([(header::CONTENT_TYPE, media_type.to_owned()), (header::CONTENT_DISPOSITION, disposition)], body).into_response()
+    let disposition = format!(
+        "{}; filename=\"{file_name}\"",
+        if media_type == "application/json" {
+            "inline"
+        } else {
+            "attachment"
+        }
+    );
+    let body = Body::from_stream(futures_util::stream::poll_fn(move |context| {
+        chunks.poll_recv(context)
+    }));
+    (
+        [
+            (header::CONTENT_TYPE, media_type.to_owned()),
+            (header::CONTENT_DISPOSITION, disposition),
+        ],
+        body,
+    )
+        .into_response()
 }
 
 struct Pipe(mpsc::Sender<io::Result<Bytes>>);
 
 impl Write for Pipe {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let sent = Handle::current().block_on(self.0.send_timeout(Ok(Bytes::copy_from_slice(bytes)), PATIENCE));
-        sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
+        let sent = Handle::current().block_on(
+            self.0
+                .send_timeout(Ok(Bytes::copy_from_slice(bytes)), PATIENCE),
+        );
+        sent.map(|()| bytes.len())
+            .map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -26,7 +26,9 @@ const MOST_LABEL_FILTERS: usize = 16;
 
 async fn accept(app: &App, body: Vec<u8>) -> Result<Job, Problem> {
     let limits = app.queue.settings.limits.clone();
-    blocking(move || pipeline::accept(&body, &limits)).await?.map_err(|faults| Problem::invalid("invalid_job", faults))
+    blocking(move || pipeline::accept(&body, &limits))
+        .await?
+        .map_err(|faults| Problem::invalid("invalid_job", faults))
 }
 
 /// Submit a job
@@ -37,14 +39,22 @@ async fn accept(app: &App, body: Vec<u8>) -> Result<Job, Problem> {
         ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Sending the same key and job again gives the same job"),
         ("Prefer" = Option<String>, Header, nullable = false, description = "`wait=N` holds the answer until the job ends, for at most N seconds, up to 600", example = "wait=30")),
     responses((status = 202, description = "Accepted", body = JobStatus, headers(("Location" = String, description = "The job's path")))))]
-pub async fn submit(State(app): State<App>, headers: HeaderMap, Upload(body): Upload) -> Result<Response, Problem> {
-    let key = headers
-        .get("idempotency-key")
-        .map(|key| key.to_str().ok().filter(|key| (1..=LONGEST_KEY).contains(&key.len())));
+pub async fn submit(
+    State(app): State<App>,
+    headers: HeaderMap,
+    Upload(body): Upload,
+) -> Result<Response, Problem> {
+    let key = headers.get("idempotency-key").map(|key| {
+        key.to_str()
+            .ok()
+            .filter(|key| (1..=LONGEST_KEY).contains(&key.len()))
+    });
     let key = key
         .map(|key| {
             key.ok_or_else(|| {
-                Problem::bad_parameter(format!("an Idempotency-Key has 1 to {LONGEST_KEY} ASCII characters"))
+                Problem::bad_parameter(format!(
+                    "an Idempotency-Key has 1 to {LONGEST_KEY} ASCII characters"
+                ))
             })
         })
         .transpose()?;
@@ -53,7 +63,10 @@ pub async fn submit(State(app): State<App>, headers: HeaderMap, Upload(body): Up
         Submission::KeyReused => {
             return Err(Problem::invalid(
                 "idempotency_key_reused",
-                vec![Fault::new("", "this Idempotency-Key was used for a different job; choose a new key")],
+                vec![Fault::new(
+                    "",
+                    "this Idempotency-Key was used for a different job; choose a new key",
+                )],
             ));
         }
         Submission::QueueFull => {
@@ -61,16 +74,27 @@ pub async fn submit(State(app): State<App>, headers: HeaderMap, Upload(body): Up
                 "the queue holds its limit of {} jobs (max-queued); try again later",
                 app.queue.settings.max_queued
             );
-            return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "queue_full", detail));
+            return Err(Problem::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                "queue_full",
+                detail,
+            ));
         }
     };
     let (mut status, wait) = (JobStatus::of(job, &app.queue), preferred_wait(&headers));
     if let Some(seconds) = wait {
-        let _ = tokio::time::timeout(Duration::from_secs(seconds), wait_for_end(&app, &status.id)).await;
+        let _ = tokio::time::timeout(Duration::from_secs(seconds), wait_for_end(&app, &status.id))
+            .await;
         status = JobStatus::look_up(&status.id, &app.queue).await?;
     }
-    let applied = AppendHeaders(wait.map(|seconds| ("preference-applied", format!("wait={seconds}"))));
-    Ok((StatusCode::ACCEPTED, [(header::LOCATION, format!("/v1/jobs/{}", status.id))], applied, Json(status))
+    let applied =
+        AppendHeaders(wait.map(|seconds| ("preference-applied", format!("wait={seconds}"))));
+    Ok((
+        StatusCode::ACCEPTED,
+        [(header::LOCATION, format!("/v1/jobs/{}", status.id))],
+        applied,
+        Json(status),
+    )
         .into_response())
 }
 
@@ -84,13 +108,22 @@ fn preferred_wait(headers: &HeaderMap) -> Option<u64> {
     let (_, seconds) = preferences
         .filter_map(|preference| preference.split_once('='))
         .find(|(name, _)| name.trim().eq_ignore_ascii_case("wait"))?;
-    Some(seconds.trim().trim_matches('"').parse::<u64>().ok()?.min(LONGEST_WAIT))
+    Some(
+        seconds
+            .trim()
+            .trim_matches('"')
+            .parse::<u64>()
+            .ok()?
+            .min(LONGEST_WAIT),
+    )
 }
 
 async fn wait_for_end(app: &App, id: &str) {
     let mut changes = app.queue.changes();
     while !*changes.borrow_and_update()
-        && JobStatus::look_up(id, &app.queue).await.is_ok_and(|job| !job.status.has_ended())
+        && JobStatus::look_up(id, &app.queue)
+            .await
+            .is_ok_and(|job| !job.status.has_ended())
     {
         let _ = changes.changed().await;
     }
@@ -100,9 +133,19 @@ async fn wait_for_end(app: &App, id: &str) {
 ///
 /// Nothing is queued.
 #[utoipa::path(post, path = "/v1/estimates", tag = "jobs", request_body = JobRequest, responses((status = 200, description = "The job is valid", body = Estimate)))]
-pub async fn estimate(State(app): State<App>, Upload(body): Upload) -> Result<Json<Estimate>, Problem> {
+pub async fn estimate(
+    State(app): State<App>,
+    Upload(body): Upload,
+) -> Result<Json<Estimate>, Problem> {
     let job = accept(&app, body).await?;
-    blocking(move || Json(Estimate::of(&job, &app.queue.settings.limits, app.queue.settings.threads))).await
+    blocking(move || {
+        Json(Estimate::of(
+            &job,
+            &app.queue.settings.limits,
+            app.queue.settings.threads,
+        ))
+    })
+    .await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -124,16 +167,27 @@ pub async fn list(
     State(app): State<App>,
     query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Json<JobList>, Problem> {
-    let mut filter = Filter { status: None, labels: Vec::new(), before: i64::MAX, limit: 50 };
+    let mut filter = Filter {
+        status: None,
+        labels: Vec::new(),
+        before: i64::MAX,
+        limit: 50,
+    };
     for (name, value) in query?.0 {
-        let wrong =
-            |expected: &str| Problem::bad_parameter(format!("`{name}` must be {expected}, not {}", quoted(&value)));
+        let wrong = |expected: &str| {
+            Problem::bad_parameter(format!(
+                "`{name}` must be {expected}, not {}",
+                quoted(&value)
+            ))
+        };
         match name.as_str() {
             "status" => {
-                filter.status = Some(
-                    Status::named(&value)
-                        .ok_or_else(|| wrong(&format!("one of {}", Status::ALL.map(Status::name).join(", "))))?,
-                )
+                filter.status = Some(Status::named(&value).ok_or_else(|| {
+                    wrong(&format!(
+                        "one of {}",
+                        Status::ALL.map(Status::name).join(", ")
+                    ))
+                })?)
             }
             "limit" => {
                 filter.limit = value
@@ -142,9 +196,15 @@ pub async fn list(
                     .filter(|limit| (1..=LARGEST_PAGE).contains(limit))
                     .ok_or_else(|| wrong(&format!("from 1 to {LARGEST_PAGE}")))?
             }
-            "cursor" => filter.before = value.parse().map_err(|_| wrong("the `next` of an earlier page"))?,
+            "cursor" => {
+                filter.before = value
+                    .parse()
+                    .map_err(|_| wrong("the `next` of an earlier page"))?
+            }
             "label" if filter.labels.len() == MOST_LABEL_FILTERS => {
-                return Err(Problem::bad_parameter(format!("at most {MOST_LABEL_FILTERS} labels can be asked for")));
+                return Err(Problem::bad_parameter(format!(
+                    "at most {MOST_LABEL_FILTERS} labels can be asked for"
+                )));
             }
             "label" => filter.labels.push(
                 value
@@ -163,10 +223,23 @@ pub async fn list(
     }
     // One more than the page tells whether there is a next.
     let page = filter.limit as usize;
-    let mut jobs = app.queue.store.list(&Filter { limit: filter.limit + 1, ..filter }).await?;
+    let mut jobs = app
+        .queue
+        .store
+        .list(&Filter {
+            limit: filter.limit + 1,
+            ..filter
+        })
+        .await?;
     let next = (jobs.len() > page).then(|| jobs[page - 1].number.to_string());
     jobs.truncate(page);
-    Ok(Json(JobList { jobs: jobs.into_iter().map(|job| JobStatus::of(job, &app.queue)).collect(), next }))
+    Ok(Json(JobList {
+        jobs: jobs
+            .into_iter()
+            .map(|job| JobStatus::of(job, &app.queue))
+            .collect(),
+        next,
+    }))
 }
 
 /// A job's status and progress
@@ -178,7 +251,11 @@ pub async fn show(State(app): State<App>, target: Target) -> Json<JobStatus> {
 /// The job as submitted
 #[utoipa::path(get, path = "/v1/jobs/{id}/spec", tag = "jobs", responses((status = 200, description = "Plain JSON, without comments", body = Object)))]
 pub async fn spec(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    Ok(([(header::CONTENT_TYPE, "application/json")], target.documents(&app).await?.0).into_response())
+    Ok((
+        [(header::CONTENT_TYPE, "application/json")],
+        target.documents(&app).await?.0,
+    )
+        .into_response())
 }
 
 /// Stop a job
@@ -189,7 +266,10 @@ pub async fn cancel(State(app): State<App>, target: Target) -> Result<Json<JobSt
     app.queue.cancel(&target.job).await?;
     match JobStatus::look_up(&target.job.id, &app.queue).await? {
         job if job.status == Status::Cancelled => Ok(Json(job)),
-        job => Err(Problem::conflict("already_ended", format!("the job has already {}", job.status.name()))),
+        job => Err(Problem::conflict(
+            "already_ended",
+            format!("the job has already {}", job.status.name()),
+        )),
     }
 }
 

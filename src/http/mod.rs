@@ -43,18 +43,32 @@ impl App {
         &self,
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<T, Problem> {
-        let permit = self.heavy.clone().acquire_owned().await.map_err(Problem::internal)?;
+        let permit = self
+            .heavy
+            .clone()
+            .acquire_owned()
+            .await
+            .map_err(Problem::internal)?;
         blocking(move || (work(), permit).0).await?
     }
 }
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Problem> {
-    tokio::task::spawn_blocking(work).await.map_err(Problem::internal)
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Problem> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(Problem::internal)
 }
 
 pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router {
     let cors = access.cors();
-    let app = App { queue, access: Arc::new(access), limits, heavy: Arc::new(Semaphore::new(HEAVY_REQUESTS)) };
+    let app = App {
+        queue,
+        access: Arc::new(access),
+        limits,
+        heavy: Arc::new(Semaphore::new(HEAVY_REQUESTS)),
+    };
     let router = Router::new()
         .route("/v1/jobs", post(jobs::submit).get(jobs::list))
         .route("/v1/estimates", post(jobs::estimate))
@@ -80,7 +94,10 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router 
         .fallback(async || Problem::not_found("there is no such route; see /docs"))
         .method_not_allowed_fallback(async || Problem::wrong_method())
         .layer(middleware::from_fn_with_state(app.clone(), access::guard))
-        .layer(middleware::from_fn_with_state(app.clone(), monitoring::measure))
+        .layer(middleware::from_fn_with_state(
+            app.clone(),
+            monitoring::measure,
+        ))
         .with_state(app);
     // Outermost, because a browser's preflight carries no token.
     cors.into_iter().fold(router, Router::layer)

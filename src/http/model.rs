@@ -37,7 +37,12 @@ pub struct ModelLimits {
 }
 
 async fn load(app: &App, target: &Target) -> Result<SlowModel, Problem> {
-    match app.queue.store.artifact(target.job.number, Artifact::MODEL).await? {
+    match app
+        .queue
+        .store
+        .artifact(target.job.number, Artifact::MODEL)
+        .await?
+    {
         Some(encoded) => app.compute(|| Ok(encoded.decode()?)).await,
         None => Err(target.lacks(app, "slow variable", &[]).await),
     }
@@ -49,7 +54,9 @@ fn read_point(reader: &mut Reader, entry: &Entry, dimension: usize) -> Option<Po
     }
     let items = reader.list(entry, dimension..=dimension)?;
     let coordinates = reader.each(&items, Reader::real)?;
-    Some(std::array::from_fn(|k| coordinates.get(k).copied().unwrap_or(0.0)))
+    Some(std::array::from_fn(|k| {
+        coordinates.get(k).copied().unwrap_or(0.0)
+    }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -65,21 +72,35 @@ pub async fn project(
     target: Target,
     Upload(body): Upload,
 ) -> Result<Json<Projection>, Problem> {
-    let (model, limits, most) =
-        (load(&app, &target).await?, app.queue.settings.limits.clone(), app.limits.max_project_points);
+    let (model, limits, most) = (
+        load(&app, &target).await?,
+        app.queue.settings.limits.clone(),
+        app.limits.max_project_points,
+    );
     let projected = app.compute(move || {
         let points = Reader::read(&body, &limits, |reader, root| {
             reader.object(root, &["points"])?;
             let entry = reader.required(root, "points")?;
-            if entry.value.as_array().is_some_and(|points| points.len() > most) {
-                reader.fault(&entry.pointer, format!("more points than the limit of {most} (max-project-points)"));
+            if entry
+                .value
+                .as_array()
+                .is_some_and(|points| points.len() > most)
+            {
+                reader.fault(
+                    &entry.pointer,
+                    format!("more points than the limit of {most} (max-project-points)"),
+                );
                 return None;
             }
             let items = reader.list(&entry, 0..=most)?;
-            reader.each(&items, |reader, item| read_point(reader, item, model.domain.dimension()))
+            reader.each(&items, |reader, item| {
+                read_point(reader, item, model.domain.dimension())
+            })
         });
         let points = points.map_err(|faults| Problem::invalid("invalid_request", faults))?;
-        Ok(Json(Projection { theta: points.iter().map(|point| model.project(point)).collect() }))
+        Ok(Json(Projection {
+            theta: points.iter().map(|point| model.project(point)).collect(),
+        }))
     });
     projected.await
 }
@@ -93,16 +114,33 @@ struct Simulation {
 }
 
 impl Simulation {
-    fn read(reader: &mut Reader, root: &Entry, sde: &ReducedModel, most_steps: usize) -> Option<Self> {
+    fn read(
+        reader: &mut Reader,
+        root: &Entry,
+        sde: &ReducedModel,
+        most_steps: usize,
+    ) -> Option<Self> {
         reader.object(root, &["start", "duration", "dt", "sample_time", "seed"])?;
-        let start = reader.required(root, "start").and_then(|start| read_point(reader, &start, sde.dimension()));
-        let duration = reader.required(root, "duration").and_then(|duration| reader.positive(&duration));
-        let [dt, sample_time] =
-            ["dt", "sample_time"].map(|key| root.get(key).and_then(|entry| reader.positive(&entry)));
-        let seed = root.get("seed").and_then(|seed| reader.count(&seed, 0..=u64::MAX)).unwrap_or(0);
+        let start = reader
+            .required(root, "start")
+            .and_then(|start| read_point(reader, &start, sde.dimension()));
+        let duration = reader
+            .required(root, "duration")
+            .and_then(|duration| reader.positive(&duration));
+        let [dt, sample_time] = ["dt", "sample_time"]
+            .map(|key| root.get(key).and_then(|entry| reader.positive(&entry)));
+        let seed = root
+            .get("seed")
+            .and_then(|seed| reader.count(&seed, 0..=u64::MAX))
+            .unwrap_or(0);
         let (start, duration, dt) = (start?, duration?, dt.unwrap_or(sde.dt));
-        for (axis, x) in
-            sde.lattice.window.axes.iter().zip(start).filter(|(axis, x)| !axis.is_periodic() && axis.confine(*x) != *x)
+        for (axis, x) in sde
+            .lattice
+            .window
+            .axes
+            .iter()
+            .zip(start)
+            .filter(|(axis, x)| !axis.is_periodic() && axis.confine(*x) != *x)
         {
             reader.fault(
                 "/start",
@@ -127,7 +165,10 @@ impl Simulation {
         if duration / dt > most_steps as f64 * (1.0 + 1e-9) {
             reader.fault(
                 "/duration",
-                format!("{} steps are more than the limit of {most_steps} (max-simulate-steps)", number(duration / dt)),
+                format!(
+                    "{} steps are more than the limit of {most_steps} (max-simulate-steps)",
+                    number(duration / dt)
+                ),
             );
         }
         let steps_per_row = (sample_time.unwrap_or(dt) / dt).round().max(1.0);
@@ -143,10 +184,21 @@ impl Simulation {
 
     fn run(&self, sde: &ReducedModel) -> Table {
         let (mut rng, mut theta) = (Xoshiro256PlusPlus::seed_from_u64(self.seed), self.start);
-        let mut columns: Vec<Vec<f64>> = theta[..sde.dimension()].iter().map(|&start| vec![start]).collect();
+        let mut columns: Vec<Vec<f64>> = theta[..sde.dimension()]
+            .iter()
+            .map(|&start| vec![start])
+            .collect();
         for _ in 0..self.rows {
-            sde.advance(std::slice::from_mut(&mut theta), self.dt, self.steps_per_row, &mut rng);
-            columns.iter_mut().zip(theta).for_each(|(column, x)| column.push(x));
+            sde.advance(
+                std::slice::from_mut(&mut theta),
+                self.dt,
+                self.steps_per_row,
+                &mut rng,
+            );
+            columns
+                .iter_mut()
+                .zip(theta)
+                .for_each(|(column, x)| column.push(x));
         }
         let (mut table, interval) = (Table::default(), self.steps_per_row as f64 * self.dt);
         table.add("time", (0..=self.rows).map(|row| row as f64 * interval));
@@ -168,11 +220,20 @@ pub async fn simulate(
     target: Target,
     Upload(body): Upload,
 ) -> Result<Response, Problem> {
-    let Some(sde) = load(&app, &target).await?.sde else { return Err(target.lacks(&app, "fitted SDE", &[]).await) };
-    let (limits, most) = (app.queue.settings.limits.clone(), app.limits.max_simulate_steps);
+    let Some(sde) = load(&app, &target).await?.sde else {
+        return Err(target.lacks(&app, "fitted SDE", &[]).await);
+    };
+    let (limits, most) = (
+        app.queue.settings.limits.clone(),
+        app.limits.max_simulate_steps,
+    );
     let table = app.compute(move || {
-        let simulation = Reader::read(&body, &limits, |reader, root| Simulation::read(reader, root, &sde, most));
-        Ok(simulation.map_err(|faults| Problem::invalid("invalid_request", faults))?.run(&sde))
+        let simulation = Reader::read(&body, &limits, |reader, root| {
+            Simulation::read(reader, root, &sde, most)
+        });
+        Ok(simulation
+            .map_err(|faults| Problem::invalid("invalid_request", faults))?
+            .run(&sde))
     });
     Ok(table_response("simulation", table.await?, format))
 }

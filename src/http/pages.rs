@@ -39,18 +39,38 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; connect-src 'self';
 
 pub fn web_page() -> Router<App> {
     let files = [
-        ("/", "text/html; charset=utf-8", include_str!("web/index.html")),
-        ("/page.js", "text/javascript; charset=utf-8", include_str!("web/page.js")),
-        ("/page.css", "text/css; charset=utf-8", include_str!("web/page.css")),
+        (
+            "/",
+            "text/html; charset=utf-8",
+            include_str!("web/index.html"),
+        ),
+        (
+            "/page.js",
+            "text/javascript; charset=utf-8",
+            include_str!("web/page.js"),
+        ),
+        (
+            "/page.css",
+            "text/css; charset=utf-8",
+            include_str!("web/page.css"),
+        ),
     ];
-    files.into_iter().fold(Router::new(), |router, (path, media_type, content)| {
-        router.route(
-            path,
-            get(async move || {
-                ([(header::CONTENT_TYPE, media_type), (header::CONTENT_SECURITY_POLICY, POLICY)], content)
-            }),
-        )
-    })
+    files
+        .into_iter()
+        .fold(Router::new(), |router, (path, media_type, content)| {
+            router.route(
+                path,
+                get(async move || {
+                    (
+                        [
+                            (header::CONTENT_TYPE, media_type),
+                            (header::CONTENT_SECURITY_POLICY, POLICY),
+                        ],
+                        content,
+                    )
+                }),
+            )
+        })
 }
 
 #[derive(Serialize, ToSchema)]
@@ -64,7 +84,13 @@ pub struct Example {
 /// List the ready jobs
 #[utoipa::path(get, path = "/v1/examples", tag = "jobs", responses((status = 200, description = "The first is the quickest start", body = Vec<Example>)))]
 pub async fn examples() -> Json<Vec<Example>> {
-    let title = |text: &str| Some(serde_json::from_str::<serde_json::Value>(text).ok()?["name"].as_str()?.to_owned());
+    let title = |text: &str| {
+        Some(
+            serde_json::from_str::<serde_json::Value>(text).ok()?["name"]
+                .as_str()?
+                .to_owned(),
+        )
+    };
     Json(
         EXAMPLES
             .iter()
@@ -82,8 +108,14 @@ pub async fn examples() -> Json<Vec<Example>> {
     responses((status = 200, description = "A job, ready to submit", body = super::openapi::JobRequest)))]
 pub async fn example(name: Result<Path<String>, PathRejection>) -> Result<Response, Problem> {
     let Path(name) = name?;
-    let found = EXAMPLES.iter().find(|(known, _)| *known == name.trim_end_matches(".json"));
-    let (_, text) =
-        found.ok_or_else(|| Problem::not_found(format!("there is no example {}; see /v1/examples", quoted(&name))))?;
+    let found = EXAMPLES
+        .iter()
+        .find(|(known, _)| *known == name.trim_end_matches(".json"));
+    let (_, text) = found.ok_or_else(|| {
+        Problem::not_found(format!(
+            "there is no example {}; see /v1/examples",
+            quoted(&name)
+        ))
+    })?;
     Ok(([(header::CONTENT_TYPE, "application/json")], *text).into_response())
 }

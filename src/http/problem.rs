@@ -40,9 +40,18 @@ impl Problem {
     }
 
     pub fn invalid(code: &'static str, faults: Vec<Fault>) -> Self {
-        let more = if faults.len() > 1 { format!(" (and {} more)", faults.len() - 1) } else { String::new() };
-        let detail = faults.first().map_or(String::new(), |first| format!("{first}{more}"));
-        Self { errors: Some(faults), ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, code, detail) }
+        let more = if faults.len() > 1 {
+            format!(" (and {} more)", faults.len() - 1)
+        } else {
+            String::new()
+        };
+        let detail = faults
+            .first()
+            .map_or(String::new(), |first| format!("{first}{more}"));
+        Self {
+            errors: Some(faults),
+            ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, code, detail)
+        }
     }
 
     pub fn bad_parameter(detail: impl Into<String>) -> Self {
@@ -67,7 +76,11 @@ impl Problem {
 
     pub fn internal(error: impl std::fmt::Display) -> Self {
         tracing::error!(%error, "a request failed");
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", error.to_string())
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "internal_error",
+            error.to_string(),
+        )
     }
 }
 
@@ -99,12 +112,19 @@ impl From<QueryRejection> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        let mut response = (status, [(header::CONTENT_TYPE, "application/problem+json")], Json(self)).into_response();
+        let mut response = (
+            status,
+            [(header::CONTENT_TYPE, "application/problem+json")],
+            Json(self),
+        )
+            .into_response();
         match status {
-            StatusCode::UNAUTHORIZED => {
-                response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
-            }
-            StatusCode::TOO_MANY_REQUESTS => response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(30)),
+            StatusCode::UNAUTHORIZED => response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
+            StatusCode::TOO_MANY_REQUESTS => response
+                .headers_mut()
+                .insert(header::RETRY_AFTER, HeaderValue::from(30)),
             _ => None,
         };
         response

@@ -26,16 +26,30 @@ impl FromRequestParts<App> for Format {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
-        let query: Result<Query<HashMap<String, String>>, QueryRejection> = Query::from_request_parts(parts, app).await;
-        let asked = query?.0.remove("format").unwrap_or_else(|| "json".to_owned());
-        let format = Self::ALL.into_iter().find(|format| format.extension() == asked);
-        format
-            .ok_or_else(|| Problem::bad_parameter(format!("`format` must be json, csv or npz, not {}", quoted(&asked))))
+        let query: Result<Query<HashMap<String, String>>, QueryRejection> =
+            Query::from_request_parts(parts, app).await;
+        let asked = query?
+            .0
+            .remove("format")
+            .unwrap_or_else(|| "json".to_owned());
+        let format = Self::ALL
+            .into_iter()
+            .find(|format| format.extension() == asked);
+        format.ok_or_else(|| {
+            Problem::bad_parameter(format!(
+                "`format` must be json, csv or npz, not {}",
+                quoted(&asked)
+            ))
+        })
     }
 }
 
 pub fn table_response(name: &str, table: Table, format: Format) -> Response {
-    streamed(format.media_type(), &format!("{name}.{}", format.extension()), move |out| format.write(&table, out))
+    streamed(
+        format.media_type(),
+        &format!("{name}.{}", format.extension()),
+        move |out| format.write(&table, out),
+    )
 }
 
 #[derive(Serialize, ToSchema)]
@@ -48,7 +62,11 @@ pub struct Listed {
 /// The result, with the stages finished so far
 #[utoipa::path(get, path = "/v1/jobs/{id}/result", tag = "results", responses((status = 200, description = "At least the operator is finished", body = JobResult)))]
 pub async fn result(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    Ok(([(header::CONTENT_TYPE, "application/json")], target.finished_documents(&app).await?.1).into_response())
+    Ok((
+        [(header::CONTENT_TYPE, "application/json")],
+        target.finished_documents(&app).await?.1,
+    )
+        .into_response())
 }
 
 /// The tables that the job has so far
@@ -58,7 +76,10 @@ pub async fn tables(State(app): State<App>, target: Target) -> Result<Json<Vec<L
     Ok(Json(
         names
             .into_iter()
-            .map(|name| Listed { path: format!("/v1/jobs/{}/tables/{name}", target.job.id), name })
+            .map(|name| Listed {
+                path: format!("/v1/jobs/{}/tables/{name}", target.job.id),
+                name,
+            })
             .collect(),
     ))
 }
@@ -67,14 +88,29 @@ pub async fn tables(State(app): State<App>, target: Target) -> Result<Json<Vec<L
 ///
 /// `spectrum`, `fields`, `fiber_spectrum`, `fibers`, `normality`, `drift_diffusion`, `orbit` or `switching_times`.
 #[utoipa::path(get, path = "/v1/jobs/{id}/tables/{name}", tag = "results", params(("name" = String, Path, example = "spectrum", description = "The table")))]
-pub async fn table(State(app): State<App>, format: Format, target: Target) -> Result<Response, Problem> {
+pub async fn table(
+    State(app): State<App>,
+    format: Format,
+    target: Target,
+) -> Result<Response, Problem> {
     let (store, job) = (&app.queue.store, target.job.number);
-    let Some(encoded) = store.artifact(job, &format!("{}{}", Artifact::TABLE_PREFIX, target.name)).await? else {
+    let Some(encoded) = store
+        .artifact(job, &format!("{}{}", Artifact::TABLE_PREFIX, target.name))
+        .await?
+    else {
         return Err(target
-            .lacks(&app, &format!("table {}", quoted(&target.name)), &store.table_names(job).await?)
+            .lacks(
+                &app,
+                &format!("table {}", quoted(&target.name)),
+                &store.table_names(job).await?,
+            )
             .await);
     };
-    Ok(table_response(&target.name, app.compute(|| Ok(encoded.decode()?)).await?, format))
+    Ok(table_response(
+        &target.name,
+        app.compute(|| Ok(encoded.decode()?)).await?,
+        format,
+    ))
 }
 
 /// The operator, for `scipy.sparse.load_npz`
@@ -82,11 +118,20 @@ pub async fn table(State(app): State<App>, format: Format, target: Target) -> Re
 /// Rows and columns are in the order of the table `fields`. With the generator method it is the generator.
 #[utoipa::path(get, path = "/v1/jobs/{id}/matrix", tag = "results", responses((status = 200, description = "A CSR matrix", content_type = "application/zip")))]
 pub async fn matrix(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    let Some(encoded) = app.queue.store.artifact(target.job.number, Artifact::MATRIX).await? else {
+    let Some(encoded) = app
+        .queue
+        .store
+        .artifact(target.job.number, Artifact::MATRIX)
+        .await?
+    else {
         return Err(target.lacks(&app, "matrix", &[]).await);
     };
     let matrix = app.compute(|| Ok(encoded.decode_matrix()?)).await?;
-    Ok(streamed(Format::Npz.media_type(), "matrix.npz", move |out| export::write_matrix(&matrix, out)))
+    Ok(streamed(
+        Format::Npz.media_type(),
+        "matrix.npz",
+        move |out| export::write_matrix(&matrix, out),
+    ))
 }
 
 async fn with_archive<T: Send + 'static>(
@@ -99,16 +144,25 @@ async fn with_archive<T: Send + 'static>(
         encoded.extend(
             app.queue
                 .store
-                .artifact(target.job.number, &format!("{}{name}", Artifact::TABLE_PREFIX))
+                .artifact(
+                    target.job.number,
+                    &format!("{}{name}", Artifact::TABLE_PREFIX),
+                )
                 .await?
                 .map(|table| (name, table)),
         );
     }
     let drawn = app.compute(move || {
-        let tables =
-            encoded.into_iter().map(|(name, table)| Ok((name, table.decode()?))).collect::<Result<_, Problem>>()?;
+        let tables = encoded
+            .into_iter()
+            .map(|(name, table)| Ok((name, table.decode()?)))
+            .collect::<Result<_, Problem>>()?;
         let json = |text: &str| serde_json::from_str(text).map_err(Problem::internal);
-        Ok(draw(&Archive { spec: json(&spec)?, result: json(&result)?, tables }))
+        Ok(draw(&Archive {
+            spec: json(&spec)?,
+            result: json(&result)?,
+            tables,
+        }))
     });
     drawn.await
 }
@@ -136,24 +190,43 @@ pub async fn plots(State(app): State<App>, target: Target) -> Result<Json<Vec<Li
 pub async fn plot(State(app): State<App>, target: Target) -> Result<Response, Problem> {
     let file = target.name.clone();
     let drawn = with_archive(&app, &target, move |archive| {
-        let (figures, asked) = (export::figures(archive), file.rsplit_once('.').unwrap_or_default());
-        match (figures.iter().find(|figure| figure.name == asked.0), asked.1) {
+        let (figures, asked) = (
+            export::figures(archive),
+            file.rsplit_once('.').unwrap_or_default(),
+        );
+        match (
+            figures.iter().find(|figure| figure.name == asked.0),
+            asked.1,
+        ) {
             (Some(figure), "svg") => Ok(("image/svg+xml", figure.svg().into_bytes())),
             (Some(figure), "png") => Ok(("image/png", figure.png())),
-            _ => Err(figures.into_iter().map(|figure| figure.name + ".svg").collect::<Vec<_>>()),
+            _ => Err(figures
+                .into_iter()
+                .map(|figure| figure.name + ".svg")
+                .collect::<Vec<_>>()),
         }
     });
     match drawn.await? {
-        Ok((media_type, bytes)) => {
-            Ok(([(header::CONTENT_TYPE, media_type), (header::CONTENT_SECURITY_POLICY, INERT)], bytes).into_response())
-        }
-        Err(names) => Err(target.lacks(&app, &format!("plot {}", quoted(&target.name)), &names).await),
+        Ok((media_type, bytes)) => Ok((
+            [
+                (header::CONTENT_TYPE, media_type),
+                (header::CONTENT_SECURITY_POLICY, INERT),
+            ],
+            bytes,
+        )
+            .into_response()),
+        Err(names) => Err(target
+            .lacks(&app, &format!("plot {}", quoted(&target.name)), &names)
+            .await),
     }
 }
 
 /// The report: one self-contained page
 #[utoipa::path(get, path = "/v1/jobs/{id}/report", tag = "results", responses((status = 200, description = "The page", content_type = "text/html")))]
 pub async fn report(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    Ok(([(header::CONTENT_SECURITY_POLICY, INERT)], Html(with_archive(&app, &target, export::report).await?))
+    Ok((
+        [(header::CONTENT_SECURITY_POLICY, INERT)],
+        Html(with_archive(&app, &target, export::report).await?),
+    )
         .into_response())
 }

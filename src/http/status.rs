@@ -51,7 +51,10 @@ impl JobStatus {
             eta_seconds: (job.status == Status::Succeeded).then_some(0.0),
             waiting_for_workers: false,
         };
-        if let Some(run) = queue.run_of(job.number).filter(|_| job.status == Status::Running) {
+        if let Some(run) = queue
+            .run_of(job.number)
+            .filter(|_| job.status == Status::Running)
+        {
             let live = run.gauge.read();
             let eta_seconds = live
                 .eta(run.turn_seconds())
@@ -65,17 +68,24 @@ impl JobStatus {
             };
         }
         let time = |milliseconds: i64| {
-            humantime::format_rfc3339_millis(SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds as u64))
-                .to_string()
+            humantime::format_rfc3339_millis(
+                SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds as u64),
+            )
+            .to_string()
         };
         let path = format!("/v1/jobs/{}", job.id);
         let mut links = BTreeMap::from(
-            ["spec", "events", "cancel", "result", "tables", "plots", "matrix", "report"]
-                .map(|route| (route, format!("{path}/{route}"))),
+            [
+                "spec", "events", "cancel", "result", "tables", "plots", "matrix", "report",
+            ]
+            .map(|route| (route, format!("{path}/{route}"))),
         );
         links.insert("self", path);
-        let (created_at, started_at, finished_at) =
-            (time(job.created_at), job.started_at.map(time), job.finished_at.map(time));
+        let (created_at, started_at, finished_at) = (
+            time(job.created_at),
+            job.started_at.map(time),
+            job.finished_at.map(time),
+        );
         Self {
             id: job.id,
             name: job.name,
@@ -96,7 +106,11 @@ impl JobStatus {
 }
 
 async fn find(id: &str, queue: &Queue) -> Result<JobRecord, Problem> {
-    queue.store.job(id).await?.ok_or_else(|| Problem::not_found(format!("there is no job {}", quoted(id))))
+    queue
+        .store
+        .job(id)
+        .await?
+        .ok_or_else(|| Problem::not_found(format!("there is no job {}", quoted(id))))
 }
 
 /// The job of `{id}`, and `{name}` if the route has one.
@@ -109,9 +123,13 @@ impl FromRequestParts<App> for Target {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
-        let Path(mut segments) = Path::<HashMap<String, String>>::from_request_parts(parts, app).await?;
+        let Path(mut segments) =
+            Path::<HashMap<String, String>>::from_request_parts(parts, app).await?;
         let job = find(&segments.remove("id").unwrap_or_default(), &app.queue).await?;
-        Ok(Self { job, name: segments.remove("name").unwrap_or_default() })
+        Ok(Self {
+            job,
+            name: segments.remove("name").unwrap_or_default(),
+        })
     }
 }
 
@@ -128,13 +146,20 @@ impl Target {
     /// The same, for a job that has finished a stage.
     pub async fn finished_documents(&self, app: &App) -> Result<(String, String), Problem> {
         let (spec, result) = self.documents(app).await?;
-        let why = self.job.error.as_ref().map_or(String::new(), |error| format!(": {}", error.message));
+        let why = self
+            .job
+            .error
+            .as_ref()
+            .map_or(String::new(), |error| format!(": {}", error.message));
         Ok((
             spec,
             result.ok_or_else(|| {
                 Problem::conflict(
                     "no_result",
-                    format!("no stage has finished; the job's status is {}{why}", self.job.status.name()),
+                    format!(
+                        "no stage has finished; the job's status is {}{why}",
+                        self.job.status.name()
+                    ),
                 )
             })?,
         ))
@@ -142,15 +167,20 @@ impl Target {
 
     /// Why the job lacks `what`: not yet, or never.
     pub async fn lacks(&self, app: &App, what: &str, instead: &[String]) -> Problem {
-        let others = if instead.is_empty() { String::new() } else { format!("; it has {}", instead.join(", ")) };
+        let others = if instead.is_empty() {
+            String::new()
+        } else {
+            format!("; it has {}", instead.join(", "))
+        };
         match self.finished_documents(app).await {
             Err(problem) => problem,
             Ok(_) if self.job.status.has_ended() && !instead.is_empty() => {
                 Problem::not_found(format!("the job has no {what}{others}"))
             }
-            Ok(_) if self.job.status.has_ended() => {
-                Problem::conflict("stage_missing", format!("the job has no {what}; see `skipped` in its result"))
-            }
+            Ok(_) if self.job.status.has_ended() => Problem::conflict(
+                "stage_missing",
+                format!("the job has no {what}; see `skipped` in its result"),
+            ),
             Ok(_) => Problem::conflict("no_result", format!("the job has no {what} yet{others}")),
         }
     }

@@ -19,10 +19,16 @@ pub struct BandedLu {
 }
 
 impl BandedLu {
-    pub fn new(matrix: &Matrix, shift: f64, order: Vec<usize>, stop: &Stop) -> Result<Self, Stopped> {
+    pub fn new(
+        matrix: &Matrix,
+        shift: f64,
+        order: Vec<usize>,
+        stop: &Stop,
+    ) -> Result<Self, Stopped> {
         let size = matrix.rows();
-        let distances =
-            (0..size).flat_map(|i| row(matrix, i).map(move |(j, _)| (i, j))).map(|(i, j)| order[i].abs_diff(order[j]));
+        let distances = (0..size)
+            .flat_map(|i| row(matrix, i).map(move |(j, _)| (i, j)))
+            .map(|(i, j)| order[i].abs_diff(order[j]));
         let band = distances.max().unwrap_or(0);
         let mut lu = Self {
             entries: vec![0.0; size * (3 * band + 1)],
@@ -67,7 +73,11 @@ impl BandedLu {
                 if factor != 0.0 {
                     self.tops[j] = self.tops[j].min(k);
                     let (earlier, column) = self.entries.split_at_mut(at + 1);
-                    subtract(&mut column[..below], factor, &earlier[multipliers..multipliers + below]);
+                    subtract(
+                        &mut column[..below],
+                        factor,
+                        &earlier[multipliers..multipliers + below],
+                    );
                 }
             }
             if j < end {
@@ -82,7 +92,9 @@ impl BandedLu {
         const GAIN: f64 = 20.0;
         let (at, below) = (self.at(k, k), self.below(k));
         let column = &mut self.entries[at..=at + below];
-        let largest = (0..=below).max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs())).unwrap_or(0);
+        let largest = (0..=below)
+            .max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs()))
+            .unwrap_or(0);
         if column[largest].abs() > GAIN * column[0].abs() {
             column.swap(0, largest);
             self.pivots[k] = k + largest;
@@ -102,19 +114,26 @@ impl BandedLu {
     /// Solves (σI − A) x = b, or the transposed system.
     pub fn solve(&self, transposed: bool, right_side: &[f64], solution: &mut [f64]) {
         let mut x = vec![0.0; right_side.len()];
-        self.order.iter().zip(right_side).for_each(|(&at, &value)| x[at] = value);
+        self.order
+            .iter()
+            .zip(right_side)
+            .for_each(|(&at, &value)| x[at] = value);
         on_wide_vectors(
             #[inline(always)]
             || self.substitute(transposed, &mut x),
         );
-        self.order.iter().zip(solution).for_each(|(&at, value)| *value = x[at]);
+        self.order
+            .iter()
+            .zip(solution)
+            .for_each(|(&at, value)| *value = x[at]);
     }
 
     #[inline(always)]
     fn substitute(&self, transposed: bool, x: &mut [f64]) {
         if transposed {
             for j in 0..x.len() {
-                x[j] = (x[j] - dot(self.upper(j), &x[self.tops[j]..j])) / self.entries[self.at(j, j)];
+                x[j] =
+                    (x[j] - dot(self.upper(j), &x[self.tops[j]..j])) / self.entries[self.at(j, j)];
             }
             for k in (0..x.len()).rev() {
                 x[k] -= dot(self.multipliers(k), &x[k + 1..][..self.below(k)]);

@@ -50,39 +50,65 @@ impl Search<'_> {
         let (mut products, mut confirm_after, mut found) = (0, 0, Vec::new());
         loop {
             products += krylov.expand(product, self.stop)?;
-            let Some(mut schur) = Schur::new(&krylov.projection()) else { return Ok(Vec::new()) };
+            let Some(mut schur) = Schur::new(&krylov.projection()) else {
+                return Ok(Vec::new());
+            };
             schur.sort(self.rank);
             let values: Vec<Complex64> = schur.t.diagonal().iter().copied().collect();
             let limit = |k: usize| self.tolerance * values[k].norm().max(1e-3 * values[0].norm());
-            let converged = (0..self.wanted.min(wanted)).all(|k| krylov.coupling(&schur, k) <= limit(k));
+            let converged =
+                (0..self.wanted.min(wanted)).all(|k| krylov.coupling(&schur, k) <= limit(k));
             let checked = converged && products >= confirm_after;
             let same = |k: usize| {
-                found.get(k).is_some_and(|old: &Complex64| (old.norm() - values[k].norm()).abs() < 1e3 * limit(k))
+                found.get(k).is_some_and(|old: &Complex64| {
+                    (old.norm() - values[k].norm()).abs() < 1e3 * limit(k)
+                })
             };
             let unchanged = || (0..wanted - 1).all(same);
-            if krylov.length == self.size || products >= self.most_products || (checked && unchanged()) {
+            if krylov.length == self.size
+                || products >= self.most_products
+                || (checked && unchanged())
+            {
                 return Ok(self.extract(&krylov, &schur, wanted, product));
             }
             let ranks: Vec<f64> = values.iter().map(|&value| (self.rank)(value)).collect();
             if checked {
                 // One Krylov space holds one copy of a repeated eigenvalue. So keep what has converged, and look
                 // again from a fresh vector until nothing new comes.
-                let settled = (0..wanted).take_while(|&k| krylov.coupling(&schur, k) <= 10.0 * limit(k)).count();
-                let cuts_pair =
-                    values[..settled].iter().map(|value| value.im).sum::<f64>().abs() > REAL * values[0].norm();
-                krylov.restart(&schur.real_basis((settled - usize::from(cuts_pair)).max(1)), true);
-                (found, confirm_after) = (values[..wanted].to_vec(), products + products.min(400) / 4);
+                let settled = (0..wanted)
+                    .take_while(|&k| krylov.coupling(&schur, k) <= 10.0 * limit(k))
+                    .count();
+                let cuts_pair = values[..settled]
+                    .iter()
+                    .map(|value| value.im)
+                    .sum::<f64>()
+                    .abs()
+                    > REAL * values[0].norm();
+                krylov.restart(
+                    &schur.real_basis((settled - usize::from(cuts_pair)).max(1)),
+                    true,
+                );
+                (found, confirm_after) =
+                    (values[..wanted].to_vec(), products + products.min(400) / 4);
             } else {
                 // Cut at a wide gap, which is never inside a conjugate pair.
                 let middle = (2 * wanted + krylov.length) / 3;
                 let gap = |count: &usize| ranks[*count] - ranks[count - 1];
-                let count = (middle - 1..middle + 3).max_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(middle);
+                let count = (middle - 1..middle + 3)
+                    .max_by(|a, b| gap(a).total_cmp(&gap(b)))
+                    .unwrap_or(middle);
                 krylov.restart(&schur.real_basis(count), false);
             }
         }
     }
 
-    fn extract(&self, krylov: &Krylov, schur: &Schur, count: usize, product: Product) -> Vec<Eigenpair> {
+    fn extract(
+        &self,
+        krylov: &Krylov,
+        schur: &Schur,
+        count: usize,
+        product: Product,
+    ) -> Vec<Eigenpair> {
         let real_within = REAL * schur.t[(0, 0)].norm();
         let (mut pairs, mut real_ones) = (Vec::new(), Vec::<(f64, DVector<f64>)>::new());
         for k in (0..count).filter(|&k| schur.t[(k, k)].im >= -real_within) {
@@ -93,13 +119,20 @@ impl Search<'_> {
             if value.im > real_within {
                 let pair = krylov.lift(value, &small, product);
                 let vector = pair.vector.iter().map(Complex64::conj).collect();
-                let mirrored = Eigenpair { value: value.conj(), vector, residual: pair.residual };
+                let mirrored = Eigenpair {
+                    value: value.conj(),
+                    vector,
+                    residual: pair.residual,
+                };
                 pairs.extend([pair, mirrored]);
                 continue;
             }
             let turn = Complex64::cis(-0.5 * small.iter().map(|z| z * z).sum::<Complex64>().arg());
             let mut real = small.map(|z| (z * turn).re);
-            for (_, twin) in real_ones.iter().filter(|(other, _)| (other - value.re).abs() < real_within) {
+            for (_, twin) in real_ones
+                .iter()
+                .filter(|(other, _)| (other - value.re).abs() < real_within)
+            {
                 let apart = &real - twin * twin.dot(&real);
                 if apart.norm() > 1e-6 {
                     real = apart;
@@ -124,8 +157,17 @@ struct Krylov {
 
 impl Krylov {
     fn new(size: usize, length: usize) -> Self {
-        let (basis, h) = (DMatrix::zeros(size, length + 1), DMatrix::zeros(length + 1, length));
-        let mut krylov = Self { basis, h, kept: 0, length, rng: Xoshiro256PlusPlus::seed_from_u64(0) };
+        let (basis, h) = (
+            DMatrix::zeros(size, length + 1),
+            DMatrix::zeros(length + 1, length),
+        );
+        let mut krylov = Self {
+            basis,
+            h,
+            kept: 0,
+            length,
+            rng: Xoshiro256PlusPlus::seed_from_u64(0),
+        };
         krylov.randomize(0);
         krylov
     }
@@ -140,7 +182,10 @@ impl Krylov {
     }
 
     fn randomize(&mut self, column: usize) {
-        self.basis.column_mut(column).iter_mut().for_each(|entry| *entry = self.rng.random::<f64>() - 0.5);
+        self.basis
+            .column_mut(column)
+            .iter_mut()
+            .for_each(|entry| *entry = self.rng.random::<f64>() - 0.5);
         self.orthonormalize(column);
     }
 
@@ -155,7 +200,9 @@ impl Krylov {
                 #[inline(always)]
                 || self.orthonormalize(j + 1),
             );
-            self.h.view_mut((0, j), (j + 2, 1)).copy_from_slice(&coefficients);
+            self.h
+                .view_mut((0, j), (j + 2, 1))
+                .copy_from_slice(&coefficients);
             if coefficients[j + 1] == 0.0 && j + 1 < size {
                 self.randomize(j + 1);
             }
@@ -185,14 +232,19 @@ impl Krylov {
                     subtract(piece, *share, &earlier[index * CHUNK..]);
                 }
             }
-            total.iter_mut().zip(shares).for_each(|(total, share)| *total += share);
+            total
+                .iter_mut()
+                .zip(shares)
+                .for_each(|(total, share)| *total += share);
             let before = std::mem::replace(&mut length, dot(vector, vector).sqrt());
             if length > 0.7 * before {
                 break;
             }
         }
         let independent = length > 1e-13 * original;
-        vector.iter_mut().for_each(|entry| *entry = if independent { *entry / length } else { 0.0 });
+        vector
+            .iter_mut()
+            .for_each(|entry| *entry = if independent { *entry / length } else { 0.0 });
         total.push(if independent { length } else { 0.0 });
         total
     }
@@ -200,16 +252,23 @@ impl Krylov {
     /// Shrinks to the subspace `q`, and goes on from the residual or from a fresh vector.
     fn restart(&mut self, q: &DMatrix<f64>, fresh: bool) {
         self.kept = q.ncols();
-        let (shrunk, coupling) = (q.transpose() * self.projection() * q, self.h.row(self.length) * q);
+        let (shrunk, coupling) = (
+            q.transpose() * self.projection() * q,
+            self.h.row(self.length) * q,
+        );
         let vectors = self.basis.columns(0, self.length) * q;
         self.basis.columns_mut(0, self.kept).copy_from(&vectors);
         self.h.fill(0.0);
-        self.h.view_mut((0, 0), (self.kept, self.kept)).copy_from(&shrunk);
+        self.h
+            .view_mut((0, 0), (self.kept, self.kept))
+            .copy_from(&shrunk);
         if fresh {
             self.randomize(self.kept);
         } else {
             self.basis.swap_columns(self.kept, self.length);
-            self.h.view_mut((self.kept, 0), (1, self.kept)).copy_from(&coupling);
+            self.h
+                .view_mut((self.kept, 0), (1, self.kept))
+                .copy_from(&coupling);
         }
     }
 
@@ -224,9 +283,21 @@ impl Krylov {
             }
             (vector, image)
         };
-        let ((re, re_image), (im, im_image)) = (with_image(small.map(|z| z.re)), with_image(small.map(|z| z.im)));
-        let vector: Vec<Complex64> = re.iter().zip(&im).map(|(&re, &im)| Complex64::new(re, im)).collect();
-        let misses = (0..size).map(|i| (Complex64::new(re_image[i], im_image[i]) - value * vector[i]).norm_sqr());
-        Eigenpair { value, residual: misses.sum::<f64>().sqrt(), vector }
+        let ((re, re_image), (im, im_image)) = (
+            with_image(small.map(|z| z.re)),
+            with_image(small.map(|z| z.im)),
+        );
+        let vector: Vec<Complex64> = re
+            .iter()
+            .zip(&im)
+            .map(|(&re, &im)| Complex64::new(re, im))
+            .collect();
+        let misses = (0..size)
+            .map(|i| (Complex64::new(re_image[i], im_image[i]) - value * vector[i]).norm_sqr());
+        Eigenpair {
+            value,
+            residual: misses.sum::<f64>().sqrt(),
+            vector,
+        }
     }
 }

@@ -20,11 +20,19 @@ impl Schur {
             return None;
         }
         let (q, t) = matrix.clone().hessenberg().unpack();
-        let (mut schur, negligible) =
-            (Self { q: q.map(Complex64::from), t: t.map(Complex64::from) }, f64::EPSILON * matrix.norm());
+        let (mut schur, negligible) = (
+            Self {
+                q: q.map(Complex64::from),
+                t: t.map(Complex64::from),
+            },
+            f64::EPSILON * matrix.norm(),
+        );
         for last in (1..matrix.nrows()).rev() {
             for sweep in 1.. {
-                let first = (1..=last).rev().find(|&k| schur.t[(k, k - 1)].norm() <= negligible).unwrap_or(0);
+                let first = (1..=last)
+                    .rev()
+                    .find(|&k| schur.t[(k, k - 1)].norm() <= negligible)
+                    .unwrap_or(0);
                 if first > 0 {
                     schur.t[(first, first - 1)] = Complex64::ZERO;
                 }
@@ -41,13 +49,27 @@ impl Schur {
     /// One implicit QR step on a block, with Wilkinson's shift, and now and then another to break a symmetry.
     fn sweep(&mut self, first: usize, last: usize, number: u32) {
         let (corner, below) = (self.t[(last, last)], self.t[(last, last - 1)]);
-        let (half, product) = (0.5 * (self.t[(last - 1, last - 1)] - corner), self.t[(last - 1, last)] * below);
+        let (half, product) = (
+            0.5 * (self.t[(last - 1, last - 1)] - corner),
+            self.t[(last - 1, last)] * below,
+        );
         let root = (half * half + product).sqrt();
-        let divisor = if (half + root).norm() > (half - root).norm() { half + root } else { half - root };
+        let divisor = if (half + root).norm() > (half - root).norm() {
+            half + root
+        } else {
+            half - root
+        };
         let exceptional = number.is_multiple_of(10) || divisor == Complex64::ZERO;
-        let shift =
-            if exceptional { corner + below * Complex64::cis(number.into()) } else { corner - product / divisor };
-        self.rotate(first, self.t[(first, first)] - shift, self.t[(first + 1, first)]);
+        let shift = if exceptional {
+            corner + below * Complex64::cis(number.into())
+        } else {
+            corner - product / divisor
+        };
+        self.rotate(
+            first,
+            self.t[(first, first)] - shift,
+            self.t[(first + 1, first)],
+        );
         for k in first + 1..last {
             self.rotate(k, self.t[(k, k - 1)], self.t[(k + 1, k - 1)]);
             self.t[(k + 1, k - 1)] = Complex64::ZERO;
@@ -69,7 +91,8 @@ impl Schur {
     fn swap(&mut self, k: usize) {
         let (first, second) = (self.t[(k, k)], self.t[(k + 1, k + 1)]);
         self.rotate(k, self.t[(k, k + 1)], second - first);
-        (self.t[(k, k)], self.t[(k + 1, k + 1)], self.t[(k + 1, k)]) = (second, first, Complex64::ZERO);
+        (self.t[(k, k)], self.t[(k + 1, k + 1)], self.t[(k + 1, k)]) =
+            (second, first, Complex64::ZERO);
     }
 
     /// The similarity in the plane of k and k + 1 that makes (x, y) its first basis vector.
@@ -81,12 +104,17 @@ impl Schur {
         let (c, s) = (x.unscale(length), y.unscale(length));
         for matrix in [&mut self.t, &mut self.q] {
             for mut row in matrix.row_iter_mut() {
-                (row[k], row[k + 1]) = (row[k] * c + row[k + 1] * s, row[k + 1] * c.conj() - row[k] * s.conj());
+                (row[k], row[k + 1]) = (
+                    row[k] * c + row[k + 1] * s,
+                    row[k + 1] * c.conj() - row[k] * s.conj(),
+                );
             }
         }
         for mut column in self.t.column_iter_mut() {
-            (column[k], column[k + 1]) =
-                (column[k] * c.conj() + column[k + 1] * s.conj(), column[k + 1] * c - column[k] * s);
+            (column[k], column[k + 1]) = (
+                column[k] * c.conj() + column[k + 1] * s.conj(),
+                column[k + 1] * c - column[k] * s,
+            );
         }
     }
 
@@ -97,21 +125,41 @@ impl Schur {
         let mut y = DVector::zeros(self.t.nrows());
         y[k] = Complex64::ONE;
         for i in (0..k).rev() {
-            let (sum, gap) =
-                ((i + 1..=k).map(|j| self.t[(i, j)] * y[j]).sum::<Complex64>(), self.t[(k, k)] - self.t[(i, i)]);
-            y[i] = if gap.norm() > negligible { sum / gap } else { Complex64::ZERO };
+            let (sum, gap) = (
+                (i + 1..=k)
+                    .map(|j| self.t[(i, j)] * y[j])
+                    .sum::<Complex64>(),
+                self.t[(k, k)] - self.t[(i, i)],
+            );
+            y[i] = if gap.norm() > negligible {
+                sum / gap
+            } else {
+                Complex64::ZERO
+            };
         }
         (&self.q * y).normalize()
     }
 
     /// A real orthonormal basis of the first `count` Schur vectors, whose eigenvalues include their conjugates.
     pub fn real_basis(&self, count: usize) -> DMatrix<f64> {
-        let parts = |k: usize| [self.q.column(k).map(|z| z.re), self.q.column(k).map(|z| z.im)];
-        let (mut candidates, mut basis) = ((0..count).flat_map(parts).collect::<Vec<_>>(), Vec::new());
+        let parts = |k: usize| {
+            [
+                self.q.column(k).map(|z| z.re),
+                self.q.column(k).map(|z| z.im),
+            ]
+        };
+        let (mut candidates, mut basis) =
+            ((0..count).flat_map(parts).collect::<Vec<_>>(), Vec::new());
         for _ in 0..count {
-            let longest = candidates.iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
-            let unit = longest.expect("there are two candidates a vector").normalize();
-            candidates.iter_mut().for_each(|candidate| candidate.axpy(-unit.dot(candidate), &unit, 1.0));
+            let longest = candidates
+                .iter()
+                .max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
+            let unit = longest
+                .expect("there are two candidates a vector")
+                .normalize();
+            candidates
+                .iter_mut()
+                .for_each(|candidate| candidate.axpy(-unit.dot(candidate), &unit, 1.0));
             basis.push(unit);
         }
         DMatrix::from_columns(&basis)

@@ -11,7 +11,11 @@ pub struct MatrixBuilder {
 
 impl MatrixBuilder {
     pub fn with_capacity(entries: usize) -> Self {
-        Self { starts: vec![0], columns: Vec::with_capacity(entries), values: Vec::with_capacity(entries) }
+        Self {
+            starts: vec![0],
+            columns: Vec::with_capacity(entries),
+            values: Vec::with_capacity(entries),
+        }
     }
 
     /// Entries may come in any order; those of one column are added up. Leaves `entries` empty.
@@ -41,27 +45,38 @@ fn slices(matrix: &Matrix, index: usize) -> (&[u32], &[f64]) {
 
 pub fn row(matrix: &Matrix, index: usize) -> impl Iterator<Item = (usize, f64)> {
     let (columns, values) = slices(matrix, index);
-    columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))
+    columns
+        .iter()
+        .zip(values)
+        .map(|(&column, &value)| (column as usize, value))
 }
 
 pub fn multiply(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
     for (index, entry) in product.iter_mut().enumerate() {
         let (columns, values) = slices(matrix, index);
-        let ((columns, last_columns), (values, last_values)) = (columns.as_chunks::<4>(), values.as_chunks::<4>());
+        let ((columns, last_columns), (values, last_values)) =
+            (columns.as_chunks::<4>(), values.as_chunks::<4>());
         // Four sums, so that an addition need not wait for the one before.
         let mut sums = [0.0; 4];
         for (columns, values) in columns.iter().zip(values) {
             sums = std::array::from_fn(|k| sums[k] + values[k] * vector[columns[k] as usize]);
         }
-        let rest: f64 =
-            last_columns.iter().zip(last_values).map(|(&column, value)| value * vector[column as usize]).sum();
+        let rest: f64 = last_columns
+            .iter()
+            .zip(last_values)
+            .map(|(&column, value)| value * vector[column as usize])
+            .sum();
         *entry = sums.iter().sum::<f64>() + rest;
     }
 }
 
 pub fn multiply_transposed(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
     product.fill(0.0);
-    for (index, &factor) in vector.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+    for (index, &factor) in vector
+        .iter()
+        .enumerate()
+        .filter(|(_, factor)| **factor != 0.0)
+    {
         row(matrix, index).for_each(|(column, value)| product[column] += value * factor);
     }
 }
@@ -71,7 +86,9 @@ pub fn multiply_transposed(matrix: &Matrix, vector: &[f64], product: &mut [f64])
 pub fn strong_components(matrix: &Matrix) -> Vec<usize> {
     let (mut finished, mut seen) = (Vec::new(), vec![false; matrix.rows()]);
     for root in 0..matrix.rows() {
-        let mut path = Vec::from_iter((!std::mem::replace(&mut seen[root], true)).then(|| (root, row(matrix, root))));
+        let mut path = Vec::from_iter(
+            (!std::mem::replace(&mut seen[root], true)).then(|| (root, row(matrix, root))),
+        );
         while let Some((state, targets)) = path.last_mut() {
             if let Some((next, _)) = targets.find(|&(next, _)| !seen[next]) {
                 seen[next] = true;
@@ -82,7 +99,10 @@ pub fn strong_components(matrix: &Matrix) -> Vec<usize> {
             }
         }
     }
-    let (reversed, mut labels) = (matrix.transpose_view().to_csr(), vec![usize::MAX; matrix.rows()]);
+    let (reversed, mut labels) = (
+        matrix.transpose_view().to_csr(),
+        vec![usize::MAX; matrix.rows()],
+    );
     for &root in finished.iter().rev() {
         let mut open = vec![root];
         while let Some(state) = open.pop() {

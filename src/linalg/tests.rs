@@ -9,30 +9,61 @@ use crate::stop::{Stop, Stopped};
 
 fn matrix(size: usize, entries: impl Fn(usize) -> Vec<(usize, f64)>) -> Matrix {
     let mut builder = MatrixBuilder::with_capacity(0);
-    (0..size).for_each(|i| builder.push_row(&mut entries(i).into_iter().map(|(j, value)| (j as u32, value)).collect()));
+    (0..size).for_each(|i| {
+        builder.push_row(
+            &mut entries(i)
+                .into_iter()
+                .map(|(j, value)| (j as u32, value))
+                .collect(),
+        )
+    });
     builder.finish()
 }
 
 fn search(size: usize, wanted: usize, stop: &Stop) -> Search<'_> {
-    Search { size, wanted, rank: &by_modulus, tolerance: 1e-10, most_products: 5000, stop }
+    Search {
+        size,
+        wanted,
+        rank: &by_modulus,
+        tolerance: 1e-10,
+        most_products: 5000,
+        stop,
+    }
 }
 
 fn leading(matrix: &Matrix, wanted: usize) -> Vec<Eigenpair> {
-    search(matrix.rows(), wanted, &Stop::default()).run(&|x, y| multiply(matrix, x, y)).unwrap()
+    search(matrix.rows(), wanted, &Stop::default())
+        .run(&|x, y| multiply(matrix, x, y))
+        .unwrap()
 }
 
 /// A lazy walk on a ring, with eigenvalues 1 − up − down + up·ω + down/ω for each root of unity ω.
 fn ring(size: usize, up: f64, down: f64) -> Matrix {
-    matrix(size, |i| vec![(i, 1.0 - up - down), ((i + 1) % size, up), ((i + size - 1) % size, down)])
+    matrix(size, |i| {
+        vec![
+            (i, 1.0 - up - down),
+            ((i + 1) % size, up),
+            ((i + size - 1) % size, down),
+        ]
+    })
 }
 
 #[test]
 fn a_walk_between_walls_has_its_cosine_spectrum() {
-    let walk = matrix(200, |i| vec![(i, 0.5), (i.saturating_sub(1), 0.25), ((i + 1).min(199), 0.25)]);
+    let walk = matrix(200, |i| {
+        vec![
+            (i, 0.5),
+            (i.saturating_sub(1), 0.25),
+            ((i + 1).min(199), 0.25),
+        ]
+    });
     let pairs = leading(&walk, 8);
     assert_eq!(pairs.len(), 8);
     for (k, pair) in pairs.iter().enumerate() {
-        assert!((pair.value - (0.5 + 0.5 * (PI * k as f64 / 200.0).cos())).norm() < 1e-9 && pair.residual < 1e-8);
+        assert!(
+            (pair.value - (0.5 + 0.5 * (PI * k as f64 / 200.0).cos())).norm() < 1e-9
+                && pair.residual < 1e-8
+        );
     }
 }
 
@@ -45,20 +76,36 @@ fn modes_of_the_core_extend_to_modes_of_the_whole() {
     });
     assert!(Core::of(&whole, 51..150).is_none());
     let (core, stop) = (Core::of(&whole, 50..51).unwrap(), Stop::default());
-    let lefts = search(50, 5, &stop).run(&|x, y| multiply_transposed(&core.matrix, x, y)).unwrap();
+    let lefts = search(50, 5, &stop)
+        .run(&|x, y| multiply_transposed(&core.matrix, x, y))
+        .unwrap();
     for mode in pair_up(leading(&core.matrix, 5), &lefts) {
-        let Mode { value, right, left, .. } = core.extend(&whole, &mode).unwrap();
+        let Mode {
+            value, right, left, ..
+        } = core.extend(&whole, &mode).unwrap();
         for i in 0..150 {
             let image: Complex64 = row(&whole, i).map(|(j, weight)| weight * right[j]).sum();
             assert!((image - value * right[i]).norm() < 1e-9);
         }
-        assert!((left.iter().zip(&right).map(|(l, r)| l * r).sum::<Complex64>() - 1.0).norm() < 1e-9);
+        assert!(
+            (left
+                .iter()
+                .zip(&right)
+                .map(|(l, r)| l * r)
+                .sum::<Complex64>()
+                - 1.0)
+                .norm()
+                < 1e-9
+        );
     }
 }
 
 #[test]
 fn a_conjugate_pair_is_never_cut() {
-    let (pairs, turn) = (leading(&ring(100, 0.4, 0.1), 4), Complex64::cis(2.0 * TAU / 100.0));
+    let (pairs, turn) = (
+        leading(&ring(100, 0.4, 0.1), 4),
+        Complex64::cis(2.0 * TAU / 100.0),
+    );
     assert_eq!(pairs.len(), 5);
     assert!((pairs[3].value - (0.5 + 0.4 * turn + 0.1 / turn)).norm() < 1e-9);
     assert_eq!(pairs[4].value, pairs[3].value.conj());
@@ -67,10 +114,15 @@ fn a_conjugate_pair_is_never_cut() {
 #[test]
 fn repeated_eigenvalues_come_with_their_multiplicity_and_dual_vectors() {
     let (walk, stop) = (ring(120, 0.25, 0.25), Stop::default());
-    let lefts = search(120, 7, &stop).run(&|x, y| multiply_transposed(&walk, x, y)).unwrap();
+    let lefts = search(120, 7, &stop)
+        .run(&|x, y| multiply_transposed(&walk, x, y))
+        .unwrap();
     let modes = pair_up(leading(&walk, 7), &lefts);
     for (k, mode) in modes.iter().enumerate() {
-        assert!((mode.value - (0.5 + 0.5 * (TAU * k.div_ceil(2) as f64 / 120.0).cos())).norm() < 1e-9, "{k}");
+        assert!(
+            (mode.value - (0.5 + 0.5 * (TAU * k.div_ceil(2) as f64 / 120.0).cos())).norm() < 1e-9,
+            "{k}"
+        );
         for (j, other) in modes.iter().enumerate() {
             let overlap: Complex64 = mode.left.iter().zip(&other.right).map(|(l, r)| l * r).sum();
             assert!((overlap - f64::from(j == k)).norm() < 1e-5, "{k} {j}");
@@ -81,7 +133,12 @@ fn repeated_eigenvalues_come_with_their_multiplicity_and_dual_vectors() {
 #[test]
 fn degenerate_matrices_end_with_the_right_values() {
     let identity = leading(&ring(300, 0.0, 0.0), 5);
-    assert!(identity.len() == 5 && identity.iter().all(|pair| (pair.value - 1.0).norm() < 1e-12));
+    assert!(
+        identity.len() == 5
+            && identity
+                .iter()
+                .all(|pair| (pair.value - 1.0).norm() < 1e-12)
+    );
     let collapse = leading(&matrix(300, |_| vec![(7, 1.0)]), 3);
     assert!((collapse[0].value - 1.0).norm() < 1e-12 && collapse[1].value.norm() < 1e-7);
     let cycle = leading(&ring(12, 1.0, 0.0), 3);
@@ -92,10 +149,16 @@ fn degenerate_matrices_end_with_the_right_values() {
 #[test]
 fn a_hopeless_search_ends_with_large_residuals_and_a_stopped_one_at_once() {
     let (cycle, stop) = (ring(3000, 1.0, 0.0), Stop::default());
-    let short = Search { most_products: 200, ..search(3000, 4, &stop) };
+    let short = Search {
+        most_products: 200,
+        ..search(3000, 4, &stop)
+    };
     assert!(short.run(&|x, y| multiply(&cycle, x, y)).unwrap()[0].residual > 1e-4);
     stop.request();
-    assert_eq!(short.run(&|x, y| multiply(&cycle, x, y)).unwrap_err(), Stopped);
+    assert_eq!(
+        short.run(&|x, y| multiply(&cycle, x, y)).unwrap_err(),
+        Stopped
+    );
 }
 
 #[test]

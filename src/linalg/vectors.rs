@@ -21,5 +21,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// target −= factor·source, as far as the shorter goes.
 #[inline(always)]
 pub fn subtract(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(entry, other)| *entry -= factor * other);
+    target
+        .iter_mut()
+        .zip(source)
+        .for_each(|(entry, other)| *entry -= factor * other);
 }

@@ -47,7 +47,13 @@ pub fn accept(bytes: &[u8], limits: &Limits) -> Result<Job, Vec<Fault>> {
     let job = Job::parse(bytes, limits)?;
     let (demands, mut faults) = (demands(&job), Vec::new());
     let mut total = 0.0;
-    for Demand { pointer, flows, steps, memory } in demands {
+    for Demand {
+        pointer,
+        flows,
+        steps,
+        memory,
+    } in demands
+    {
         // A setting that is left out counts as its least.
         total += flows.unwrap_or(1.0) * steps.unwrap_or(1.0);
         let cap = job
@@ -56,9 +62,9 @@ pub fn accept(bytes: &[u8], limits: &Limits) -> Result<Job, Vec<Fault>> {
             .into_iter()
             .chain([(limits.max_steps, "the limit (max-steps)")])
             .min();
-        if let Some((cap, name)) =
-            cap.filter(|(cap, _)| total > *cap as f64 && faults.is_empty() && (flows.is_some() || steps.is_some()))
-        {
+        if let Some((cap, name)) = cap.filter(|(cap, _)| {
+            total > *cap as f64 && faults.is_empty() && (flows.is_some() || steps.is_some())
+        }) {
             faults.push(Fault::new(
                 pointer,
                 format!(
@@ -80,7 +86,10 @@ pub fn accept(bytes: &[u8], limits: &Limits) -> Result<Job, Vec<Fault>> {
     if job.max_steps.is_some_and(|cap| cap > limits.max_steps) {
         faults.push(Fault::new(
             "/max_steps",
-            format!("more than the limit of {} (max-steps)", number(limits.max_steps as f64)),
+            format!(
+                "more than the limit of {} (max-steps)",
+                number(limits.max_steps as f64)
+            ),
         ));
     }
     if job
@@ -91,30 +100,57 @@ pub fn accept(bytes: &[u8], limits: &Limits) -> Result<Job, Vec<Fault>> {
     {
         faults.push(Fault::new(
             "/validation/reduced_dt",
-            format!("the duration holds more than {} steps of this length", number(MOST_REDUCED_STEPS)),
+            format!(
+                "the duration holds more than {} steps of this length",
+                number(MOST_REDUCED_STEPS)
+            ),
         ));
     }
-    if faults.is_empty() { Ok(job) } else { Err(faults) }
+    if faults.is_empty() {
+        Ok(job)
+    } else {
+        Err(faults)
+    }
 }
 
 fn demands(job: &Job) -> Vec<Demand> {
-    let steps = |time: Option<f64>| time.zip(job.dt).map(|(time, dt)| (time / dt).round().max(1.0));
+    let steps = |time: Option<f64>| {
+        time.zip(job.dt)
+            .map(|(time, dt)| (time / dt).round().max(1.0))
+    };
     let product = |a: Option<usize>, b: Option<u64>| a.zip(b).map(|(a, b)| a as f64 * b as f64);
-    let (operator, fiber, reduction, validation) = (&job.operator, &job.fiber_test, &job.reduction, &job.validation);
-    let boxes = operator.grid.as_ref().map(|grid| grid.iter().product::<usize>());
+    let (operator, fiber, reduction, validation) = (
+        &job.operator,
+        &job.fiber_test,
+        &job.reduction,
+        &job.validation,
+    );
+    let boxes = operator
+        .grid
+        .as_ref()
+        .map(|grid| grid.iter().product::<usize>());
     // A pilot prunes a large grid in three or four variables to the boxes that are occupied.
-    let boxes =
-        boxes.map(|boxes| if job.system.dimension() > 2 && !job.is_operator_fixed() { boxes / 10 } else { boxes });
+    let boxes = boxes.map(|boxes| {
+        if job.system.dimension() > 2 && !job.is_operator_fixed() {
+            boxes / 10
+        } else {
+            boxes
+        }
+    });
     let first = if operator.method == Some(Method::Generator) {
         Demand {
             pointer: "/operator",
             flows: Some(0.0),
             steps: Some(0.0),
-            memory: operator.grid.as_ref().map_or(0.0, |counts| generator_memory(job, counts)),
+            memory: operator
+                .grid
+                .as_ref()
+                .map_or(0.0, |counts| generator_memory(job, counts)),
         }
     } else {
         // A row holds at most one entry a sample, and in practice about as many as a fiber has boxes.
-        let row = (operator.samples.unwrap_or(32) as f64).min(4.0 * (boxes.unwrap_or(0) as f64).sqrt());
+        let row =
+            (operator.samples.unwrap_or(32) as f64).min(4.0 * (boxes.unwrap_or(0) as f64).sqrt());
         let vectors = 130.0 * operator.eigenpairs.unwrap_or(0).max(10) as f64;
         Demand {
             pointer: "/operator",
@@ -124,12 +160,16 @@ fn demands(job: &Job) -> Vec<Demand> {
         }
     };
     let on_one_fiber = product(fiber.boxes, fiber.samples);
-    let samples = validation.duration.zip(validation.sample_time).map_or(0.0, |(duration, time)| duration / time);
+    let samples = validation
+        .duration
+        .zip(validation.sample_time)
+        .map_or(0.0, |(duration, time)| duration / time);
     let all = [
         first,
         Demand {
             pointer: "/fiber_test",
-            flows: on_one_fiber.map(|flows| flows * fiber.levels.as_ref().map_or(3, Vec::len) as f64),
+            flows: on_one_fiber
+                .map(|flows| flows * fiber.levels.as_ref().map_or(3, Vec::len) as f64),
             steps: steps(fiber.flow_time),
             memory: 16.0 * on_one_fiber.unwrap_or(0.0),
         },
@@ -161,27 +201,44 @@ fn work(job: &Job, limit: u64) -> (Vec<Work>, f64) {
     let per_step = operations_per_step(&job.system);
     let mut budget = Budget::new(per_step, job.max_steps, limit);
     budget.begin_stage(1.0);
-    let (most, demands) = ((budget.flows(1 << 30) * f64::from(1 << 30)).round(), demands(job));
+    let (most, demands) = (
+        (budget.flows(1 << 30) * f64::from(1 << 30)).round(),
+        demands(job),
+    );
     // Typical costs are those of a given step, which is usually a small one.
     let effort = (0.05 / job.tolerance).powi(2) * if job.dt.is_some() { 1.0 } else { 0.1 };
-    let stages = demands.iter().enumerate().map(|(stage, demand)| match demand.flows.zip(demand.steps) {
-        Some((flows, steps)) => {
-            let flows = flows + if stage == 0 && demands.len() > 1 { CLOUD_POINTS as f64 } else { 0.0 };
-            Work {
-                steps: flows * steps,
-                operations: flows * budget.operations(steps as u64) + STAGE_OPERATIONS,
-                is_fixed: true,
-            }
-        }
-        None => {
-            let steps = if stage == 0 && tries_generator(job) {
-                0.0
-            } else {
-                (effort * TYPICAL_OPERATIONS[stage] / per_step).min(most / demands.len() as f64)
-            };
-            Work { steps, operations: steps * per_step + STAGE_OPERATIONS, is_fixed: false }
-        }
-    });
+    let stages =
+        demands
+            .iter()
+            .enumerate()
+            .map(|(stage, demand)| match demand.flows.zip(demand.steps) {
+                Some((flows, steps)) => {
+                    let flows = flows
+                        + if stage == 0 && demands.len() > 1 {
+                            CLOUD_POINTS as f64
+                        } else {
+                            0.0
+                        };
+                    Work {
+                        steps: flows * steps,
+                        operations: flows * budget.operations(steps as u64) + STAGE_OPERATIONS,
+                        is_fixed: true,
+                    }
+                }
+                None => {
+                    let steps = if stage == 0 && tries_generator(job) {
+                        0.0
+                    } else {
+                        (effort * TYPICAL_OPERATIONS[stage] / per_step)
+                            .min(most / demands.len() as f64)
+                    };
+                    Work {
+                        steps,
+                        operations: steps * per_step + STAGE_OPERATIONS,
+                        is_fixed: false,
+                    }
+                }
+            });
     (stages.collect(), most)
 }
 
@@ -189,7 +246,10 @@ fn work(job: &Job, limit: u64) -> (Vec<Work>, f64) {
 pub(super) fn stage_weights(job: &Job) -> Vec<f64> {
     let (stages, _) = work(job, u64::MAX);
     let total: f64 = stages.iter().map(|stage| stage.operations).sum();
-    stages.iter().map(|stage| stage.operations / total).collect()
+    stages
+        .iter()
+        .map(|stage| stage.operations / total)
+        .collect()
 }
 
 impl Estimate {
@@ -200,7 +260,12 @@ impl Estimate {
             steps: stages.iter().map(|stage| stage.steps).sum::<f64>().round(),
             seconds: stages.iter().map(|stage| stage.operations).sum::<f64>()
                 / (OPERATIONS_PER_SECOND * threads.max(1) as f64),
-            memory_bytes: (base + demands(job).iter().map(|demand| demand.memory).fold(0.0, f64::max)).round(),
+            memory_bytes: (base
+                + demands(job)
+                    .iter()
+                    .map(|demand| demand.memory)
+                    .fold(0.0, f64::max))
+            .round(),
             exact: stages.iter().all(|stage| stage.is_fixed),
             budget,
         }

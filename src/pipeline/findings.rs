@@ -63,10 +63,26 @@ pub struct SlowModel {
 impl SlowModel {
     /// `None` outside the domain.
     pub fn project(&self, point: &Point) -> Option<Vec<f64>> {
-        let wrapped = self.domain.point(|k, axis| if axis.is_periodic() { axis.confine(point[k]) } else { point[k] });
+        let wrapped = self.domain.point(|k, axis| {
+            if axis.is_periodic() {
+                axis.confine(point[k])
+            } else {
+                point[k]
+            }
+        });
         let inside = self.domain.fate(&wrapped) == Fate::Inside
-            && self.domain.axes.iter().zip(wrapped).all(|(axis, x)| axis.confine(x) == x || axis.is_periodic());
-        inside.then(|| self.coordinates.iter().map(|coordinate| coordinate.at(&wrapped)).collect())
+            && self
+                .domain
+                .axes
+                .iter()
+                .zip(wrapped)
+                .all(|(axis, x)| axis.confine(x) == x || axis.is_periodic());
+        inside.then(|| {
+            self.coordinates
+                .iter()
+                .map(|coordinate| coordinate.at(&wrapped))
+                .collect()
+        })
     }
 }
 
@@ -84,7 +100,12 @@ pub(super) struct Publisher<'a> {
 
 impl<'a> Publisher<'a> {
     pub fn new(start: Instant, publish: &'a mut dyn FnMut(Findings)) -> Self {
-        Self { result: JobResult::default(), artifacts: Vec::new(), start, publish }
+        Self {
+            result: JobResult::default(),
+            artifacts: Vec::new(),
+            start,
+            publish,
+        }
     }
 
     pub fn add(&mut self, name: &str, artifact: Artifact) {
@@ -94,7 +115,10 @@ impl<'a> Publisher<'a> {
     /// The tables of a level inside a fiber have `inner_` in front, once for each level.
     pub fn add_tables(&mut self, tables: Vec<(&str, Table)>, depth: usize) {
         for (name, table) in tables {
-            self.add(&format!("{}{}{name}", Artifact::TABLE_PREFIX, "inner_".repeat(depth)), Artifact::Table(table));
+            self.add(
+                &format!("{}{}{name}", Artifact::TABLE_PREFIX, "inner_".repeat(depth)),
+                Artifact::Table(table),
+            );
         }
     }
 
@@ -110,8 +134,21 @@ impl<'a> Publisher<'a> {
     }
 
     pub fn skip_unless_done(&mut self, stage: Stage, reason: &'static str) {
-        let JobResult { operator, fiber_test, reduction, validation, skipped, .. } = &mut self.result;
-        if ![operator.is_some(), fiber_test.is_some(), reduction.is_some(), validation.is_some()][stage as usize] {
+        let JobResult {
+            operator,
+            fiber_test,
+            reduction,
+            validation,
+            skipped,
+            ..
+        } = &mut self.result;
+        if ![
+            operator.is_some(),
+            fiber_test.is_some(),
+            reduction.is_some(),
+            validation.is_some(),
+        ][stage as usize]
+        {
             skipped.push(Skipped { stage, reason });
         }
     }
@@ -123,6 +160,9 @@ impl<'a> Publisher<'a> {
             seconds: self.start.elapsed().as_secs_f64(),
             solver_seconds: study.sampler.solver_time.as_secs_f64(),
         };
-        (self.publish)(Findings { result: self.result.clone(), artifacts: std::mem::take(&mut self.artifacts) });
+        (self.publish)(Findings {
+            result: self.result.clone(),
+            artifacts: std::mem::take(&mut self.artifacts),
+        });
     }
 }

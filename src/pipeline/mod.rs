@@ -19,14 +19,25 @@ use findings::Publisher;
 const SHARES: [f64; 4] = [0.45, 0.15, 0.5, 1.0];
 
 /// Calls `publish` after each stage, with the result so far and the artifacts that are new or changed.
-pub fn run(job: &Job, resources: &Resources, publish: &mut dyn FnMut(Findings)) -> Result<(), Failure> {
-    let mut study = Study { job, sampler: Sampler::new(job, resources), warnings: Vec::new() };
+pub fn run(
+    job: &Job,
+    resources: &Resources,
+    publish: &mut dyn FnMut(Findings),
+) -> Result<(), Failure> {
+    let mut study = Study {
+        job,
+        sampler: Sampler::new(job, resources),
+        warnings: Vec::new(),
+    };
     let mut publisher = Publisher::new(Instant::now(), publish);
     let last = job.last_stage();
     let unfinished = match run_stages(&mut study, last, &mut publisher) {
         // A later stage that cannot be paid for must not cost the user the earlier ones.
         Err(failure @ Failure::OutOfSteps { .. }) if publisher.result.operator.is_some() => {
-            study.warn("unresolved", format!("Not every stage could run: {failure}."));
+            study.warn(
+                "unresolved",
+                format!("Not every stage could run: {failure}."),
+            );
             Some("the step budget ran out")
         }
         ended => ended?,
@@ -46,11 +57,22 @@ pub fn run(job: &Job, resources: &Resources, publish: &mut dyn FnMut(Findings)) 
 }
 
 /// Returns why it stopped before `last`, if it did.
-fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Result<Option<&'static str>, Failure> {
+fn run_stages(
+    study: &mut Study,
+    last: Stage,
+    publisher: &mut Publisher,
+) -> Result<Option<&'static str>, Failure> {
     let (job, weights) = (study.job, estimate::stage_weights(study.job));
     let begin = |study: &mut Study, stage: Stage| {
-        let left_for_later: f64 = SHARES[stage as usize..=last as usize].iter().map(|share| 1.0 - share).product();
-        study.sampler.begin_stage(stage, SHARES[stage as usize] / (1.0 - left_for_later), weights[stage as usize]);
+        let left_for_later: f64 = SHARES[stage as usize..=last as usize]
+            .iter()
+            .map(|share| 1.0 - share)
+            .product();
+        study.sampler.begin_stage(
+            stage,
+            SHARES[stage as usize] / (1.0 - left_for_later),
+            weights[stage as usize],
+        );
     };
 
     begin(study, Stage::Operator);
@@ -58,9 +80,16 @@ fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Resu
     let usable = !operator.scene.eigenfunctions.is_empty() && !operator.scene.cloud.is_empty();
     let mut slow = usable.then(|| SlowVariable::candidates(&operator.scene, 1).swap_remove(0));
     publisher.result.operator = Some(operator.report.clone());
-    publisher.add(Artifact::MATRIX, Artifact::Matrix(std::mem::replace(&mut operator.matrix, Matrix::zero((0, 0)))));
+    publisher.add(
+        Artifact::MATRIX,
+        Artifact::Matrix(std::mem::replace(
+            &mut operator.matrix,
+            Matrix::zero((0, 0)),
+        )),
+    );
     publisher.add_tables(operator::tables(&operator, slow.as_ref()), 0);
-    slow.iter().for_each(|slow| publisher.add_model(study, slow, None));
+    slow.iter()
+        .for_each(|slow| publisher.add_model(study, slow, None));
     if last == Stage::Operator || operator.obstacle.is_some() {
         return Ok(operator.obstacle);
     }
@@ -76,15 +105,21 @@ fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Resu
             publisher.add_tables(fiber_test::tables(scene, tested), depth);
         }
         publisher.add_model(study, slow.insert(tested.slow.clone()), None);
-        if last == Stage::FiberTest || (tested.verdict() == Verdict::NotMultiscale && job.listed_stages.is_none()) {
-            return Ok(Some("the verdict is not_multiscale; list the stage under `stages` to force it"));
+        if last == Stage::FiberTest
+            || (tested.verdict() == Verdict::NotMultiscale && job.listed_stages.is_none())
+        {
+            return Ok(Some(
+                "the verdict is not_multiscale; list the stage under `stages` to force it",
+            ));
         }
         if tested.verdict() != Verdict::Multiscale {
             study.warn("not_separated", "The SDE was fitted although the time scales are not shown to be separated, so θ alone may not predict its own future.");
         }
         publisher.publish(study);
     }
-    let Some(slow) = slow.filter(|_| last >= Stage::Reduction) else { return Ok(None) };
+    let Some(slow) = slow.filter(|_| last >= Stage::Reduction) else {
+        return Ok(None);
+    };
 
     begin(study, Stage::Reduction);
     if job.system.domain.absorbs() {
@@ -93,10 +128,20 @@ fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Resu
             "The fitted SDE describes the orbits that survive one lag. It reflects where the system absorbs.",
         );
     }
-    let reduced = reduction::run(study, scene, &slow, test.as_ref().map(FiberTest::fast_rate), &job.reduction)?;
+    let reduced = reduction::run(
+        study,
+        scene,
+        &slow,
+        test.as_ref().map(FiberTest::fast_rate),
+        &job.reduction,
+    )?;
     publisher.add_tables(reduction::tables(&reduced), 0);
     publisher.add_model(study, &slow, Some(&reduced.model));
-    let mut innermost = &mut publisher.result.reduction.insert(reduction::Report::new(&reduced)).inner;
+    let mut innermost = &mut publisher
+        .result
+        .reduction
+        .insert(reduction::Report::new(&reduced))
+        .inner;
     let mut inner_tables = Vec::new();
     for (scene, tested) in test
         .iter()
@@ -104,12 +149,21 @@ fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Resu
         .skip(1)
         .take_while(|(_, tested)| tested.verdict() == Verdict::Multiscale)
     {
-        let inner =
-            reduction::run(study, scene, &tested.slow, Some(tested.fast_rate()), &ReductionSettings::default())?;
+        let inner = reduction::run(
+            study,
+            scene,
+            &tested.slow,
+            Some(tested.fast_rate()),
+            &ReductionSettings::default(),
+        )?;
         inner_tables.push(reduction::tables(&inner));
-        innermost = &mut innermost.insert(Box::new(reduction::Report::new(&inner))).inner;
+        innermost = &mut innermost
+            .insert(Box::new(reduction::Report::new(&inner)))
+            .inner;
     }
-    (1..).zip(inner_tables).for_each(|(depth, tables)| publisher.add_tables(tables, depth));
+    (1..)
+        .zip(inner_tables)
+        .for_each(|(depth, tables)| publisher.add_tables(tables, depth));
     if last == Stage::Reduction {
         return Ok(None);
     }
@@ -123,6 +177,11 @@ fn run_stages(study: &mut Study, last: Stage, publisher: &mut Publisher) -> Resu
 }
 
 /// The test of the full system, and then those inside its fibers.
-fn levels<'a>(scene: &'a Scene, test: &'a FiberTest) -> impl Iterator<Item = (&'a Scene, &'a FiberTest)> {
-    std::iter::successors(Some((scene, test)), |(_, test)| test.inner.as_deref().map(|(scene, test)| (scene, test)))
+fn levels<'a>(
+    scene: &'a Scene,
+    test: &'a FiberTest,
+) -> impl Iterator<Item = (&'a Scene, &'a FiberTest)> {
+    std::iter::successors(Some((scene, test)), |(_, test)| {
+        test.inner.as_deref().map(|(scene, test)| (scene, test))
+    })
 }

@@ -29,14 +29,21 @@ impl StoredJournal {
     }
 
     pub fn take_new(&self) -> Vec<(Key, Vec<u8>)> {
-        self.new.lock().map(|mut new| std::mem::take(&mut *new)).unwrap_or_default()
+        self.new
+            .lock()
+            .map(|mut new| std::mem::take(&mut *new))
+            .unwrap_or_default()
     }
 }
 
 impl Journal for StoredJournal {
     /// A checkpoint that cannot be read is computed again.
     fn recall(&self, key: &Key) -> Option<Vec<u8>> {
-        self.stored.get(key).and_then(|key| self.runtime.block_on(self.queue.store.checkpointed(self.job, key)).ok()?)
+        self.stored.get(key).and_then(|key| {
+            self.runtime
+                .block_on(self.queue.store.checkpointed(self.job, key))
+                .ok()?
+        })
     }
 
     fn record(&self, key: Key, bytes: Vec<u8>) {

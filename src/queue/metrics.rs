@@ -44,17 +44,27 @@ impl Metrics {
             jobs: Family::default(),
             ended: Family::default(),
             job_seconds: Histogram::new(exponential_buckets(0.25, 4.0, 10)),
-            request_seconds: Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.000_625, 2.0, 14))),
+            request_seconds: Family::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.000_625, 2.0, 14))
+            }),
         };
         let registry = &mut metrics.registry;
         registry.register("jobs", "Jobs in the database", metrics.jobs.clone());
-        registry.register("jobs_ended", "Jobs that have ended since the server started", metrics.ended.clone());
+        registry.register(
+            "jobs_ended",
+            "Jobs that have ended since the server started",
+            metrics.ended.clone(),
+        );
         registry.register(
             "job_duration_seconds",
             "Running time of jobs that succeeded or failed",
             metrics.job_seconds.clone(),
         );
-        registry.register("steps", "Integrator steps computed", metrics.steps_total.clone());
+        registry.register(
+            "steps",
+            "Integrator steps computed",
+            metrics.steps_total.clone(),
+        );
         registry.register(
             "steps_per_second",
             "Integrator steps a second, over the last two",
@@ -70,19 +80,31 @@ impl Metrics {
 
     pub(super) fn count_ended(&self, status: Status, seconds: Option<f64>) {
         self.ended.get_or_create(&by_status(status)).inc();
-        seconds.into_iter().for_each(|seconds| self.job_seconds.observe(seconds));
+        seconds
+            .into_iter()
+            .for_each(|seconds| self.job_seconds.observe(seconds));
     }
 
     /// The labels must come from a fixed set, and never from the request's own text.
     pub fn count_request(&self, method: &str, route: &str, status: u16, seconds: f64) {
-        let labels = vec![("method", method.to_owned()), ("route", route.to_owned()), ("status", status.to_string())];
+        let labels = vec![
+            ("method", method.to_owned()),
+            ("route", route.to_owned()),
+            ("status", status.to_string()),
+        ];
         self.request_seconds.get_or_create(&labels).observe(seconds);
     }
 
     pub(super) fn sample_speed(&self) {
-        if let Some(mut last) = self.last_sample.lock().ok().filter(|last| last.0.elapsed() >= SPEED_WINDOW) {
+        if let Some(mut last) = self
+            .last_sample
+            .lock()
+            .ok()
+            .filter(|last| last.0.elapsed() >= SPEED_WINDOW)
+        {
             let steps = self.steps.load(Ordering::Relaxed);
-            self.steps_per_second.set(((steps - last.1) as f64 / last.0.elapsed().as_secs_f64()) as i64);
+            self.steps_per_second
+                .set(((steps - last.1) as f64 / last.0.elapsed().as_secs_f64()) as i64);
             *last = (Instant::now(), steps);
         }
     }
@@ -92,9 +114,12 @@ impl Metrics {
             let count = store.count(status).await?;
             self.jobs.get_or_create(&by_status(status)).set(count);
         }
-        self.steps_total.inner().store(self.steps.load(Ordering::Relaxed), Ordering::Relaxed);
+        self.steps_total
+            .inner()
+            .store(self.steps.load(Ordering::Relaxed), Ordering::Relaxed);
         let mut text = String::new();
-        prometheus_client::encoding::text::encode(&mut text, &self.registry).expect("a string takes any text");
+        prometheus_client::encoding::text::encode(&mut text, &self.registry)
+            .expect("a string takes any text");
         Ok(text)
     }
 }

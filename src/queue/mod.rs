@@ -44,14 +44,33 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub async fn new(store: Store, executor: Arc<dyn Executor>, settings: Settings) -> Result<Arc<Self>, StoreError> {
+    pub async fn new(
+        store: Store,
+        executor: Arc<dyn Executor>,
+        settings: Settings,
+    ) -> Result<Arc<Self>, StoreError> {
         store.recover().await?;
         let (running, wake, changes) = (Mutex::default(), Notify::new(), watch::Sender::new(false));
-        Ok(Arc::new(Self { store, settings, metrics: Metrics::new(), executor, running, wake, changes }))
+        Ok(Arc::new(Self {
+            store,
+            settings,
+            metrics: Metrics::new(),
+            executor,
+            running,
+            wake,
+            changes,
+        }))
     }
 
-    pub async fn submit(&self, job: &Job, idempotency_key: Option<&str>) -> Result<Submission, StoreError> {
-        let submission = self.store.submit(job, idempotency_key, self.settings.max_queued).await?;
+    pub async fn submit(
+        &self,
+        job: &Job,
+        idempotency_key: Option<&str>,
+    ) -> Result<Submission, StoreError> {
+        let submission = self
+            .store
+            .submit(job, idempotency_key, self.settings.max_queued)
+            .await?;
         if let Submission::Queued(record) = &submission {
             tracing::info!(job = %record.id, name = ?record.name, "job accepted");
             self.wake.notify_one();
@@ -93,7 +112,9 @@ impl Queue {
     }
 
     fn running(&self) -> MutexGuard<'_, HashMap<i64, Arc<Run>>> {
-        self.running.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+        self.running
+            .lock()
+            .unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
     /// Runs jobs until `shutdown`, and then checkpoints and pauses those that are running.
@@ -122,12 +143,16 @@ impl Queue {
         while let Some(least_served) = self.store.least_served().await? {
             let running: Vec<Arc<Run>> = self.running().values().cloned().collect();
             // After a crash, jobs come back one at a time, so that an innocent one does not share the blame.
-            if running.iter().any(|run| run.is_suspect() || run.is_interrupted()) {
+            if running
+                .iter()
+                .any(|run| run.is_suspect() || run.is_interrupted())
+            {
                 break;
             }
             if running.len() >= self.settings.max_running {
                 let had_their_turn = running.iter().filter(|run| {
-                    run.turn_seconds() > SHORTEST_TURN && run.seconds() > 2.0 * least_served + SHORTEST_TURN
+                    run.turn_seconds() > SHORTEST_TURN
+                        && run.seconds() > 2.0 * least_served + SHORTEST_TURN
                 });
                 had_their_turn
                     .max_by(|a, b| a.seconds().total_cmp(&b.seconds()))
@@ -135,7 +160,9 @@ impl Queue {
                     .for_each(|run| run.interrupt());
                 break;
             }
-            let Some(claim) = self.store.claim().await? else { break };
+            let Some(claim) = self.store.claim().await? else {
+                break;
+            };
             let run = Arc::new(Run::new(claim));
             self.running().insert(run.claim.number, run.clone());
             runs.spawn(run.supervise(self.clone()));

@@ -59,7 +59,9 @@ impl Run {
     }
 
     pub(super) fn is_suspect(&self) -> bool {
-        self.claim.attempts > 1 && !self.progressed.load(Ordering::Relaxed) && self.turn_seconds() < SUSPICION_SECONDS
+        self.claim.attempts > 1
+            && !self.progressed.load(Ordering::Relaxed)
+            && self.turn_seconds() < SUSPICION_SECONDS
     }
 
     pub(super) fn interrupt(&self) {
@@ -73,7 +75,11 @@ impl Run {
 
     fn standing(&self) -> Standing {
         let progress = self.gauge.read();
-        Standing { stage: progress.stage.name(), fraction: progress.fraction, run_seconds: self.seconds() }
+        Standing {
+            stage: progress.stage.name(),
+            fraction: progress.fraction,
+            run_seconds: self.seconds(),
+        }
     }
 
     pub(super) async fn supervise(self: Arc<Self>, queue: Arc<Queue>) {
@@ -99,19 +105,32 @@ impl Run {
     }
 
     async fn record(&self, queue: &Queue, ending: &Ending) -> Result<(), StoreError> {
-        let Ending::Finished(error) = ending else { return queue.store.pause(self.claim.number).await };
-        if queue.store.finish(self.claim.number, &self.standing(), error.as_ref()).await? {
+        let Ending::Finished(error) = ending else {
+            return queue.store.pause(self.claim.number).await;
+        };
+        if queue
+            .store
+            .finish(self.claim.number, &self.standing(), error.as_ref())
+            .await?
+        {
             tracing::info!(job = %self.claim.id, seconds = self.seconds(), error = ?error.as_ref().map(|error| &error.message), "job ended");
-            queue
-                .metrics
-                .count_ended(if error.is_some() { Status::Failed } else { Status::Succeeded }, Some(self.seconds()));
+            queue.metrics.count_ended(
+                if error.is_some() {
+                    Status::Failed
+                } else {
+                    Status::Succeeded
+                },
+                Some(self.seconds()),
+            );
         }
         Ok(())
     }
 
     async fn follow(&self, queue: &Arc<Queue>) -> Result<Ending, StoreError> {
         let job = self.claim.number;
-        let Some((spec, _)) = queue.store.documents(job).await? else { return Ok(Ending::Interrupted) };
+        let Some((spec, _)) = queue.store.documents(job).await? else {
+            return Ok(Ending::Interrupted);
+        };
         let journal = Arc::new(StoredJournal::open(queue.clone(), job).await?);
         let resources = Resources {
             executor: queue.executor.clone(),
@@ -128,7 +147,10 @@ impl Run {
             .stack_size(8 << 20)
             .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))
         {
-            return Ok(Ending::Finished(Some(JobError::new("internal_error", error))));
+            return Ok(Ending::Finished(Some(JobError::new(
+                "internal_error",
+                error,
+            ))));
         }
         let mut next_checkpoint = tokio::time::Instant::now() + FIRST_CHECKPOINT;
         loop {
@@ -147,10 +169,18 @@ impl Run {
                 },
             }
             let entries = journal.take_new();
-            if !queue.store.checkpoint(job, &self.standing(), &entries).await? || self.is_interrupted() {
+            if !queue
+                .store
+                .checkpoint(job, &self.standing(), &entries)
+                .await?
+                || self.is_interrupted()
+            {
                 return Ok(Ending::Interrupted);
             }
-            let progressed = self.progressed.fetch_or(!entries.is_empty(), Ordering::Relaxed) || !entries.is_empty();
+            let progressed = self
+                .progressed
+                .fetch_or(!entries.is_empty(), Ordering::Relaxed)
+                || !entries.is_empty();
             next_checkpoint = tokio::time::Instant::now()
                 + if progressed || self.turn_seconds() > SUSPICION_SECONDS {
                     CHECKPOINT_INTERVAL
@@ -161,7 +191,12 @@ impl Run {
     }
 }
 
-fn compute(spec: &str, resources: &Resources, earlier_seconds: f64, messages: &mpsc::Sender<Message>) {
+fn compute(
+    spec: &str,
+    resources: &Resources,
+    earlier_seconds: f64,
+    messages: &mpsc::Sender<Message>,
+) {
     let outcome = catch_panic(|| {
         // The limits may have been lowered since the job was accepted.
         let job = pipeline::accept(spec.as_bytes(), &resources.limits)
@@ -172,6 +207,8 @@ fn compute(spec: &str, resources: &Resources, earlier_seconds: f64, messages: &m
         });
         ran.map_err(|failure| JobError::new(failure.code(), failure))
     });
-    let error = outcome.unwrap_or_else(|panic| Err(JobError::new("internal_error", panic))).err();
+    let error = outcome
+        .unwrap_or_else(|panic| Err(JobError::new("internal_error", panic)))
+        .err();
     let _ = messages.blocking_send(Message::Ended(error));
 }

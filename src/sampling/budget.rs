@@ -25,7 +25,14 @@ impl Budget {
     pub fn new(operations_per_step: f64, cap: Option<u64>, limit: u64) -> Self {
         let cap = cap.filter(|&cap| cap <= limit);
         let reserve = cap.map_or(DEFAULT_OPERATIONS / operations_per_step, |cap| cap as f64);
-        Self { spent: 0, operations_per_step, cap, limit, allowance: 0.0, reserve }
+        Self {
+            spent: 0,
+            operations_per_step,
+            cap,
+            limit,
+            allowance: 0.0,
+            reserve,
+        }
     }
 
     fn left(&self) -> f64 {
@@ -51,8 +58,16 @@ impl Budget {
     pub fn spend(&mut self, flows: u64, steps: u64) -> Result<(), Failure> {
         let needed = flows as f64 * steps as f64;
         if needed > self.left() {
-            let limit = if self.cap.is_some() { "the job's `max_steps`" } else { "the server's limit (max-steps)" };
-            return Err(Failure::OutOfSteps { needed, left: self.left(), limit });
+            let limit = if self.cap.is_some() {
+                "the job's `max_steps`"
+            } else {
+                "the server's limit (max-steps)"
+            };
+            return Err(Failure::OutOfSteps {
+                needed,
+                left: self.left(),
+                limit,
+            });
         }
         self.spent += flows * steps;
         self.allowance -= flows as f64 * self.operations(steps) / self.operations_per_step;

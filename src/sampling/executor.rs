@@ -46,7 +46,12 @@ impl LocalExecutor {
             .num_threads(threads)
             .thread_name(|index| format!("batch-{index}"))
             .build()?;
-        Ok(Self { tasks: Arc::new(Mutex::new(Turns::new())), pool, backend, steppers: Mutex::default() })
+        Ok(Self {
+            tasks: Arc::new(Mutex::new(Turns::new())),
+            pool,
+            backend,
+            steppers: Mutex::default(),
+        })
     }
 
     pub fn threads(&self) -> usize {
@@ -56,22 +61,43 @@ impl LocalExecutor {
     fn stepper(&self, round: &Round) -> Arc<Stepper> {
         let key = key_of(&(&round.system, round.dt));
         let mut steppers = self.steppers.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = steppers.iter().position(|(other, _)| *other == key).and_then(|at| steppers.remove(at));
-        let entry = known.unwrap_or_else(|| (key, Arc::new(Stepper::new(&round.system, round.dt, self.backend))));
+        let known = steppers
+            .iter()
+            .position(|(other, _)| *other == key)
+            .and_then(|at| steppers.remove(at));
+        let entry = known.unwrap_or_else(|| {
+            (
+                key,
+                Arc::new(Stepper::new(&round.system, round.dt, self.backend)),
+            )
+        });
         steppers.push_front(entry.clone());
         steppers.truncate(KEPT_STEPPERS);
         entry.1
     }
 
     /// Queues a batch on its own. `deliver` is not called if it is stopped.
-    pub fn spawn(&self, round: Arc<Round>, batch: Batch, stop: Stop, deliver: impl FnOnce(Reply) + Send + 'static) {
+    pub fn spawn(
+        &self,
+        round: Arc<Round>,
+        batch: Batch,
+        stop: Stop,
+        deliver: impl FnOnce(Reply) + Send + 'static,
+    ) {
         let stepper = self.stepper(&round);
-        self.queue(&mut Share::default(), 0, task(round, stepper, batch, stop, deliver));
+        self.queue(
+            &mut Share::default(),
+            0,
+            task(round, stepper, batch, stop, deliver),
+        );
     }
 
     fn queue(&self, share: &mut Share, cost: u64, task: Task) {
         let tasks = self.tasks.clone();
-        tasks.lock().unwrap_or_else(PoisonError::into_inner).push(share, cost, task);
+        tasks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(share, cost, task);
         // Which task runs is decided when a thread is free.
         self.pool.spawn_fifo(move || {
             let next = tasks.lock().unwrap_or_else(PoisonError::into_inner).pop();
@@ -87,17 +113,25 @@ fn task(
     stop: Stop,
     deliver: impl FnOnce(Reply) + Send + 'static,
 ) -> Task {
-    Box::new(move || match catch_panic(|| stop.check().and_then(|()| round.run(&batch, &stepper, &stop))) {
-        Ok(Ok(output)) => deliver((batch.index, Ok(output))),
-        Ok(Err(Stopped)) => {}
-        Err(message) => deliver((batch.index, Err(message))),
+    Box::new(move || {
+        match catch_panic(|| {
+            stop.check()
+                .and_then(|()| round.run(&batch, &stepper, &stop))
+        }) {
+            Ok(Ok(output)) => deliver((batch.index, Ok(output))),
+            Ok(Err(Stopped)) => {}
+            Err(message) => deliver((batch.index, Err(message))),
+        }
     })
 }
 
 /// Turns a panic into its message, so that it fails one job and not the process.
 pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
+        let text = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or_else(|| panic.downcast_ref::<&str>().copied());
         format!("internal error: {}", text.unwrap_or("a panic"))
     })
 }
@@ -131,9 +165,18 @@ impl Dispatch for LocalDispatch<'_> {
     }
 
     fn send(&mut self, batch: Batch) {
-        let (replies, cost) = (self.replies.clone(), batch.flows() as f64 * self.round.operations_per_flow);
+        let (replies, cost) = (
+            self.replies.clone(),
+            batch.flows() as f64 * self.round.operations_per_flow,
+        );
         let deliver = move |reply| _ = replies.send(reply);
-        let task = task(self.round.clone(), self.stepper.clone(), batch, self.stop.clone(), deliver);
+        let task = task(
+            self.round.clone(),
+            self.stepper.clone(),
+            batch,
+            self.stop.clone(),
+            deliver,
+        );
         self.executor.queue(&mut self.share, cost as u64, task);
     }
 }

@@ -35,18 +35,29 @@ impl Flights {
     pub fn on(held: &LevelSet, intervals: impl IntoIterator<Item = u64>) -> Self {
         let project = !held.conditions.is_empty();
         let legs = intervals.into_iter().flat_map(|steps| {
-            let parts = if project { steps.clamp(1, PROJECTIONS) } else { 1 };
+            let parts = if project {
+                steps.clamp(1, PROJECTIONS)
+            } else {
+                1
+            };
             (1..=parts).map(move |part| Leg {
                 steps: steps * part / parts - steps * (part - 1) / parts,
                 project,
                 record: part == parts,
             })
         });
-        Self { held: held.clone(), legs: legs.collect(), scatter: 0.0, boxes: None }
+        Self {
+            held: held.clone(),
+            legs: legs.collect(),
+            scatter: 0.0,
+            boxes: None,
+        }
     }
 
     pub fn steps(&self) -> u64 {
-        self.legs.iter().fold(0, |sum, leg| sum.saturating_add(leg.steps))
+        self.legs
+            .iter()
+            .fold(0, |sum, leg| sum.saturating_add(leg.steps))
     }
 
     pub(super) fn values_per_record(&self, dimension: usize) -> usize {
@@ -65,15 +76,25 @@ impl Flights {
         rng: &mut impl Rng,
         stop: &Stop,
     ) -> Result<Vec<f64>, Stopped> {
-        let (width, stride) = (self.values_per_record(domain.dimension()), self.values_per_flight(domain.dimension()));
-        let mut points: Vec<Point> =
-            starts.iter().flat_map(|start| std::iter::repeat_n(start.point, start.count as usize)).collect();
+        let (width, stride) = (
+            self.values_per_record(domain.dimension()),
+            self.values_per_flight(domain.dimension()),
+        );
+        let mut points: Vec<Point> = starts
+            .iter()
+            .flat_map(|start| std::iter::repeat_n(start.point, start.count as usize))
+            .collect();
         let mut values = vec![f64::NAN; points.len() * stride];
-        for (points, values) in points.chunks_mut(10 * LANES).zip(values.chunks_mut(10 * LANES * stride)) {
+        for (points, values) in points
+            .chunks_mut(10 * LANES)
+            .zip(values.chunks_mut(10 * LANES * stride))
+        {
             if self.scatter > 0.0 {
                 points.iter_mut().for_each(|point| {
                     *point = self.held.region.point(|k, axis| {
-                        axis.confine(point[k] + self.scatter * axis.width() * rng.random_range(-1.0..1.0))
+                        axis.confine(
+                            point[k] + self.scatter * axis.width() * rng.random_range(-1.0..1.0),
+                        )
                     })
                 });
             }
@@ -86,7 +107,9 @@ impl Flights {
                     }
                     match &self.boxes {
                         _ if !leg.record => {}
-                        Some(boxes) if domain.fate(point).survives() => values[offset] = boxes.box_of(point) as f64,
+                        Some(boxes) if domain.fate(point).survives() => {
+                            values[offset] = boxes.box_of(point) as f64
+                        }
                         Some(_) => {}
                         None => values[offset..offset + width].copy_from_slice(&point[..width]),
                     }
@@ -113,7 +136,8 @@ impl Records {
 
     /// The point as it was recorded, whatever became of the orbit.
     pub fn raw(&self, flight: usize, record: usize) -> Point {
-        self.domain.point(|k, _| self.values[flight * self.stride + record * self.width + k])
+        self.domain
+            .point(|k, _| self.values[flight * self.stride + record * self.width + k])
     }
 
     /// `None` if the orbit was absorbed, diverged or lost its fiber.
@@ -123,6 +147,8 @@ impl Records {
 
     /// The box in a flight's only record.
     pub fn box_reached(&self, flight: usize) -> Option<usize> {
-        Some(self.values[flight]).filter(|value| !value.is_nan()).map(|value| value as usize)
+        Some(self.values[flight])
+            .filter(|value| !value.is_nan())
+            .map(|value| value as usize)
     }
 }

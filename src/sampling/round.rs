@@ -71,7 +71,10 @@ impl Start {
         points
             .iter()
             .enumerate()
-            .map(move |(index, &point)| Self { point, count: share(index + 1) - share(index) })
+            .map(move |(index, &point)| Self {
+                point,
+                count: share(index + 1) - share(index),
+            })
             .filter(|start| start.count > 0)
     }
 }
@@ -103,14 +106,21 @@ impl Round {
         let mut rng = generator(&(self.stream, batch.index as u64));
         let domain = &self.system.domain;
         match &self.work {
-            Work::Rows(rows) => rows.run(&batch.starts, domain, stepper, &mut rng, stop).map(Output::Rows),
-            Work::Flights(flights) => flights.run(&batch.starts, domain, stepper, &mut rng, stop).map(Output::Records),
+            Work::Rows(rows) => rows
+                .run(&batch.starts, domain, stepper, &mut rng, stop)
+                .map(Output::Rows),
+            Work::Flights(flights) => flights
+                .run(&batch.starts, domain, stepper, &mut rng, stop)
+                .map(Output::Records),
         }
     }
 
     /// Cuts `starts` into batches, each with the position of its first start. The cut depends on the work
     /// alone, and never on the number of threads.
-    pub(super) fn batches<'a>(&self, starts: &'a [Start]) -> impl Iterator<Item = (usize, Batch)> + use<'a> {
+    pub(super) fn batches<'a>(
+        &self,
+        starts: &'a [Start],
+    ) -> impl Iterator<Item = (usize, Batch)> + use<'a> {
         let total: u64 = starts.iter().map(|start| start.count).sum();
         let flows = ((BATCH_OPERATIONS / self.operations_per_flow) as u64)
             .min(total.div_ceil(LEAST_BATCHES))
@@ -118,8 +128,18 @@ impl Round {
         let flows = flows.max(1).next_multiple_of(LANES as u64);
         let (mut next, mut taken) = (0, 0);
         (0..).map_while(move |index| {
-            let (first, mut batch, mut room) = (next, Batch { index, starts: Vec::new() }, flows);
-            while let Some(start) = starts.get(next).filter(|_| room > 0 && batch.starts.len() < MOST_STARTS) {
+            let (first, mut batch, mut room) = (
+                next,
+                Batch {
+                    index,
+                    starts: Vec::new(),
+                },
+                flows,
+            );
+            while let Some(start) = starts
+                .get(next)
+                .filter(|_| room > 0 && batch.starts.len() < MOST_STARTS)
+            {
                 let count = room.min(start.count - taken);
                 batch.starts.push(Start { count, ..*start });
                 (room, taken) = (room - count, taken + count);

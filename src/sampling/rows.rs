@@ -40,10 +40,16 @@ impl Row {
         if other.samples == 0 {
             return;
         }
-        (self.samples, self.absorbed) = (self.samples + other.samples, self.absorbed + other.absorbed);
-        (self.escaped, self.diverged) = (self.escaped + other.escaped, self.diverged + other.diverged);
+        (self.samples, self.absorbed) =
+            (self.samples + other.samples, self.absorbed + other.absorbed);
+        (self.escaped, self.diverged) =
+            (self.escaped + other.escaped, self.diverged + other.diverged);
         self.diverged_variable = self.diverged_variable.max(other.diverged_variable);
-        self.sums.as_flattened_mut().iter_mut().zip(other.sums.as_flattened()).for_each(|(sum, more)| *sum += more);
+        self.sums
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(other.sums.as_flattened())
+            .for_each(|(sum, more)| *sum += more);
         self.weights.extend(other.weights);
         self.weights.sort_by_key(|entry| entry.0);
         self.weights.dedup_by(|later, kept| {
@@ -64,10 +70,22 @@ impl Rows {
         rng: &mut impl Rng,
         stop: &Stop,
     ) -> Result<Vec<Row>, Stopped> {
-        let mut rows = vec![Row { sums: vec![[0.0; 2]; domain.dimension()], ..Row::default() }; starts.len()];
-        let mut bins = Bins { weights: vec![0.0; self.grid.cells()], touched: Vec::new() };
+        let mut rows = vec![
+            Row {
+                sums: vec![[0.0; 2]; domain.dimension()],
+                ..Row::default()
+            };
+            starts.len()
+        ];
+        let mut bins = Bins {
+            weights: vec![0.0; self.grid.cells()],
+            touched: Vec::new(),
+        };
         let mut owners = starts.iter().enumerate().flat_map(|(index, start)| {
-            std::iter::repeat_n((index, self.grid.cell_of(&start.point)), start.count as usize)
+            std::iter::repeat_n(
+                (index, self.grid.cell_of(&start.point)),
+                start.count as usize,
+            )
         });
         loop {
             let chunk: Vec<(usize, usize)> = owners.by_ref().take(20 * LANES).collect();
@@ -77,7 +95,13 @@ impl Rows {
             let anywhere = self.interpolation == Interpolation::Nearest;
             let mut points: Vec<Point> = chunk
                 .iter()
-                .map(|&(index, cell)| if anywhere { self.grid.random_point(cell, rng) } else { starts[index].point })
+                .map(|&(index, cell)| {
+                    if anywhere {
+                        self.grid.random_point(cell, rng)
+                    } else {
+                        starts[index].point
+                    }
+                })
                 .collect();
             stepper.advance(&mut points, self.steps, rng, stop)?;
             for (&(index, _), image) in chunk.iter().zip(&points) {
@@ -94,14 +118,19 @@ impl Rows {
         row.samples += 1;
         match fate {
             Fate::Absorbed => row.absorbed += 1,
-            Fate::Diverged(variable) => (row.diverged, row.diverged_variable) = (row.diverged + 1, variable),
+            Fate::Diverged(variable) => {
+                (row.diverged, row.diverged_variable) = (row.diverged + 1, variable)
+            }
             Fate::Inside | Fate::Escaped(_) => {
                 row.escaped += u64::from(fate != Fate::Inside);
-                for ((sums, axis), x) in row.sums.iter_mut().zip(&self.grid.window.axes).zip(image) {
+                for ((sums, axis), x) in row.sums.iter_mut().zip(&self.grid.window.axes).zip(image)
+                {
                     let offset = axis.confine(*x) - axis.low;
                     *sums = [sums[0] + offset, sums[1] + offset * offset];
                 }
-                self.grid.spread(image, self.interpolation, |cell, weight| bins.add(cell, weight));
+                self.grid.spread(image, self.interpolation, |cell, weight| {
+                    bins.add(cell, weight)
+                });
             }
         }
     }
@@ -124,6 +153,14 @@ impl Bins {
     fn take(&mut self) -> Vec<(u32, f32)> {
         self.touched.sort_unstable();
         self.touched.dedup();
-        self.touched.drain(..).map(|cell| (cell, std::mem::take(&mut self.weights[cell as usize]) as f32)).collect()
+        self.touched
+            .drain(..)
+            .map(|cell| {
+                (
+                    cell,
+                    std::mem::take(&mut self.weights[cell as usize]) as f32,
+                )
+            })
+            .collect()
     }
 }

@@ -12,7 +12,8 @@ use serde::de::DeserializeOwned;
 use super::journal::{encode, key_of};
 use super::round::{Work, generator};
 use super::{
-    Budget, ENGINE_VERSION, Executor, Failure, Flights, Gauge, Journal, Key, Output, Records, Round, Row, Rows, Start,
+    Budget, ENGINE_VERSION, Executor, Failure, Flights, Gauge, Journal, Key, Output, Records,
+    Round, Row, Rows, Start,
 };
 use crate::spec::{Job, Limits, Stage};
 use crate::stepper::{System, operations_per_step};
@@ -39,13 +40,22 @@ pub struct Resources {
 
 impl Resources {
     /// Runs both, side by side if that is allowed.
-    pub fn join<T: Send>(&self, first: impl FnOnce() -> T, second: impl FnOnce() -> T + Send) -> (T, T) {
+    pub fn join<T: Send>(
+        &self,
+        first: impl FnOnce() -> T,
+        second: impl FnOnce() -> T + Send,
+    ) -> (T, T) {
         if !self.parallel {
             return (first(), second());
         }
         std::thread::scope(|scope| {
             let second = scope.spawn(second);
-            (first(), second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            (
+                first(),
+                second
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            )
         })
     }
 }
@@ -77,7 +87,11 @@ impl<'a> Sampler<'a> {
     pub fn new(job: &Job, resources: &'a Resources) -> Self {
         Self {
             resources,
-            budget: Budget::new(operations_per_step(&job.system), job.max_steps, resources.limits.max_steps),
+            budget: Budget::new(
+                operations_per_step(&job.system),
+                job.max_steps,
+                resources.limits.max_steps,
+            ),
             solver_time: Duration::ZERO,
             system: job.system.clone(),
             stream: [job.seed, 0, 0],
@@ -134,7 +148,12 @@ impl<'a> Sampler<'a> {
         }
         let (start, value) = (Instant::now(), compute(self.resources)?);
         self.solver_time += start.elapsed();
-        if let Some(journal) = self.resources.journal.as_ref().filter(|_| start.elapsed() > WORTH_KEEPING) {
+        if let Some(journal) = self
+            .resources
+            .journal
+            .as_ref()
+            .filter(|_| start.elapsed() > WORTH_KEEPING)
+        {
             journal.record(self.history, encode(&value));
         }
         Ok(value)
@@ -145,37 +164,63 @@ impl<'a> Sampler<'a> {
     }
 
     /// Adds the samples of each start to its row.
-    pub fn fill_rows(&mut self, dt: f64, work: Rows, starts: &[Start], rows: &mut [Row]) -> Result<(), Failure> {
+    pub fn fill_rows(
+        &mut self,
+        dt: f64,
+        work: Rows,
+        starts: &[Start],
+        rows: &mut [Row],
+    ) -> Result<(), Failure> {
         /// An entry stands in a row, in the matrix and in the matrix's stored form.
         const BYTES_PER_ENTRY: f64 = 36.0;
-        let (limit, mut entries) =
-            (self.resources.limits.max_memory_bytes as f64, rows.iter().map(|row| row.weights.len()).sum::<usize>());
+        let (limit, mut entries) = (
+            self.resources.limits.max_memory_bytes as f64,
+            rows.iter().map(|row| row.weights.len()).sum::<usize>(),
+        );
         self.run(dt, Work::Rows(work), starts, |first, output| {
-            let Output::Rows(parts) = output else { return Err(mismatch()) };
+            let Output::Rows(parts) = output else {
+                return Err(mismatch());
+            };
             for (row, part) in rows[first..].iter_mut().zip(parts) {
                 entries -= row.weights.len();
                 row.merge(part);
                 entries += row.weights.len();
             }
-            within_memory("the operator's matrix", BYTES_PER_ENTRY * entries as f64, limit)
+            within_memory(
+                "the operator's matrix",
+                BYTES_PER_ENTRY * entries as f64,
+                limit,
+            )
         })
     }
 
     pub fn fly(&mut self, dt: f64, flights: Flights, starts: &[Start]) -> Result<Records, Failure> {
         let domain = self.system.domain.clone();
-        let (width, stride) =
-            (flights.values_per_record(domain.dimension()), flights.values_per_flight(domain.dimension()));
+        let (width, stride) = (
+            flights.values_per_record(domain.dimension()),
+            flights.values_per_flight(domain.dimension()),
+        );
         self.ensure_memory(
             "the end points of the samples",
-            starts.iter().map(|start| 16.0 * start.count as f64 * stride as f64).sum(),
+            starts
+                .iter()
+                .map(|start| 16.0 * start.count as f64 * stride as f64)
+                .sum(),
         )?;
         let mut values = Vec::new();
         self.run(dt, Work::Flights(flights), starts, |_, output| {
-            let Output::Records(more) = output else { return Err(mismatch()) };
+            let Output::Records(more) = output else {
+                return Err(mismatch());
+            };
             values.extend(more);
             Ok(())
         })?;
-        Ok(Records { values, width, stride, domain })
+        Ok(Records {
+            values,
+            width,
+            stride,
+            domain,
+        })
     }
 
     /// Hands the outputs to `merge` in the order of the batches, each with the position of its first start.
@@ -186,7 +231,10 @@ impl<'a> Sampler<'a> {
         starts: &[Start],
         mut merge: impl FnMut(usize, Output) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
-        let (flows, steps) = (starts.iter().map(|start| start.count).sum::<u64>(), work.steps());
+        let (flows, steps) = (
+            starts.iter().map(|start| start.count).sum::<u64>(),
+            work.steps(),
+        );
         self.budget.spend(flows, steps)?;
         self.stream[2] += 1;
         let round = Arc::new(Round {
@@ -199,45 +247,75 @@ impl<'a> Sampler<'a> {
         let round_key = key_of(&(ENGINE_VERSION, &*round));
         let mut batches = round.batches(starts).peekable();
         let (sender, replies) = mpsc::channel();
-        let Resources { executor, journal, stop, gauge, .. } = self.resources;
+        let Resources {
+            executor,
+            journal,
+            stop,
+            gauge,
+            ..
+        } = self.resources;
         let mut dispatch = executor.begin(round, sender);
-        let progress_per_flow =
-            std::mem::replace(&mut self.share, 0.02) * (self.stage_end - gauge.read().fraction).max(0.0) / flows as f64;
+        let progress_per_flow = std::mem::replace(&mut self.share, 0.02)
+            * (self.stage_end - gauge.read().fraction).max(0.0)
+            / flows as f64;
         let (mut slots, mut merged, mut out) = (VecDeque::<Slot>::new(), 0, 0);
         while batches.peek().is_some() || !slots.is_empty() {
             stop.check()?;
             // One slow batch must not stall the rest, but what waits for it takes memory.
-            while let Some((first_start, batch)) =
-                batches.next_if(|_| out < dispatch.capacity() && slots.len() < 64 * dispatch.capacity())
+            while let Some((first_start, batch)) = batches
+                .next_if(|_| out < dispatch.capacity() && slots.len() < 64 * dispatch.capacity())
             {
                 let (key, flows) = (key_of(&(round_key, &batch)), batch.flows());
                 let output: Option<Output> = self.recall(&key);
                 let replayed = output.is_some();
-                slots.push_back(Slot { first_start, flows, key, output, replayed });
+                slots.push_back(Slot {
+                    first_start,
+                    flows,
+                    key,
+                    output,
+                    replayed,
+                });
                 if replayed {
                     break;
                 }
                 dispatch.send(batch);
                 out += 1;
             }
-            if let Some(Slot { first_start, flows, key, output: Some(output), replayed }) =
-                slots.pop_front_if(|slot| slot.output.is_some())
+            if let Some(Slot {
+                first_start,
+                flows,
+                key,
+                output: Some(output),
+                replayed,
+            }) = slots.pop_front_if(|slot| slot.output.is_some())
             {
                 merge(first_start, output)?;
                 (merged, self.history) = (merged + 1, key_of(&(self.history, key)));
                 let (mut progress, gain) = (gauge.lock(), progress_per_flow * flows as f64);
                 progress.fraction += gain;
-                progress.replayed = if replayed { progress.fraction } else { progress.replayed };
+                progress.replayed = if replayed {
+                    progress.fraction
+                } else {
+                    progress.replayed
+                };
                 continue;
             }
             gauge.lock().waiting_for_workers = dispatch.waiting_for_workers();
-            let Ok((index, outcome)) = replies.recv_timeout(POLL) else { continue };
-            if let Some(slot) =
-                index.checked_sub(merged).and_then(|at| slots.get_mut(at)).filter(|slot| slot.output.is_none())
+            let Ok((index, outcome)) = replies.recv_timeout(POLL) else {
+                continue;
+            };
+            if let Some(slot) = index
+                .checked_sub(merged)
+                .and_then(|at| slots.get_mut(at))
+                .filter(|slot| slot.output.is_none())
             {
                 let output = outcome.map_err(Failure::Batch)?;
-                journal.iter().for_each(|journal| journal.record(slot.key, encode(&output)));
-                self.resources.steps.fetch_add(slot.flows * steps, Ordering::Relaxed);
+                journal
+                    .iter()
+                    .for_each(|journal| journal.record(slot.key, encode(&output)));
+                self.resources
+                    .steps
+                    .fetch_add(slot.flows * steps, Ordering::Relaxed);
                 (slot.output, out) = (Some(output), out - 1);
             }
         }
@@ -247,7 +325,15 @@ impl<'a> Sampler<'a> {
 }
 
 fn within_memory(what: &'static str, needed: f64, limit: f64) -> Result<(), Failure> {
-    if needed > limit { Err(Failure::OutOfMemory { what, needed, limit }) } else { Ok(()) }
+    if needed > limit {
+        Err(Failure::OutOfMemory {
+            what,
+            needed,
+            limit,
+        })
+    } else {
+        Ok(())
+    }
 }
 
 fn mismatch() -> Failure {

@@ -16,7 +16,11 @@ pub struct Share(u128);
 
 impl<T> Turns<T> {
     pub fn new() -> Self {
-        Self { waiting: BTreeMap::new(), now: 0, arrivals: 0 }
+        Self {
+            waiting: BTreeMap::new(),
+            now: 0,
+            arrivals: 0,
+        }
     }
 
     pub fn push(&mut self, share: &mut Share, cost: u64, item: T) {
@@ -42,6 +46,9 @@ mod tests {
         (0..3).for_each(|_| turns.push(&mut large, 30, 'L'));
         assert_eq!(turns.pop(), Some('L'));
         (0..7).for_each(|_| turns.push(&mut small, 9, 's'));
-        assert_eq!(std::iter::from_fn(|| turns.pop()).collect::<String>(), "sssLsssLs");
+        assert_eq!(
+            std::iter::from_fn(|| turns.pop()).collect::<String>(),
+            "sssLsssLs"
+        );
     }
 }

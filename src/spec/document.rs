@@ -15,12 +15,18 @@ pub fn parse_document(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
     let text = decode(bytes).map_err(|detail| Fault::new("", detail))?;
     let (plain, repeats) = (to_plain_json(&text), RefCell::default());
     let mut parser = serde_json::Deserializer::from_str(&plain);
-    let parsed = Strict { parent: None, repeats: &repeats }
-        .deserialize(&mut parser)
-        .and_then(|value| parser.end().map(|()| value));
+    let parsed = Strict {
+        parent: None,
+        repeats: &repeats,
+    }
+    .deserialize(&mut parser)
+    .and_then(|value| parser.end().map(|()| value));
     match parsed {
         Ok(value) => Ok((value, repeats.into_inner())),
-        Err(error) => Err(Fault::new("", format!("not valid JSON: {error}{}", cure(&text, &plain, &error)))),
+        Err(error) => Err(Fault::new(
+            "",
+            format!("not valid JSON: {error}{}", cure(&text, &plain, &error)),
+        )),
     }
 }
 
@@ -31,15 +37,24 @@ fn to_plain_json(text: &str) -> String {
     while let Some(&first) = characters.get(at) {
         let rest = &characters[at..];
         let ignored = match rest {
-            ['/', '/', ..] | ['#', ..] => rest.iter().position(|c| matches!(c, '\n' | '\r')).unwrap_or(rest.len()),
-            ['/', '*', tail @ ..] => {
-                tail.windows(2).position(|pair| pair == ['*', '/']).map_or(rest.len(), |end| end + 4)
-            }
+            ['/', '/', ..] | ['#', ..] => rest
+                .iter()
+                .position(|c| matches!(c, '\n' | '\r'))
+                .unwrap_or(rest.len()),
+            ['/', '*', tail @ ..] => tail
+                .windows(2)
+                .position(|pair| pair == ['*', '/'])
+                .map_or(rest.len(), |end| end + 4),
             // Ctrl-Z ends a DOS file.
-            _ => usize::from(first.is_whitespace() || matches!(first, '\u{200B}' | '\u{FEFF}' | '\u{1A}')),
+            _ => usize::from(
+                first.is_whitespace() || matches!(first, '\u{200B}' | '\u{FEFF}' | '\u{1A}'),
+            ),
         };
         if ignored > 0 {
-            characters[at..at + ignored].iter_mut().filter(|c| **c != '\n').for_each(|c| *c = ' ');
+            characters[at..at + ignored]
+                .iter_mut()
+                .filter(|c| **c != '\n')
+                .for_each(|c| *c = ' ');
             at += ignored;
             continue;
         }
@@ -61,19 +76,28 @@ fn to_plain_json(text: &str) -> String {
 }
 
 fn cure(text: &str, plain: &str, error: &serde_json::Error) -> &'static str {
-    let line = plain.lines().nth(error.line().saturating_sub(1)).unwrap_or("");
+    let line = plain
+        .lines()
+        .nth(error.line().saturating_sub(1))
+        .unwrap_or("");
     let (before, after) = line.split_at(line.floor_char_boundary(error.column().saturating_sub(1)));
-    let digit_then_comma =
-        before.strip_suffix(',').is_some_and(|before| before.ends_with(|c: char| c.is_ascii_digit()));
+    let digit_then_comma = before
+        .strip_suffix(',')
+        .is_some_and(|before| before.ends_with(|c: char| c.is_ascii_digit()));
     match after.chars().next() {
         _ if text.trim().is_empty() => "; the body is empty",
         _ if text.starts_with('@') || text.trim_end().ends_with(".json") => {
             "; this is a file's name, not its content: use curl --data-binary @FILE"
         }
-        _ if error.is_eof() && !text.contains('\n') && (text.contains("//") || text.contains('#')) => {
+        _ if error.is_eof()
+            && !text.contains('\n')
+            && (text.contains("//") || text.contains('#')) =>
+        {
             "; a comment ran to the end because the line breaks are gone: use curl's --data-binary, not -d"
         }
-        Some('0'..='9') if digit_then_comma => "; a decimal comma is not understood, so write 0.5, not 0,5",
+        Some('0'..='9') if digit_then_comma => {
+            "; a decimal comma is not understood, so write 0.5, not 0,5"
+        }
         Some('“' | '”' | '„' | '‘' | '’' | '\'') => "; JSON needs plain double quotes",
         Some('.') => "; a number needs a digit before its point, as in 0.5",
         Some('*' | '/' | '^' | 'p') => "; a formula must be in quotes, as in \"2*pi\"",
@@ -90,7 +114,9 @@ struct Strict<'a> {
 
 impl Strict<'_> {
     fn pointer(&self) -> String {
-        self.parent.map_or_else(String::new, |(parent, key)| child_pointer(&parent.pointer(), &key.to_string()))
+        self.parent.map_or_else(String::new, |(parent, key)| {
+            child_pointer(&parent.pointer(), &key.to_string())
+        })
     }
 }
 
@@ -125,7 +151,10 @@ impl<'de> Visitor<'de> for Strict<'_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut items = Vec::new();
-        while let Some(item) = access.next_element_seed(Strict { parent: Some((&self, &items.len())), ..self })? {
+        while let Some(item) = access.next_element_seed(Strict {
+            parent: Some((&self, &items.len())),
+            ..self
+        })? {
             items.push(item);
         }
         Ok(Value::Array(items))
@@ -134,11 +163,18 @@ impl<'de> Visitor<'de> for Strict<'_> {
     fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut members = Map::new();
         while let Some(key) = access.next_key::<String>()? {
-            let child = Strict { parent: Some((&self, &key)), ..self };
+            let child = Strict {
+                parent: Some((&self, &key)),
+                ..self
+            };
             let value = access.next_value_seed(child)?;
-            if members.contains_key(&key) && self.repeats.borrow().len() < super::reader::MOST_FAULTS {
+            if members.contains_key(&key)
+                && self.repeats.borrow().len() < super::reader::MOST_FAULTS
+            {
                 let detail = format!("duplicate key {}; keep the one that you mean", quoted(&key));
-                self.repeats.borrow_mut().push(Fault::new(&child.pointer(), detail));
+                self.repeats
+                    .borrow_mut()
+                    .push(Fault::new(&child.pointer(), detail));
             }
             members.insert(key, value);
         }

@@ -20,23 +20,39 @@ pub fn read(reader: &mut Reader, root: &Entry, variables: Option<&[String]>) -> 
     };
     let boundaries = match root.get("boundary") {
         None => Some(vec![Boundary::Open; variables.len()]),
-        Some(all) if all.value.is_string() => {
-            reader.choice(&all, &BOUNDARIES).map(|boundary| vec![boundary; variables.len()])
-        }
+        Some(all) if all.value.is_string() => reader
+            .choice(&all, &BOUNDARIES)
+            .map(|boundary| vec![boundary; variables.len()]),
         Some(each) => {
             let entries = reader.per_variable(&each, variables, false);
             reader.each(entries, |reader, entry| {
-                entry.map_or(Some(Boundary::Open), |entry| reader.choice(&entry, &BOUNDARIES))
+                entry.map_or(Some(Boundary::Open), |entry| {
+                    reader.choice(&entry, &BOUNDARIES)
+                })
             })
         }
     };
-    let axes = intervals(reader, &entry?, variables)?.into_iter().zip(variables).zip(boundaries?);
+    let axes = intervals(reader, &entry?, variables)?
+        .into_iter()
+        .zip(variables)
+        .zip(boundaries?);
     Some(Domain {
-        axes: axes.map(|(([low, high], name), boundary)| Axis { name: name.clone(), low, high, boundary }).collect(),
+        axes: axes
+            .map(|(([low, high], name), boundary)| Axis {
+                name: name.clone(),
+                low,
+                high,
+                boundary,
+            })
+            .collect(),
     })
 }
 
-pub fn intervals(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option<Vec<[f64; 2]>> {
+pub fn intervals(
+    reader: &mut Reader,
+    entry: &Entry,
+    variables: &[String],
+) -> Option<Vec<[f64; 2]>> {
     let entries = reader.per_variable(entry, variables, true);
     reader.each(entries, |reader, entry| reader.interval(&entry?))
 }

@@ -22,16 +22,25 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
     let (units, rest) = bytes.as_chunks();
-    let text = char::decode_utf16(units.iter().copied().map(unit)).collect::<Result<String, _>>().ok();
-    text.filter(|_| rest.is_empty()).ok_or_else(|| damaged("UTF-16"))
+    let text = char::decode_utf16(units.iter().copied().map(unit))
+        .collect::<Result<String, _>>()
+        .ok();
+    text.filter(|_| rest.is_empty())
+        .ok_or_else(|| damaged("UTF-16"))
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, String> {
     let (units, rest) = bytes.as_chunks();
-    let text = units.iter().map(|&bytes| char::from_u32(unit(bytes))).collect::<Option<String>>();
-    text.filter(|_| rest.is_empty()).ok_or_else(|| damaged("UTF-32"))
+    let text = units
+        .iter()
+        .map(|&bytes| char::from_u32(unit(bytes)))
+        .collect::<Option<String>>();
+    text.filter(|_| rest.is_empty())
+        .ok_or_else(|| damaged("UTF-32"))
 }
 
 fn damaged(encoding: &str) -> String {
-    format!("the text is damaged {encoding}; send it with curl's --data-binary rather than -d, or save it as UTF-8")
+    format!(
+        "the text is damaged {encoding}; send it with curl's --data-binary rather than -d, or save it as UTF-8"
+    )
 }

@@ -28,13 +28,20 @@ pub struct Limits {
 
 /// A positive count, which may be written as `1e6`.
 pub fn whole_number(text: &str) -> Result<u64, String> {
-    let value = text.parse::<f64>().ok().filter(|value| *value >= 1.0 && value.fract() == 0.0);
-    value.map(|value| value as u64).ok_or_else(|| "expected a positive whole number, such as 1000 or 1e3".to_owned())
+    let value = text
+        .parse::<f64>()
+        .ok()
+        .filter(|value| *value >= 1.0 && value.fract() == 0.0);
+    value
+        .map(|value| value as u64)
+        .ok_or_else(|| "expected a positive whole number, such as 1000 or 1e3".to_owned())
 }
 
 /// A count of things in memory. Boxes are numbered with 32 bits.
 pub fn size(text: &str) -> Result<usize, String> {
-    u32::try_from(whole_number(text)?).map(|count| count as usize).map_err(|_| "the most is 4e9".to_owned())
+    u32::try_from(whole_number(text)?)
+        .map(|count| count as usize)
+        .map_err(|_| "the most is 4e9".to_owned())
 }
 
 #[cfg(test)]

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::{Entry, Reader};
-use crate::formula::{FormulaError, Graph, Id, Node, Syntax, built_in_constant, canonical_name, is_name, nearest};
+use crate::formula::{
+    FormulaError, Graph, Id, Node, Syntax, built_in_constant, canonical_name, is_name, nearest,
+};
 use crate::wording::quoted;
 
 /// Names longer than this would only clutter tables and messages.
@@ -21,22 +23,34 @@ pub fn read_name(reader: &mut Reader, text: &str, pointer: &str) -> Option<Strin
     if is_name(text) && text.chars().count() <= LONGEST_NAME {
         return Some(canonical_name(text));
     }
-    let rule = format!("start with a letter and go on with at most {LONGEST_NAME} letters, digits and `_`");
-    reader.fault(pointer, format!("{} cannot be a name; {rule}", quoted(text)));
+    let rule = format!(
+        "start with a letter and go on with at most {LONGEST_NAME} letters, digits and `_`"
+    );
+    reader.fault(
+        pointer,
+        format!("{} cannot be a name; {rule}", quoted(text)),
+    );
     None
 }
 
 impl Scope {
     pub fn add_variables(&mut self, names: &[String]) -> Vec<Id> {
         let ids = self.graph.variables(names.len());
-        self.names.extend(names.iter().zip(&ids).map(|(name, &id)| (name.clone(), ("variable", Some(id)))));
+        self.names.extend(
+            names
+                .iter()
+                .zip(&ids)
+                .map(|(name, &id)| (name.clone(), ("variable", Some(id)))),
+        );
         ids
     }
 
     /// The same constants with other variables.
     pub fn with_variables(&self, names: &[String]) -> Self {
         let mut scope = self.clone();
-        scope.names.retain(|_, (_, id)| id.is_none_or(|id| self.graph.value(id).is_some()));
+        scope
+            .names
+            .retain(|_, (_, id)| id.is_none_or(|id| self.graph.value(id).is_some()));
         scope.add_variables(names);
         scope
     }
@@ -45,19 +59,30 @@ impl Scope {
     pub fn add_named_formulas(&mut self, reader: &mut Reader, system: &Entry) {
         let mut waiting = Vec::new();
         for (field, kind) in [("parameters", "parameter"), ("definitions", "definition")] {
-            let Some(section) = system.get(field) else { continue };
+            let Some(section) = system.get(field) else {
+                continue;
+            };
             let members = reader.members(&section);
             if members.len() > MOST_NAMES {
-                reader.fault(&section.pointer, format!("at most {MOST_NAMES} names may stand here"));
+                reader.fault(
+                    &section.pointer,
+                    format!("at most {MOST_NAMES} names may stand here"),
+                );
             }
             for (key, entry) in members.into_iter().take(MOST_NAMES) {
-                let Some(name) = read_name(reader, key, &entry.pointer) else { continue };
+                let Some(name) = read_name(reader, key, &entry.pointer) else {
+                    continue;
+                };
                 if let Some((other, _)) = self.names.get(&name) {
                     reader.fault(&entry.pointer, format!("`{name}` is already a {other}"));
                     continue;
                 }
                 self.names.insert(name.clone(), (kind, None));
-                waiting.extend(reader.formula(&entry).map(|syntax| (name, (syntax, entry.pointer))));
+                waiting.extend(
+                    reader
+                        .formula(&entry)
+                        .map(|syntax| (name, (syntax, entry.pointer))),
+                );
             }
         }
         let mut waiting = BTreeMap::from_iter(waiting);
@@ -75,14 +100,22 @@ impl Scope {
                     path.push(needed);
                     continue;
                 }
-                let (syntax, pointer) = waiting.remove(&name).expect("the path holds waiting names");
+                let (syntax, pointer) =
+                    waiting.remove(&name).expect("the path holds waiting names");
                 match needed {
                     Some(again) => {
-                        let cycle: Vec<&str> =
-                            path.iter().skip_while(|name| **name != again).take(20).map(String::as_str).collect();
+                        let cycle: Vec<&str> = path
+                            .iter()
+                            .skip_while(|name| **name != again)
+                            .take(20)
+                            .map(String::as_str)
+                            .collect();
                         reader.fault(
                             &pointer,
-                            format!("a cycle, so nothing is defined: {} → {again}", cycle.join(" → ")),
+                            format!(
+                                "a cycle, so nothing is defined: {} → {again}",
+                                cycle.join(" → ")
+                            ),
                         );
                     }
                     None => self.define(reader, name, &syntax, &pointer),
@@ -94,8 +127,13 @@ impl Scope {
 
     fn define(&mut self, reader: &mut Reader, name: String, syntax: &Syntax, pointer: &str) {
         let (kind, id) = (self.names[&name].0, self.build(reader, syntax, pointer));
-        if kind == "parameter" && id.is_some_and(|id| !matches!(self.graph.node(id), Node::Constant(_))) {
-            reader.fault(pointer, "a parameter is a constant; move a formula of the variables to `definitions`");
+        if kind == "parameter"
+            && id.is_some_and(|id| !matches!(self.graph.node(id), Node::Constant(_)))
+        {
+            reader.fault(
+                pointer,
+                "a parameter is a constant; move a formula of the variables to `definitions`",
+            );
         }
         self.names.insert(name, (kind, id));
     }
@@ -106,21 +144,30 @@ impl Scope {
     }
 
     fn build(&mut self, reader: &mut Reader, syntax: &Syntax, pointer: &str) -> Option<Id> {
-        for (name, column) in
-            syntax.names().filter(|(name, _)| !self.names.contains_key(*name) && built_in_constant(name).is_none())
-        {
+        for (name, column) in syntax.names().filter(|(name, _)| {
+            !self.names.contains_key(*name) && built_in_constant(name).is_none()
+        }) {
             if !reader.is_full() {
                 let message = format!("unknown name {}{}", quoted(name), self.cure(name));
                 reader.formula_fault(pointer, &FormulaError { column, message });
             }
         }
         let pi = self.graph.constant(std::f64::consts::PI);
-        let meaning =
-            |name: &str| self.names.get(name).map_or_else(|| built_in_constant(name).map(|_| pi), |(_, id)| *id);
+        let meaning = |name: &str| {
+            self.names
+                .get(name)
+                .map_or_else(|| built_in_constant(name).map(|_| pi), |(_, id)| *id)
+        };
         let id = syntax.build(&mut self.graph, meaning)?;
         let constants = self.graph.extract(&[id]).nodes;
-        if constants.iter().any(|node| matches!(node, Node::Constant(bits) if !f64::from_bits(*bits).is_finite())) {
-            reader.fault(pointer, "a constant part of this is infinite or not a number, as from 1/0 or sqrt(-1)");
+        if constants
+            .iter()
+            .any(|node| matches!(node, Node::Constant(bits) if !f64::from_bits(*bits).is_finite()))
+        {
+            reader.fault(
+                pointer,
+                "a constant part of this is infinite or not a number, as from 1/0 or sqrt(-1)",
+            );
             return None;
         }
         Some(id)

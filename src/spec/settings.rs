@@ -20,7 +20,12 @@ pub enum Stage {
 }
 
 impl Stage {
-    pub const ALL: [Self; 4] = [Self::Operator, Self::FiberTest, Self::Reduction, Self::Validation];
+    pub const ALL: [Self; 4] = [
+        Self::Operator,
+        Self::FiberTest,
+        Self::Reduction,
+        Self::Validation,
+    ];
 
     pub fn name(self) -> &'static str {
         ["operator", "fiber_test", "reduction", "validation"][self as usize]
@@ -28,7 +33,9 @@ impl Stage {
 
     pub(super) fn read_list(reader: &mut Reader, root: &Entry) -> Option<Vec<Self>> {
         let items = reader.list(&root.get("stages")?, 1..=Self::ALL.len())?;
-        reader.each(&items, |reader, item| reader.choice(item, &Self::ALL.map(|stage| (stage.name(), stage))))
+        reader.each(&items, |reader, item| {
+            reader.choice(item, &Self::ALL.map(|stage| (stage.name(), stage)))
+        })
     }
 }
 
@@ -112,10 +119,19 @@ struct Section<'r, 'l, 'v> {
 
 impl<'r, 'l, 'v> Section<'r, 'l, 'v> {
     fn open(reader: &'r mut Reader<'l>, root: &Entry<'v>, stage: Stage, fields: &[&str]) -> Self {
-        Self { entry: root.get(stage.name()).filter(|entry| reader.object(entry, fields).is_some()), reader }
+        Self {
+            entry: root
+                .get(stage.name())
+                .filter(|entry| reader.object(entry, fields).is_some()),
+            reader,
+        }
     }
 
-    fn field<T>(&mut self, key: &str, read: impl FnOnce(&mut Reader<'l>, &Entry<'v>) -> Option<T>) -> Option<T> {
+    fn field<T>(
+        &mut self,
+        key: &str,
+        read: impl FnOnce(&mut Reader<'l>, &Entry<'v>) -> Option<T>,
+    ) -> Option<T> {
         read(self.reader, &self.entry.as_ref()?.get(key)?)
     }
 
@@ -124,11 +140,14 @@ impl<'r, 'l, 'v> Section<'r, 'l, 'v> {
     }
 
     fn samples(&mut self, least: u64) -> Option<u64> {
-        self.field("samples", |reader, entry| reader.count(entry, least..=MOST_SAMPLES))
+        self.field("samples", |reader, entry| {
+            reader.count(entry, least..=MOST_SAMPLES)
+        })
     }
 
     fn size(&mut self, key: &str, range: RangeInclusive<u64>) -> Option<usize> {
-        self.field(key, |reader, entry| reader.count(entry, range)).map(|count| count as usize)
+        self.field(key, |reader, entry| reader.count(entry, range))
+            .map(|count| count as usize)
     }
 }
 
@@ -144,7 +163,15 @@ impl OperatorSettings {
             reader,
             root,
             Stage::Operator,
-            &["method", "grid", "window", "samples", "flow_time", "eigenpairs", "dt"],
+            &[
+                "method",
+                "grid",
+                "window",
+                "samples",
+                "flow_time",
+                "eigenpairs",
+                "dt",
+            ],
         );
         Self {
             method: section
@@ -153,7 +180,9 @@ impl OperatorSettings {
             grid: section.field("grid", |reader, entry| read_grid(reader, entry, variables?)),
             window: section.field("window", |reader, entry| {
                 let intervals = domain::intervals(reader, entry, variables?)?;
-                Some(PerVariable(variables?.iter().cloned().zip(intervals).collect()))
+                Some(PerVariable(
+                    variables?.iter().cloned().zip(intervals).collect(),
+                ))
             }),
             samples: section.samples(1),
             flow_time: section.time("flow_time"),
@@ -164,7 +193,11 @@ impl OperatorSettings {
 }
 
 fn read_grid(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option<Vec<usize>> {
-    let count = |reader: &mut Reader, entry: &Entry| reader.count(entry, 1..=u64::MAX).map(|count| count as usize);
+    let count = |reader: &mut Reader, entry: &Entry| {
+        reader
+            .count(entry, 1..=u64::MAX)
+            .map(|count| count as usize)
+    };
     let counts = if entry.value.is_array() {
         let items = reader.list(entry, variables.len()..=variables.len())?;
         reader.each(&items, count)?
@@ -174,9 +207,15 @@ fn read_grid(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option
     } else {
         vec![count(reader, entry)?; variables.len()]
     };
-    let (boxes, limit) = (counts.iter().map(|&count| count as f64).product::<f64>(), reader.limits.max_boxes);
+    let (boxes, limit) = (
+        counts.iter().map(|&count| count as f64).product::<f64>(),
+        reader.limits.max_boxes,
+    );
     if boxes > limit as f64 {
-        reader.fault(&entry.pointer, format!("{boxes} boxes are more than the limit of {limit} (max-boxes)"));
+        reader.fault(
+            &entry.pointer,
+            format!("{boxes} boxes are more than the limit of {limit} (max-boxes)"),
+        );
         return None;
     }
     Some(counts)
@@ -188,7 +227,14 @@ impl FiberSettings {
             reader,
             root,
             Stage::FiberTest,
-            &["levels", "flow_time", "boxes", "samples", "slow_dimension", "depth"],
+            &[
+                "levels",
+                "flow_time",
+                "boxes",
+                "samples",
+                "slow_dimension",
+                "depth",
+            ],
         );
         Self {
             levels: section.field("levels", |reader, entry| {
@@ -206,14 +252,23 @@ impl FiberSettings {
 
 impl ReductionSettings {
     pub(super) fn read(reader: &mut Reader, root: &Entry) -> Self {
-        let mut section = Section::open(reader, root, Stage::Reduction, &["fibers", "range", "samples", "lag_time"]);
+        let mut section = Section::open(
+            reader,
+            root,
+            Stage::Reduction,
+            &["fibers", "range", "samples", "lag_time"],
+        );
         Self {
             fibers: section.size("fibers", 2..=4096),
             range: section.field("range", |reader, entry| {
-                let inside = |range: &[f64; 2]| range.iter().all(|end| end.abs() <= crate::grid::Coordinate::REACH);
-                Some(reader.interval(entry)?)
-                    .filter(inside)
-                    .or_else(|| reader.expected(entry, "an interval within [-4, 4], the range of θ"))
+                let inside = |range: &[f64; 2]| {
+                    range
+                        .iter()
+                        .all(|end| end.abs() <= crate::grid::Coordinate::REACH)
+                };
+                Some(reader.interval(entry)?).filter(inside).or_else(|| {
+                    reader.expected(entry, "an interval within [-4, 4], the range of θ")
+                })
             }),
             samples: section.samples(8),
             lag_time: section.time("lag_time"),
@@ -223,7 +278,12 @@ impl ReductionSettings {
 
 impl ValidationSettings {
     pub(super) fn read(reader: &mut Reader, root: &Entry) -> Self {
-        let mut section = Section::open(reader, root, Stage::Validation, &["duration", "sample_time", "reduced_dt"]);
+        let mut section = Section::open(
+            reader,
+            root,
+            Stage::Validation,
+            &["duration", "sample_time", "reduced_dt"],
+        );
         Self {
             duration: section.time("duration"),
             sample_time: section.time("sample_time"),

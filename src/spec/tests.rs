@@ -27,22 +27,39 @@ fn example() -> Value {
 }
 
 fn faults(text: &[u8]) -> Vec<String> {
-    Job::parse(text, &Limits::default()).unwrap_err().iter().map(ToString::to_string).collect()
+    Job::parse(text, &Limits::default())
+        .unwrap_err()
+        .iter()
+        .map(ToString::to_string)
+        .collect()
 }
 
 #[test]
 fn names_resolve_in_any_order() {
     let job = Job::parse(example().to_string().as_bytes(), &Limits::default()).unwrap();
     assert!((job.system.motion.evaluate(&[1.0, 2.0])[1] + 200.0).abs() < 1e-9);
-    assert_eq!(job.system.noise.evaluate(&[3.0, 0.0]), [1.0, 0.0, 3.0, 10.0]);
-    assert_eq!((job.operator.grid, job.operator.samples), (Some(vec![10, 20]), Some(10_000)));
+    assert_eq!(
+        job.system.noise.evaluate(&[3.0, 0.0]),
+        [1.0, 0.0, 3.0, 10.0]
+    );
+    assert_eq!(
+        (job.operator.grid, job.operator.samples),
+        (Some(vec![10, 20]), Some(10_000))
+    );
 }
 
 #[test]
 fn a_potential_and_stratonovich_noise_give_the_ito_drift() {
     let job = r#"{"system": {"variables": ["µ"], "parameters": {"pi": 3}, "potential": "pi*μ^2", "noise": {"μ": "2*µ"},
                   "calculus": "stratonovich"}, "domain": {"µ": [0, 1]}}"#;
-    assert_eq!(Job::parse(job.as_bytes(), &Limits::default()).unwrap().system.motion.evaluate(&[1.0]), [-6.0 + 2.0]);
+    assert_eq!(
+        Job::parse(job.as_bytes(), &Limits::default())
+            .unwrap()
+            .system
+            .motion
+            .evaluate(&[1.0]),
+        [-6.0 + 2.0]
+    );
 }
 
 #[test]
@@ -54,26 +71,53 @@ fn each_fault_names_its_place_and_cure() {
             "/system/drift/y, column 11: unknown name `epsilon`; did you mean the parameter `eps`?",
         ),
         ("/system/drift/x", json!("xy"), "write `x*y`"),
-        ("/system/drift/x", json!("x/(b - 2)*(1/0)"), "infinite or not a number"),
-        ("/system/drift/x", Value::Null, "/system/drift/x: the variable `x` is missing"),
+        (
+            "/system/drift/x",
+            json!("x/(b - 2)*(1/0)"),
+            "infinite or not a number",
+        ),
+        (
+            "/system/drift/x",
+            Value::Null,
+            "/system/drift/x: the variable `x` is missing",
+        ),
         ("/system/parameters/b", json!("eps"), "a cycle"),
-        ("/system/parameters/b", json!("x"), "move a formula of the variables to `definitions`"),
-        ("/system/noise/y", json!([1]), "/system/noise/y: expected 2 item(s)"),
-        ("/system/coordinates/inverse/x", json!("u"), "not mutually inverse"),
+        (
+            "/system/parameters/b",
+            json!("x"),
+            "move a formula of the variables to `definitions`",
+        ),
+        (
+            "/system/noise/y",
+            json!([1]),
+            "/system/noise/y: expected 2 item(s)",
+        ),
+        (
+            "/system/coordinates/inverse/x",
+            json!("u"),
+            "not mutually inverse",
+        ),
         ("/system/variables", json!(["x", "x"]), "listed twice"),
         ("/domain/v", json!([2, -2]), "reversed; write [-2.0, 2.0]"),
         ("/domain/v", json!([0, 5, 1, 5]), "decimal comma"),
         ("/operator/samples", json!(2.5), "a whole number"),
         ("/operator/flow_time", json!(1e-6), "shorter than one step"),
         ("/operator/grid", json!(1e5), "max-boxes"),
-        ("/operator/window/v", json!([0, 3]), "must lie in its domain"),
+        (
+            "/operator/window/v",
+            json!([0, 3]),
+            "must lie in its domain",
+        ),
         ("/boundary/u", json!("wall"), "`reflecting`"),
     ];
     for (pointer, value, words) in cases {
         let mut job = example();
         *job.pointer_mut(pointer).unwrap() = value;
         let faults = faults(job.to_string().as_bytes());
-        assert!(faults.iter().any(|fault| fault.contains(words)), "{pointer}: {faults:?}");
+        assert!(
+            faults.iter().any(|fault| fault.contains(words)),
+            "{pointer}: {faults:?}"
+        );
     }
 }
 
@@ -90,19 +134,24 @@ fn faults_of_the_text_name_their_cure() {
         (b"", "empty"),
     ];
     for (text, words) in cases {
-        assert!(faults(text).iter().any(|fault| fault.contains(words)), "{words}: {:?}", faults(text));
+        assert!(
+            faults(text).iter().any(|fault| fault.contains(words)),
+            "{words}: {:?}",
+            faults(text)
+        );
     }
     assert!(faults("[".repeat(100_000).as_bytes())[0].contains("recursion limit"));
 }
 
 fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
     match value {
-        Value::Object(members) => {
-            members.iter().for_each(|(key, member)| pointers(member, format!("{at}/{key}"), found))
-        }
-        Value::Array(items) => {
-            items.iter().enumerate().for_each(|(index, item)| pointers(item, format!("{at}/{index}"), found))
-        }
+        Value::Object(members) => members
+            .iter()
+            .for_each(|(key, member)| pointers(member, format!("{at}/{key}"), found)),
+        Value::Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, item)| pointers(item, format!("{at}/{index}"), found)),
         _ => {}
     }
     found.push(at);

@@ -30,40 +30,80 @@ pub struct Eigenfunction {
 
 /// The eigenfunctions from λ₂ on, as real functions of mean 0 and variance 1. `field` extends values at the
 /// states, which stand at `places`, to the whole space.
-pub fn eigenfunctions(spectrum: &Spectrum, places: &[Point], field: impl Fn(Vec<f64>) -> Field) -> Vec<Eigenfunction> {
-    let moments = |values: &[f64]| values.iter().copied().zip(spectrum.mass.iter().copied()).collect::<Moments>();
+pub fn eigenfunctions(
+    spectrum: &Spectrum,
+    places: &[Point],
+    field: impl Fn(Vec<f64>) -> Field,
+) -> Vec<Eigenfunction> {
+    let moments = |values: &[f64]| {
+        values
+            .iter()
+            .copied()
+            .zip(spectrum.mass.iter().copied())
+            .collect::<Moments>()
+    };
     let standardized = |values: Vec<f64>| {
         let moments = moments(&values);
         // A mode that lives where there is no mass has no variance to be scaled by.
-        let scale = Some(moments.deviation()).filter(|deviation| *deviation > 1e-150).unwrap_or(1.0);
-        values.into_iter().map(|value| (value - moments.mean) / scale).collect::<Vec<f64>>()
+        let scale = Some(moments.deviation())
+            .filter(|deviation| *deviation > 1e-150)
+            .unwrap_or(1.0);
+        values
+            .into_iter()
+            .map(|value| (value - moments.mean) / scale)
+            .collect::<Vec<f64>>()
     };
-    let coordinates: Vec<Vec<f64>> =
-        (0..4).map(|k| standardized(places.iter().map(|place| place[k]).collect())).collect();
+    let coordinates: Vec<Vec<f64>> = (0..4)
+        .map(|k| standardized(places.iter().map(|place| place[k]).collect()))
+        .collect();
     // The sign that makes a function grow with the variable that it follows most closely.
     let orientation = |values: &[f64]| {
-        let correlations = coordinates
-            .iter()
-            .map(|x| values.iter().zip(x).zip(&spectrum.mass).map(|((a, b), mass)| a * b * mass).sum::<f64>());
-        if correlations.fold(0.0f64, |best, next| if next.abs() > best.abs() { next } else { best }) < 0.0 {
+        let correlations = coordinates.iter().map(|x| {
+            values
+                .iter()
+                .zip(x)
+                .zip(&spectrum.mass)
+                .map(|((a, b), mass)| a * b * mass)
+                .sum::<f64>()
+        });
+        if correlations.fold(
+            0.0f64,
+            |best, next| if next.abs() > best.abs() { next } else { best },
+        ) < 0.0
+        {
             -1.0
         } else {
             1.0
         }
     };
     let mut found = Vec::new();
-    for (index, mode) in spectrum.modes.iter().enumerate().skip(1).filter(|(_, mode)| mode.value.im >= 0.0) {
+    for (index, mode) in spectrum
+        .modes
+        .iter()
+        .enumerate()
+        .skip(1)
+        .filter(|(_, mode)| mode.value.im >= 0.0)
+    {
         let values = conditioned_on_survival(spectrum, &mode.right);
         // Turned so that the two parts are uncorrelated.
-        let square: Complex64 = values.iter().zip(&spectrum.mass).map(|(value, mass)| value * value * mass).sum();
+        let square: Complex64 = values
+            .iter()
+            .zip(&spectrum.mass)
+            .map(|(value, mass)| value * value * mass)
+            .sum();
         let turn = Complex64::cis(-0.5 * square.arg());
-        let mut parts = vec![standardized(values.iter().map(|value| (value * turn).re).collect())];
+        let mut parts = vec![standardized(
+            values.iter().map(|value| (value * turn).re).collect(),
+        )];
         if mode.value.im > 0.0 {
-            parts.push(standardized(values.iter().map(|value| (value * turn).im).collect()));
+            parts.push(standardized(
+                values.iter().map(|value| (value * turn).im).collect(),
+            ));
         }
         // Sampling noise can split a double real eigenvalue into a pair that hardly turns.
         let (rate, frequency) = (spectrum.rate(index), spectrum.exponents[index].im);
-        let rotates = mode.value.im > 0.0 && frequency > (0.2 * rate).max(3.0 * spectrum.errors[index]);
+        let rotates =
+            mode.value.im > 0.0 && frequency > (0.2 * rate).max(3.0 * spectrum.errors[index]);
         let (sign, rate) = (orientation(&parts[0]), rate - spectrum.rate(0).max(0.0));
         for (part, values) in parts.into_iter().enumerate() {
             found.push(Eigenfunction {
@@ -83,6 +123,13 @@ fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Com
         return values.to_vec();
     }
     let survival = &spectrum.modes[0].right;
-    let floor = 1e-6 * survival.iter().fold(0.0f64, |most, value| most.max(value.norm()));
-    values.iter().zip(survival).map(|(value, survival)| value / survival.norm().max(floor)).collect()
+    let floor = 1e-6
+        * survival
+            .iter()
+            .fold(0.0f64, |most, value| most.max(value.norm()));
+    values
+        .iter()
+        .zip(survival)
+        .map(|(value, survival)| value / survival.norm().max(floor))
+        .collect()
 }

@@ -28,8 +28,13 @@ impl SlowVariable {
     /// Candidates in order of dimension, each made of the slowest eigenfunctions that are not functions of
     /// earlier ones. The scene needs an eigenfunction.
     pub fn candidates(scene: &Scene, most: usize) -> Vec<Self> {
-        let (mut candidates, mut growing) =
-            (Vec::<Self>::new(), Self { coordinates: Vec::new(), first_knots: Vec::new() });
+        let (mut candidates, mut growing) = (
+            Vec::<Self>::new(),
+            Self {
+                coordinates: Vec::new(),
+                first_knots: Vec::new(),
+            },
+        );
         for (index, function) in scene.eigenfunctions.iter().enumerate() {
             if growing.dimension() >= most
                 || (index > 0
@@ -39,8 +44,10 @@ impl SlowVariable {
                 continue;
             }
             let partner = scene.eigenfunctions.get(index + 1);
-            let phase = partner.map(|partner| Coordinate::Phase(function.field.clone(), partner.field.clone()));
-            let shape = partner.map_or(Shape::Filled, |partner| Shape::of(scene, function, partner));
+            let phase = partner
+                .map(|partner| Coordinate::Phase(function.field.clone(), partner.field.clone()));
+            let shape =
+                partner.map_or(Shape::Filled, |partner| Shape::of(scene, function, partner));
             if shape == Shape::Ring {
                 growing.coordinates.extend(phase);
             } else {
@@ -51,7 +58,10 @@ impl SlowVariable {
                 }
                 // A spiral with mass at its centre is a phase as one variable, and a plane as two.
                 if index == 0 && function.rotates {
-                    candidates.push(Self { coordinates: phase.into_iter().collect(), first_knots: Vec::new() });
+                    candidates.push(Self {
+                        coordinates: phase.into_iter().collect(),
+                        first_knots: Vec::new(),
+                    });
                     continue;
                 }
             }
@@ -77,11 +87,22 @@ impl SlowVariable {
 
     pub fn space(&self) -> Domain {
         let names = (0..self.dimension()).map(|k| indexed("theta", &[k], self.dimension()));
-        Domain { axes: self.coordinates.iter().zip(names).map(|(coordinate, name)| coordinate.axis(name)).collect() }
+        Domain {
+            axes: self
+                .coordinates
+                .iter()
+                .zip(names)
+                .map(|(coordinate, name)| coordinate.axis(name))
+                .collect(),
+        }
     }
 
     pub fn at(&self, point: &Point) -> Point {
-        std::array::from_fn(|k| self.coordinates.get(k).map_or(0.0, |coordinate| coordinate.at(point)))
+        std::array::from_fn(|k| {
+            self.coordinates
+                .get(k)
+                .map_or(0.0, |coordinate| coordinate.at(point))
+        })
     }
 
     /// θ₁ on the level set φ = `level`, or else the range of φ.
@@ -99,18 +120,29 @@ impl SlowVariable {
         }
         let position = (0.5 + 0.5 * theta / Coordinate::REACH).clamp(0.0, 1.0) * RANK_KNOTS as f64;
         let knot = (position as usize).min(RANK_KNOTS - 1);
-        self.first_knots[knot] + (position - knot as f64) * (self.first_knots[knot + 1] - self.first_knots[knot])
+        self.first_knots[knot]
+            + (position - knot as f64) * (self.first_knots[knot + 1] - self.first_knots[knot])
     }
 
     fn unexplained(&self, scene: &Scene, function: &Field) -> f64 {
-        let bins = Grid { window: self.space(), counts: vec![[80, 20, 10][self.dimension() - 1]; self.dimension()] };
+        let bins = Grid {
+            window: self.space(),
+            counts: vec![[80, 20, 10][self.dimension() - 1]; self.dimension()],
+        };
         let (mut within, mut overall) = (BTreeMap::<usize, Moments>::new(), Moments::default());
         for (point, weight) in &scene.cloud {
             let value = function.at(point);
-            within.entry(bins.cell_of(&self.at(point))).or_default().add(value, *weight);
+            within
+                .entry(bins.cell_of(&self.at(point)))
+                .or_default()
+                .add(value, *weight);
             overall.add(value, *weight);
         }
-        within.values().filter(|bin| bin.weight > 0.0).map(|bin| bin.weight * bin.variance()).sum::<f64>()
+        within
+            .values()
+            .filter(|bin| bin.weight > 0.0)
+            .map(|bin| bin.weight * bin.variance())
+            .sum::<f64>()
             / (overall.weight * overall.variance())
     }
 }
@@ -121,7 +153,11 @@ fn ranked(function: &Field, extent: &[Point]) -> (Coordinate, Vec<f64>) {
     let knots = knots(extent.iter().map(|point| function.at(point)).collect());
     (
         Coordinate::Line(
-            Field::new(&function.support, function.values.iter().map(|&value| rank(&knots, value))).denoised(),
+            Field::new(
+                &function.support,
+                function.values.iter().map(|&value| rank(&knots, value)),
+            )
+            .denoised(),
         ),
         knots,
     )
@@ -129,21 +165,34 @@ fn ranked(function: &Field, extent: &[Point]) -> (Coordinate, Vec<f64>) {
 
 /// The same for an angle, which wells would otherwise squeeze into points.
 fn ranked_phase(real: &Field, imaginary: &Field, extent: &[Point]) -> Coordinate {
-    let knots = knots(extent.iter().map(|point| imaginary.at(point).atan2(real.at(point))).collect());
-    let angles =
-        real.values.iter().zip(&imaginary.values).map(|(x, y)| rank(&knots, y.atan2(*x)) * PI / Coordinate::REACH);
-    let part = |part: fn(f64) -> f64| Field::new(&real.support, angles.clone().map(part)).denoised();
+    let knots = knots(
+        extent
+            .iter()
+            .map(|point| imaginary.at(point).atan2(real.at(point)))
+            .collect(),
+    );
+    let angles = real
+        .values
+        .iter()
+        .zip(&imaginary.values)
+        .map(|(x, y)| rank(&knots, y.atan2(*x)) * PI / Coordinate::REACH);
+    let part =
+        |part: fn(f64) -> f64| Field::new(&real.support, angles.clone().map(part)).denoised();
     Coordinate::Phase(part(f64::cos), part(f64::sin))
 }
 
 fn knots(mut values: Vec<f64>) -> Vec<f64> {
     values.sort_by(f64::total_cmp);
-    (0..=RANK_KNOTS).map(|knot| values[knot * (values.len() - 1) / RANK_KNOTS]).collect()
+    (0..=RANK_KNOTS)
+        .map(|knot| values[knot * (values.len() - 1) / RANK_KNOTS])
+        .collect()
 }
 
 fn rank(knots: &[f64], value: f64) -> f64 {
-    let (below, not_above) =
-        (knots.partition_point(|&knot| knot < value), knots.partition_point(|&knot| knot <= value));
+    let (below, not_above) = (
+        knots.partition_point(|&knot| knot < value),
+        knots.partition_point(|&knot| knot <= value),
+    );
     let position = match below {
         _ if not_above > below => 0.5 * (below + not_above - 1) as f64,
         0 => 0.0,
@@ -176,7 +225,11 @@ impl Shape {
         if radius.deviation() > RING_THICKNESS * radius.mean || second.rate > 2.0 * first.rate {
             return Self::Filled;
         }
-        if sectors.iter().all(|mass| mass * SECTORS as f64 > 0.25 * radius.weight) || first.rotates {
+        if sectors
+            .iter()
+            .all(|mass| mass * SECTORS as f64 > 0.25 * radius.weight)
+            || first.rotates
+        {
             Self::Ring
         } else {
             Self::Beads

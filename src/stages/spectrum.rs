@@ -2,7 +2,9 @@
 
 use num_complex::Complex64;
 
-use crate::linalg::{Core, Matrix, Mode, Search, by_modulus, multiply, multiply_transposed, pair_up, row};
+use crate::linalg::{
+    Core, Matrix, Mode, Search, by_modulus, multiply, multiply_transposed, pair_up, row,
+};
 use crate::sampling::{Failure, Resources, Sampler};
 
 /// Modes computed at least: the choice of flow time and the verdict need that many.
@@ -35,14 +37,22 @@ pub fn find_modes(
     search: &Search,
     product: impl Fn(bool, &[f64], &mut [f64]) + Sync,
 ) -> Result<Vec<Mode>, Failure> {
-    let (rights, lefts) =
-        resources.join(|| search.run(&|x, y| product(false, x, y)), || search.run(&|x, y| product(true, x, y)));
+    let (rights, lefts) = resources.join(
+        || search.run(&|x, y| product(false, x, y)),
+        || search.run(&|x, y| product(true, x, y)),
+    );
     Some(pair_up(rights?, &lefts?))
         .filter(|modes| !modes.is_empty())
-        .ok_or(Failure::NoSpectrum("no eigenvalues could be found, since the matrix is not finite"))
+        .ok_or(Failure::NoSpectrum(
+            "no eigenvalues could be found, since the matrix is not finite",
+        ))
 }
 
-fn leading_modes(resources: &Resources, matrix: &Matrix, wanted: usize) -> Result<Vec<Mode>, Failure> {
+fn leading_modes(
+    resources: &Resources,
+    matrix: &Matrix,
+    wanted: usize,
+) -> Result<Vec<Mode>, Failure> {
     // Gives up after some seconds, whatever the size.
     let most_products = (4_000_000_000 / (matrix.nnz() + 100 * matrix.rows())).clamp(400, 2000);
     let search = Search {
@@ -53,13 +63,13 @@ fn leading_modes(resources: &Resources, matrix: &Matrix, wanted: usize) -> Resul
         most_products,
         stop: &resources.stop,
     };
-    find_modes(
-        resources,
-        &search,
-        |transposed, x, y| {
-            if transposed { multiply_transposed(matrix, x, y) } else { multiply(matrix, x, y) }
-        },
-    )
+    find_modes(resources, &search, |transposed, x, y| {
+        if transposed {
+            multiply_transposed(matrix, x, y)
+        } else {
+            multiply(matrix, x, y)
+        }
+    })
 }
 
 impl Spectrum {
@@ -77,20 +87,34 @@ impl Spectrum {
                 return leading_modes(resources, matrix, wanted);
             };
             let of_core = leading_modes(resources, &core.matrix, wanted)?;
-            let extended: Option<Vec<Mode>> = of_core.iter().map(|mode| core.extend(matrix, mode)).collect();
+            let extended: Option<Vec<Mode>> = of_core
+                .iter()
+                .map(|mode| core.extend(matrix, mode))
+                .collect();
             extended.map_or_else(|| leading_modes(resources, matrix, wanted), Ok)
         })?;
-        let exponents = modes.iter().map(|mode| mode.value.ln() / flow_time).collect();
+        let exponents = modes
+            .iter()
+            .map(|mode| mode.value.ln() / flow_time)
+            .collect();
         let mut spectrum = Self::exact(modes, exponents, flow_time);
         if spectrum.mass.iter().any(|mass| mass.is_nan()) {
-            spectrum.mass = sampler.remember(|resources| spread_evenly_and_wait(matrix, resources))?;
+            spectrum.mass =
+                sampler.remember(|resources| spread_evenly_and_wait(matrix, resources))?;
         }
-        for (mode, (spread, error)) in spectrum.modes.iter().zip(spectrum.spreads.iter_mut().zip(&mut spectrum.errors))
+        for (mode, (spread, error)) in spectrum
+            .modes
+            .iter()
+            .zip(spectrum.spreads.iter_mut().zip(&mut spectrum.errors))
         {
             sampler.resources.stop.check()?;
-            *spread = (0..matrix.rows()).map(|state| deviation(matrix, mode, state) / flow_time).collect();
-            let variance =
-                spread.iter().zip(samples).map(|(spread, &samples)| spread * spread / (samples.max(2) - 1) as f64);
+            *spread = (0..matrix.rows())
+                .map(|state| deviation(matrix, mode, state) / flow_time)
+                .collect();
+            let variance = spread
+                .iter()
+                .zip(samples)
+                .map(|(spread, &samples)| spread * spread / (samples.max(2) - 1) as f64);
             *error = if mode.left.iter().any(|entry| *entry != Complex64::ZERO) {
                 variance.sum::<f64>().sqrt()
             } else {
@@ -107,7 +131,14 @@ impl Spectrum {
             .filter(|exponent| (exponent.re * flow_time).abs() < NO_DECAY)
             .for_each(|exponent| exponent.re = 0.0);
         let (spreads, errors) = (vec![Vec::new(); modes.len()], vec![0.0; modes.len()]);
-        Self { mass: invariant_mass(&modes), modes, flow_time, exponents, spreads, errors }
+        Self {
+            mass: invariant_mass(&modes),
+            modes,
+            flow_time,
+            exponents,
+            spreads,
+            errors,
+        }
     }
 
     pub fn rate(&self, mode: usize) -> f64 {
@@ -120,12 +151,14 @@ impl Spectrum {
 
     /// The modes whose rate can be measured: neither invariant nor gone after one flow.
     pub fn decaying(&self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.modes.len()).filter(|&mode| self.rate(mode) > 0.0 && self.modes[mode].value.norm() > 0.02)
+        (0..self.modes.len())
+            .filter(|&mode| self.rate(mode) > 0.0 && self.modes[mode].value.norm() > 0.02)
     }
 
     /// Those of them that sampling noise cannot have made.
     pub fn clear_of_noise(&self) -> impl Iterator<Item = usize> {
-        self.decaying().filter(|&mode| self.rate(mode) * self.flow_time < NOISY_DECAY)
+        self.decaying()
+            .filter(|&mode| self.rate(mode) * self.flow_time < NOISY_DECAY)
     }
 
     /// −ln|λ| of the last mode: near 1 if the flow time suits all of them.
@@ -143,15 +176,28 @@ impl Spectrum {
     pub fn occupied(&self, tail: f64) -> Vec<bool> {
         let mut occupied = vec![false; self.mass.len()];
         let mut mark = |weights: Vec<f64>| {
-            let mut sorted: Vec<(f64, f64)> = weights.iter().map(|&weight| (weight, weight)).collect();
+            let mut sorted: Vec<(f64, f64)> =
+                weights.iter().map(|&weight| (weight, weight)).collect();
             let least = crate::stats::quantile(&mut sorted, tail).max(f64::MIN_POSITIVE);
-            occupied.iter_mut().zip(weights).for_each(|(occupied, weight)| *occupied |= weight >= least);
+            occupied
+                .iter_mut()
+                .zip(weights)
+                .for_each(|(occupied, weight)| *occupied |= weight >= least);
         };
         mark(self.mass.iter().map(|mass| mass.max(0.0)).collect());
-        for index in self.decaying().filter(|&mode| self.rate(mode) * self.flow_time < 2.0) {
+        for index in self
+            .decaying()
+            .filter(|&mode| self.rate(mode) * self.flow_time < 2.0)
+        {
             let mode = &self.modes[index];
             mark(mode.left.iter().map(|left| left.norm()).collect());
-            mark(mode.left.iter().zip(&mode.right).map(|(left, right)| (left * right).norm()).collect());
+            mark(
+                mode.left
+                    .iter()
+                    .zip(&mode.right)
+                    .map(|(left, right)| (left * right).norm())
+                    .collect(),
+            );
             mark(self.spreads[index].clone());
         }
         occupied
@@ -160,21 +206,34 @@ impl Spectrum {
 
 /// The number of metastable sets, or 1, from the rates after the first.
 pub fn metastable_sets(rates: &[f64]) -> usize {
-    let gaps = rates.windows(2).map(|pair| pair[1] / pair[0]).enumerate().take(rates.len().saturating_sub(2));
-    gaps.rev().find(|(_, gap)| *gap >= METASTABLE_GAP).map_or(1, |(index, _)| index + 2)
+    let gaps = rates
+        .windows(2)
+        .map(|pair| pair[1] / pair[0])
+        .enumerate()
+        .take(rates.len().saturating_sub(2));
+    gaps.rev()
+        .find(|(_, gap)| *gap >= METASTABLE_GAP)
+        .map_or(1, |(index, _)| index + 2)
 }
 
 /// Where the uniform distribution ends up. With several invariant sets, each gets the share that drains into it.
 /// NaN if the modes do not tell.
 fn invariant_mass(modes: &[Mode]) -> Vec<f64> {
-    let nearest =
-        modes.iter().min_by(|a, b| (a.value - 1.0).norm().total_cmp(&(b.value - 1.0).norm())).expect("there is a mode");
-    let stationary: Vec<&Mode> = modes.iter().filter(|mode| (mode.value - nearest.value).norm() < NO_DECAY).collect();
+    let nearest = modes
+        .iter()
+        .min_by(|a, b| (a.value - 1.0).norm().total_cmp(&(b.value - 1.0).norm()))
+        .expect("there is a mode");
+    let stationary: Vec<&Mode> = modes
+        .iter()
+        .filter(|mode| (mode.value - nearest.value).norm() < NO_DECAY)
+        .collect();
     let mut mass = vec![0.0; nearest.left.len()];
     if (stationary.len() < modes.len() || modes.len() == mass.len()) && nearest.residual < 1e-4 {
         for mode in stationary {
             let share: Complex64 = mode.right.iter().sum();
-            mass.iter_mut().zip(&mode.left).for_each(|(mass, left)| *mass += (share * left).re);
+            mass.iter_mut()
+                .zip(&mode.left)
+                .for_each(|(mass, left)| *mass += (share * left).re);
         }
     }
     normalized(mass)
@@ -191,7 +250,12 @@ fn spread_evenly_and_wait(matrix: &Matrix, resources: &Resources) -> Result<Vec<
     for _ in 0..200 {
         resources.stop.check()?;
         multiply_transposed(matrix, &mass, &mut image);
-        mass = normalized(mass.iter().zip(&image).map(|(mass, image)| (mass + image).max(0.0)).collect());
+        mass = normalized(
+            mass.iter()
+                .zip(&image)
+                .map(|(mass, image)| (mass + image).max(0.0))
+                .collect(),
+        );
     }
     Ok(mass)
 }
@@ -204,8 +268,12 @@ fn deviation(matrix: &Matrix, mode: &Mode, state: usize) -> f64 {
     }
     // About the row's mean, so that nothing cancels. Absorbed samples count as 0.
     let mean = (mode.left[state] * mode.right[state]).re;
-    let (kept, squares) = row(matrix, state).fold((0.0, 0.0), |(kept, squares), (image, weight)| {
-        (kept + weight, squares + weight * ((factor * mode.right[image]).re - mean).powi(2))
-    });
+    let (kept, squares) =
+        row(matrix, state).fold((0.0, 0.0), |(kept, squares), (image, weight)| {
+            (
+                kept + weight,
+                squares + weight * ((factor * mode.right[image]).re - mean).powi(2),
+            )
+        });
     (squares + (1.0 - kept) * mean * mean).abs().sqrt()
 }

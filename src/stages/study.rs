@@ -32,16 +32,26 @@ impl<'a> Study<'a> {
     }
 
     pub fn warn(&mut self, code: &'static str, message: impl Into<String>) {
-        self.warnings.push(Warning { code, message: message.into() });
+        self.warnings.push(Warning {
+            code,
+            message: message.into(),
+        });
     }
 
     /// Flows that are worth running even if fewer would meet the tolerance: half a second at the default.
     pub(super) fn cheap_flows(&self, steps: u64) -> f64 {
         let operations = 1e10 * (0.05 / self.job.tolerance).powi(2).min(1.0);
-        (operations / self.sampler.budget.operations(steps)).min(0.3 * self.sampler.budget.flows(steps))
+        (operations / self.sampler.budget.operations(steps))
+            .min(0.3 * self.sampler.budget.flows(steps))
     }
 
-    pub(super) fn diverged(&self, variable: usize, start: &Point, fraction: f64, dt: f64) -> Failure {
+    pub(super) fn diverged(
+        &self,
+        variable: usize,
+        start: &Point,
+        fraction: f64,
+        dt: f64,
+    ) -> Failure {
         Failure::Diverged {
             variable: self.domain().axes[variable].name.clone(),
             place: self.domain().describe(start),
@@ -51,18 +61,29 @@ impl<'a> Study<'a> {
     }
 
     /// Flies, and accounts for orbits that blow up.
-    pub(super) fn fly(&mut self, dt: f64, flights: Flights, starts: &[Start]) -> Result<Records, Failure> {
+    pub(super) fn fly(
+        &mut self,
+        dt: f64,
+        flights: Flights,
+        starts: &[Start],
+    ) -> Result<Records, Failure> {
         // On a fiber, NaN more often means that the projection failed.
         let free = flights.legs.iter().all(|leg| !leg.project);
         let last = flights.legs.iter().filter(|leg| leg.record).count() - 1;
         let records = self.sampler.fly(dt, flights, starts)?;
-        let origins = starts.iter().flat_map(|start| std::iter::repeat_n(&start.point, start.count as usize));
-        let mut lost = origins.enumerate().filter(|_| free).filter_map(|(flight, origin)| {
-            match self.domain().fate(&records.raw(flight, last)) {
-                Fate::Diverged(variable) => Some((variable, origin)),
-                _ => None,
-            }
-        });
+        let origins = starts
+            .iter()
+            .flat_map(|start| std::iter::repeat_n(&start.point, start.count as usize));
+        let mut lost =
+            origins
+                .enumerate()
+                .filter(|_| free)
+                .filter_map(|(flight, origin)| {
+                    match self.domain().fate(&records.raw(flight, last)) {
+                        Fate::Diverged(variable) => Some((variable, origin)),
+                        _ => None,
+                    }
+                });
         if let Some((variable, origin)) = lost.next() {
             let fraction = (1 + lost.count()) as f64 / records.flights() as f64;
             if fraction > 10.0 * TOLERATED_DIVERGENCE {
@@ -74,8 +95,15 @@ impl<'a> Study<'a> {
     }
 
     pub(super) fn warn_of_divergence(&mut self, variable: usize, start: &Point, fraction: f64) {
-        if self.warnings.iter().all(|warning| warning.code != "diverged") {
-            let (name, place) = (&self.domain().axes[variable].name, self.domain().describe(start));
+        if self
+            .warnings
+            .iter()
+            .all(|warning| warning.code != "diverged")
+        {
+            let (name, place) = (
+                &self.domain().axes[variable].name,
+                self.domain().describe(start),
+            );
             let message = format!(
                 "`{name}` became infinite or NaN in {} of the samples, for example from {place}. They were left out; a shorter dt or a narrower domain avoids them.",
                 percent(fraction)
@@ -92,5 +120,7 @@ pub(super) fn steps_in(time: f64, dt: f64) -> u64 {
 
 /// The time of `steps` steps, without the rounding error that would show in a report.
 pub(super) fn time_of(steps: u64, dt: f64) -> f64 {
-    crate::wording::digits(steps as f64 * dt, 14).parse().unwrap_or(steps as f64 * dt)
+    crate::wording::digits(steps as f64 * dt, 14)
+        .parse()
+        .unwrap_or(steps as f64 * dt)
 }

@@ -30,7 +30,9 @@ impl Moments {
 impl FromIterator<(f64, f64)> for Moments {
     fn from_iter<I: IntoIterator<Item = (f64, f64)>>(sample: I) -> Self {
         let mut moments = Self::default();
-        sample.into_iter().for_each(|(value, weight)| moments.add(value, weight));
+        sample
+            .into_iter()
+            .for_each(|(value, weight)| moments.add(value, weight));
         moments
     }
 }
@@ -43,14 +45,20 @@ pub fn quantile(sample: &mut [(f64, f64)], fraction: f64) -> f64 {
         left -= weight;
         left <= 0.0
     });
-    reached.or(sample.last()).map_or(f64::NAN, |(value, _)| *value)
+    reached
+        .or(sample.last())
+        .map_or(f64::NAN, |(value, _)| *value)
 }
 
 /// The median of the values that are not NaN; NaN if there are none.
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().filter(|value| !value.is_nan()).collect();
     values.sort_by(f64::total_cmp);
-    if values.is_empty() { f64::NAN } else { 0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2]) }
+    if values.is_empty() {
+        f64::NAN
+    } else {
+        0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
+    }
 }
 
 /// `count` indices in proportion to `weights`, by systematic resampling, which adds the least noise.

@@ -11,7 +11,13 @@ fn rng() -> Xoshiro256PlusPlus {
 #[test]
 fn lilliefors_finds_the_known_distance_of_the_uniform_law() {
     let mut rng = rng();
-    assert!(lilliefors((0..20_000).map(|_| 3.0 + 2.0 * standard_normal(&mut rng)).collect()) < 0.008);
+    assert!(
+        lilliefors(
+            (0..20_000)
+                .map(|_| 3.0 + 2.0 * standard_normal(&mut rng))
+                .collect()
+        ) < 0.008
+    );
     assert!((lilliefors((0..20_000).map(f64::from).collect()) - 0.0572).abs() < 0.0005);
 }
 
@@ -21,7 +27,10 @@ fn cut_waits_do_not_bias_the_exponential_fit() {
     let waits: Vec<Wait> = (0..20_000)
         .map(|_| {
             let (wait, left) = (-7.0 * rng.random::<f64>().ln(), 20.0 * rng.random::<f64>());
-            Wait { time: wait.min(left), complete: wait < left }
+            Wait {
+                time: wait.min(left),
+                complete: wait < left,
+            }
         })
         .collect();
     assert!((fit_exponential(&survival(&waits)).unwrap() / 7.0 - 1.0).abs() < 0.03);
@@ -41,7 +50,10 @@ fn an_autoregression_has_its_correlation_time() {
         })
         .collect();
     let time = correlation_time(&orbits).unwrap();
-    assert!((time.value - 12.0).abs() < 3.0 * time.error && time.error < 0.4, "{time:?}");
+    assert!(
+        (time.value - 12.0).abs() < 3.0 * time.error && time.error < 0.4,
+        "{time:?}"
+    );
 }
 
 #[test]
@@ -49,6 +61,9 @@ fn weights_count_in_quantiles_moments_and_resampling() {
     let mut sample = [(5.0, 1.0), (1.0, 3.0)];
     let moments: Moments = sample.into_iter().collect();
     assert_eq!((moments.mean, moments.variance()), (2.0, 3.0));
-    assert_eq!((quantile(&mut sample, 0.7), quantile(&mut sample, 0.8)), (1.0, 5.0));
+    assert_eq!(
+        (quantile(&mut sample, 0.7), quantile(&mut sample, 0.8)),
+        (1.0, 5.0)
+    );
     assert_eq!(resample(&[3.0, 0.0, 1.0], 4), [0, 0, 0, 2]);
 }

@@ -22,7 +22,8 @@ pub fn survival(waits: &[Wait]) -> Vec<(f64, f64)> {
 
 /// τ₀ of the law 1 − exp(−τ/τ₀), by least squares through the origin on a `survival` curve.
 pub fn fit_exponential(curve: &[(f64, f64)]) -> Option<f64> {
-    let (across, along) =
-        curve.iter().fold((0.0, 0.0), |sums, (time, hazard)| (sums.0 + time * hazard, sums.1 + hazard * hazard));
+    let (across, along) = curve.iter().fold((0.0, 0.0), |sums, (time, hazard)| {
+        (sums.0 + time * hazard, sums.1 + hazard * hazard)
+    });
     (curve.len() > 1).then(|| across / along)
 }

@@ -28,11 +28,18 @@ impl Builder {
     /// Σ coefficient(k)·xᵏ over k below `terms`.
     pub fn series(&mut self, x: Value, terms: usize, coefficient: impl Fn(usize) -> f64) -> Value {
         let highest = coefficient(terms - 1).value(self);
-        (0..terms - 1).rev().fold(highest, |sum, k| self.mul_add(sum, x, coefficient(k)))
+        (0..terms - 1)
+            .rev()
+            .fold(highest, |sum, k| self.mul_add(sum, x, coefficient(k)))
     }
 
     /// Σ coefficient(k)·x²ᵏ⁺¹ over k below `terms`.
-    pub fn odd_series(&mut self, x: Value, terms: usize, coefficient: impl Fn(usize) -> f64) -> Value {
+    pub fn odd_series(
+        &mut self,
+        x: Value,
+        terms: usize,
+        coefficient: impl Fn(usize) -> f64,
+    ) -> Value {
         let square = self.mul(x, x);
         let sum = self.series(square, terms, coefficient);
         self.mul(sum, x)
@@ -52,7 +59,10 @@ impl Builder {
         let biased = self.mul_add(x, LOG2_E, ROUNDER + 1022.0);
         let k = self.sub(biased, ROUNDER + 1022.0);
         let rough = self.neg_mul_add(k, LN_2, x);
-        (self.neg_mul_add(k, LN_2_REST, rough), self.unary(Unary::ShiftLeft(52), biased))
+        (
+            self.neg_mul_add(k, LN_2_REST, rough),
+            self.unary(Unary::ShiftLeft(52), biased),
+        )
     }
 
     pub fn exp(&mut self, x: Value) -> Value {
@@ -69,7 +79,10 @@ impl Builder {
         let clamped = self.min(40.0, size);
         let doubled = self.add(clamped, clamped);
         let (r, half_power) = self.split_exponent(doubled);
-        let (power, quotient) = (self.add(half_power, half_power), self.series(r, 13, |k| inverse_factorial(k + 1)));
+        let (power, quotient) = (
+            self.add(half_power, half_power),
+            self.series(r, 13, |k| inverse_factorial(k + 1)),
+        );
         let (small, whole) = (self.mul(quotient, r), self.sub(power, 1.0));
         let exp_minus_one = self.mul_add(power, small, whole);
         let divisor = self.add(exp_minus_one, 2.0);
@@ -95,7 +108,10 @@ impl Builder {
     pub fn sinh(&mut self, x: Value) -> Value {
         let (large, small) = self.half_exponentials(x);
         let (difference, size) = (self.sub(large, small), self.abs(x));
-        let (far, near) = (self.with_sign_of(difference, x), self.odd_series(x, 9, |k| inverse_factorial(2 * k + 1)));
+        let (far, near) = (
+            self.with_sign_of(difference, x),
+            self.odd_series(x, 9, |k| inverse_factorial(2 * k + 1)),
+        );
         let cancels = self.less(size, 1.0);
         self.select(cancels, near, far)
     }
@@ -104,8 +120,14 @@ impl Builder {
     pub fn split_logarithm(&mut self, x: Value) -> (Value, Value) {
         // Moves the exponent's boundary to √½, which centres the mantissa on 1.
         let shifted = self.integer_add(x, 1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-        let (field, fraction) = (self.unary(Unary::ShiftRight(52), shifted), self.and(shifted, MANTISSA));
-        let (biased, mantissa) = (self.or(field, TWO_TO_52), self.integer_add(fraction, FRAC_1_SQRT_2));
+        let (field, fraction) = (
+            self.unary(Unary::ShiftRight(52), shifted),
+            self.and(shifted, MANTISSA),
+        );
+        let (biased, mantissa) = (
+            self.or(field, TWO_TO_52),
+            self.integer_add(fraction, FRAC_1_SQRT_2),
+        );
         let exponent = self.sub(biased, TWO_TO_52 + 1023.0);
         let (below, above) = (self.sub(mantissa, 1.0), self.add(mantissa, 1.0));
         (exponent, self.div(below, above))
@@ -113,14 +135,23 @@ impl Builder {
 
     pub fn ln(&mut self, x: Value) -> Value {
         let (subnormal, enlarged) = (self.less(x, f64::MIN_POSITIVE), self.mul(x, TWO_TO_52));
-        let (normal, excess) = (self.select(subnormal, enlarged, x), self.and(subnormal, 52.0 * LN_2));
+        let (normal, excess) = (
+            self.select(subnormal, enlarged, x),
+            self.and(subnormal, 52.0 * LN_2),
+        );
         let (exponent, s) = self.split_logarithm(normal);
         let of_mantissa = self.odd_series(s, 10, |k| 2.0 / (2 * k + 1) as f64);
         let of_normal = self.mul_add(exponent, LN_2, of_mantissa);
         let of_finite = self.sub(of_normal, excess);
-        let (finite, positive, zero) = (self.less(x, f64::INFINITY), self.less(0.0, x), self.equal(x, 0.0));
-        let (of_positive, of_rest) =
-            (self.select(finite, of_finite, x), self.select(zero, f64::NEG_INFINITY, f64::NAN));
+        let (finite, positive, zero) = (
+            self.less(x, f64::INFINITY),
+            self.less(0.0, x),
+            self.equal(x, 0.0),
+        );
+        let (of_positive, of_rest) = (
+            self.select(finite, of_finite, x),
+            self.select(zero, f64::NEG_INFINITY, f64::NAN),
+        );
         self.select(positive, of_positive, of_rest)
     }
 
@@ -140,7 +171,9 @@ impl Builder {
     }
 
     fn reduced_sine(&mut self, x: Value, turns: Value, parity: Value) -> Value {
-        let r = [PI, PI_REST[0], PI_REST[1]].into_iter().fold(x, |rest, part| self.neg_mul_add(turns, part, rest));
+        let r = [PI, PI_REST[0], PI_REST[1]]
+            .into_iter()
+            .fold(x, |rest, part| self.neg_mul_add(turns, part, rest));
         let sine = self.odd_series(r, 11, |k| alternating(k) * inverse_factorial(2 * k + 1));
         let (sign, size) = (self.unary(Unary::ShiftLeft(63), parity), self.abs(x));
         let (signed, meaningless) = (self.xor(sine, sign), self.less(LARGEST_ANGLE, size));
@@ -151,11 +184,21 @@ impl Builder {
     pub fn atan2(&mut self, y: Value, x: Value) -> Value {
         let (height, width) = (self.abs(y), self.abs(x));
         let steep = self.less(width, height);
-        let (small, large) = (self.select(steep, width, height), self.select(steep, height, width));
+        let (small, large) = (
+            self.select(steep, width, height),
+            self.select(steep, height, width),
+        );
         // Above tan(π/8), measure from the diagonal.
         let limit = self.mul(large, SQRT_2 - 1.0);
-        let (diagonal, difference, sum) = (self.less(limit, small), self.sub(small, large), self.add(small, large));
-        let (numerator, divisor) = (self.select(diagonal, difference, small), self.select(diagonal, sum, large));
+        let (diagonal, difference, sum) = (
+            self.less(limit, small),
+            self.sub(small, large),
+            self.add(small, large),
+        );
+        let (numerator, divisor) = (
+            self.select(diagonal, difference, small),
+            self.select(diagonal, sum, large),
+        );
         let (origin, quotient) = (self.equal(divisor, 0.0), self.div(numerator, divisor));
         let tangent = self.select(origin, numerator, quotient);
         let rest = self.odd_series(tangent, 20, |k| alternating(k) / (2 * k + 1) as f64);
@@ -188,7 +231,11 @@ impl Builder {
             (bits, square) = (bits >> 1, self.mul(square, square));
         }
         let product = product.unwrap_or_else(|| 1.0.value(self));
-        if exponent < 0.0 { self.div(1.0, product) } else { product }
+        if exponent < 0.0 {
+            self.div(1.0, product)
+        } else {
+            product
+        }
     }
 
     pub fn power(&mut self, x: Value, y: Value) -> Value {
@@ -203,7 +250,10 @@ impl Builder {
         let flip = self.and(odd, SIGN_BIT);
         let signed = self.xor(of_size, flip);
         let (of_negative, negative) = (self.or(signed, fractional), self.less(x, 0.0));
-        let (power, trivial) = (self.select(negative, of_negative, of_size), self.equal(y, 0.0));
+        let (power, trivial) = (
+            self.select(negative, of_negative, of_size),
+            self.equal(y, 0.0),
+        );
         self.select(trivial, 1.0, power)
     }
 }

@@ -26,7 +26,11 @@ pub enum Backend {
 impl Backend {
     /// The back end that this choice comes to on this host.
     pub fn name(self) -> &'static str {
-        let nothing = Program { instructions: Vec::new(), outputs: Vec::new(), steps: 1 };
+        let nothing = Program {
+            instructions: Vec::new(),
+            outputs: Vec::new(),
+            steps: 1,
+        };
         match Kernel::new(&nothing, self).engine {
             #[cfg(target_arch = "x86_64")]
             Engine::Compiled(_, name) => name,
@@ -57,7 +61,10 @@ impl Block {
         self.reserve(dimension + STATE_WORDS);
         for (axis, row) in self.rows[..dimension].iter_mut().enumerate() {
             // Spare lanes repeat a real point: zeros could decay through slow subnormal numbers.
-            row.0.iter_mut().zip(points.iter().cycle()).for_each(|(lane, point)| *lane = point[axis].to_bits());
+            row.0
+                .iter_mut()
+                .zip(points.iter().cycle())
+                .for_each(|(lane, point)| *lane = point[axis].to_bits());
         }
     }
 
@@ -73,7 +80,10 @@ impl Block {
 
     pub fn store(&self, points: &mut [Point], dimension: usize) {
         for (axis, row) in self.rows[..dimension].iter().enumerate() {
-            points.iter_mut().zip(row.0).for_each(|(point, bits)| point[axis] = f64::from_bits(bits));
+            points
+                .iter_mut()
+                .zip(row.0)
+                .for_each(|(point, bits)| point[axis] = f64::from_bits(bits));
         }
     }
 }
@@ -90,7 +100,9 @@ impl Engine {
         use super::x86::{Width, compile};
         let at = |width, name| compile(program, width).map(|code| Self::Compiled(code, name));
         match backend {
-            Backend::Auto | Backend::Avx512 => at(Width::Avx512, "avx512").or_else(|| at(Width::Avx2, "avx2")),
+            Backend::Auto | Backend::Avx512 => {
+                at(Width::Avx512, "avx512").or_else(|| at(Width::Avx2, "avx2"))
+            }
             Backend::Avx2 => at(Width::Avx2, "avx2"),
             Backend::Portable => None,
         }
@@ -111,8 +123,13 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn new(program: &Program, backend: Backend) -> Self {
-        let engine = Engine::compiled(program, backend).unwrap_or_else(|| Engine::Portable(Interpreter::new(program)));
-        Self { engine, steps: program.steps, operations: program.operations().max(1) as u64 }
+        let engine = Engine::compiled(program, backend)
+            .unwrap_or_else(|| Engine::Portable(Interpreter::new(program)));
+        Self {
+            engine,
+            steps: program.steps,
+            operations: program.operations().max(1) as u64,
+        }
     }
 
     pub fn run(&self, block: &mut Block, passes: u64) {

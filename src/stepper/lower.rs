@@ -22,9 +22,17 @@ pub fn unrolled_steps(step: &Formulas, processes: usize, increments: Increments)
 }
 
 /// `steps` applications of `step`. The program carries the state and, after it, the random generator.
-pub fn unroll(step: &Formulas, dimension: usize, processes: usize, increments: Increments, steps: u64) -> Program {
+pub fn unroll(
+    step: &Formulas,
+    dimension: usize,
+    processes: usize,
+    increments: Increments,
+    steps: u64,
+) -> Program {
     let mut builder = Builder::default();
-    let mut state: Vec<Value> = (0..dimension).map(|index| builder.push(Instruction::Input(index))).collect();
+    let mut state: Vec<Value> = (0..dimension)
+        .map(|index| builder.push(Instruction::Input(index)))
+        .collect();
     let mut stream = Stream::new(&mut builder, dimension, increments);
     let mut pairs = Vec::new();
     for turn in (0..2).cycle().take(steps as usize) {
@@ -51,7 +59,10 @@ struct Term {
 type Polynomial = Vec<Term>;
 
 fn atom(value: Value) -> Polynomial {
-    vec![Term { coefficient: 1.0, factors: vec![value] }]
+    vec![Term {
+        coefficient: 1.0,
+        factors: vec![value],
+    }]
 }
 
 fn constant_of(polynomial: &[Term]) -> Option<f64> {
@@ -59,7 +70,13 @@ fn constant_of(polynomial: &[Term]) -> Option<f64> {
 }
 
 fn scaled(factor: f64, polynomial: &[Term]) -> Polynomial {
-    polynomial.iter().map(|term| Term { coefficient: factor * term.coefficient, ..term.clone() }).collect()
+    polynomial
+        .iter()
+        .map(|term| Term {
+            coefficient: factor * term.coefficient,
+            ..term.clone()
+        })
+        .collect()
 }
 
 fn sum(a: &[Term], b: Polynomial) -> Polynomial {
@@ -84,14 +101,27 @@ fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Va
     let mut lowered: Vec<Polynomial> = Vec::with_capacity(uses.len());
     for (node, uses) in formulas.nodes.iter().zip(uses) {
         let polynomial = match *node {
-            Node::Constant(bits) => vec![Term { coefficient: f64::from_bits(bits), factors: Vec::new() }],
+            Node::Constant(bits) => vec![Term {
+                coefficient: f64::from_bits(bits),
+                factors: Vec::new(),
+            }],
             Node::Variable(index) => atom(inputs[index]),
-            Node::Apply(op, arguments) => apply(builder, op, arguments.map(|id| lowered[id].as_slice())),
+            Node::Apply(op, arguments) => {
+                apply(builder, op, arguments.map(|id| lowered[id].as_slice()))
+            }
         };
         let evaluate_now = polynomial.len() > if uses > 1 { 1 } else { MOST_TERMS };
-        lowered.push(if evaluate_now { atom(evaluate(builder, polynomial)) } else { polynomial });
+        lowered.push(if evaluate_now {
+            atom(evaluate(builder, polynomial))
+        } else {
+            polynomial
+        });
     }
-    formulas.outputs.iter().map(|&id| evaluate(builder, lowered[id].clone())).collect()
+    formulas
+        .outputs
+        .iter()
+        .map(|&id| evaluate(builder, lowered[id].clone()))
+        .collect()
 }
 
 fn apply(builder: &mut Builder, op: Op, [a, b, c]: [&[Term]; 3]) -> Polynomial {
@@ -103,7 +133,9 @@ fn apply(builder: &mut Builder, op: Op, [a, b, c]: [&[Term]; 3]) -> Polynomial {
         (Op::Mul, _, Some(factor)) => scaled(factor, a),
         (Op::Div, _, Some(divisor)) if divisor.is_normal() => scaled(1.0 / divisor, a),
         (Op::Mul, ..) => product(builder, &[a, b]),
-        (Op::Pow, _, Some(exponent @ (2.0 | 3.0 | 4.0))) => product(builder, &vec![a; exponent as usize]),
+        (Op::Pow, _, Some(exponent @ (2.0 | 3.0 | 4.0))) => {
+            product(builder, &vec![a; exponent as usize])
+        }
         (Op::Pow, _, Some(exponent)) => {
             let base = evaluate(builder, a.to_vec());
             atom(builder.constant_power(base, exponent))
@@ -117,7 +149,10 @@ fn apply(builder: &mut Builder, op: Op, [a, b, c]: [&[Term]; 3]) -> Polynomial {
 
 /// Sums are never multiplied out: that could cancel catastrophically.
 fn product(builder: &mut Builder, operands: &[&[Term]]) -> Polynomial {
-    let mut product = Term { coefficient: 1.0, factors: Vec::new() };
+    let mut product = Term {
+        coefficient: 1.0,
+        factors: Vec::new(),
+    };
     for operand in operands {
         match operand {
             [term] if product.factors.len() + term.factors.len() <= MOST_FACTORS => {
@@ -134,36 +169,59 @@ fn product(builder: &mut Builder, operands: &[&[Term]]) -> Polynomial {
 /// Horner's rule for several variables: takes out the most common factor while there is one.
 fn evaluate(builder: &mut Builder, mut terms: Polynomial) -> Value {
     loop {
-        let count = |factor: &Value| terms.iter().filter(|term| term.factors.contains(factor)).count();
-        let Some(common) =
-            terms.iter().flat_map(|term| term.factors.clone()).max_by_key(count).filter(|f| count(f) > 1)
+        let count = |factor: &Value| {
+            terms
+                .iter()
+                .filter(|term| term.factors.contains(factor))
+                .count()
+        };
+        let Some(common) = terms
+            .iter()
+            .flat_map(|term| term.factors.clone())
+            .max_by_key(count)
+            .filter(|f| count(f) > 1)
         else {
             break;
         };
-        let (mut inner, rest): (Polynomial, Polynomial) =
-            terms.into_iter().partition(|term| term.factors.contains(&common));
+        let (mut inner, rest): (Polynomial, Polynomial) = terms
+            .into_iter()
+            .partition(|term| term.factors.contains(&common));
         for term in &mut inner {
-            term.factors.remove(term.factors.partition_point(|&factor| factor < common));
+            term.factors
+                .remove(term.factors.partition_point(|&factor| factor < common));
         }
         terms = rest;
-        terms.push(Term { coefficient: 1.0, factors: vec![common, evaluate(builder, inner)] });
+        terms.push(Term {
+            coefficient: 1.0,
+            factors: vec![common, evaluate(builder, inner)],
+        });
     }
     for term in &mut terms {
         if let [factor] = term.factors[..]
             && let Some(increment) = scaled_increment(builder, term.coefficient, factor)
         {
-            *term = Term { coefficient: 1.0, factors: vec![increment] };
+            *term = Term {
+                coefficient: 1.0,
+                factors: vec![increment],
+            };
         }
     }
     // The first term needs an operation of its own unless it is a constant or a bare value.
     terms.sort_by_key(|term| (term.factors.len(), term.coefficient != 1.0));
-    let total = terms.iter().fold(None, |sum, term| Some(add_term(builder, sum, term)));
+    let total = terms
+        .iter()
+        .fold(None, |sum, term| Some(add_term(builder, sum, term)));
     total.expect("a polynomial has a term")
 }
 
 fn add_term(builder: &mut Builder, sum: Option<Value>, term: &Term) -> Value {
-    let Some((&last, others)) = term.factors.split_last() else { return term.coefficient.value(builder) };
-    let others = others.iter().copied().reduce(|product, factor| builder.mul(product, factor));
+    let Some((&last, others)) = term.factors.split_last() else {
+        return term.coefficient.value(builder);
+    };
+    let others = others
+        .iter()
+        .copied()
+        .reduce(|product, factor| builder.mul(product, factor));
     match (sum, others, term.coefficient) {
         (Some(sum), None, 1.0) => builder.add(sum, last),
         (Some(sum), None, -1.0) => builder.sub(sum, last),
@@ -215,8 +273,14 @@ fn function(builder: &mut Builder, op: Op, [a, b, c]: [Value; 3]) -> Value {
         }
         Op::Min | Op::Max => {
             // The primitive would drop a NaN in its first operand.
-            let (chosen, lost) =
-                (if op == Op::Min { builder.min(a, b) } else { builder.max(a, b) }, builder.not_equal(a, a));
+            let (chosen, lost) = (
+                if op == Op::Min {
+                    builder.min(a, b)
+                } else {
+                    builder.max(a, b)
+                },
+                builder.not_equal(a, a),
+            );
             builder.or(chosen, lost)
         }
         Op::Exp => builder.exp(a),
@@ -229,7 +293,11 @@ fn function(builder: &mut Builder, op: Op, [a, b, c]: [Value; 3]) -> Value {
         }
         Op::Asin | Op::Acos => {
             let leg = builder.other_leg(a);
-            if op == Op::Asin { builder.atan2(a, leg) } else { builder.atan2(leg, a) }
+            if op == Op::Asin {
+                builder.atan2(a, leg)
+            } else {
+                builder.atan2(leg, a)
+            }
         }
         Op::Atan => {
             let one = 1.0.value(builder);

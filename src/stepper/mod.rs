@@ -52,23 +52,42 @@ pub struct Stepper {
 impl Stepper {
     pub fn new(system: &System, dt: f64, backend: Backend) -> Self {
         let dimension = system.dimension();
-        let once = |formulas| Kernel::new(&lower::unroll(formulas, dimension, 0, Increments::Gaussian, 1), backend);
+        let once = |formulas| {
+            Kernel::new(
+                &lower::unroll(formulas, dimension, 0, Increments::Gaussian, 1),
+                backend,
+            )
+        };
         Self {
             dimension,
             processes: system.processes(),
             step: scheme::step(system, dt),
             backend,
             for_long_flows: Increments::of(system),
-            ends: scheme::chart_at_ends(system).map(|chart| [once(&chart.inverse), once(&chart.forward)]),
+            ends: scheme::chart_at_ends(system)
+                .map(|chart| [once(&chart.inverse), once(&chart.forward)]),
             kernels: Default::default(),
         }
     }
 
     /// Moves each point `steps` steps on. Every point draws a random stream of its own from `seeds`, so the
     /// result does not depend on how points share vectors.
-    pub fn advance(&self, points: &mut [Point], steps: u64, seeds: &mut impl Rng, stop: &Stop) -> Result<(), Stopped> {
-        let increments = if steps < SHORTEST_MOMENT_MATCHED_FLOW { Increments::Gaussian } else { self.for_long_flows };
-        let (unrolled, single) = (self.kernel(increments, true), self.kernel(increments, false));
+    pub fn advance(
+        &self,
+        points: &mut [Point],
+        steps: u64,
+        seeds: &mut impl Rng,
+        stop: &Stop,
+    ) -> Result<(), Stopped> {
+        let increments = if steps < SHORTEST_MOMENT_MATCHED_FLOW {
+            Increments::Gaussian
+        } else {
+            self.for_long_flows
+        };
+        let (unrolled, single) = (
+            self.kernel(increments, true),
+            self.kernel(increments, false),
+        );
         let mut block = Block::default();
         for points in points.chunks_mut(LANES) {
             block.load(points, self.dimension);
@@ -97,8 +116,21 @@ impl Stepper {
 
     fn kernel(&self, increments: Increments, unrolled: bool) -> &Kernel {
         self.kernels[increments as usize][usize::from(unrolled)].get_or_init(|| {
-            let steps = if unrolled { lower::unrolled_steps(&self.step, self.processes, increments) } else { 1 };
-            Kernel::new(&lower::unroll(&self.step, self.dimension, self.processes, increments, steps), self.backend)
+            let steps = if unrolled {
+                lower::unrolled_steps(&self.step, self.processes, increments)
+            } else {
+                1
+            };
+            Kernel::new(
+                &lower::unroll(
+                    &self.step,
+                    self.dimension,
+                    self.processes,
+                    increments,
+                    steps,
+                ),
+                self.backend,
+            )
         })
     }
 }
@@ -108,6 +140,12 @@ pub fn operations_per_step(system: &System) -> f64 {
     // Any step will do, except one that makes terms cancel.
     let (step, increments) = (scheme::step(system, 0.123), Increments::of(system));
     let steps = lower::unrolled_steps(&step, system.processes(), increments);
-    let program = lower::unroll(&step, system.dimension(), system.processes(), increments, steps);
+    let program = lower::unroll(
+        &step,
+        system.dimension(),
+        system.processes(),
+        increments,
+        steps,
+    );
     (program.operations() as f64 / steps as f64).max(4.0)
 }

@@ -19,7 +19,11 @@ pub enum Increments {
 
 impl Increments {
     pub fn of(system: &System) -> Self {
-        if system.gaussian_increments || system.kind == Kind::Map { Self::Gaussian } else { Self::MomentMatched }
+        if system.gaussian_increments || system.kind == Kind::Map {
+            Self::Gaussian
+        } else {
+            Self::MomentMatched
+        }
     }
 
     /// How many pairs come from one random word.
@@ -40,8 +44,14 @@ pub struct Stream {
 
 impl Stream {
     pub fn new(builder: &mut Builder, first_input: usize, increments: Increments) -> Self {
-        let state = std::array::from_fn(|word| builder.push(Instruction::Input(first_input + word)));
-        Self { state, increments, pairs: 0, word: state[0] }
+        let state =
+            std::array::from_fn(|word| builder.push(Instruction::Input(first_input + word)));
+        Self {
+            state,
+            increments,
+            pairs: 0,
+            word: state[0],
+        }
     }
 
     /// Two independent increments.
@@ -55,7 +65,11 @@ impl Stream {
             return box_muller(builder, self.word);
         }
         // One lookup, on three unused bits of each half of the word, serves both.
-        let bits = if turn == 0 { self.word } else { builder.unary(Unary::ShiftRight(3 * turn as u8), self.word) };
+        let bits = if turn == 0 {
+            self.word
+        } else {
+            builder.unary(Unary::ShiftRight(3 * turn as u8), self.word)
+        };
         let both = builder.unary(moment_matched_table(1.0), bits);
         [both, builder.unary(LOWER_HALF, both)]
     }
@@ -65,8 +79,17 @@ impl Stream {
         let sum = builder.integer_add(a, d);
         let rotated = rotate_left(builder, sum, 23);
         let word = builder.integer_add(rotated, a);
-        let (c, d, shifted) = (builder.xor(c, a), builder.xor(d, b), builder.unary(Unary::ShiftLeft(17), b));
-        self.state = [builder.xor(a, d), builder.xor(b, c), builder.xor(c, shifted), rotate_left(builder, d, 45)];
+        let (c, d, shifted) = (
+            builder.xor(c, a),
+            builder.xor(d, b),
+            builder.unary(Unary::ShiftLeft(17), b),
+        );
+        self.state = [
+            builder.xor(a, d),
+            builder.xor(b, c),
+            builder.xor(c, shifted),
+            rotate_left(builder, d, 45),
+        ];
         word
     }
 }
@@ -88,20 +111,36 @@ pub fn scaled_increment(builder: &mut Builder, factor: f64, value: Value) -> Opt
 /// less than 10⁻⁶ and is independent of its sign.
 fn moment_matched_table(factor: f64) -> Unary {
     let (rare, common) = ((1.0 + 6f64.sqrt()).sqrt(), (1.0 - 6f64.sqrt() / 3.0).sqrt());
-    let values = [rare, common, common, common, -rare, -common, -common, -common];
+    let values = [
+        rare, common, common, common, -rare, -common, -common, -common,
+    ];
     Unary::Lookup(values.map(|value| ((factor * value).to_bits() >> 32) as u32))
 }
 
 fn rotate_left(builder: &mut Builder, x: Value, bits: u8) -> Value {
-    let (high, low) = (builder.unary(Unary::ShiftLeft(bits), x), builder.unary(Unary::ShiftRight(64 - bits), x));
+    let (high, low) = (
+        builder.unary(Unary::ShiftLeft(bits), x),
+        builder.unary(Unary::ShiftRight(64 - bits), x),
+    );
     builder.or(high, low)
 }
 
 /// Chebyshev fits, by powers of the square, of atanh(s)/s for |s| < 0.172 and of sin(πt)/t and cos(πt) for |t| < ½.
 /// They give a Gaussian's value to about 10⁻⁶, in far fewer operations than the full-precision functions.
 const ATANH: [f64; 3] = [1.000_000_118, 0.333_261_333_6, 0.206_474_545_9];
-const SINE: [f64; 4] = [3.141_590_257, -5.167_405_766, 2.544_000_216, -0.559_435_000_8];
-const COSINE: [f64; 5] = [0.999_999_953, -4.934_792_802, 4.058_410_791, -1.331_872_973, 0.219_682_423_6];
+const SINE: [f64; 4] = [
+    3.141_590_257,
+    -5.167_405_766,
+    2.544_000_216,
+    -0.559_435_000_8,
+];
+const COSINE: [f64; 5] = [
+    0.999_999_953,
+    -4.934_792_802,
+    4.058_410_791,
+    -1.331_872_973,
+    0.219_682_423_6,
+];
 
 /// Two Gaussians from one word: its lowest bit is a sign, the next 22 are an angle on a half circle, and the top 40
 /// give a radius of up to 7.5 deviations.
@@ -117,12 +156,18 @@ fn box_muller(builder: &mut Builder, word: Value) -> [Value; 2] {
     let fraction = builder.and(word, (1u64 << 23) - 1);
     let shifted = builder.or(fraction, OFFSET.to_bits() | 1);
     let t = builder.sub(shifted, OFFSET + 0.5);
-    let (square, sine) = (builder.mul(t, t), builder.odd_series(t, SINE.len(), |k| SINE[k]));
+    let (square, sine) = (
+        builder.mul(t, t),
+        builder.odd_series(t, SINE.len(), |k| SINE[k]),
+    );
     let cosine = builder.series(square, COSINE.len(), |k| COSINE[k]);
 
     let of_mantissa = builder.odd_series(s, ATANH.len(), |k| -4.0 * ATANH[k]);
     let square = builder.mul_add(exponent, -2.0 * LN_2, of_mantissa);
-    let (size, sign) = (builder.unary(Unary::Sqrt, square), builder.unary(Unary::ShiftLeft(63), word));
+    let (size, sign) = (
+        builder.unary(Unary::Sqrt, square),
+        builder.unary(Unary::ShiftLeft(63), word),
+    );
     let radius = builder.xor(size, sign);
     [builder.mul(radius, cosine), builder.mul(radius, sine)]
 }

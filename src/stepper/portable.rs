@@ -19,10 +19,17 @@ impl Interpreter {
     pub fn new(program: &Program) -> Self {
         let mut last_use = vec![0; program.instructions.len()];
         for (at, instruction) in program.instructions.iter().enumerate() {
-            instruction.operands().iter().for_each(|&operand| last_use[operand] = at);
+            instruction
+                .operands()
+                .iter()
+                .for_each(|&operand| last_use[operand] = at);
         }
-        program.outputs.iter().for_each(|&value| last_use[value] = usize::MAX);
-        let (mut constants, mut code, mut row_of, mut free) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        program
+            .outputs
+            .iter()
+            .for_each(|&value| last_use[value] = usize::MAX);
+        let (mut constants, mut code, mut row_of, mut free) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut rows = FIRST_SCRATCH_ROW;
         let mut fresh = || {
             rows += 1;
@@ -52,15 +59,30 @@ impl Interpreter {
         }
         // By way of spare rows, since an output may be another carried value.
         let spare: Vec<usize> = program.outputs.iter().map(|_| fresh()).collect();
-        let outward = program.outputs.iter().zip(&spare).map(|(&value, &spare)| (row_of[value], spare));
+        let outward = program
+            .outputs
+            .iter()
+            .zip(&spare)
+            .map(|(&value, &spare)| (row_of[value], spare));
         let carries = outward.chain(spare.iter().copied().zip(0..)).collect();
-        Self { constants, code, carries, rows }
+        Self {
+            constants,
+            code,
+            carries,
+            rows,
+        }
     }
 
     pub fn run(&self, block: &mut Block, passes: u64) {
         block.reserve(self.rows);
-        self.constants.iter().for_each(|&(row, bits)| block.rows[row] = Row([bits; LANES]));
-        Arch::new().dispatch(Passes { interpreter: self, rows: &mut block.rows, passes });
+        self.constants
+            .iter()
+            .for_each(|&(row, bits)| block.rows[row] = Row([bits; LANES]));
+        Arch::new().dispatch(Passes {
+            interpreter: self,
+            rows: &mut block.rows,
+            passes,
+        });
     }
 }
 
@@ -128,10 +150,16 @@ fn execute(instruction: &Instruction, rows: &mut [Row], target: usize) {
             Binary::Xor => lanes!(a, b => a ^ b),
             Binary::IntegerAdd => lanes!(a, b => a.wrapping_add(b)),
         },
-        Instruction::MulAdd { negated: false, operands: [a, b, c] } => {
+        Instruction::MulAdd {
+            negated: false,
+            operands: [a, b, c],
+        } => {
             lanes!(a, b, c => real(a).mul_add(real(b), real(c)).to_bits());
         }
-        Instruction::MulAdd { negated: true, operands: [a, b, c] } => {
+        Instruction::MulAdd {
+            negated: true,
+            operands: [a, b, c],
+        } => {
             lanes!(a, b, c => (-real(a)).mul_add(real(b), real(c)).to_bits());
         }
         Instruction::Select([a, b, c]) => lanes!(a, b, c => if a >> 63 == 1 { b } else { c }),

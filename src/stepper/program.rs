@@ -65,7 +65,10 @@ impl Instruction {
             Self::Input(_) | Self::Constant(_) => self,
             Self::Unary(op, operand) => Self::Unary(op, new(operand)),
             Self::Binary(op, operands) => Self::Binary(op, operands.map(new)),
-            Self::MulAdd { negated, operands } => Self::MulAdd { negated, operands: operands.map(new) },
+            Self::MulAdd { negated, operands } => Self::MulAdd {
+                negated,
+                operands: operands.map(new),
+            },
             Self::Select(operands) => Self::Select(operands.map(new)),
         }
     }
@@ -81,7 +84,10 @@ pub struct Program {
 
 impl Program {
     pub fn operations(&self) -> usize {
-        self.instructions.iter().filter(|instruction| !instruction.operands().is_empty()).count()
+        self.instructions
+            .iter()
+            .filter(|instruction| !instruction.operands().is_empty())
+            .count()
     }
 }
 
@@ -146,12 +152,18 @@ impl Builder {
 
     pub fn mul_add(&mut self, a: impl Operand, b: impl Operand, c: impl Operand) -> Value {
         let operands = [a.value(self), b.value(self), c.value(self)];
-        self.push(Instruction::MulAdd { negated: false, operands })
+        self.push(Instruction::MulAdd {
+            negated: false,
+            operands,
+        })
     }
 
     pub fn neg_mul_add(&mut self, a: impl Operand, b: impl Operand, c: impl Operand) -> Value {
         let operands = [a.value(self), b.value(self), c.value(self)];
-        self.push(Instruction::MulAdd { negated: true, operands })
+        self.push(Instruction::MulAdd {
+            negated: true,
+            operands,
+        })
     }
 
     pub fn select(&mut self, mask: Value, set: impl Operand, clear: impl Operand) -> Value {
@@ -165,14 +177,26 @@ impl Builder {
         outputs.iter().for_each(|&value| needed[value] = true);
         for (value, instruction) in self.instructions.iter().enumerate().rev() {
             if needed[value] {
-                instruction.operands().iter().for_each(|&operand| needed[operand] = true);
+                instruction
+                    .operands()
+                    .iter()
+                    .for_each(|&operand| needed[operand] = true);
             }
         }
         let (mut new, mut instructions) = (vec![0; needed.len()], Vec::new());
-        for (value, instruction) in self.instructions.iter().enumerate().filter(|(value, _)| needed[*value]) {
+        for (value, instruction) in self
+            .instructions
+            .iter()
+            .enumerate()
+            .filter(|(value, _)| needed[*value])
+        {
             new[value] = instructions.len();
             instructions.push(instruction.renumbered(|operand| new[operand]));
         }
-        Program { instructions, outputs: outputs.iter().map(|&value| new[value]).collect(), steps }
+        Program {
+            instructions,
+            outputs: outputs.iter().map(|&value| new[value]).collect(),
+            steps,
+        }
     }
 }

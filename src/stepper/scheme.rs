@@ -7,7 +7,13 @@ use crate::grid::{Axis, Boundary};
 /// The chart, if it is enough to apply it at the two ends of a flow. A wall stands in the observed variables, so
 /// with one the chart is part of every step.
 pub fn chart_at_ends(system: &System) -> Option<&Chart> {
-    system.chart.as_ref().filter(|_| system.domain.axes.iter().all(|axis| axis.boundary == Boundary::Open))
+    system.chart.as_ref().filter(|_| {
+        system
+            .domain
+            .axes
+            .iter()
+            .all(|axis| axis.boundary == Boundary::Open)
+    })
 }
 
 /// The next state, as a function of the state followed by one standard increment per process.
@@ -15,7 +21,11 @@ pub fn step(system: &System, dt: f64) -> Formulas {
     let mut graph = Graph::default();
     let inputs = graph.variables(system.dimension() + system.processes());
     let (state, increments) = inputs.split_at(system.dimension());
-    let free = match system.chart.as_ref().filter(|_| chart_at_ends(system).is_none()) {
+    let free = match system
+        .chart
+        .as_ref()
+        .filter(|_| chart_at_ends(system).is_none())
+    {
         Some(chart) => {
             let own = graph.substitute(&chart.inverse, state);
             let next = free_step(&mut graph, system, &own, increments, dt);
@@ -25,9 +35,18 @@ pub fn step(system: &System, dt: f64) -> Formulas {
     };
     // An absorbed point stays where it left the domain, which is how the caller knows it.
     let mut absorbed = graph.constant(0.0);
-    for (axis, &x) in system.domain.axes.iter().zip(state).filter(|(axis, _)| axis.boundary == Boundary::Absorbing) {
+    for (axis, &x) in system
+        .domain
+        .axes
+        .iter()
+        .zip(state)
+        .filter(|(axis, _)| axis.boundary == Boundary::Absorbing)
+    {
         let (low, high) = (graph.constant(axis.low), graph.constant(axis.high));
-        let (below, above) = (graph.apply(Op::Less, &[x, low]), graph.apply(Op::Greater, &[x, high]));
+        let (below, above) = (
+            graph.apply(Op::Less, &[x, low]),
+            graph.apply(Op::Greater, &[x, high]),
+        );
         let outside = graph.add(below, above);
         absorbed = graph.add(absorbed, outside);
     }
@@ -40,7 +59,13 @@ pub fn step(system: &System, dt: f64) -> Formulas {
     graph.extract(&next)
 }
 
-fn free_step(graph: &mut Graph, system: &System, state: &[Id], increments: &[Id], dt: f64) -> Vec<Id> {
+fn free_step(
+    graph: &mut Graph,
+    system: &System,
+    state: &[Id],
+    increments: &[Id],
+    dt: f64,
+) -> Vec<Id> {
     let motion = graph.substitute(&system.motion, state);
     let (mut next, kick) = match system.kind {
         Kind::Map => (motion, 1.0),
@@ -55,7 +80,11 @@ fn free_step(graph: &mut Graph, system: &System, state: &[Id], increments: &[Id]
             (next, 0.0)
         }
     };
-    for (entry, factor) in graph.substitute(&system.noise, state).into_iter().enumerate() {
+    for (entry, factor) in graph
+        .substitute(&system.noise, state)
+        .into_iter()
+        .enumerate()
+    {
         let (variable, process) = (entry / increments.len(), entry % increments.len());
         next[variable] = graph.add_product(next[variable], kick, factor, increments[process]);
     }
@@ -64,7 +93,11 @@ fn free_step(graph: &mut Graph, system: &System, state: &[Id], increments: &[Id]
 
 fn moved(graph: &mut Graph, state: &[Id], velocity: &[Id], time: f64) -> Vec<Id> {
     let time = graph.constant(time);
-    state.iter().zip(velocity).map(|(&x, &v)| graph.add_product(x, 1.0, time, v)).collect()
+    state
+        .iter()
+        .zip(velocity)
+        .map(|(&x, &v)| graph.add_product(x, 1.0, time, v))
+        .collect()
 }
 
 fn confine(graph: &mut Graph, axis: &Axis, x: Id) -> Id {

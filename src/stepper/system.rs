@@ -71,8 +71,9 @@ impl System {
         let (mut graph, variables, mut drift, noise) = self.graph();
         let zero = graph.constant(0.0);
         let covariance = |graph: &mut Graph, noise: &[Id], i: usize, k: usize| {
-            (0..processes)
-                .fold(zero, |sum, j| graph.add_product(sum, 1.0, noise[i * processes + j], noise[k * processes + j]))
+            (0..processes).fold(zero, |sum, j| {
+                graph.add_product(sum, 1.0, noise[i * processes + j], noise[k * processes + j])
+            })
         };
         let mut observed_noise = noise.clone();
         if let Some(chart) = &self.chart {
@@ -94,7 +95,8 @@ impl System {
                 }
                 for l in 0..dimension {
                     let spread = covariance(&mut graph, &noise, k, l);
-                    for (sum, bend) in observed_drift.iter_mut().zip(graph.derivatives(&slopes, l)) {
+                    for (sum, bend) in observed_drift.iter_mut().zip(graph.derivatives(&slopes, l))
+                    {
                         *sum = graph.add_product(*sum, 0.5, bend, spread);
                     }
                 }
@@ -102,28 +104,36 @@ impl System {
             drift = observed_drift;
         }
         drift.extend(
-            (0..dimension.pow(2)).map(|at| covariance(&mut graph, &observed_noise, at / dimension, at % dimension)),
+            (0..dimension.pow(2))
+                .map(|at| covariance(&mut graph, &observed_noise, at / dimension, at % dimension)),
         );
         let (formulas, system) = (graph.extract(&drift), self.clone());
         move |point| {
             let values = formulas.evaluate(&system.to_own_variables(point));
             let mut coefficients = Coefficients::default();
             let rows = std::iter::once(&mut coefficients.drift).chain(&mut coefficients.diffusion);
-            rows.zip(values.chunks(dimension)).for_each(|(row, values)| row[..dimension].copy_from_slice(values));
+            rows.zip(values.chunks(dimension))
+                .for_each(|(row, values)| row[..dimension].copy_from_slice(values));
             coefficients
         }
     }
 
     /// The variables of the equations at an observed point.
     pub fn to_own_variables(&self, point: &Point) -> Vec<f64> {
-        self.chart.as_ref().map_or_else(|| point[..self.dimension()].to_vec(), |chart| chart.inverse.evaluate(point))
+        self.chart.as_ref().map_or_else(
+            || point[..self.dimension()].to_vec(),
+            |chart| chart.inverse.evaluate(point),
+        )
     }
 
     /// A graph with the variables, the motion and the noise in it.
     pub(super) fn graph(&self) -> (Graph, Vec<Id>, Vec<Id>, Vec<Id>) {
         let mut graph = Graph::default();
         let variables = graph.variables(self.dimension());
-        let (motion, noise) = (graph.substitute(&self.motion, &variables), graph.substitute(&self.noise, &variables));
+        let (motion, noise) = (
+            graph.substitute(&self.motion, &variables),
+            graph.substitute(&self.noise, &variables),
+        );
         (graph, variables, motion, noise)
     }
 }

@@ -13,8 +13,15 @@ fn rng(seed: u64) -> Xoshiro256PlusPlus {
 }
 
 fn system(kind: Kind, motion: &[&str], noise: &[&str]) -> System {
-    let axes =
-        motion.iter().map(|_| Axis { name: "x".into(), low: 0.0, high: 1.0, boundary: Boundary::Open }).collect();
+    let axes = motion
+        .iter()
+        .map(|_| Axis {
+            name: "x".into(),
+            low: 0.0,
+            high: 1.0,
+            boundary: Boundary::Open,
+        })
+        .collect();
     System {
         kind,
         motion: formulas(motion),
@@ -26,7 +33,9 @@ fn system(kind: Kind, motion: &[&str], noise: &[&str]) -> System {
 }
 
 fn advanced(system: &System, dt: f64, steps: u64, mut points: Vec<Point>, seed: u64) -> Vec<Point> {
-    Stepper::new(system, dt, Backend::Auto).advance(&mut points, steps, &mut rng(seed), &Stop::default()).unwrap();
+    Stepper::new(system, dt, Backend::Auto)
+        .advance(&mut points, steps, &mut rng(seed), &Stop::default())
+        .unwrap();
     points
 }
 
@@ -34,7 +43,11 @@ fn advanced(system: &System, dt: f64, steps: u64, mut points: Vec<Point>, seed: 
 fn both_ways(text: &str, arguments: Vec<Point>) -> Vec<(f64, f64)> {
     let (map, scalar) = (system(Kind::Map, &[text, "y", "z"], &[]), formulas(&[text]));
     let images = advanced(&map, 1.0, 1, arguments.clone(), 0);
-    images.iter().zip(arguments).map(|(image, point)| (image[0], scalar.evaluate(&point)[0])).collect()
+    images
+        .iter()
+        .zip(arguments)
+        .map(|(image, point)| (image[0], scalar.evaluate(&point)[0]))
+        .collect()
 }
 
 #[test]
@@ -58,23 +71,66 @@ fn elementary_functions_are_as_accurate_as_stated() {
     ];
     let mut rng = rng(1);
     for (text, reach, epsilons) in stated {
-        let arguments = (0..20_000).map(|_| std::array::from_fn(|_| rng.random_range(-reach..reach))).collect();
-        let worst = both_ways(text, arguments).iter().map(|(got, want)| (got / want - 1.0).abs()).fold(0.0, f64::max);
-        assert!(worst <= epsilons * f64::EPSILON, "{text}: {} ε", worst / f64::EPSILON);
+        let arguments = (0..20_000)
+            .map(|_| std::array::from_fn(|_| rng.random_range(-reach..reach)))
+            .collect();
+        let worst = both_ways(text, arguments)
+            .iter()
+            .map(|(got, want)| (got / want - 1.0).abs())
+            .fold(0.0, f64::max);
+        assert!(
+            worst <= epsilons * f64::EPSILON,
+            "{text}: {} ε",
+            worst / f64::EPSILON
+        );
     }
 }
 
 #[test]
 fn overflow_underflow_and_nan_come_out_as_in_scalar_code() {
-    let edges =
-        [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, 1.0, -1.0, 5e-320, 709.7, 709.9, -707.0, -800.0, 1e13];
-    let functions =
-        ["exp", "ln", "sin", "cos", "tanh", "sinh", "cosh", "atan", "asin", "acos", "sqrt", "sign", "floor"];
-    let others = ["atan2(x, y)", "atan2(y, x)", "min(x, y)", "max(y, x)", "x^y", "x^(y + 0.5)", "y^x", "x^-3"];
-    for text in functions.map(|name| format!("{name}(x)")).into_iter().chain(others.map(String::from)) {
-        for (x, (got, want)) in edges.iter().zip(both_ways(&text, edges.map(|x| [x, 3.0, 0.0, 0.0]).to_vec())) {
+    let edges = [
+        f64::NAN,
+        f64::INFINITY,
+        f64::NEG_INFINITY,
+        0.0,
+        1.0,
+        -1.0,
+        5e-320,
+        709.7,
+        709.9,
+        -707.0,
+        -800.0,
+        1e13,
+    ];
+    let functions = [
+        "exp", "ln", "sin", "cos", "tanh", "sinh", "cosh", "atan", "asin", "acos", "sqrt", "sign",
+        "floor",
+    ];
+    let others = [
+        "atan2(x, y)",
+        "atan2(y, x)",
+        "min(x, y)",
+        "max(y, x)",
+        "x^y",
+        "x^(y + 0.5)",
+        "y^x",
+        "x^-3",
+    ];
+    for text in functions
+        .map(|name| format!("{name}(x)"))
+        .into_iter()
+        .chain(others.map(String::from))
+    {
+        for (x, (got, want)) in edges
+            .iter()
+            .zip(both_ways(&text, edges.map(|x| [x, 3.0, 0.0, 0.0]).to_vec()))
+        {
             // C defines (−∞)^3.5 as ∞; here a negative base needs a whole exponent, whatever its size.
-            let want = if *x == f64::NEG_INFINITY && text == "x^(y + 0.5)" { f64::NAN } else { want };
+            let want = if *x == f64::NEG_INFINITY && text == "x^(y + 0.5)" {
+                f64::NAN
+            } else {
+                want
+            };
             let agree = got == want
                 || (got.is_nan() && want.is_nan())
                 || (got / want - 1.0).abs() < 1e-12
@@ -130,7 +186,9 @@ fn carried_values_may_trade_places() {
     for backend in [Backend::Auto, Backend::Avx2, Backend::Portable] {
         let mut points = [[1.0, 2.0, 3.0, 0.0]];
         let stepper = Stepper::new(&system(Kind::Map, &["y", "z", "x"], &[]), 1.0, backend);
-        stepper.advance(&mut points, 19, &mut rng(0), &Stop::default()).unwrap();
+        stepper
+            .advance(&mut points, 19, &mut rng(0), &Stop::default())
+            .unwrap();
         assert_eq!(points, [[2.0, 3.0, 1.0, 0.0]]);
     }
 }
@@ -140,11 +198,15 @@ fn the_generator_is_xoshiro256_plus_plus() {
     let mut builder = Builder::default();
     let mut stream = noise::Stream::new(&mut builder, 1, Increments::Gaussian);
     let outputs = [vec![stream.next_word(&mut builder)], stream.state.to_vec()].concat();
-    let (kernel, mut block) = (Kernel::new(&builder.finish(&outputs, 1), Backend::Auto), Block::default());
+    let (kernel, mut block) = (
+        Kernel::new(&builder.finish(&outputs, 1), Backend::Auto),
+        Block::default(),
+    );
     block.reserve(5);
     (1..5).for_each(|word| block.rows[word].0.fill(word as u64));
-    let mut reference =
-        Xoshiro256PlusPlus::from_seed(std::array::from_fn(|at| if at % 8 == 0 { at as u8 / 8 + 1 } else { 0 }));
+    let mut reference = Xoshiro256PlusPlus::from_seed(std::array::from_fn(|at| {
+        if at % 8 == 0 { at as u8 / 8 + 1 } else { 0 }
+    }));
     for _ in 0..100 {
         kernel.run(&mut block, 1);
         assert_eq!(block.rows[0].0[17], reference.next_u64());
@@ -157,7 +219,10 @@ fn gaussians_are_box_mullers_to_a_millionth() {
     let mut stream = noise::Stream::new(&mut builder, 3, Increments::Gaussian);
     let word = noise::Stream::new(&mut builder, 3, Increments::Gaussian).next_word(&mut builder);
     let outputs = [&[word][..], &stream.draw(&mut builder), &stream.state].concat();
-    let (kernel, mut block) = (Kernel::new(&builder.finish(&outputs, 1), Backend::Auto), Block::default());
+    let (kernel, mut block) = (
+        Kernel::new(&builder.finish(&outputs, 1), Backend::Auto),
+        Block::default(),
+    );
     block.reserve(7);
     block.seed(LANES, 3, &mut rng(3));
     for lane in (0..LANES).cycle().take(20_000) {
@@ -166,7 +231,8 @@ fn gaussians_are_box_mullers_to_a_millionth() {
         let uniform = (word >> 12 | 1 << 11) as f64 / 2f64.powi(52);
         let radius = (-2.0 * uniform.ln()).sqrt() * if word & 1 == 1 { -1.0 } else { 1.0 };
         let angle = std::f64::consts::PI * (((word % (1 << 23)) | 1) as f64 / 2f64.powi(23) - 0.5);
-        let miss = (f64::from_bits(first) - radius * angle.cos()).hypot(f64::from_bits(second) - radius * angle.sin());
+        let miss = (f64::from_bits(first) - radius * angle.cos())
+            .hypot(f64::from_bits(second) - radius * angle.sin());
         assert!(miss < 1.3e-6 * radius.abs(), "{word:#x}");
     }
 }
@@ -175,8 +241,21 @@ const DRAWS: usize = 200_000;
 
 /// The increments of the last four of `steps` steps: with dt = 1 each variable hands its value on to the next.
 fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<Point> {
-    let delay = system(Kind::Sde, &["-x", "x - y", "y - z", "z - w"], &["1", "0", "0", "0"]);
-    advanced(&System { gaussian_increments, ..delay }, 1.0, steps, vec![Point::default(); DRAWS], seed)
+    let delay = system(
+        Kind::Sde,
+        &["-x", "x - y", "y - z", "z - w"],
+        &["1", "0", "0", "0"],
+    );
+    advanced(
+        &System {
+            gaussian_increments,
+            ..delay
+        },
+        1.0,
+        steps,
+        vec![Point::default(); DRAWS],
+        seed,
+    )
 }
 
 fn assert_mean(sample: impl Iterator<Item = f64>, expected: f64, what: &str) {
@@ -191,23 +270,50 @@ fn assert_mean(sample: impl Iterator<Item = f64>, expected: f64, what: &str) {
 #[test]
 fn increments_have_gaussian_moments_and_are_independent_across_steps_lanes_and_batches() {
     for (gaussian, steps) in [(true, 60), (true, 61), (false, 60), (false, 62)] {
-        let (draws, other_batch) = (last_increments(gaussian, steps, 1), last_increments(gaussian, steps, 2));
+        let (draws, other_batch) = (
+            last_increments(gaussian, steps, 1),
+            last_increments(gaussian, steps, 2),
+        );
         for (power, moment) in (1..).zip([0.0, 1.0, 0.0, 3.0, 0.0]) {
-            (0..4).for_each(|k| assert_mean(draws.iter().map(|draw| draw[k].powi(power)), moment, "moment"));
+            (0..4).for_each(|k| {
+                assert_mean(
+                    draws.iter().map(|draw| draw[k].powi(power)),
+                    moment,
+                    "moment",
+                )
+            });
         }
         for (power, product) in [(1, 0.0), (2, 1.0)] {
-            (1..4)
-                .for_each(|k| assert_mean(draws.iter().map(|draw| (draw[0] * draw[k]).powi(power)), product, "steps"));
+            (1..4).for_each(|k| {
+                assert_mean(
+                    draws.iter().map(|draw| (draw[0] * draw[k]).powi(power)),
+                    product,
+                    "steps",
+                )
+            });
             for apart in [1, 4, LANES] {
                 assert_mean(
-                    draws.iter().zip(&draws[apart..]).map(|(a, b)| (a[0] * b[0]).powi(power)),
+                    draws
+                        .iter()
+                        .zip(&draws[apart..])
+                        .map(|(a, b)| (a[0] * b[0]).powi(power)),
                     product,
                     "lanes",
                 );
             }
-            assert_mean(draws.iter().zip(&other_batch).map(|(a, b)| (a[0] * b[0]).powi(power)), product, "batches");
+            assert_mean(
+                draws
+                    .iter()
+                    .zip(&other_batch)
+                    .map(|(a, b)| (a[0] * b[0]).powi(power)),
+                product,
+                "batches",
+            );
         }
-        assert_eq!(lilliefors(draws.iter().map(|draw| draw[0]).collect()) < 0.003, gaussian);
+        assert_eq!(
+            lilliefors(draws.iter().map(|draw| draw[0]).collect()) < 0.003,
+            gaussian
+        );
     }
 }
 
@@ -228,9 +334,13 @@ fn a_long_random_walk_has_the_variance_and_kurtosis_of_independent_steps() {
 #[test]
 fn rk4_turns_a_circle_to_fourth_order() {
     let error = |steps: u64| {
-        let end =
-            advanced(&system(Kind::Ode, &["-y", "x"], &[]), 1.0 / steps as f64, steps, vec![[1.0, 0.0, 0.0, 0.0]], 0)
-                [0];
+        let end = advanced(
+            &system(Kind::Ode, &["-y", "x"], &[]),
+            1.0 / steps as f64,
+            steps,
+            vec![[1.0, 0.0, 0.0, 0.0]],
+            0,
+        )[0];
         (end[0] - 1f64.cos()).hypot(end[1] - 1f64.sin())
     };
     assert!((error(10) / error(20) - 16.0).abs() < 0.1);
@@ -248,15 +358,32 @@ fn each_boundary_does_its_own() {
         let mut shift = system(Kind::Map, &["x + 0.375"], &[]);
         shift.domain.axes[0].boundary = boundary;
         // A reflected point goes 0.875, 0.75, 0.875.
-        assert_eq!(advanced(&shift, 1.0, 3, vec![[0.5, 0.0, 0.0, 0.0]], 0)[0][0], end, "{boundary:?}");
+        assert_eq!(
+            advanced(&shift, 1.0, 3, vec![[0.5, 0.0, 0.0, 0.0]], 0)[0][0],
+            end,
+            "{boundary:?}"
+        );
     }
 }
 
 #[test]
 fn a_chart_conjugates_the_flow_and_transforms_the_coefficients_by_itos_formula() {
-    let chart = Some(Chart { forward: formulas(&["exp(x)"]), inverse: formulas(&["ln(x)"]) });
-    let halving = System { chart: chart.clone(), ..system(Kind::Map, &["x/2"], &[]) };
+    let chart = Some(Chart {
+        forward: formulas(&["exp(x)"]),
+        inverse: formulas(&["ln(x)"]),
+    });
+    let halving = System {
+        chart: chart.clone(),
+        ..system(Kind::Map, &["x/2"], &[])
+    };
     assert!((advanced(&halving, 1.0, 2, vec![[16.0, 0.0, 0.0, 0.0]], 0)[0][0] - 2.0).abs() < 1e-14);
-    let geometric = System { chart, ..system(Kind::Sde, &["1"], &["2"]) }.coefficients()(&[3.0, 0.0, 0.0, 0.0]);
-    assert!((geometric.drift[0] - 9.0).abs() < 1e-12 && (geometric.diffusion[0][0] - 36.0).abs() < 1e-12);
+    let geometric = System {
+        chart,
+        ..system(Kind::Sde, &["1"], &["2"])
+    }
+    .coefficients()(&[3.0, 0.0, 0.0, 0.0]);
+    assert!(
+        (geometric.drift[0] - 9.0).abs() < 1e-12
+            && (geometric.diffusion[0][0] - 36.0).abs() < 1e-12
+    );
 }

@@ -24,16 +24,25 @@ pub fn choose_dt(system: &System, region: &Domain, points: &[(Point, f64)], tole
     }
     let (slopes, coefficients) = (slopes(system), system.coefficients());
     let (mut stiffness, mut mean_square, mut total) = (Vec::new(), 0.0, 0.0);
-    for (point, weight) in points.iter().step_by((points.len() * slopes.nodes.len()).div_ceil(MOST_EVALUATIONS).max(1))
-    {
-        let Some((largest, mut rate)) = local_rates(system, &slopes.evaluate(&system.to_own_variables(point))) else {
+    for (point, weight) in points.iter().step_by(
+        (points.len() * slopes.nodes.len())
+            .div_ceil(MOST_EVALUATIONS)
+            .max(1),
+    ) {
+        let Some((largest, mut rate)) =
+            local_rates(system, &slopes.evaluate(&system.to_own_variables(point)))
+        else {
             continue;
         };
         // With constant coefficients, only the size of the region sets a time.
         let local = coefficients(point);
         for (k, axis) in region.axes.iter().enumerate() {
             // An absorbing wall is missed between steps, an error that goes as √dt.
-            let caution = if axis.boundary == Boundary::Absorbing { 40.0 / tolerance } else { 50.0 };
+            let caution = if axis.boundary == Boundary::Absorbing {
+                40.0 / tolerance
+            } else {
+                50.0
+            };
             rate = rate
                 .max(caution * local.diffusion[k][k] / axis.width().powi(2))
                 .max(2.0 * local.drift[k].abs() / axis.width());
@@ -44,9 +53,14 @@ pub fn choose_dt(system: &System, region: &Domain, points: &[(Point, f64)], tole
             total += weight;
         }
     }
-    let accurate = if system.kind == Kind::Ode { RK4_ACCURATE } else { 0.8 * tolerance.min(0.1) };
+    let accurate = if system.kind == Kind::Ode {
+        RK4_ACCURATE
+    } else {
+        0.8 * tolerance.min(0.1)
+    };
     // A quantile, because a formula such as √x has unbounded slope at a harmless edge.
-    let dt = (accurate / (mean_square / total).sqrt()).min(STABLE / quantile(&mut stiffness, 0.998));
+    let dt =
+        (accurate / (mean_square / total).sqrt()).min(STABLE / quantile(&mut stiffness, 0.998));
     if dt.is_normal() { round_down(dt) } else { 1.0 }
 }
 
@@ -54,7 +68,9 @@ pub fn choose_dt(system: &System, region: &Domain, points: &[(Point, f64)], tole
 fn slopes(system: &System) -> Formulas {
     let (mut graph, _, mut entries, noise) = system.graph();
     entries.extend(noise);
-    let slopes: Vec<_> = (0..system.dimension()).flat_map(|k| graph.derivatives(&entries, k)).collect();
+    let slopes: Vec<_> = (0..system.dimension())
+        .flat_map(|k| graph.derivatives(&entries, k))
+        .collect();
     graph.extract(&slopes)
 }
 
@@ -63,7 +79,9 @@ fn local_rates(system: &System, slopes: &[f64]) -> Option<(f64, f64)> {
     let (dimension, processes) = (system.dimension(), system.processes());
     let column = slopes.len() / dimension;
     let eigenvalues = |row: &dyn Fn(usize) -> usize| {
-        dense_eigenvalues(&DMatrix::from_fn(dimension, dimension, |i, k| slopes[k * column + row(i)]))
+        dense_eigenvalues(&DMatrix::from_fn(dimension, dimension, |i, k| {
+            slopes[k * column + row(i)]
+        }))
     };
     let (mut largest, mut rate) = (0.0f64, 0.0f64);
     for value in eigenvalues(&|i| i)? {
@@ -87,7 +105,11 @@ fn local_rates(system: &System, slopes: &[f64]) -> Option<(f64, f64)> {
 /// The next lower of 1, 2, 2.5, 4, 5 times a power of ten: easy to read, and a divisor of round flow times.
 fn round_down(dt: f64) -> f64 {
     let exponent = dt.log10().floor();
-    let candidates =
-        ["5", "4", "2.5", "2", "1"].iter().filter_map(|digits| format!("{digits}e{exponent}").parse().ok());
-    candidates.into_iter().find(|&round: &f64| round <= dt).unwrap_or(dt)
+    let candidates = ["5", "4", "2.5", "2", "1"]
+        .iter()
+        .filter_map(|digits| format!("{digits}e{exponent}").parse().ok());
+    candidates
+        .into_iter()
+        .find(|&round: &f64| round <= dt)
+        .unwrap_or(dt)
 }

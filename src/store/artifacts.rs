@@ -26,7 +26,10 @@ impl From<Findings> for EncodedFindings {
             };
             (name, bytes.expect("plain data always serialises"))
         });
-        Self { result: serde_json::json!(findings.result).to_string(), artifacts: artifacts.collect() }
+        Self {
+            result: serde_json::json!(findings.result).to_string(),
+            artifacts: artifacts.collect(),
+        }
     }
 }
 
@@ -49,14 +52,24 @@ impl Encoded {
 impl Store {
     /// The result and the artifacts appear together or not at all.
     pub async fn publish(&self, job: i64, findings: &EncodedFindings) -> Result<()> {
-        let versions: Vec<String> = findings.artifacts.iter().map(|_| uuid::Uuid::now_v7().to_string()).collect();
+        let versions: Vec<String> = findings
+            .artifacts
+            .iter()
+            .map(|_| uuid::Uuid::now_v7().to_string())
+            .collect();
         let (mut transaction, mut unwritten) = (self.begin().await?, 0);
         for ((_, bytes), version) in findings.artifacts.iter().zip(&versions) {
             for (part, bytes) in (0i64..).zip(bytes.chunks(PART_BYTES)) {
                 let insert = sqlx::query(
                     "INSERT INTO artifact_parts SELECT number, ?, ?, ? FROM jobs WHERE number = ? AND status = 'running'",
                 );
-                insert.bind(version).bind(part).bind(bytes).bind(job).execute(&mut *transaction).await?;
+                insert
+                    .bind(version)
+                    .bind(part)
+                    .bind(bytes)
+                    .bind(job)
+                    .execute(&mut *transaction)
+                    .await?;
                 unwritten += bytes.len();
                 if unwritten >= PART_BYTES {
                     transaction.commit().await?;
@@ -67,7 +80,14 @@ impl Store {
         let update = sqlx::query(
             "UPDATE documents SET result = ? WHERE job = (SELECT number FROM jobs WHERE number = ? AND status = 'running')",
         );
-        if update.bind(&findings.result).bind(job).execute(&mut *transaction).await?.rows_affected() > 0 {
+        if update
+            .bind(&findings.result)
+            .bind(job)
+            .execute(&mut *transaction)
+            .await?
+            .rows_affected()
+            > 0
+        {
             for ((name, _), version) in findings.artifacts.iter().zip(&versions) {
                 sqlx::query("INSERT OR REPLACE INTO artifacts VALUES (?, ?, ?)")
                     .bind(job)
@@ -96,10 +116,15 @@ impl Store {
     }
 
     pub async fn table_names(&self, job: i64) -> Result<Vec<String>> {
-        let names: Vec<String> = sqlx::query_scalar("SELECT name FROM artifacts WHERE job = ? ORDER BY name")
-            .bind(job)
-            .fetch_all(&self.readers)
-            .await?;
-        Ok(names.iter().filter_map(|name| name.strip_prefix(Artifact::TABLE_PREFIX)).map(String::from).collect())
+        let names: Vec<String> =
+            sqlx::query_scalar("SELECT name FROM artifacts WHERE job = ? ORDER BY name")
+                .bind(job)
+                .fetch_all(&self.readers)
+                .await?;
+        Ok(names
+            .iter()
+            .filter_map(|name| name.strip_prefix(Artifact::TABLE_PREFIX))
+            .map(String::from)
+            .collect())
     }
 }

@@ -22,7 +22,13 @@ pub enum Status {
 }
 
 impl Status {
-    pub const ALL: [Self; 5] = [Self::Queued, Self::Running, Self::Succeeded, Self::Failed, Self::Cancelled];
+    pub const ALL: [Self; 5] = [
+        Self::Queued,
+        Self::Running,
+        Self::Succeeded,
+        Self::Failed,
+        Self::Cancelled,
+    ];
 
     pub fn name(self) -> &'static str {
         ["queued", "running", "succeeded", "failed", "cancelled"][self as usize]
@@ -48,7 +54,10 @@ pub struct JobError {
 
 impl JobError {
     pub fn new(code: &str, message: impl ToString) -> Self {
-        Self { code: code.to_owned(), message: message.to_string() }
+        Self {
+            code: code.to_owned(),
+            message: message.to_string(),
+        }
     }
 }
 
@@ -69,7 +78,9 @@ pub struct JobRecord {
 
 impl JobRecord {
     fn read(row: &SqliteRow) -> Result<Self> {
-        let error = row.try_get::<Option<String>, _>("error_code")?.zip(row.try_get("error_message")?);
+        let error = row
+            .try_get::<Option<String>, _>("error_code")?
+            .zip(row.try_get("error_message")?);
         Ok(Self {
             number: row.try_get("number")?,
             id: row.try_get("id")?,
@@ -105,14 +116,25 @@ pub struct Filter {
 }
 
 impl Store {
-    pub async fn submit(&self, job: &Job, idempotency_key: Option<&str>, longest_queue: usize) -> Result<Submission> {
+    pub async fn submit(
+        &self,
+        job: &Job,
+        idempotency_key: Option<&str>,
+        longest_queue: usize,
+    ) -> Result<Submission> {
         let mut transaction = self.begin().await?;
-        let earlier = sqlx::query("SELECT * FROM jobs JOIN documents ON job = number WHERE idempotency_key = ?")
-            .bind(idempotency_key);
+        let earlier = sqlx::query(
+            "SELECT * FROM jobs JOIN documents ON job = number WHERE idempotency_key = ?",
+        )
+        .bind(idempotency_key);
         if let Some(row) = earlier.fetch_optional(&mut *transaction).await? {
-            let same =
-                serde_json::from_str(row.try_get("spec")?).is_ok_and(|spec: serde_json::Value| spec == job.document);
-            return Ok(if same { Submission::Repeated(JobRecord::read(&row)?) } else { Submission::KeyReused });
+            let same = serde_json::from_str(row.try_get("spec")?)
+                .is_ok_and(|spec: serde_json::Value| spec == job.document);
+            return Ok(if same {
+                Submission::Repeated(JobRecord::read(&row)?)
+            } else {
+                Submission::KeyReused
+            });
         }
         let queued: i64 = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = 'queued'")
             .fetch_one(&mut *transaction)
@@ -163,7 +185,10 @@ impl Store {
         let (source, order) = if filter.labels.is_empty() {
             ("jobs", "number")
         } else {
-            ("labels AS first CROSS JOIN jobs ON number = first.job", "first.job")
+            (
+                "labels AS first CROSS JOIN jobs ON number = first.job",
+                "first.job",
+            )
         };
         let mut query = QueryBuilder::new(format!("SELECT jobs.* FROM {source} WHERE {order} < "));
         query.push_bind(filter.before);
@@ -176,25 +201,41 @@ impl Store {
             } else {
                 " AND EXISTS (SELECT 1 FROM labels WHERE job = number AND key = "
             });
-            query.push_bind(key).push(" AND value = ").push_bind(value).push(")");
+            query
+                .push_bind(key)
+                .push(" AND value = ")
+                .push_bind(value)
+                .push(")");
         }
-        query.push(format!(" ORDER BY {order} DESC LIMIT ")).push_bind(filter.limit);
-        query.build().fetch_all(&self.readers).await?.iter().map(JobRecord::read).collect()
+        query
+            .push(format!(" ORDER BY {order} DESC LIMIT "))
+            .push_bind(filter.limit);
+        query
+            .build()
+            .fetch_all(&self.readers)
+            .await?
+            .iter()
+            .map(JobRecord::read)
+            .collect()
     }
 
     pub async fn count(&self, status: Status) -> Result<i64> {
-        Ok(sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
-            .bind(status.name())
-            .fetch_one(&self.readers)
-            .await?)
+        Ok(
+            sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
+                .bind(status.name())
+                .fetch_one(&self.readers)
+                .await?,
+        )
     }
 
     /// The job as submitted, and its result so far.
     pub async fn documents(&self, job: i64) -> Result<Option<(String, Option<String>)>> {
-        Ok(sqlx::query_as("SELECT spec, result FROM documents WHERE job = ?")
-            .bind(job)
-            .fetch_optional(&self.readers)
-            .await?)
+        Ok(
+            sqlx::query_as("SELECT spec, result FROM documents WHERE job = ?")
+                .bind(job)
+                .fetch_optional(&self.readers)
+                .await?,
+        )
     }
 
     /// Returns whether the job had not yet ended.
@@ -202,19 +243,33 @@ impl Store {
         let update = sqlx::query(
             "UPDATE jobs SET status = 'cancelled', finished_at = ? WHERE number = ? AND status IN ('queued', 'running')",
         );
-        Ok(update.bind(now()).bind(job).execute(&self.writer).await?.rows_affected() > 0)
+        Ok(update
+            .bind(now())
+            .bind(job)
+            .execute(&self.writer)
+            .await?
+            .rows_affected()
+            > 0)
     }
 
     pub async fn delete(&self, job: i64) -> Result<()> {
-        sqlx::query("DELETE FROM jobs WHERE number = ?").bind(job).execute(&self.writer).await?;
+        sqlx::query("DELETE FROM jobs WHERE number = ?")
+            .bind(job)
+            .execute(&self.writer)
+            .await?;
         Ok(())
     }
 
     /// Deletes some of the jobs that ended longer ago than `age`, and returns how many.
     pub async fn expire(&self, age: Duration) -> Result<u64> {
-        let delete =
-            sqlx::query("DELETE FROM jobs WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT 20)");
+        let delete = sqlx::query(
+            "DELETE FROM jobs WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT 20)",
+        );
         let cutoff = now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX));
-        Ok(delete.bind(cutoff).execute(&self.writer).await?.rows_affected())
+        Ok(delete
+            .bind(cutoff)
+            .execute(&self.writer)
+            .await?
+            .rows_affected())
     }
 }

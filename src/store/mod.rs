@@ -24,9 +24,13 @@ const MIGRATIONS: [(&str, &str); 1] = [("jobs", include_str!("../../migrations/0
 pub enum StoreError {
     #[error("cannot use the data directory {0}: {1}")]
     Directory(PathBuf, std::io::Error),
-    #[error("another server is using the data directory {0}; stop it, or give this one its own --data-dir")]
+    #[error(
+        "another server is using the data directory {0}; stop it, or give this one its own --data-dir"
+    )]
     InUse(PathBuf),
-    #[error("the database in {0} was written by a newer version of Fiberscope; upgrade, or restore a backup")]
+    #[error(
+        "the database in {0} was written by a newer version of Fiberscope; upgrade, or restore a backup"
+    )]
     Newer(PathBuf),
     #[error("the database could not be migrated: {0}")]
     Migration(MigrateError),
@@ -74,16 +78,30 @@ impl Store {
                 .max_lifetime(None)
                 .test_before_acquire(false)
         };
-        let writer = pool(1).acquire_timeout(Duration::from_secs(120)).connect_with(options).await?;
+        let writer = pool(1)
+            .acquire_timeout(Duration::from_secs(120))
+            .connect_with(options)
+            .await?;
         let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
-            Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+            Migration::new(
+                version,
+                name.into(),
+                MigrationType::Simple,
+                sql.into_sql_str(),
+                false,
+            )
         });
-        Migrator::with_migrations(migrations.collect()).run(&writer).await.map_err(|error| match error {
-            MigrateError::VersionMissing(_) => StoreError::Newer(directory.to_owned()),
-            error => StoreError::Migration(error),
-        })?;
+        Migrator::with_migrations(migrations.collect())
+            .run(&writer)
+            .await
+            .map_err(|error| match error {
+                MigrateError::VersionMissing(_) => StoreError::Newer(directory.to_owned()),
+                error => StoreError::Migration(error),
+            })?;
         Ok(Self {
-            readers: pool(8).connect_with(connect_options(directory).read_only(true)).await?,
+            readers: pool(8)
+                .connect_with(connect_options(directory).read_only(true))
+                .await?,
             writer,
             _lock: lock,
         })
@@ -92,13 +110,18 @@ impl Store {
     /// Writes a consistent copy of the database, also while a server uses it.
     pub async fn back_up(directory: &Path, target: &Path) -> Result<()> {
         let mut connection = connect_options(directory).read_only(true).connect().await?;
-        sqlx::query("VACUUM INTO ?").bind(target.to_string_lossy().as_ref()).execute(&mut connection).await?;
+        sqlx::query("VACUUM INTO ?")
+            .bind(target.to_string_lossy().as_ref())
+            .execute(&mut connection)
+            .await?;
         Ok(())
     }
 
     /// Empties the write-ahead log, which on a full disk frees enough for a small write.
     pub async fn make_room(&self) {
-        let _ = sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&self.writer).await;
+        let _ = sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)")
+            .execute(&self.writer)
+            .await;
     }
 
     /// The writer closes last, and folds the write-ahead log into the database.
@@ -120,5 +143,7 @@ fn connect_options(directory: &Path) -> SqliteConnectOptions {
 }
 
 fn now() -> i64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as i64)
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |elapsed| elapsed.as_millis() as i64)
 }

@@ -36,16 +36,25 @@ impl Store {
         let give_up = sqlx::query(
             "UPDATE jobs SET status = 'failed', finished_at = ?, error_code = 'crashed', error_message = ? WHERE status = 'running' AND attempts >= ?",
         );
-        give_up.bind(now()).bind(message).bind(MOST_ATTEMPTS).execute(&self.writer).await?;
-        sqlx::query("UPDATE jobs SET status = 'queued' WHERE status = 'running'").execute(&self.writer).await?;
+        give_up
+            .bind(now())
+            .bind(message)
+            .bind(MOST_ATTEMPTS)
+            .execute(&self.writer)
+            .await?;
+        sqlx::query("UPDATE jobs SET status = 'queued' WHERE status = 'running'")
+            .execute(&self.writer)
+            .await?;
         Ok(())
     }
 
     /// The running time of the job that `claim` would give.
     pub async fn least_served(&self) -> Result<Option<f64>> {
-        Ok(sqlx::query_scalar("SELECT min(run_seconds) FROM jobs WHERE status = 'queued'")
-            .fetch_one(&self.readers)
-            .await?)
+        Ok(
+            sqlx::query_scalar("SELECT min(run_seconds) FROM jobs WHERE status = 'queued'")
+                .fetch_one(&self.readers)
+                .await?,
+        )
     }
 
     /// The waiting job that has run least, and among equals the oldest.
@@ -57,11 +66,23 @@ impl Store {
         );
         // Reading to the end is what commits, and what reports a failed commit.
         let mut claimed = claim.bind(now()).fetch_all(&self.writer).await?;
-        Ok(claimed.pop().map(|(number, id, attempts, run_seconds)| Claim { number, id, attempts, run_seconds }))
+        Ok(claimed
+            .pop()
+            .map(|(number, id, attempts, run_seconds)| Claim {
+                number,
+                id,
+                attempts,
+                run_seconds,
+            }))
     }
 
     /// Stores new work, which refunds the job's attempts. Returns whether the job is still meant to run.
-    pub async fn checkpoint(&self, job: i64, standing: &Standing, entries: &[(Key, Vec<u8>)]) -> Result<bool> {
+    pub async fn checkpoint(
+        &self,
+        job: i64,
+        standing: &Standing,
+        entries: &[(Key, Vec<u8>)],
+    ) -> Result<bool> {
         let mut transaction = self.begin().await?;
         let update = sqlx::query(
             "UPDATE jobs SET stage = ?, fraction = max(fraction, ?), run_seconds = ?, attempts = iif(?, 0, attempts) WHERE number = ? AND status = 'running'",
@@ -88,17 +109,24 @@ impl Store {
     }
 
     pub async fn checkpoint_keys(&self, job: i64) -> Result<HashSet<Key>> {
-        let keys: Vec<Vec<u8>> =
-            sqlx::query_scalar("SELECT key FROM checkpoints WHERE job = ?").bind(job).fetch_all(&self.readers).await?;
-        Ok(keys.into_iter().filter_map(|key| key.try_into().ok()).collect())
+        let keys: Vec<Vec<u8>> = sqlx::query_scalar("SELECT key FROM checkpoints WHERE job = ?")
+            .bind(job)
+            .fetch_all(&self.readers)
+            .await?;
+        Ok(keys
+            .into_iter()
+            .filter_map(|key| key.try_into().ok())
+            .collect())
     }
 
     pub async fn checkpointed(&self, job: i64, key: &Key) -> Result<Option<Vec<u8>>> {
-        Ok(sqlx::query_scalar("SELECT bytes FROM checkpoints WHERE job = ? AND key = ?")
-            .bind(job)
-            .bind(&key[..])
-            .fetch_optional(&self.readers)
-            .await?)
+        Ok(
+            sqlx::query_scalar("SELECT bytes FROM checkpoints WHERE job = ? AND key = ?")
+                .bind(job)
+                .bind(&key[..])
+                .fetch_optional(&self.readers)
+                .await?,
+        )
     }
 
     /// Puts a job back in the queue, and refunds the attempt.
@@ -111,15 +139,27 @@ impl Store {
     }
 
     /// Returns whether the job was still running.
-    pub async fn finish(&self, job: i64, standing: &Standing, error: Option<&JobError>) -> Result<bool> {
-        let (status, fraction) =
-            if error.is_some() { (Status::Failed, standing.fraction) } else { (Status::Succeeded, 1.0) };
+    pub async fn finish(
+        &self,
+        job: i64,
+        standing: &Standing,
+        error: Option<&JobError>,
+    ) -> Result<bool> {
+        let (status, fraction) = if error.is_some() {
+            (Status::Failed, standing.fraction)
+        } else {
+            (Status::Succeeded, 1.0)
+        };
         let update = sqlx::query(
             "UPDATE jobs SET status = ?, stage = ?, fraction = max(fraction, ?), run_seconds = ?, finished_at = ?, error_code = ?, error_message = ?
              WHERE number = ? AND status = 'running'",
         );
-        let update =
-            update.bind(status.name()).bind(standing.stage).bind(fraction).bind(standing.run_seconds).bind(now());
+        let update = update
+            .bind(status.name())
+            .bind(standing.stage)
+            .bind(fraction)
+            .bind(standing.run_seconds)
+            .bind(now());
         Ok(update
             .bind(error.map(|error| &error.code))
             .bind(error.map(|error| &error.message))

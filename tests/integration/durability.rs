@@ -18,7 +18,10 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
             "validation": {"duration": 200_000, "sample_time": 2}
         }),
     );
-    let (reference, mut rng) = (result_of_run(&job, &[]), rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
+    let (reference, mut rng) = (
+        result_of_run(&job, &[]),
+        rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1),
+    );
     let mut server = Server::start(&[]);
     for _ in 0..kills.div_ceil(4) {
         let path = server.submit(&job);
@@ -32,36 +35,55 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
                 .is_none()
                 .then_some(())
             });
-            let reached = server
-                .await_status(&path, |status| STAGES[stage..].iter().any(|name| status["progress"]["stage"] == *name));
-            let moment = reached["progress"]["fraction"].as_f64().unwrap() + rng.random_range(0.0..0.15);
-            server.await_status(&path, |status| status["progress"]["fraction"].as_f64() >= Some(moment));
+            let reached = server.await_status(&path, |status| {
+                STAGES[stage..]
+                    .iter()
+                    .any(|name| status["progress"]["stage"] == *name)
+            });
+            let moment =
+                reached["progress"]["fraction"].as_f64().unwrap() + rng.random_range(0.0..0.15);
+            server.await_status(&path, |status| {
+                status["progress"]["fraction"].as_f64() >= Some(moment)
+            });
             server.kill();
             server.restart(&[]);
         }
         assert_eq!(server.await_result(&path), reference);
     }
     until("the checkpoints to be swept", || {
-        sql(&server.data(), "SELECT 'some' FROM checkpoints").is_none().then_some(())
+        sql(&server.data(), "SELECT 'some' FROM checkpoints")
+            .is_none()
+            .then_some(())
     });
     assert_eq!(sql(&server.data(), "PRAGMA integrity_check").unwrap(), "ok");
 }
 
 #[test]
 fn a_resumed_job_does_not_compute_its_checkpoints_again() {
-    let job =
-        with(quick_job(), json!({"operator": {"method": "ulam", "grid": 100, "samples": 48_000, "flow_time": 5}}));
+    let job = with(
+        quick_job(),
+        json!({"operator": {"method": "ulam", "grid": 100, "samples": 48_000, "flow_time": 5}}),
+    );
     let mut server = Server::start(&["--threads", "1"]);
     let path = server.submit(&job);
     until("a checkpoint or the end", || {
-        sql(&server.data(), "SELECT 'yes' FROM checkpoints UNION SELECT 'yes' FROM jobs WHERE finished_at")
+        sql(
+            &server.data(),
+            "SELECT 'yes' FROM checkpoints UNION SELECT 'yes' FROM jobs WHERE finished_at",
+        )
     });
     server.terminate();
     server.restart(&[]);
-    let needed = server.await_result(&path)["cost"]["steps"].as_u64().unwrap();
+    let needed = server.await_result(&path)["cost"]["steps"]
+        .as_u64()
+        .unwrap();
     let metrics = server.get("/metrics").text();
-    let computed: u64 =
-        metrics.lines().find_map(|line| line.strip_prefix("fiberscope_steps_total ")).unwrap().parse().unwrap();
+    let computed: u64 = metrics
+        .lines()
+        .find_map(|line| line.strip_prefix("fiberscope_steps_total "))
+        .unwrap()
+        .parse()
+        .unwrap();
     assert!(computed < needed, "{computed} of {needed}");
 }
 
@@ -69,7 +91,10 @@ fn a_resumed_job_does_not_compute_its_checkpoints_again() {
 fn a_job_is_given_up_after_three_crashes_but_not_after_clean_shutdowns() {
     let mut server = Server::start(&[]);
     let path = server.submit(&stuck_job());
-    for stop in [Server::terminate, Server::kill].into_iter().flat_map(|stop| [stop; 3]) {
+    for stop in [Server::terminate, Server::kill]
+        .into_iter()
+        .flat_map(|stop| [stop; 3])
+    {
         server.await_running(&path);
         stop(&mut server);
         server.restart(&[]);
@@ -83,10 +108,16 @@ fn a_second_server_and_a_newer_database_are_refused() {
     let data = server.data();
     let refusal = || {
         String::from_utf8(
-            fiberscope(&["serve", "--listen", "127.0.0.1:0", "--data-dir", data.to_str().unwrap()])
-                .output()
-                .unwrap()
-                .stderr,
+            fiberscope(&[
+                "serve",
+                "--listen",
+                "127.0.0.1:0",
+                "--data-dir",
+                data.to_str().unwrap(),
+            ])
+            .output()
+            .unwrap()
+            .stderr,
         )
         .unwrap()
     };
@@ -119,6 +150,8 @@ fn a_backup_of_a_running_server_restores_its_results() {
 fn retention_deletes_only_jobs_that_have_ended() {
     let server = Server::start(&["--retention", "1ms"]);
     let (running, ended) = (server.submit(&long_job()), server.submit(&quick_job()));
-    until("the job to expire", || (server.get(&ended).status == 404).then_some(()));
+    until("the job to expire", || {
+        (server.get(&ended).status == 404).then_some(())
+    });
     assert_eq!(server.get(&running).status, 200);
 }

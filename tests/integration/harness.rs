@@ -40,7 +40,11 @@ pub fn run(job: &[u8], flags: &[&str]) -> Output {
 
 pub fn result_of_run(job: &Value, flags: &[&str]) -> Value {
     let output = run(job.to_string().as_bytes(), flags);
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     timeless(serde_json::from_slice(&output.stdout).unwrap())
 }
 
@@ -63,18 +67,24 @@ pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 
 /// The first value that a statement gives, as text.
 pub fn sql(data: &Path, statement: &str) -> Option<String> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let mut connection = SqliteConnectOptions::new()
-            .filename(data.join("fiberscope.db"))
-            .busy_timeout(PATIENCE)
-            .connect()
-            .await
-            .unwrap();
-        let values: Vec<String> =
-            sqlx::query_scalar(AssertSqlSafe(statement)).fetch_all(&mut connection).await.unwrap();
-        connection.close().await.unwrap();
-        values.into_iter().next()
-    })
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap()
+        .block_on(async {
+            let mut connection = SqliteConnectOptions::new()
+                .filename(data.join("fiberscope.db"))
+                .busy_timeout(PATIENCE)
+                .connect()
+                .await
+                .unwrap();
+            let values: Vec<String> = sqlx::query_scalar(AssertSqlSafe(statement))
+                .fetch_all(&mut connection)
+                .await
+                .unwrap();
+            connection.close().await.unwrap();
+            values.into_iter().next()
+        })
 }
 
 pub struct Answer {
@@ -100,7 +110,11 @@ impl Answer {
             "{}",
             self.text()
         );
-        assert!(self.json()["code"] == code && self.text().contains(words), "{}", self.text());
+        assert!(
+            self.json()["code"] == code && self.text().contains(words),
+            "{}",
+            self.text()
+        );
     }
 }
 
@@ -118,7 +132,11 @@ impl Server {
     /// The data directory is `data` in `home`.
     pub fn start_in(home: TempDir, flags: &[&str]) -> Self {
         let (process, address) = launch(home.path(), flags);
-        Self { address, home, process }
+        Self {
+            address,
+            home,
+            process,
+        }
     }
 
     pub fn data(&self) -> PathBuf {
@@ -136,7 +154,11 @@ impl Server {
 
     pub fn terminate(&mut self) {
         assert!(
-            Command::new("sh").args(["-c", &format!("kill -TERM {}", self.process.id())]).status().unwrap().success()
+            Command::new("sh")
+                .args(["-c", &format!("kill -TERM {}", self.process.id())])
+                .status()
+                .unwrap()
+                .success()
         );
         assert!(self.process.wait().unwrap().success());
     }
@@ -153,7 +175,9 @@ impl Server {
             .build()
             .new_agent();
         let request = headers.iter().fold(
-            Request::builder().method(method).uri(format!("http://{}{path}", self.address)),
+            Request::builder()
+                .method(method)
+                .uri(format!("http://{}{path}", self.address)),
             |request, (name, value)| request.header(*name, *value),
         );
         let response = if method == "POST" {
@@ -187,12 +211,16 @@ impl Server {
     /// The status document, once `holds` does or the job has ended.
     pub fn await_status(&self, job: &str, holds: impl Fn(&Value) -> bool) -> Value {
         until("a state of the job", || {
-            Some(self.get(job).json()).filter(|status| holds(status) || !status["finished_at"].is_null())
+            Some(self.get(job).json())
+                .filter(|status| holds(status) || !status["finished_at"].is_null())
         })
     }
 
     pub fn await_running(&self, job: &str) {
-        assert_eq!(self.await_status(job, |status| status["status"] == "running")["status"], "running");
+        assert_eq!(
+            self.await_status(job, |status| status["status"] == "running")["status"],
+            "running"
+        );
     }
 
     pub fn await_result(&self, job: &str) -> Value {
@@ -204,11 +232,24 @@ impl Server {
 
 fn launch(home: &Path, flags: &[&str]) -> (Child, String) {
     let (log, data) = (home.join("log"), home.join("data"));
-    let mut command = fiberscope(&["serve", "--listen", "127.0.0.1:0", "--data-dir", data.to_str().unwrap()]);
-    let mut process = command.args(flags).stderr(File::create(&log).unwrap()).spawn().unwrap();
+    let mut command = fiberscope(&[
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--data-dir",
+        data.to_str().unwrap(),
+    ]);
+    let mut process = command
+        .args(flags)
+        .stderr(File::create(&log).unwrap())
+        .spawn()
+        .unwrap();
     let address = until("the server's address", || {
         let log = std::fs::read_to_string(&log).unwrap();
-        assert!(process.try_wait().unwrap().is_none(), "the server has exited: {log}");
+        assert!(
+            process.try_wait().unwrap().is_none(),
+            "the server has exited: {log}"
+        );
         Some(log.split_once("address=")?.1.split_once(' ')?.0.to_owned())
     });
     (process, address)
@@ -225,7 +266,9 @@ impl Drop for Server {
 
 /// `job` with the members of `more` added or replaced.
 pub fn with(mut job: Value, more: Value) -> Value {
-    job.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    job.as_object_mut()
+        .unwrap()
+        .extend(more.as_object().unwrap().clone());
     job
 }
 
@@ -240,12 +283,18 @@ pub fn quick_job() -> Value {
 
 /// Hours of short batches.
 pub fn long_job() -> Value {
-    with(quick_job(), json!({"operator": {"method": "ulam", "grid": 1000, "samples": 1e7, "flow_time": 25}}))
+    with(
+        quick_job(),
+        json!({"operator": {"method": "ulam", "grid": 1000, "samples": 1e7, "flow_time": 25}}),
+    )
 }
 
 /// One batch of hours, which never reaches a checkpoint.
 pub fn stuck_job() -> Value {
-    with(quick_job(), json!({"operator": {"method": "ulam", "grid": 1, "samples": 1, "flow_time": 1e10}}))
+    with(
+        quick_job(),
+        json!({"operator": {"method": "ulam", "grid": 1, "samples": 1, "flow_time": 1e10}}),
+    )
 }
 
 /// A double well with a fast variable, through all four stages.

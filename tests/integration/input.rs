@@ -7,22 +7,43 @@ const CLEAN: &str = r#"{"system": {"variables": ["x"], "parameters": {"ε": 0.5}
 
 #[test]
 fn every_way_of_saving_a_job_gives_the_clean_result_over_http_and_in_run() {
-    let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-    let commented = format!("// a job\r\n{}/* its end */", CLEAN.replace("0.2}}", "0.2,},\r\n}").replace("100", "1e2"));
+    let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
+    let commented = format!(
+        "// a job\r\n{}/* its end */",
+        CLEAN.replace("0.2}}", "0.2,},\r\n}").replace("100", "1e2")
+    );
     let pasted = CLEAN.replace("-2*ε*x - x^3", "−2·ϵ×x\u{a0}− x³");
     let variants = [
         format!("\u{FEFF}{CLEAN}").into_bytes(),
-        wide(&format!("\u{FEFF}{}\r\n", CLEAN.replace('\n', "\r\n")), u16::to_le_bytes),
+        wide(
+            &format!("\u{FEFF}{}\r\n", CLEAN.replace('\n', "\r\n")),
+            u16::to_le_bytes,
+        ),
         wide(CLEAN, u16::to_be_bytes),
         commented.into_bytes(),
         pasted.into_bytes(),
     ];
-    let (server, clean) = (Server::start(&[]), result_of_run(&serde_json::from_str(CLEAN).unwrap(), &[]));
+    let (server, clean) = (
+        Server::start(&[]),
+        result_of_run(&serde_json::from_str(CLEAN).unwrap(), &[]),
+    );
     for variant in variants {
-        let answer =
-            server.call("POST", "/v1/jobs", &[("Content-Type", "application/x-www-form-urlencoded")], &variant);
-        assert_eq!(server.await_result(answer.json()["links"]["self"].as_str().unwrap()), clean);
-        assert_eq!(timeless(serde_json::from_slice(&run(&variant, &[]).stdout).unwrap()), clean);
+        let answer = server.call(
+            "POST",
+            "/v1/jobs",
+            &[("Content-Type", "application/x-www-form-urlencoded")],
+            &variant,
+        );
+        assert_eq!(
+            server.await_result(answer.json()["links"]["self"].as_str().unwrap()),
+            clean
+        );
+        assert_eq!(
+            timeless(serde_json::from_slice(&run(&variant, &[]).stdout).unwrap()),
+            clean
+        );
     }
 }
 
@@ -37,9 +58,17 @@ fn each_limit_is_configurable_and_named_in_its_refusal() {
         "--max-steps=1e9",
     ];
     let server = Server::start(&limits);
-    let drift = |formula: String| with(quick_job(), json!({"system": {"variables": ["x"], "drift": {"x": formula}}}));
+    let drift = |formula: String| {
+        with(
+            quick_job(),
+            json!({"system": {"variables": ["x"], "drift": {"x": formula}}}),
+        )
+    };
     let operator = |grid: u32, samples: f64| {
-        with(quick_job(), json!({"operator": {"grid": grid, "samples": samples, "flow_time": 0.005}}))
+        with(
+            quick_job(),
+            json!({"operator": {"grid": grid, "samples": samples, "flow_time": 0.005}}),
+        )
     };
     let refused = [
         (drift("((((x))))".into()), "max-formula-depth"),
@@ -47,20 +76,28 @@ fn each_limit_is_configurable_and_named_in_its_refusal() {
         (operator(3001, 1.0), "max-boxes"),
         (operator(3000, 1e3), "max-memory-bytes"),
         (operator(10, 1e9), "max-steps"),
-        (with(quick_job(), json!({"max_steps": 1000})), "the job's `max_steps`"),
+        (
+            with(quick_job(), json!({"max_steps": 1000})),
+            "the job's `max_steps`",
+        ),
     ];
     for (job, limit) in refused {
-        server.post("/v1/jobs", &job).assert_problem(422, "invalid_job", limit);
+        server
+            .post("/v1/jobs", &job)
+            .assert_problem(422, "invalid_job", limit);
     }
-    server.post("/v1/jobs", &json!("x".repeat(2000))).assert_problem(413, "body_too_large", "max-body-bytes");
+    server
+        .post("/v1/jobs", &json!("x".repeat(2000)))
+        .assert_problem(413, "body_too_large", "max-body-bytes");
     server.await_result(&server.submit(&quick_job()));
 }
 
 #[test]
 fn a_full_queue_refuses_the_next_job() {
     let server = Server::start(&["--max-queued=1", "--max-running=1", "--threads=1"]);
-    let refusal =
-        until("a refusal", || Some(server.post("/v1/jobs", &stuck_job())).filter(|answer| answer.status != 202));
+    let refusal = until("a refusal", || {
+        Some(server.post("/v1/jobs", &stuck_job())).filter(|answer| answer.status != 202)
+    });
     refusal.assert_problem(429, "queue_full", "max-queued");
 }
 

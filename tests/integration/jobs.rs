@@ -4,29 +4,58 @@ use crate::harness::*;
 
 #[test]
 fn a_job_goes_from_202_to_its_known_rates() {
-    let (server, job) =
-        (Server::start(&[]), with(quick_job(), json!({"name": "a'; DROP TABLE jobs;\n--", "labels": {"lab": "a"}})));
+    let (server, job) = (
+        Server::start(&[]),
+        with(
+            quick_job(),
+            json!({"name": "a'; DROP TABLE jobs;\n--", "labels": {"lab": "a"}}),
+        ),
+    );
     let path = server.submit(&job);
     let result = server.await_result(&path);
-    for (mode, exact) in result["operator"]["spectrum"].as_array().unwrap().iter().zip([0.0, 1.0, 2.0, 3.0]) {
-        assert!((mode["rate"].as_f64().unwrap() - exact).abs() <= 0.04 * exact, "{mode}");
+    for (mode, exact) in result["operator"]["spectrum"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .zip([0.0, 1.0, 2.0, 3.0])
+    {
+        assert!(
+            (mode["rate"].as_f64().unwrap() - exact).abs() <= 0.04 * exact,
+            "{mode}"
+        );
     }
     assert_eq!(result["skipped"].as_array().unwrap().len(), 3);
     let status = server.get(&path).json();
     assert_eq!(
-        (&status["name"], &status["labels"], &status["progress"]["fraction"]),
+        (
+            &status["name"],
+            &status["labels"],
+            &status["progress"]["fraction"]
+        ),
         (&job["name"], &job["labels"], &json!(1.0))
     );
-    assert_eq!(server.get(status["links"]["spec"].as_str().unwrap()).json(), job);
-    assert!(!server.log().contains("\n--"), "a name must not forge a line of the log");
+    assert_eq!(
+        server.get(status["links"]["spec"].as_str().unwrap()).json(),
+        job
+    );
+    assert!(
+        !server.log().contains("\n--"),
+        "a name must not forge a line of the log"
+    );
 }
 
 #[test]
 fn one_seed_gives_one_result_on_any_threads_and_back_end() {
     let server = Server::start(&["--threads", "2"]);
     let served = server.await_result(&server.submit(&full_job()));
-    assert_eq!(served, result_of_run(&full_job(), &["--threads", "1", "--backend", "portable"]));
-    assert_ne!(result_of_run(&quick_job(), &[]), result_of_run(&with(quick_job(), json!({"seed": 1})), &[]));
+    assert_eq!(
+        served,
+        result_of_run(&full_job(), &["--threads", "1", "--backend", "portable"])
+    );
+    assert_ne!(
+        result_of_run(&quick_job(), &[]),
+        result_of_run(&with(quick_job(), json!({"seed": 1})), &[])
+    );
 }
 
 #[test]
@@ -37,10 +66,16 @@ fn an_invalid_job_gets_every_fault_and_is_not_queued() {
     answer.assert_problem(422, "invalid_job", "did you mean `seed`");
     let faults = answer.json()["errors"].as_array().unwrap().clone();
     assert_eq!(
-        faults.iter().map(|fault| fault["pointer"].as_str().unwrap()).collect::<Vec<_>>(),
+        faults
+            .iter()
+            .map(|fault| fault["pointer"].as_str().unwrap())
+            .collect::<Vec<_>>(),
         ["/sed", "/system/diffusion", "/system/drift/x", "/domain/x"]
     );
-    assert_eq!((&faults[2]["column"], &server.get("/v1/jobs").json()["jobs"]), (&json!(6), &json!([])));
+    assert_eq!(
+        (&faults[2]["column"], &server.get("/v1/jobs").json()["jobs"]),
+        (&json!(6), &json!([]))
+    );
     assert_eq!(run(job.to_string().as_bytes(), &[]).status.code(), Some(2));
 }
 
@@ -50,9 +85,18 @@ fn a_failed_job_names_the_variable_and_has_no_result() {
     job["system"]["drift"]["x"] = json!("ln(x - 5)");
     let path = server.submit(&job);
     let status = server.await_status(&path, |_| false);
-    assert_eq!((&status["status"], &status["error"]["code"]), (&json!("failed"), &json!("diverged")));
-    server.get(&format!("{path}/result")).assert_problem(409, "no_result", "`x` became infinite or NaN");
-    server.post(&format!("{path}/cancel"), &Value::Null).assert_problem(409, "already_ended", "failed");
+    assert_eq!(
+        (&status["status"], &status["error"]["code"]),
+        (&json!("failed"), &json!("diverged"))
+    );
+    server.get(&format!("{path}/result")).assert_problem(
+        409,
+        "no_result",
+        "`x` became infinite or NaN",
+    );
+    server
+        .post(&format!("{path}/cancel"), &Value::Null)
+        .assert_problem(409, "already_ended", "failed");
     assert_eq!(run(job.to_string().as_bytes(), &[]).status.code(), Some(1));
 }
 
@@ -62,7 +106,10 @@ fn cancelling_frees_the_only_thread_even_inside_a_batch() {
     let path = server.submit(&stuck_job());
     server.await_running(&path);
     for _ in 0..2 {
-        assert_eq!(server.post(&format!("{path}/cancel"), &Value::Null).json()["status"], "cancelled");
+        assert_eq!(
+            server.post(&format!("{path}/cancel"), &Value::Null).json()["status"],
+            "cancelled"
+        );
     }
     server.await_result(&server.submit(&quick_job()));
 }
@@ -70,14 +117,25 @@ fn cancelling_frees_the_only_thread_even_inside_a_batch() {
 #[test]
 fn finished_stages_can_be_read_while_a_job_runs_and_after_it_is_cancelled() {
     let server = Server::start(&[]);
-    let path = server.submit(&with(full_job(), json!({"reduction": {"fibers": 20, "samples": 1e9, "lag_time": 0.06}})));
+    let path = server.submit(&with(
+        full_job(),
+        json!({"reduction": {"fibers": 20, "samples": 1e9, "lag_time": 0.06}}),
+    ));
     let result = until("the fiber test", || {
-        Some(server.get(&format!("{path}/result")).json()).filter(|result| result["fiber_test"].is_object())
+        Some(server.get(&format!("{path}/result")).json())
+            .filter(|result| result["fiber_test"].is_object())
     });
     assert!(result["reduction"].is_null());
-    server.get(&format!("{path}/tables/drift_diffusion")).assert_problem(409, "no_result", "yet");
+    server
+        .get(&format!("{path}/tables/drift_diffusion"))
+        .assert_problem(409, "no_result", "yet");
     server.post(&format!("{path}/cancel"), &Value::Null);
-    assert!(server.get(&format!("{path}/report")).text().contains("Multiscale."));
+    assert!(
+        server
+            .get(&format!("{path}/report"))
+            .text()
+            .contains("Multiscale.")
+    );
 }
 
 #[test]
@@ -87,9 +145,12 @@ fn a_short_job_passes_a_long_one_which_reports_progress() {
         long_job(),
         json!({"operator": {"method": "ulam", "grid": 1000, "samples": 1e5, "flow_time": 25}}),
     ));
-    let status = server.await_status(&long, |status| status["progress"]["eta_seconds"].is_number());
+    let status = server.await_status(&long, |status| {
+        status["progress"]["eta_seconds"].is_number()
+    });
     assert!(
-        status["progress"]["stage"] == "operator" && status["progress"]["fraction"].as_f64().unwrap() > 0.0,
+        status["progress"]["stage"] == "operator"
+            && status["progress"]["fraction"].as_f64().unwrap() > 0.0,
         "{status}"
     );
     server.await_result(&server.submit(&quick_job()));
@@ -99,14 +160,28 @@ fn a_short_job_passes_a_long_one_which_reports_progress() {
 #[test]
 fn deleting_leaves_nothing_of_a_finished_or_a_running_job() {
     let server = Server::start(&[]);
-    let paths = [server.submit(&with(quick_job(), json!({"labels": {"a": "b"}}))), server.submit(&long_job())];
+    let paths = [
+        server.submit(&with(quick_job(), json!({"labels": {"a": "b"}}))),
+        server.submit(&long_job()),
+    ];
     server.await_result(&paths[0]);
     for path in paths {
         assert_eq!(server.call("DELETE", &path, &[], &[]).status, 204);
         server.get(&path).assert_problem(404, "not_found", "no job");
     }
-    for table in ["jobs", "labels", "documents", "artifacts", "artifact_parts", "checkpoints"] {
-        assert_eq!(sql(&server.data(), &format!("SELECT 'a row' FROM {table}")), None, "{table}");
+    for table in [
+        "jobs",
+        "labels",
+        "documents",
+        "artifacts",
+        "artifact_parts",
+        "checkpoints",
+    ] {
+        assert_eq!(
+            sql(&server.data(), &format!("SELECT 'a row' FROM {table}")),
+            None,
+            "{table}"
+        );
     }
 }
 
@@ -114,10 +189,18 @@ fn deleting_leaves_nothing_of_a_finished_or_a_running_job() {
 fn an_idempotency_key_gives_one_job_and_prefer_waits_for_it() {
     let server = Server::start(&[]);
     let send = |job: Value, key: &str, wait: &str| {
-        server.call("POST", "/v1/jobs", &[("Idempotency-Key", key), ("Prefer", wait)], job.to_string().as_bytes())
+        server.call(
+            "POST",
+            "/v1/jobs",
+            &[("Idempotency-Key", key), ("Prefer", wait)],
+            job.to_string().as_bytes(),
+        )
     };
     let first = send(quick_job(), "a", "respond-async, wait=300");
-    assert_eq!((first.status, &first.json()["status"]), (202, &json!("succeeded")));
+    assert_eq!(
+        (first.status, &first.json()["status"]),
+        (202, &json!("succeeded"))
+    );
     assert_eq!(send(quick_job(), "a", "").json()["id"], first.json()["id"]);
     send(long_job(), "a", "").assert_problem(422, "idempotency_key_reused", "different job");
     assert!(send(long_job(), "b", "wait=1").json()["finished_at"].is_null());
@@ -126,10 +209,17 @@ fn an_idempotency_key_gives_one_job_and_prefer_waits_for_it() {
 #[test]
 fn events_never_go_back_and_end_with_the_job() {
     let server = Server::start(&[]);
-    let stream = server.get(&format!("{}/events", server.submit(&full_job()))).text();
-    let events: Vec<Value> =
-        stream.lines().filter_map(|line| serde_json::from_str(line.strip_prefix("data: ")?).ok()).collect();
-    assert!(events.is_sorted_by_key(|event| event["progress"]["fraction"].as_f64()), "{stream}");
+    let stream = server
+        .get(&format!("{}/events", server.submit(&full_job())))
+        .text();
+    let events: Vec<Value> = stream
+        .lines()
+        .filter_map(|line| serde_json::from_str(line.strip_prefix("data: ")?).ok())
+        .collect();
+    assert!(
+        events.is_sorted_by_key(|event| event["progress"]["fraction"].as_f64()),
+        "{stream}"
+    );
     assert_eq!(events.last().unwrap()["status"], "succeeded");
 }
 
@@ -140,17 +230,31 @@ fn an_estimate_counts_the_steps_of_an_explicit_job_and_queues_nothing() {
     assert_eq!(server.get("/v1/jobs").json()["jobs"], json!([]));
     assert_eq!(
         (estimate["steps"].as_f64(), &estimate["exact"]),
-        (server.await_result(&server.submit(&quick_job()))["cost"]["steps"].as_f64(), &json!(true))
+        (
+            server.await_result(&server.submit(&quick_job()))["cost"]["steps"].as_f64(),
+            &json!(true)
+        )
     );
 }
 
 #[test]
 fn every_example_is_served_and_within_the_default_limits() {
     let server = Server::start(&[]);
-    let examples = server.get("/v1/examples").json().as_array().unwrap().clone();
-    assert_eq!(examples.len(), std::fs::read_dir(in_project("examples")).unwrap().count());
+    let examples = server
+        .get("/v1/examples")
+        .json()
+        .as_array()
+        .unwrap()
+        .clone();
+    assert_eq!(
+        examples.len(),
+        std::fs::read_dir(in_project("examples")).unwrap().count()
+    );
     for example in examples {
-        let answer = server.post("/v1/estimates", &server.get(example["path"].as_str().unwrap()).json());
+        let answer = server.post(
+            "/v1/estimates",
+            &server.get(example["path"].as_str().unwrap()).json(),
+        );
         assert_eq!(answer.status, 200, "{example}: {}", answer.text());
     }
 }
@@ -170,20 +274,37 @@ fn jobs_are_filtered_by_status_and_labels_and_paged_newest_first() {
     let page = |query: &str| {
         let page = server.get(&format!("/v1/jobs?{query}")).json();
         (
-            page["jobs"].as_array().unwrap().iter().map(|job| job["name"].as_str().unwrap()).collect::<String>(),
+            page["jobs"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|job| job["name"].as_str().unwrap())
+                .collect::<String>(),
             page["next"].as_str().map(String::from),
         )
     };
     let (first, next) = page("limit=3");
-    assert_eq!((first.as_str(), page(&format!("limit=2&cursor={}", next.unwrap()))), ("432", ("10".to_owned(), None)));
+    assert_eq!(
+        (
+            first.as_str(),
+            page(&format!("limit=2&cursor={}", next.unwrap()))
+        ),
+        ("432", ("10".to_owned(), None))
+    );
     assert_eq!(page("label=lab=a+b&label=odd=0&status=cancelled").0, "20");
-    server.get("/v1/jobs?status=done").assert_problem(400, "invalid_parameter", "succeeded");
+    server
+        .get("/v1/jobs?status=done")
+        .assert_problem(400, "invalid_parameter", "succeeded");
 }
 
 #[test]
 fn wrong_paths_and_methods_get_problem_documents() {
     let server = Server::start(&[]);
     server.get("/v2").assert_problem(404, "not_found", "/docs");
-    server.get("/v1/jobs/%FF").assert_problem(404, "not_found", "");
-    server.call("DELETE", "/v1/jobs", &[], &[]).assert_problem(405, "method_not_allowed", "");
+    server
+        .get("/v1/jobs/%FF")
+        .assert_problem(404, "not_found", "");
+    server
+        .call("DELETE", "/v1/jobs", &[], &[])
+        .assert_problem(405, "method_not_allowed", "");
 }

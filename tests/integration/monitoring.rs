@@ -3,12 +3,17 @@ use crate::harness::*;
 /// `UPDATE_OPENAPI=1` rewrites the file.
 #[test]
 fn the_committed_openapi_document_is_current() {
-    let (served, file) =
-        (format!("{:#}\n", Server::start(&[]).get("/openapi.json").json()), in_project("openapi/openapi.json"));
+    let (served, file) = (
+        format!("{:#}\n", Server::start(&[]).get("/openapi.json").json()),
+        in_project("openapi/openapi.json"),
+    );
     if std::env::var_os("UPDATE_OPENAPI").is_some() {
         std::fs::write(&file, &served).unwrap();
     }
-    assert!(std::fs::read_to_string(file).unwrap() == served, "run this test again with UPDATE_OPENAPI=1");
+    assert!(
+        std::fs::read_to_string(file).unwrap() == served,
+        "run this test again with UPDATE_OPENAPI=1"
+    );
 }
 
 #[test]
@@ -17,7 +22,8 @@ fn metrics_count_jobs_steps_and_requests() {
     server.await_result(&server.submit(&quick_job()));
     // The job's end is stored a moment before it is counted.
     let metrics = until("the job to be counted", || {
-        Some(server.get("/metrics").text()).filter(|text| text.contains("fiberscope_job_duration_seconds_count 1"))
+        Some(server.get("/metrics").text())
+            .filter(|text| text.contains("fiberscope_job_duration_seconds_count 1"))
     });
     let lines = [
         "fiberscope_jobs{status=\"succeeded\"} 1",
@@ -33,7 +39,13 @@ fn metrics_count_jobs_steps_and_requests() {
 fn the_health_command_tells_whether_the_server_answers() {
     let mut server = Server::start(&["--token", "secret"]);
     let address = server.address.clone();
-    let healthy = || fiberscope(&["health", "--listen", &address]).output().unwrap().status.success();
+    let healthy = || {
+        fiberscope(&["health", "--listen", &address])
+            .output()
+            .unwrap()
+            .status
+            .success()
+    };
     assert!(healthy());
     server.terminate();
     // Another test's server may get the port for a while.

@@ -12,14 +12,21 @@ fn finished(flags: &[&str]) -> (Server, String, Value) {
 }
 
 fn column(rows: &Value, name: &str) -> Vec<f64> {
-    rows.as_array().unwrap().iter().map(|row| row[name].as_f64().unwrap()).collect()
+    rows.as_array()
+        .unwrap()
+        .iter()
+        .map(|row| row[name].as_f64().unwrap())
+        .collect()
 }
 
 #[test]
 fn tables_hold_the_result_a_normalised_density_and_the_known_coefficients() {
     let (server, path, result) = finished(&[]);
     let table = |name: &str| server.get(&format!("{path}/tables/{name}")).json();
-    assert_eq!(column(&table("spectrum"), "rate"), column(&result["operator"]["spectrum"], "rate"));
+    assert_eq!(
+        column(&table("spectrum"), "rate"),
+        column(&result["operator"]["spectrum"], "rate")
+    );
     let fields = table("fields");
     let moment = |power: i32| {
         column(&fields, "density")
@@ -28,36 +35,61 @@ fn tables_hold_the_result_a_normalised_density_and_the_known_coefficients() {
             .map(|(density, phi)| density * phi.powi(power) * 44.0 / 240.0)
             .sum::<f64>()
     };
-    assert!((moment(0) - 1.0).abs() < 1e-9 && moment(1).abs() < 1e-9 && (moment(2) - 1.0).abs() < 1e-9);
+    assert!(
+        (moment(0) - 1.0).abs() < 1e-9 && moment(1).abs() < 1e-9 && (moment(2) - 1.0).abs() < 1e-9
+    );
     // θ is 4x/2.2, so its diffusion is (4/2.2)²·0.25.
     let diffusion = column(&table("drift_diffusion"), "diffusion");
-    assert!((diffusion[6..14].iter().sum::<f64>() / 8.0 / 0.826 - 1.0).abs() < 0.1, "{diffusion:?}");
+    assert!(
+        (diffusion[6..14].iter().sum::<f64>() / 8.0 / 0.826 - 1.0).abs() < 0.1,
+        "{diffusion:?}"
+    );
     assert!(
         server
             .get(&format!("{path}/tables/drift_diffusion?format=csv"))
             .text()
             .starts_with("theta,drift,diffusion,drift_error,diffusion_error")
     );
-    server.get(&format!("{path}/tables/spectra")).assert_problem(404, "not_found", "switching_times");
-    server.get(&format!("{path}/tables/spectrum?format=xls")).assert_problem(400, "invalid_parameter", "npz");
+    server
+        .get(&format!("{path}/tables/spectra"))
+        .assert_problem(404, "not_found", "switching_times");
+    server
+        .get(&format!("{path}/tables/spectrum?format=xls"))
+        .assert_problem(400, "invalid_parameter", "npz");
 }
 
 #[test]
 fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
     let ((server, path, _), out) = (finished(&[]), tempfile::tempdir().unwrap());
-    result_of_run(&with(full_job(), json!({"name": MARKUP})), &["--out", out.path().to_str().unwrap()]);
-    let plots = ["density", "phi", "spectrum", "normality", "drift", "diffusion", "orbit", "switching_times"];
+    result_of_run(
+        &with(full_job(), json!({"name": MARKUP})),
+        &["--out", out.path().to_str().unwrap()],
+    );
+    let plots = [
+        "density",
+        "phi",
+        "spectrum",
+        "normality",
+        "drift",
+        "diffusion",
+        "orbit",
+        "switching_times",
+    ];
     let files = plots
         .iter()
         .map(|plot| format!("plots/{plot}.svg"))
         .chain(["plots/phi.png".to_owned()])
         .map(|file| (file.clone(), file));
     for (route, file) in files.chain(
-        [("tables/fields?format=npz", "tables/fields.npz"), ("matrix", "matrix.npz")]
-            .map(|(route, file)| (route.into(), file.into())),
+        [
+            ("tables/fields?format=npz", "tables/fields.npz"),
+            ("matrix", "matrix.npz"),
+        ]
+        .map(|(route, file)| (route.into(), file.into())),
     ) {
         assert!(
-            server.get(&format!("{path}/{route}")).body == std::fs::read(out.path().join(&file)).unwrap(),
+            server.get(&format!("{path}/{route}")).body
+                == std::fs::read(out.path().join(&file)).unwrap(),
             "{file}"
         );
     }
@@ -69,10 +101,14 @@ fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
 #[test]
 fn project_gives_the_slow_coordinate_and_null_outside() {
     let (server, path, _) = finished(&["--max-project-points", "4"]);
-    let project = |points: Value| server.post(&format!("{path}/project"), &json!({"points": points}));
+    let project =
+        |points: Value| server.post(&format!("{path}/project"), &json!({"points": points}));
     let theta = project(json!([[-1.1, -1], [0.55, 2], [0.55, -1], [3, 0]])).json()["theta"].clone();
     for (index, expected) in [-2.0, 1.0, 1.0].into_iter().enumerate() {
-        assert!((theta[index][0].as_f64().unwrap() - expected).abs() < 0.2, "{theta}");
+        assert!(
+            (theta[index][0].as_f64().unwrap() - expected).abs() < 0.2,
+            "{theta}"
+        );
     }
     assert!(theta[3].is_null());
     project(json!([[1]])).assert_problem(422, "invalid_request", "/points/0");
@@ -85,13 +121,23 @@ fn simulate_runs_the_fitted_sde_within_its_limits() {
     let simulate = |more: Value| {
         server.post(
             &format!("{path}/simulate"),
-            &with(json!({"start": [0], "duration": 5000, "dt": 0.02, "sample_time": 1}), more),
+            &with(
+                json!({"start": [0], "duration": 5000, "dt": 0.02, "sample_time": 1}),
+                more,
+            ),
         )
     };
     let rows = simulate(json!({})).json();
-    assert_eq!((column(&rows, "time")[5000], &rows), (5000.0, &simulate(json!({})).json()));
+    assert_eq!(
+        (column(&rows, "time")[5000], &rows),
+        (5000.0, &simulate(json!({})).json())
+    );
     // The stationary density exp(−8V) has E x² = 0.852.
-    let square = column(&rows, "theta").iter().map(|theta| (0.55 * theta).powi(2)).sum::<f64>() / 5001.0;
+    let square = column(&rows, "theta")
+        .iter()
+        .map(|theta| (0.55 * theta).powi(2))
+        .sum::<f64>()
+        / 5001.0;
     assert!((square / 0.852 - 1.0).abs() < 0.1, "{square}");
     for (more, words) in [
         (json!({"duration": 1e5}), "max-simulate-steps"),
@@ -107,10 +153,16 @@ fn a_variable_named_like_a_column_keeps_both_and_a_missing_stage_is_explained() 
     let server = Server::start(&[]);
     let path = server.submit(&json!({"system": {"variables": ["theta"], "drift": {"theta": "-theta"}, "noise": {"theta": 1}}, "domain": {"theta": [-5, 5]}}));
     server.await_result(&path);
-    assert!(server.get(&format!("{path}/tables/fields?format=csv")).text().starts_with("theta_variable,density,phi_2"));
-    server.post(&format!("{path}/simulate"), &json!({"start": [0], "duration": 1})).assert_problem(
-        409,
-        "stage_missing",
-        "skipped",
+    assert!(
+        server
+            .get(&format!("{path}/tables/fields?format=csv"))
+            .text()
+            .starts_with("theta_variable,density,phi_2")
     );
+    server
+        .post(
+            &format!("{path}/simulate"),
+            &json!({"start": [0], "duration": 1}),
+        )
+        .assert_problem(409, "stage_missing", "skipped");
 }

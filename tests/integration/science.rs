@@ -8,7 +8,9 @@ use serde_json::{Value, json};
 use crate::harness::*;
 
 fn select(value: &Value, path: &[&str]) -> Value {
-    let Some((key, rest)) = path.split_first() else { return value.clone() };
+    let Some((key, rest)) = path.split_first() else {
+        return value.clone();
+    };
     match (value.as_array(), key.split_once(':')) {
         (Some(items), Some((from, to))) => items
             .iter()
@@ -22,7 +24,12 @@ fn select(value: &Value, path: &[&str]) -> Value {
 }
 
 fn holds(got: &Value, expectation: &Value) -> bool {
-    let list = |value: &Value| value.as_array().cloned().unwrap_or_else(|| vec![value.clone()]);
+    let list = |value: &Value| {
+        value
+            .as_array()
+            .cloned()
+            .unwrap_or_else(|| vec![value.clone()])
+    };
     let real = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
     let margin = |key: &str| expectation[key].as_f64().unwrap_or(0.0);
     let (kind, wanted) = ["near", "between", "one_of", "has", "lacks"]
@@ -32,10 +39,9 @@ fn holds(got: &Value, expectation: &Value) -> bool {
     match kind {
         "near" => {
             list(got).len() == list(wanted).len()
-                && list(got)
-                    .iter()
-                    .zip(&list(wanted))
-                    .all(|(a, b)| (real(a) - real(b)).abs() <= margin("abs") + margin("rel") * real(b).abs())
+                && list(got).iter().zip(&list(wanted)).all(|(a, b)| {
+                    (real(a) - real(b)).abs() <= margin("abs") + margin("rel") * real(b).abs()
+                })
         }
         "between" => (real(&wanted[0])..=real(&wanted[1])).contains(&real(got)),
         "one_of" => list(wanted).contains(got),
@@ -44,12 +50,26 @@ fn holds(got: &Value, expectation: &Value) -> bool {
 }
 
 fn check(case: &str) {
-    let (case, out): (Value, _) = (serde_json::from_str(case).unwrap(), tempfile::tempdir().unwrap());
+    let (case, out): (Value, _) = (
+        serde_json::from_str(case).unwrap(),
+        tempfile::tempdir().unwrap(),
+    );
     // Writing the report shows that every kind of result can be drawn.
     let result = result_of_run(&case["job"], &["--out", out.path().to_str().unwrap()]);
     for expectation in case["expect"].as_array().unwrap() {
-        let got = select(&result, &expectation["path"].as_str().unwrap().split('.').collect::<Vec<_>>());
-        assert!(holds(&got, expectation), "got {got}, wanted {expectation}; warnings: {}", result["warnings"]);
+        let got = select(
+            &result,
+            &expectation["path"]
+                .as_str()
+                .unwrap()
+                .split('.')
+                .collect::<Vec<_>>(),
+        );
+        assert!(
+            holds(&got, expectation),
+            "got {got}, wanted {expectation}; warnings: {}",
+            result["warnings"]
+        );
     }
 }
 

@@ -18,13 +18,21 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn new(xs: impl IntoIterator<Item = f64>, ys: &[f64], errors: Option<&[f64]>, colour: Colour) -> Self {
+    pub fn new(
+        xs: impl IntoIterator<Item = f64>,
+        ys: &[f64],
+        errors: Option<&[f64]>,
+        colour: Colour,
+    ) -> Self {
         let points = xs
             .into_iter()
             .zip(ys)
             .enumerate()
             .map(|(index, (x, &y))| (x, y, errors.map_or(0.0, |errors| errors[index])));
-        Self { points: points.collect(), colour }
+        Self {
+            points: points.collect(),
+            colour,
+        }
     }
 
     pub fn xs(&self) -> impl Iterator<Item = f64> {
@@ -33,7 +41,9 @@ impl Series {
 
     /// With the ends of the error bars.
     pub fn ys(&self) -> impl Iterator<Item = f64> {
-        self.points.iter().flat_map(|(_, y, error)| [*y, y - error, y + error])
+        self.points
+            .iter()
+            .flat_map(|(_, y, error)| [*y, y - error, y + error])
     }
 }
 
@@ -52,13 +62,24 @@ impl<'a> Chart<'a> {
     }
 
     /// One of several charts above each other. Only the lowest labels the axis that they share.
-    pub fn panel(drawing: &'a mut Drawing, x: Scale, y: Scale, index: usize, panels: usize) -> Self {
+    pub fn panel(
+        drawing: &'a mut Drawing,
+        x: Scale,
+        y: Scale,
+        index: usize,
+        panels: usize,
+    ) -> Self {
         let height = (HEIGHT - 52.0) / panels as f32;
         let mut chart = Self {
             drawing,
             x,
             y,
-            frame: [78.0, 14.0 + index as f32 * height, WIDTH - 22.0, (index + 1) as f32 * height],
+            frame: [
+                78.0,
+                14.0 + index as f32 * height,
+                WIDTH - 22.0,
+                (index + 1) as f32 * height,
+            ],
             legend_end: 0.0,
         };
         let [left, top, right, bottom] = chart.frame;
@@ -82,11 +103,20 @@ impl<'a> Chart<'a> {
         scale: &Scale,
     ) -> Self {
         let [x, y] = [0, 1].map(|k| Scale::tight(labels[k], raster.edges[k]));
-        let frame @ [left, top, right, bottom] = [78.0, 14.0, WIDTH - 22.0 - COLOUR_BAR_ROOM, HEIGHT - 52.0];
-        let ramp = Raster::mean(&(0..128).map(|step| [0.0, step.into(), step.into(), 1.0]).collect::<Vec<_>>());
+        let frame @ [left, top, right, bottom] =
+            [78.0, 14.0, WIDTH - 22.0 - COLOUR_BAR_ROOM, HEIGHT - 52.0];
+        let ramp = Raster::mean(
+            &(0..128)
+                .map(|step| [0.0, step.into(), step.into(), 1.0])
+                .collect::<Vec<_>>(),
+        );
         let pictures = [
             (raster.picture(colours, scale), left, right),
-            (ramp.picture(colours, &Scale::tight("", [0.0, 127.0])), right + 14.0, right + 30.0),
+            (
+                ramp.picture(colours, &Scale::tight("", [0.0, 127.0])),
+                right + 14.0,
+                right + 30.0,
+            ),
         ];
         for (picture, left, right) in pictures {
             picture
@@ -98,31 +128,66 @@ impl<'a> Chart<'a> {
         for (value, text) in scale.ticks() {
             let y = bottom + scale.fraction(value) * (top - bottom);
             drawing.line([(right + 30.0, y), (right + 34.0, y)], INK, 1.0);
-            drawing.text(&text, Placement { at: (right + 37.0, y), size: TICK_SIZE, align: 0.0, upright: false });
+            drawing.text(
+                &text,
+                Placement {
+                    at: (right + 37.0, y),
+                    size: TICK_SIZE,
+                    align: 0.0,
+                    upright: false,
+                },
+            );
             widest = widest.max(length(&text, TICK_SIZE));
         }
         drawing.text(
             &scale.label,
             Placement {
-                at: ((right + 52.0 + widest).min(WIDTH - 10.0), 0.5 * (top + bottom)),
+                at: (
+                    (right + 52.0 + widest).min(WIDTH - 10.0),
+                    0.5 * (top + bottom),
+                ),
                 size: LABEL_SIZE,
                 align: 0.5,
                 upright: true,
             },
         );
-        let mut chart = Self { drawing, x, y, frame, legend_end: 0.0 };
+        let mut chart = Self {
+            drawing,
+            x,
+            y,
+            frame,
+            legend_end: 0.0,
+        };
         chart.axes(true);
         chart
     }
 
     fn axes(&mut self, label_x: bool) {
         let [left, top, right, bottom] = self.frame;
-        self.drawing.line([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], INK, 1.0);
+        self.drawing.line(
+            [
+                (left, top),
+                (right, top),
+                (right, bottom),
+                (left, bottom),
+                (left, top),
+            ],
+            INK,
+            1.0,
+        );
         let mut widest = 0.0f32;
         for (value, text) in self.y.ticks() {
             let (_, y) = self.place(0.0, value);
             self.drawing.line([(left - 4.0, y), (left, y)], INK, 1.0);
-            self.drawing.text(&text, Placement { at: (left - 7.0, y), size: TICK_SIZE, align: 1.0, upright: false });
+            self.drawing.text(
+                &text,
+                Placement {
+                    at: (left - 7.0, y),
+                    size: TICK_SIZE,
+                    align: 1.0,
+                    upright: false,
+                },
+            );
             widest = widest.max(length(&text, TICK_SIZE));
         }
         self.drawing.text(
@@ -137,13 +202,26 @@ impl<'a> Chart<'a> {
         if label_x {
             for (value, text) in self.x.ticks() {
                 let (x, _) = self.place(value, 0.0);
-                self.drawing.line([(x, bottom), (x, bottom + 4.0)], INK, 1.0);
                 self.drawing
-                    .text(&text, Placement { at: (x, bottom + 14.0), size: TICK_SIZE, align: 0.5, upright: false });
+                    .line([(x, bottom), (x, bottom + 4.0)], INK, 1.0);
+                self.drawing.text(
+                    &text,
+                    Placement {
+                        at: (x, bottom + 14.0),
+                        size: TICK_SIZE,
+                        align: 0.5,
+                        upright: false,
+                    },
+                );
             }
             self.drawing.text(
                 &self.x.label,
-                Placement { at: (0.5 * (left + right), bottom + 36.0), size: LABEL_SIZE, align: 0.5, upright: false },
+                Placement {
+                    at: (0.5 * (left + right), bottom + 36.0),
+                    size: LABEL_SIZE,
+                    align: 0.5,
+                    upright: false,
+                },
             );
         }
     }
@@ -156,7 +234,12 @@ impl<'a> Chart<'a> {
         )
     }
 
-    pub fn path(&mut self, points: impl IntoIterator<Item = (f64, f64)>, colour: Colour, width: f32) -> &mut Self {
+    pub fn path(
+        &mut self,
+        points: impl IntoIterator<Item = (f64, f64)>,
+        colour: Colour,
+        width: f32,
+    ) -> &mut Self {
         let placed: Vec<_> = points.into_iter().map(|(x, y)| self.place(x, y)).collect();
         self.drawing.line(placed, colour, width);
         self
@@ -165,33 +248,54 @@ impl<'a> Chart<'a> {
     /// A curve, in a band as wide as its errors.
     pub fn curve(&mut self, series: &Series, width: f32) -> &mut Self {
         if series.points.iter().any(|point| point.2 > 0.0) {
-            let upper = series.points.iter().map(|(x, y, error)| self.place(*x, y + error));
+            let upper = series
+                .points
+                .iter()
+                .map(|(x, y, error)| self.place(*x, y + error));
             let ([red, green, blue, _], mut band) = (series.colour, PathBuilder::new());
-            polyline(&mut band, upper.chain(series.points.iter().rev().map(|(x, y, error)| self.place(*x, y - error))));
+            polyline(
+                &mut band,
+                upper.chain(
+                    series
+                        .points
+                        .iter()
+                        .rev()
+                        .map(|(x, y, error)| self.place(*x, y - error)),
+                ),
+            );
             self.drawing.add(band, [red, green, blue, 70], None);
         }
-        self.path(series.points.iter().map(|point| (point.0, point.1)), series.colour, width)
+        self.path(
+            series.points.iter().map(|point| (point.0, point.1)),
+            series.colour,
+            width,
+        )
     }
 
     /// Dots with error bars. Those outside the axes are left out.
     pub fn dots(&mut self, series: &Series, radius: f32) -> &mut Self {
         let (mut dots, mut bars) = (PathBuilder::new(), PathBuilder::new());
-        for &(x, y, error) in series
-            .points
-            .iter()
-            .filter(|(x, y, _)| [self.x.fraction(*x), self.y.fraction(*y)].iter().all(|at| (0.0..=1.0).contains(at)))
-        {
+        for &(x, y, error) in series.points.iter().filter(|(x, y, _)| {
+            [self.x.fraction(*x), self.y.fraction(*y)]
+                .iter()
+                .all(|at| (0.0..=1.0).contains(at))
+        }) {
             let (across, up) = self.place(x, y);
             dots.push_circle(across, up, radius);
             if error > 0.0 {
                 let (top, bottom) = (
                     self.place(x, y + error).1,
-                    Some(self.place(x, y - error).1).filter(|end| !end.is_nan()).unwrap_or(self.frame[3]),
+                    Some(self.place(x, y - error).1)
+                        .filter(|end| !end.is_nan())
+                        .unwrap_or(self.frame[3]),
                 );
                 polyline(&mut bars, [(across, top), (across, bottom)]);
-                [top, bottom]
-                    .into_iter()
-                    .for_each(|end| polyline(&mut bars, [(across - radius - 2.0, end), (across + radius + 2.0, end)]));
+                [top, bottom].into_iter().for_each(|end| {
+                    polyline(
+                        &mut bars,
+                        [(across - radius - 2.0, end), (across + radius + 2.0, end)],
+                    )
+                });
             }
         }
         self.drawing.add(bars, series.colour, Some(1.0));
@@ -203,7 +307,15 @@ impl<'a> Chart<'a> {
     pub fn legend(&mut self, text: &str, colour: Colour) -> &mut Self {
         let (x, y) = (self.frame[0] + 12.0 + self.legend_end, self.frame[1] + 14.0);
         self.drawing.line([(x, y), (x + 12.0, y)], colour, 3.0);
-        self.drawing.text(text, Placement { at: (x + 18.0, y), size: TICK_SIZE, align: 0.0, upright: false });
+        self.drawing.text(
+            text,
+            Placement {
+                at: (x + 18.0, y),
+                size: TICK_SIZE,
+                align: 0.0,
+                upright: false,
+            },
+        );
         self.legend_end += 34.0 + length(text, TICK_SIZE);
         self
     }

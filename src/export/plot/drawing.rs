@@ -2,8 +2,8 @@
 
 use base64::Engine;
 use tiny_skia::{
-    FillRule, FilterQuality, LineCap, LineJoin, Paint, Path, PathBuilder, PathSegment, Pattern, Pixmap, Rect,
-    SpreadMode, Stroke, Transform,
+    FillRule, FilterQuality, LineCap, LineJoin, Paint, Path, PathBuilder, PathSegment, Pattern,
+    Pixmap, Rect, SpreadMode, Stroke, Transform,
 };
 
 use crate::export::escape;
@@ -39,7 +39,10 @@ pub struct Drawing(Vec<Shape>);
 pub(super) fn polyline(builder: &mut PathBuilder, points: impl IntoIterator<Item = (f32, f32)>) {
     let mut pen_down = false;
     for (x, y) in points {
-        match (std::mem::replace(&mut pen_down, (x + y).is_finite()), pen_down) {
+        match (
+            std::mem::replace(&mut pen_down, (x + y).is_finite()),
+            pen_down,
+        ) {
             (true, true) => builder.line_to(x, y),
             (false, true) => builder.move_to(x, y),
             (_, false) => {}
@@ -49,17 +52,32 @@ pub(super) fn polyline(builder: &mut PathBuilder, points: impl IntoIterator<Item
 
 impl Drawing {
     pub(super) fn add(&mut self, builder: PathBuilder, colour: Colour, width: Option<f32>) {
-        self.0.extend(builder.finish().map(|path| Shape::Path { path, colour, width, text: None }));
+        self.0.extend(builder.finish().map(|path| Shape::Path {
+            path,
+            colour,
+            width,
+            text: None,
+        }));
     }
 
-    pub(super) fn line(&mut self, points: impl IntoIterator<Item = (f32, f32)>, colour: Colour, width: f32) {
+    pub(super) fn line(
+        &mut self,
+        points: impl IntoIterator<Item = (f32, f32)>,
+        colour: Colour,
+        width: f32,
+    ) {
         let mut builder = PathBuilder::new();
         polyline(&mut builder, points);
         self.add(builder, colour, Some(width));
     }
 
     pub(super) fn add_lettering(&mut self, path: Path, text: &str) {
-        self.0.push(Shape::Path { path, colour: INK, width: None, text: Some(text.to_owned()) });
+        self.0.push(Shape::Path {
+            path,
+            colour: INK,
+            width: None,
+            text: Some(text.to_owned()),
+        });
     }
 
     pub(super) fn image(&mut self, pixels: Pixmap, place: Rect) {
@@ -70,21 +88,33 @@ impl Drawing {
         let mut svg = format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" height="{HEIGHT}" role="img">"#
         );
-        svg += &format!(r#"<title>{}</title><rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>"#, escape(title));
+        svg += &format!(
+            r#"<title>{}</title><rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>"#,
+            escape(title)
+        );
         for shape in &self.0 {
             svg += &match shape {
-                Shape::Path { path, colour: [red, green, blue, opacity], width, text } => {
-                    let colour =
-                        format!(r##""#{red:02x}{green:02x}{blue:02x}" opacity="{:.2}""##, f32::from(*opacity) / 255.0);
+                Shape::Path {
+                    path,
+                    colour: [red, green, blue, opacity],
+                    width,
+                    text,
+                } => {
+                    let colour = format!(
+                        r##""#{red:02x}{green:02x}{blue:02x}" opacity="{:.2}""##,
+                        f32::from(*opacity) / 255.0
+                    );
                     let style = width.map_or(format!("fill={colour}"), |width| format!(r#"fill="none" stroke={colour} stroke-width="{width}" stroke-linejoin="round" stroke-linecap="round""#));
-                    let label =
-                        text.as_ref().map_or(String::new(), |text| format!(r#" aria-label="{}""#, escape(text)));
+                    let label = text.as_ref().map_or(String::new(), |text| {
+                        format!(r#" aria-label="{}""#, escape(text))
+                    });
                     format!(r#"<path {style}{label} d="{}"/>"#, outline(path))
                 }
                 Shape::Image(pixels, place) => {
-                    let data =
-                        base64::engine::general_purpose::STANDARD.encode(pixels.encode_png().unwrap_or_default());
-                    let (x, y, width, height) = (place.x(), place.y(), place.width(), place.height());
+                    let data = base64::engine::general_purpose::STANDARD
+                        .encode(pixels.encode_png().unwrap_or_default());
+                    let (x, y, width, height) =
+                        (place.x(), place.y(), place.width(), place.height());
                     format!(
                         r#"<image x="{x}" y="{y}" width="{width}" height="{height}" preserveAspectRatio="none" href="data:image/png;base64,{data}"/>"#
                     )
@@ -95,14 +125,19 @@ impl Drawing {
     }
 
     pub fn png(&self) -> Vec<u8> {
-        let mut page =
-            Pixmap::new((WIDTH * PNG_SCALE) as u32, (HEIGHT * PNG_SCALE) as u32).expect("the page is not empty");
+        let mut page = Pixmap::new((WIDTH * PNG_SCALE) as u32, (HEIGHT * PNG_SCALE) as u32)
+            .expect("the page is not empty");
         let enlarge = Transform::from_scale(PNG_SCALE, PNG_SCALE);
         page.fill(tiny_skia::Color::WHITE);
         for shape in &self.0 {
             let mut paint = Paint::default();
             match shape {
-                Shape::Path { path, colour: [red, green, blue, opacity], width, .. } => {
+                Shape::Path {
+                    path,
+                    colour: [red, green, blue, opacity],
+                    width,
+                    ..
+                } => {
                     paint.set_color_rgba8(*red, *green, *blue, *opacity);
                     match *width {
                         Some(width) => page.stroke_path(
@@ -129,8 +164,13 @@ impl Drawing {
                         place.x(),
                         place.y(),
                     );
-                    paint.shader =
-                        Pattern::new(pixels.as_ref(), SpreadMode::Pad, FilterQuality::Bilinear, 1.0, stretch);
+                    paint.shader = Pattern::new(
+                        pixels.as_ref(),
+                        SpreadMode::Pad,
+                        FilterQuality::Bilinear,
+                        1.0,
+                        stretch,
+                    );
                     page.fill_rect(*place, &paint, enlarge, None);
                 }
             }
@@ -150,7 +190,11 @@ fn outline(path: &Path) -> String {
         };
         format!(
             "{command}{}",
-            points.iter().map(|point| format!("{:.2} {:.2}", point.x, point.y)).collect::<Vec<_>>().join(" ")
+            points
+                .iter()
+                .map(|point| format!("{:.2} {:.2}", point.x, point.y))
+                .collect::<Vec<_>>()
+                .join(" ")
         )
     });
     segments.collect()

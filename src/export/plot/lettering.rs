@@ -29,8 +29,20 @@ pub fn length(text: &str, size: f32) -> f32 {
 }
 
 impl Drawing {
-    pub(super) fn text(&mut self, text: &str, Placement { at, size, align, upright }: Placement) {
-        let mut pen = Pen { path: PathBuilder::new(), offset: 0.0 };
+    pub(super) fn text(
+        &mut self,
+        text: &str,
+        Placement {
+            at,
+            size,
+            align,
+            upright,
+        }: Placement,
+    ) {
+        let mut pen = Pen {
+            path: PathBuilder::new(),
+            offset: 0.0,
+        };
         for (glyph, advance) in glyphs(text) {
             FONT.outline_glyph(glyph, &mut pen);
             pen.offset += advance;
@@ -39,7 +51,11 @@ impl Drawing {
         let place = Transform::from_scale(scale, -scale)
             .post_translate(-align * length(text, size), 0.35 * size)
             .post_rotate(if upright { -90.0 } else { 0.0 });
-        if let Some(path) = pen.path.finish().and_then(|path| path.transform(place.post_translate(at.0, at.1))) {
+        if let Some(path) = pen
+            .path
+            .finish()
+            .and_then(|path| path.transform(place.post_translate(at.0, at.1)))
+        {
             self.add_lettering(path, text);
         }
     }
@@ -64,7 +80,14 @@ impl OutlineBuilder for Pen {
     }
 
     fn curve_to(&mut self, x1: f32, y1: f32, x2: f32, y2: f32, x: f32, y: f32) {
-        self.path.cubic_to(self.offset + x1, y1, self.offset + x2, y2, self.offset + x, y);
+        self.path.cubic_to(
+            self.offset + x1,
+            y1,
+            self.offset + x2,
+            y2,
+            self.offset + x,
+            y,
+        );
     }
 
     fn close(&mut self) {

@@ -17,34 +17,59 @@ impl Scale {
         let (low, high) = values
             .into_iter()
             .filter(|value| value.is_finite())
-            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+            .fold((f64::MAX, f64::MIN), |(low, high), value| {
+                (low.min(value), high.max(value))
+            });
         let (low, high) = match high - low {
             _ if low > high => (0.0, 1.0),
             width if width > 1e-9 * high.abs() => (low, high),
-            _ => (low - 0.5 * low.abs().max(1.0), high + 0.5 * high.abs().max(1.0)),
+            _ => (
+                low - 0.5 * low.abs().max(1.0),
+                high + 0.5 * high.abs().max(1.0),
+            ),
         };
-        Self { label: label.to_owned(), low, high, logarithmic: false }
+        Self {
+            label: label.to_owned(),
+            low,
+            high,
+            logarithmic: false,
+        }
     }
 
     /// With a margin around the values.
     pub fn linear(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
         let tight = Self::tight(label, values);
         let margin = 0.05 * (tight.high - tight.low);
-        Self { low: tight.low - margin, high: tight.high + margin, ..tight }
+        Self {
+            low: tight.low - margin,
+            high: tight.high + margin,
+            ..tight
+        }
     }
 
     pub fn logarithmic(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        Self { logarithmic: true, ..Self::linear(label, values.into_iter().map(f64::log10)) }
+        Self {
+            logarithmic: true,
+            ..Self::linear(label, values.into_iter().map(f64::log10))
+        }
     }
 
     /// Leaves this part of the range free at the top, for a legend.
     pub fn with_headroom(self, part: f64) -> Self {
-        Self { high: self.high + part * (self.high - self.low), ..self }
+        Self {
+            high: self.high + part * (self.high - self.low),
+            ..self
+        }
     }
 
     /// 0 at the low end and 1 at the high one.
     pub fn fraction(&self, value: f64) -> f32 {
-        (((if self.logarithmic { value.log10() } else { value }) - self.low) / (self.high - self.low)) as f32
+        (((if self.logarithmic {
+            value.log10()
+        } else {
+            value
+        }) - self.low)
+            / (self.high - self.low)) as f32
     }
 
     pub fn ticks(&self) -> Vec<(f64, String)> {
@@ -64,13 +89,23 @@ impl Scale {
             )
             .collect()
         } else if width > 2.5 {
-            multiples((width / 8.0).ceil()).map(|power| 10f64.powf(power)).collect()
+            multiples((width / 8.0).ceil())
+                .map(|power| 10f64.powf(power))
+                .collect()
         } else {
-            let factors: &[f64] = if width > 0.8 { &[1.0, 2.0, 5.0] } else { &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0] };
+            let factors: &[f64] = if width > 0.8 {
+                &[1.0, 2.0, 5.0]
+            } else {
+                &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0]
+            };
             let all = (self.low.floor() as i32..=self.high.floor() as i32)
                 .flat_map(|power| factors.iter().map(move |factor| factor * 10f64.powi(power)));
-            all.filter(|&value| (0.0..=1.0).contains(&self.fraction(value))).collect()
+            all.filter(|&value| (0.0..=1.0).contains(&self.fraction(value)))
+                .collect()
         };
-        values.into_iter().map(|value| (value, digits(value, 11).replace('-', "−"))).collect()
+        values
+            .into_iter()
+            .map(|value| (value, digits(value, 11).replace('-', "−")))
+            .collect()
     }
 }

@@ -32,17 +32,23 @@ struct Api;
 pub fn browser() -> Router<App> {
     // Without this the browser would send the document to a validator on the internet.
     let config = Config::new(["/openapi.json"]).validator_url("none");
-    SwaggerUi::new("/docs").external_url_unchecked("/openapi.json", document()).config(config).into()
+    SwaggerUi::new("/docs")
+        .external_url_unchecked("/openapi.json", document())
+        .config(config)
+        .into()
 }
 
 /// Adds what many operations share, which the attributes would have to repeat.
 fn document() -> Value {
     let mut document = json!(Api::openapi());
-    document["components"]["securitySchemes"] =
-        json!({"token": {"type": "http", "scheme": "bearer", "description": "Needed if the server has a token."}});
+    document["components"]["securitySchemes"] = json!({"token": {"type": "http", "scheme": "bearer", "description": "Needed if the server has a token."}});
     document["security"] = json!([{"token": []}, {}]);
     for (path, operations) in document["paths"].as_object_mut().into_iter().flatten() {
-        operations.as_object_mut().into_iter().flatten().for_each(|(_, operation)| complete(path, operation));
+        operations
+            .as_object_mut()
+            .into_iter()
+            .flatten()
+            .for_each(|(_, operation)| complete(path, operation));
     }
     for (_, schema) in document["components"]["schemas"]
         .as_object_mut()
@@ -59,8 +65,14 @@ fn document() -> Value {
 }
 
 fn complete(path: &str, operation: &mut Value) {
-    let (of_job, has_body) = (path.contains("{id}"), operation.get("requestBody").is_some());
-    let mut parameters = operation["parameters"].as_array().cloned().unwrap_or_default();
+    let (of_job, has_body) = (
+        path.contains("{id}"),
+        operation.get("requestBody").is_some(),
+    );
+    let mut parameters = operation["parameters"]
+        .as_array()
+        .cloned()
+        .unwrap_or_default();
     if of_job {
         parameters.insert(0, json!({"name": "id", "in": "path", "required": true, "description": "The job", "schema": {"type": "string"}}));
     }
@@ -76,15 +88,26 @@ fn complete(path: &str, operation: &mut Value) {
             has_body || parameters.iter().any(|parameter| parameter["in"] != "path"),
         ),
         ("401", "The token is missing or wrong", path != "/healthz"),
-        ("403", "The token can only read, or the request comes from a foreign page", path != "/healthz"),
+        (
+            "403",
+            "The token can only read, or the request comes from a foreign page",
+            path != "/healthz",
+        ),
         ("404", "There is no such thing", path.contains('{')),
         (
             "409",
             "The job is not in a state for this",
-            of_job && !["{id}", "/spec", "/events", "/tables"].iter().any(|end| path.ends_with(end)),
+            of_job
+                && !["{id}", "/spec", "/events", "/tables"]
+                    .iter()
+                    .any(|end| path.ends_with(end)),
         ),
         ("413", "The body is too large", has_body),
-        ("422", "The body is invalid; `errors` has every fault", has_body),
+        (
+            "422",
+            "The body is invalid; `errors` has every fault",
+            has_body,
+        ),
         ("429", "The queue is full", has_body && path == "/v1/jobs"),
         ("507", "The disk is full", has_body && path == "/v1/jobs"),
     ];

@@ -25,16 +25,24 @@ impl Boxes {
     pub fn covering(fiber: &LevelSet, pool: &[Point], count: usize) -> Self {
         /// Points looked at for each centre; more would only take longer.
         const CHOICE: usize = 24;
-        let thinned: Vec<Point> = pool.iter().copied().step_by(pool.len().div_ceil(CHOICE * count)).collect();
+        let thinned: Vec<Point> = pool
+            .iter()
+            .copied()
+            .step_by(pool.len().div_ceil(CHOICE * count))
+            .collect();
         let cells = Voronoi::covering(&fiber.region, &thinned, count);
         let mut members = vec![Vec::new(); cells.centres.len()];
-        pool.iter().for_each(|point| members[cells.box_of(point)].push(*point));
+        pool.iter()
+            .for_each(|point| members[cells.box_of(point)].push(*point));
         Self { cells, members }
     }
 
     /// Exactly `samples` orbits from each box, box by box.
     pub fn starts(&self, samples: u64) -> Vec<Start> {
-        self.members.iter().flat_map(|members| Start::shared(members, samples)).collect()
+        self.members
+            .iter()
+            .flat_map(|members| Start::shared(members, samples))
+            .collect()
     }
 
     /// `reached` gives the box in which a flight of `starts` ended. `population` follows the invariant density.
@@ -58,22 +66,37 @@ impl Boxes {
         let mut all = MatrixBuilder::with_capacity(0);
         hops.iter().for_each(|row| all.push_row(&mut row.clone()));
         let mut mass = vec![0.0; count];
-        population.iter().for_each(|point| mass[self.cells.box_of(point)] += 1.0);
+        population
+            .iter()
+            .for_each(|point| mass[self.cells.box_of(point)] += 1.0);
         let boxes = main_basin(&all.finish(), &mass);
-        let mass_elsewhere = 1.0 - boxes.iter().map(|&index| mass[index]).sum::<f64>() / population.len() as f64;
+        let mass_elsewhere =
+            1.0 - boxes.iter().map(|&index| mass[index]).sum::<f64>() / population.len() as f64;
         let (mut matrix, mut kept) = (MatrixBuilder::with_capacity(0), Vec::new());
         for &from in &boxes {
             let mut row: Vec<(u32, f64)> = hops[from]
                 .iter()
-                .filter_map(|&(to, hops)| Some((boxes.binary_search(&(to as usize)).ok()? as u32, hops)))
+                .filter_map(|&(to, hops)| {
+                    Some((boxes.binary_search(&(to as usize)).ok()? as u32, hops))
+                })
                 .collect();
             let total: f64 = row.iter().map(|entry| entry.1).sum();
             row.iter_mut().for_each(|entry| entry.1 /= total);
             matrix.push_row(&mut row);
             kept.push(total as u64);
         }
-        let spectrum = Spectrum::of_transitions(&mut study.sampler, &matrix.finish(), &kept, flow_time, USUAL_MODES)?;
-        Ok(Chain { boxes, spectrum, mass_elsewhere })
+        let spectrum = Spectrum::of_transitions(
+            &mut study.sampler,
+            &matrix.finish(),
+            &kept,
+            flow_time,
+            USUAL_MODES,
+        )?;
+        Ok(Chain {
+            boxes,
+            spectrum,
+            mass_elsewhere,
+        })
     }
 }
 
@@ -81,23 +104,42 @@ impl Boxes {
 /// that a fiber without noise has, and drops other pieces and any trap in the fringe.
 fn main_basin(hops: &Matrix, mass: &[f64]) -> Vec<usize> {
     const FLOWS: usize = 20;
-    let totals: Vec<f64> = (0..mass.len()).map(|from| row(hops, from).map(|(_, count)| count).sum()).collect();
+    let totals: Vec<f64> = (0..mass.len())
+        .map(|from| row(hops, from).map(|(_, count)| count).sum())
+        .collect();
     let mut mass = mass.to_vec();
     for _ in 0..FLOWS {
-        let per_hop: Vec<f64> = mass.iter().zip(&totals).map(|(mass, total)| mass / total.max(1.0)).collect();
+        let per_hop: Vec<f64> = mass
+            .iter()
+            .zip(&totals)
+            .map(|(mass, total)| mass / total.max(1.0))
+            .collect();
         multiply_transposed(hops, &per_hop, &mut mass);
     }
     let (pieces, mut gathered) = (strong_components(hops), vec![0.0f64; mass.len()]);
-    pieces.iter().zip(&mass).for_each(|(&piece, mass)| gathered[piece] += mass);
-    let heaviest = pieces.iter().copied().max_by(|&a, &b| gathered[a].total_cmp(&gathered[b]));
-    let mut leads_there: Vec<bool> = pieces.iter().map(|&piece| Some(piece) == heaviest).collect();
+    pieces
+        .iter()
+        .zip(&mass)
+        .for_each(|(&piece, mass)| gathered[piece] += mass);
+    let heaviest = pieces
+        .iter()
+        .copied()
+        .max_by(|&a, &b| gathered[a].total_cmp(&gathered[b]));
+    let mut leads_there: Vec<bool> = pieces
+        .iter()
+        .map(|&piece| Some(piece) == heaviest)
+        .collect();
     loop {
         let further: Vec<usize> = (0..mass.len())
             .filter(|&from| !leads_there[from] && row(hops, from).any(|(to, _)| leads_there[to]))
             .collect();
         if further.is_empty() {
-            return (0..mass.len()).filter(|&index| leads_there[index]).collect();
+            return (0..mass.len())
+                .filter(|&index| leads_there[index])
+                .collect();
         }
-        further.into_iter().for_each(|index| leads_there[index] = true);
+        further
+            .into_iter()
+            .for_each(|index| leads_there[index] = true);
     }
 }

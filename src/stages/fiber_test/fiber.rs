@@ -69,27 +69,48 @@ impl Fiber {
             population: &population,
             longest: steps_in(4.0 * foliation.scene.flow_time, dt),
         };
-        let Some((boxes, steps)) =
-            explorer.explore(study, band.iter().map(|(point, _)| *point).collect(), settings.flow_time)?
+        let Some((boxes, steps)) = explorer.explore(
+            study,
+            band.iter().map(|(point, _)| *point).collect(),
+            settings.flow_time,
+        )?
         else {
             return Ok(None);
         };
 
         let per_box = |flows: f64| (flows / boxes.members.len() as f64) as u64;
         let usual = per_box(study.cheap_flows(steps) / 20.0).clamp(400, 2000);
-        let samples =
-            settings.samples.unwrap_or_else(|| usual.min(per_box(share * study.sampler.budget.flows(steps))).max(16));
+        let samples = settings.samples.unwrap_or_else(|| {
+            usual
+                .min(per_box(share * study.sampler.budget.flows(steps)))
+                .max(16)
+        });
         study.sampler.expect_share(share);
-        let scatter = if study.job.system.is_deterministic() { SCATTER } else { 0.0 };
-        let flights = Flights { boxes: Some(boxes.cells.clone()), scatter, ..Flights::on(&set, [steps]) };
+        let scatter = if study.job.system.is_deterministic() {
+            SCATTER
+        } else {
+            0.0
+        };
+        let flights = Flights {
+            boxes: Some(boxes.cells.clone()),
+            scatter,
+            ..Flights::on(&set, [steps])
+        };
         let ends = study.fly(dt, flights, &boxes.starts(samples))?;
-        let Chain { boxes: kept, spectrum, mass_elsewhere } =
-            boxes.chain(study, samples, time_of(steps, dt), &population, |flight| ends.box_reached(flight))?;
+        let Chain {
+            boxes: kept,
+            spectrum,
+            mass_elsewhere,
+        } = boxes.chain(study, samples, time_of(steps, dt), &population, |flight| {
+            ends.box_reached(flight)
+        })?;
         if spectrum.modes.len() < 3 {
             return Ok(None);
         }
-        let (centres, members) =
-            kept.iter().map(|&index| (boxes.cells.centres[index], boxes.members[index].clone())).unzip();
+        let (centres, members) = kept
+            .iter()
+            .map(|&index| (boxes.cells.centres[index], boxes.members[index].clone()))
+            .unzip();
         let displacement = displacement(study, &set, dt, &population)?;
         Ok(Some(Self {
             turning: explorer.turning,
@@ -128,20 +149,36 @@ impl Explorer<'_> {
         mut pool: Vec<Point>,
         flow_time: Option<f64>,
     ) -> Result<Option<(Boxes, u64)>, Failure> {
-        let (mut steps, mut settled_rounds) = (flow_time.map_or(2, |time| steps_in(time, self.dt)), 0);
-        let scatter = if study.job.system.is_deterministic() { SCATTER } else { 0.0 };
+        let (mut steps, mut settled_rounds) =
+            (flow_time.map_or(2, |time| steps_in(time, self.dt)), 0);
+        let scatter = if study.job.system.is_deterministic() {
+            SCATTER
+        } else {
+            0.0
+        };
         for _ in 0..MOST_PILOTS {
             let boxes = Boxes::covering(self.set, &pool, self.count);
             let ends = study.fly(
                 self.dt,
-                Flights { scatter, ..Flights::on(self.set, [steps]) },
+                Flights {
+                    scatter,
+                    ..Flights::on(self.set, [steps])
+                },
                 &boxes.starts(PILOT_SAMPLES),
             )?;
-            let chain = boxes.chain(study, PILOT_SAMPLES, time_of(steps, self.dt), self.population, |flight| {
-                Some(boxes.cells.box_of(&ends.point(flight, 0)?))
-            })?;
+            let chain = boxes.chain(
+                study,
+                PILOT_SAMPLES,
+                time_of(steps, self.dt),
+                self.population,
+                |flight| Some(boxes.cells.box_of(&ends.point(flight, 0)?)),
+            )?;
             let hangs_together = chain.spectrum.modes.len() >= USUAL_MODES.min(boxes.members.len());
-            let decay = if hangs_together { chain.spectrum.last_decay() } else { 0.0 };
+            let decay = if hangs_together {
+                chain.spectrum.last_decay()
+            } else {
+                0.0
+            };
 
             let rotating = chain
                 .spectrum
@@ -149,7 +186,9 @@ impl Explorer<'_> {
                 .iter()
                 .take(5)
                 .find(|exponent| hangs_together && exponent.im > -2.0 * exponent.re);
-            self.turning = self.turning.max(rotating.map_or(0.0, |exponent| exponent.im));
+            self.turning = self
+                .turning
+                .max(rotating.map_or(0.0, |exponent| exponent.im));
 
             // The images of the boxes that matter are the next pool, so it reaches one flow beyond them.
             let mut matters = vec![true; boxes.members.len()];
@@ -169,11 +208,17 @@ impl Explorer<'_> {
             }
             pool.extend(self.population.iter().step_by(20));
 
-            let better =
-                ((steps as f64 * (1.0 / decay.max(0.0)).clamp(0.25, 8.0)).round() as u64).clamp(1, self.longest);
-            let affordable = (self.count as u64 * PILOT_SAMPLES) as f64 <= 0.1 * study.sampler.budget.flows(better);
-            if flow_time.is_none() && !GOOD_DECAY.contains(&decay) && better != steps && affordable {
-                self.longest = if better < steps { better.max(steps * 2 / 3) } else { self.longest };
+            let better = ((steps as f64 * (1.0 / decay.max(0.0)).clamp(0.25, 8.0)).round() as u64)
+                .clamp(1, self.longest);
+            let affordable = (self.count as u64 * PILOT_SAMPLES) as f64
+                <= 0.1 * study.sampler.budget.flows(better);
+            if flow_time.is_none() && !GOOD_DECAY.contains(&decay) && better != steps && affordable
+            {
+                self.longest = if better < steps {
+                    better.max(steps * 2 / 3)
+                } else {
+                    self.longest
+                };
                 steps = better;
                 continue;
             }
@@ -184,22 +229,55 @@ impl Explorer<'_> {
         }
         // Without noise the pool's few points a box are all the samples there are, and the noise stays high.
         let doubled = flow_time.is_none() && scatter == 0.0 && steps > 1;
-        Ok(Some((Boxes::covering(self.set, &pool, self.count), steps << u8::from(doubled))))
+        Ok(Some((
+            Boxes::covering(self.set, &pool, self.count),
+            steps << u8::from(doubled),
+        )))
     }
 }
 
-fn displacement(study: &mut Study, set: &LevelSet, dt: f64, population: &[Point]) -> Result<Displacement, Failure> {
-    let legs = vec![Leg { steps: 1, project: false, record: true }, Leg { steps: 0, project: true, record: true }];
+fn displacement(
+    study: &mut Study,
+    set: &LevelSet,
+    dt: f64,
+    population: &[Point],
+) -> Result<Displacement, Failure> {
+    let legs = vec![
+        Leg {
+            steps: 1,
+            project: false,
+            record: true,
+        },
+        Leg {
+            steps: 0,
+            project: true,
+            record: true,
+        },
+    ];
     let starts: Vec<Start> = population.iter().copied().map(Start::single).collect();
-    let records = study.fly(dt, Flights { legs, ..Flights::on(set, []) }, &starts)?;
+    let records = study.fly(
+        dt,
+        Flights {
+            legs,
+            ..Flights::on(set, [])
+        },
+        &starts,
+    )?;
     let (mut count, mut steps, mut corrections, mut max_correction) = (0.0, 0.0, 0.0, 0.0f64);
     for (flight, start) in population.iter().enumerate() {
         if let Some((free, held)) = records.point(flight, 0).zip(records.point(flight, 1)) {
             let correction = study.domain().distance(&free, &held);
-            (count, steps, corrections) =
-                (count + 1.0, steps + study.domain().distance(start, &free), corrections + correction);
+            (count, steps, corrections) = (
+                count + 1.0,
+                steps + study.domain().distance(start, &free),
+                corrections + correction,
+            );
             max_correction = max_correction.max(correction);
         }
     }
-    Ok(Displacement { mean_step: steps / count, mean_correction: corrections / count, max_correction })
+    Ok(Displacement {
+        mean_step: steps / count,
+        mean_correction: corrections / count,
+        max_correction,
+    })
 }

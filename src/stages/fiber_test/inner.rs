@@ -21,11 +21,22 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         return None;
     }
     let window = fiber.set.region.clone();
-    let support =
-        Arc::new(Support::full(Grid { counts: vec![COUNTS[window.dimension() - 3]; window.dimension()], window }));
-    let fits: Vec<_> = (0..support.len()).map(|index| local_fit(fiber, &support.node(index))).collect();
+    let support = Arc::new(Support::full(Grid {
+        counts: vec![COUNTS[window.dimension() - 3]; window.dimension()],
+        window,
+    }));
+    let fits: Vec<_> = (0..support.len())
+        .map(|index| local_fit(fiber, &support.node(index)))
+        .collect();
     let extend = |values: Vec<f64>| {
-        Field::new(&support, fits.iter().map(|fit| fit.iter().map(|&(state, weight)| weight * values[state]).sum()))
+        Field::new(
+            &support,
+            fits.iter().map(|fit| {
+                fit.iter()
+                    .map(|&(state, weight)| weight * values[state])
+                    .sum()
+            }),
+        )
     };
     let boxes = fiber.members.iter().zip(&fiber.spectrum.mass);
     Some(Scene {
@@ -34,7 +45,11 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         flow_time: fiber.spectrum.flow_time,
         eigenfunctions: eigenfunctions(&fiber.spectrum, &fiber.centres, extend),
         cloud: boxes
-            .flat_map(|(members, mass)| members.iter().map(move |&point| (point, mass.max(0.0) / members.len() as f64)))
+            .flat_map(|(members, mass)| {
+                members
+                    .iter()
+                    .map(move |&point| (point, mass.max(0.0) / members.len() as f64))
+            })
             .collect(),
         extent: fiber.members.iter().flatten().copied().collect(),
     })
@@ -43,24 +58,43 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
 /// Weights that give, from values at the boxes, a weighted linear fit's value at `node`.
 fn local_fit(fiber: &Fiber, node: &Point) -> Vec<(usize, f64)> {
     let region = &fiber.set.region;
-    let offset = |from: &Point, to: &Point| region.point(|k, axis| axis.difference(from[k], to[k]) / axis.width());
+    let offset = |from: &Point, to: &Point| {
+        region.point(|k, axis| axis.difference(from[k], to[k]) / axis.width())
+    };
     let squared = |offset: Point| offset.iter().map(|x| x * x).sum::<f64>();
-    let mut nearest: Vec<(f64, usize)> =
-        fiber.centres.iter().map(|centre| squared(offset(node, centre))).zip(0..).collect();
+    let mut nearest: Vec<(f64, usize)> = fiber
+        .centres
+        .iter()
+        .map(|centre| squared(offset(node, centre)))
+        .zip(0..)
+        .collect();
     nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
     nearest.truncate(NEIGHBOURS);
-    let (closest, reach) = (nearest[0].0, (nearest[nearest.len() - 1].0 - nearest[0].0).max(1e-12));
+    let (closest, reach) = (
+        nearest[0].0,
+        (nearest[nearest.len() - 1].0 - nearest[0].0).max(1e-12),
+    );
     let origin = fiber.centres[nearest[0].1];
     let features = |point: &Point| {
         let [x, y, z, w] = offset(&origin, point).map(|x| x / reach.sqrt());
         Vector5::new(1.0, x, y, z, w)
     };
     let weighted = nearest.iter().map(|&(distance, state)| {
-        (state, (1.02 - (distance - closest) / reach).powi(2), features(&fiber.centres[state]))
+        (
+            state,
+            (1.02 - (distance - closest) / reach).powi(2),
+            features(&fiber.centres[state]),
+        )
     });
     let total: f64 = weighted.clone().map(|(_, weight, _)| weight).sum();
     let ridge = Matrix5::from_diagonal(&Vector5::new(0.0, 1.0, 1.0, 1.0, 1.0)) * (RIDGE * total);
-    let normal = weighted.clone().fold(ridge, |sum, (_, weight, row)| sum + row * row.transpose() * weight);
-    let solved = normal.cholesky().map_or(Vector5::x() / total, |factors| factors.solve(&features(node)));
-    weighted.map(|(state, weight, row)| (state, weight * row.dot(&solved))).collect()
+    let normal = weighted.clone().fold(ridge, |sum, (_, weight, row)| {
+        sum + row * row.transpose() * weight
+    });
+    let solved = normal.cholesky().map_or(Vector5::x() / total, |factors| {
+        factors.solve(&features(node))
+    });
+    weighted
+        .map(|(state, weight, row)| (state, weight * row.dot(&solved)))
+        .collect()
 }

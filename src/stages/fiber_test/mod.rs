@@ -38,9 +38,18 @@ impl FiberTest {
     }
 }
 
-pub fn run(study: &mut Study, scene: &Scene, settings: &FiberSettings) -> Result<FiberTest, Failure> {
+pub fn run(
+    study: &mut Study,
+    scene: &Scene,
+    settings: &FiberSettings,
+) -> Result<FiberTest, Failure> {
     let depth = settings.depth.unwrap_or(1);
-    let mut candidates = SlowVariable::candidates(scene, settings.slow_dimension.unwrap_or(scene.held.dimension() - 1));
+    let mut candidates = SlowVariable::candidates(
+        scene,
+        settings
+            .slow_dimension
+            .unwrap_or(scene.held.dimension() - 1),
+    );
     if let Some(wanted) = settings.slow_dimension {
         let most = candidates.iter().map(SlowVariable::dimension).max();
         candidates.retain(|slow| Some(slow.dimension()) == most);
@@ -55,14 +64,27 @@ pub fn run(study: &mut Study, scene: &Scene, settings: &FiberSettings) -> Result
     while let Some(slow) = candidates.next() {
         let fibers = match test_fibers(study, &Foliation::new(scene, &slow), settings, depth) {
             // The given levels may be meant for another candidate, as angles are.
-            Err(Failure::NoSuchLevel { .. }) if best.is_some() || candidates.peek().is_some() => continue,
+            Err(Failure::NoSuchLevel { .. }) if best.is_some() || candidates.peek().is_some() => {
+                continue;
+            }
             tested => tested?,
         };
         let judgement = Judgement::of(scene, &fibers, &slow);
-        if best.as_ref().is_none_or(|best| judgement.verdict > best.verdict()) {
-            best = Some(FiberTest { slow, fibers, judgement, inner: None });
+        if best
+            .as_ref()
+            .is_none_or(|best| judgement.verdict > best.verdict())
+        {
+            best = Some(FiberTest {
+                slow,
+                fibers,
+                judgement,
+                inner: None,
+            });
         }
-        if best.as_ref().is_some_and(|best| best.verdict() == Verdict::Multiscale) {
+        if best
+            .as_ref()
+            .is_some_and(|best| best.verdict() == Verdict::Multiscale)
+        {
             break;
         }
     }
@@ -83,7 +105,8 @@ pub fn run(study: &mut Study, scene: &Scene, settings: &FiberSettings) -> Result
 /// little mass and decides the rate.
 fn default_fibers(foliation: &Foliation) -> Vec<Point> {
     let (slow, mut middle) = (foliation.slow, foliation.quantile(0.5));
-    let [low, high] = [0.02, 0.98].map(|fraction| slow.level_of_theta(foliation.quantile(fraction)[0]));
+    let [low, high] =
+        [0.02, 0.98].map(|fraction| slow.level_of_theta(foliation.quantile(fraction)[0]));
     middle[0] = slow.theta_of_level(0.5 * (low + high)).unwrap_or(middle[0]);
     vec![foliation.quantile(0.25), middle, foliation.quantile(0.75)]
 }
@@ -99,7 +122,10 @@ fn test_fibers(
         Some(levels) => {
             let middle = foliation.quantile(0.5);
             let first = |level: f64| {
-                foliation.slow.theta_of_level(level).map_err(|[low, high]| Failure::NoSuchLevel { level, low, high })
+                foliation
+                    .slow
+                    .theta_of_level(level)
+                    .map_err(|[low, high]| Failure::NoSuchLevel { level, low, high })
             };
             levels
                 .iter()
@@ -110,8 +136,10 @@ fn test_fibers(
     // Later fibers take the first one's flow time, so that one set of settings describes them all.
     let (mut settings, mut fibers) = (settings.clone(), Vec::new());
     for (index, theta) in thetas.iter().enumerate() {
-        let level =
-            settings.levels.as_ref().map_or_else(|| foliation.slow.level_of_theta(theta[0]), |levels| levels[index]);
+        let level = settings.levels.as_ref().map_or_else(
+            || foliation.slow.level_of_theta(theta[0]),
+            |levels| levels[index],
+        );
         let share = 0.6 / (depth * (thetas.len() - index)) as f64;
         match Fiber::analyse(study, foliation, theta, level, &settings, share)? {
             Some(fiber) => {

@@ -58,10 +58,16 @@ struct FiberMode {
 
 impl Report {
     pub fn new(scene: &Scene, test: &FiberTest) -> Self {
-        let inner = test.inner.as_deref().map(|(scene, test)| Box::new(Self::new(scene, test)));
+        let inner = test
+            .inner
+            .as_deref()
+            .map(|(scene, test)| Box::new(Self::new(scene, test)));
         let mut time_scales = vec![scene.eigenfunctions[0].rate, test.fast_rate()];
         time_scales.extend(
-            inner.iter().filter(|inner| inner.verdict == Verdict::Multiscale).flat_map(|inner| &inner.time_scales[1..]),
+            inner
+                .iter()
+                .filter(|inner| inner.verdict == Verdict::Multiscale)
+                .flat_map(|inner| &inner.time_scales[1..]),
         );
         let first = test.fibers.first();
         let settings = FiberSettings {
@@ -70,7 +76,12 @@ impl Report {
             boxes: first.map(|fiber| fiber.boxes),
             samples: first.map(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
-            depth: Some(1 + inner.as_ref().and_then(|inner| inner.settings.depth).unwrap_or(0)),
+            depth: Some(
+                1 + inner
+                    .as_ref()
+                    .and_then(|inner| inner.settings.depth)
+                    .unwrap_or(0),
+            ),
         };
         Self {
             settings,
@@ -80,7 +91,11 @@ impl Report {
             slow_dimension: test.slow.dimension(),
             periodic: test.slow.is_phase(),
             time_scales,
-            fibers: test.fibers.iter().map(|fiber| FiberReport::new(scene, fiber, test.slow.dimension())).collect(),
+            fibers: test
+                .fibers
+                .iter()
+                .map(|fiber| FiberReport::new(scene, fiber, test.slow.dimension()))
+                .collect(),
             inner,
         }
     }
@@ -89,14 +104,21 @@ impl Report {
 impl FiberReport {
     fn new(scene: &Scene, fiber: &Fiber, slow_dimension: usize) -> Self {
         let (spectrum, ratios) = (&fiber.spectrum, ratios(scene, fiber));
-        let modes = spectrum.modes.iter().enumerate().map(|(index, mode)| FiberMode {
-            re: mode.value.re,
-            im: mode.value.im,
-            rate: spectrum.rate(index),
-            rate_error: spectrum.errors[index],
-            frequency: spectrum.exponents[index].im,
-            ratio: index.checked_sub(1).and_then(|index| ratios.get(index).copied()).unwrap_or(f64::NAN),
-        });
+        let modes = spectrum
+            .modes
+            .iter()
+            .enumerate()
+            .map(|(index, mode)| FiberMode {
+                re: mode.value.re,
+                im: mode.value.im,
+                rate: spectrum.rate(index),
+                rate_error: spectrum.errors[index],
+                frequency: spectrum.exponents[index].im,
+                ratio: index
+                    .checked_sub(1)
+                    .and_then(|index| ratios.get(index).copied())
+                    .unwrap_or(f64::NAN),
+            });
         Self {
             level: fiber.level,
             theta: fiber.theta[..slow_dimension].to_vec(),
@@ -110,10 +132,18 @@ impl FiberReport {
 }
 
 pub fn tables(scene: &Scene, test: &FiberTest) -> Vec<(&'static str, Table)> {
-    let reports: Vec<FiberReport> = test.fibers.iter().map(|fiber| FiberReport::new(scene, fiber, 0)).collect();
+    let reports: Vec<FiberReport> = test
+        .fibers
+        .iter()
+        .map(|fiber| FiberReport::new(scene, fiber, 0))
+        .collect();
     let modes = || {
         reports.iter().zip(1..).flat_map(|(fiber, number)| {
-            fiber.spectrum.iter().zip(1..).map(move |(mode, index)| (number, fiber.level, index, mode))
+            fiber
+                .spectrum
+                .iter()
+                .zip(1..)
+                .map(move |(mode, index)| (number, fiber.level, index, mode))
         })
     };
     let mut spectrum = Table::default();
@@ -121,9 +151,15 @@ pub fn tables(scene: &Scene, test: &FiberTest) -> Vec<(&'static str, Table)> {
         .add_counts("fiber", modes().map(|row| row.0))
         .add("level", modes().map(|row| row.1))
         .add_counts("index", modes().map(|row| row.2));
-    spectrum.add("re", modes().map(|row| row.3.re)).add("im", modes().map(|row| row.3.im));
-    spectrum.add("rate", modes().map(|row| row.3.rate)).add("rate_error", modes().map(|row| row.3.rate_error));
-    spectrum.add("frequency", modes().map(|row| row.3.frequency)).add("ratio", modes().map(|row| row.3.ratio));
+    spectrum
+        .add("re", modes().map(|row| row.3.re))
+        .add("im", modes().map(|row| row.3.im));
+    spectrum
+        .add("rate", modes().map(|row| row.3.rate))
+        .add("rate_error", modes().map(|row| row.3.rate_error));
+    spectrum
+        .add("frequency", modes().map(|row| row.3.frequency))
+        .add("ratio", modes().map(|row| row.3.ratio));
 
     let boxes = || {
         test.fibers.iter().zip(1..).flat_map(|(fiber, number)| {

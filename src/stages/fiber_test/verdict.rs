@@ -36,7 +36,12 @@ pub struct Judgement {
 
 /// From the second mode on.
 pub fn ratios(scene: &Scene, fiber: &Fiber) -> Vec<f64> {
-    scene.eigenfunctions.iter().zip(&fiber.spectrum.rates()[1..]).map(|(full, on_fiber)| on_fiber / full.rate).collect()
+    scene
+        .eigenfunctions
+        .iter()
+        .zip(&fiber.spectrum.rates()[1..])
+        .map(|(full, on_fiber)| on_fiber / full.rate)
+        .collect()
 }
 
 impl Judgement {
@@ -44,7 +49,13 @@ impl Judgement {
         let ratios: Vec<Vec<f64>> = fibers.iter().map(|fiber| ratios(scene, fiber)).collect();
         let separation = median(ratios.iter().flatten().copied());
         // Hops between wells are slow against everything, whether or not the variables are, so they get no vote.
-        let wells = metastable_sets(&scene.eigenfunctions.iter().map(|function| function.rate).collect::<Vec<_>>());
+        let wells = metastable_sets(
+            &scene
+                .eigenfunctions
+                .iter()
+                .map(|function| function.rate)
+                .collect::<Vec<_>>(),
+        );
         // A mode that turns fast averages out fast, however slowly it decays, as in the Lorenz system.
         let speeds = |fiber: &Fiber| {
             scene
@@ -52,14 +63,26 @@ impl Judgement {
                 .iter()
                 .zip(&fiber.spectrum.exponents[1..])
                 .map(|(full, on_fiber)| {
-                    on_fiber.norm().max(if on_fiber.im == 0.0 { 0.0 } else { fiber.turning }) / full.rate
+                    on_fiber.norm().max(if on_fiber.im == 0.0 {
+                        0.0
+                    } else {
+                        fiber.turning
+                    }) / full.rate
                 })
                 .collect::<Vec<_>>()
         };
-        let votes: Vec<f64> = fibers.iter().map(|fiber| median(speeds(fiber).into_iter().skip(wells - 1))).collect();
-        let (typical, least) = (median(votes.iter().copied()), votes.iter().copied().fold(f64::INFINITY, f64::min));
-        let (slowest, elsewhere) =
-            (median(ratios.iter().map(|ratios| ratios[0])), median(fibers.iter().map(|fiber| fiber.mass_elsewhere)));
+        let votes: Vec<f64> = fibers
+            .iter()
+            .map(|fiber| median(speeds(fiber).into_iter().skip(wells - 1)))
+            .collect();
+        let (typical, least) = (
+            median(votes.iter().copied()),
+            votes.iter().copied().fold(f64::INFINITY, f64::min),
+        );
+        let (slowest, elsewhere) = (
+            median(ratios.iter().map(|ratios| ratios[0])),
+            median(fibers.iter().map(|fiber| fiber.mass_elsewhere)),
+        );
 
         let times = |ratio: f64| format!("{} times", digits(ratio, 2));
         let turning = if typical > 2.0 * separation {
@@ -72,12 +95,18 @@ impl Judgement {
             times(separation)
         );
         let (verdict, reason) = match typical {
-            _ if typical.is_nan() => {
-                (Verdict::Inconclusive, "No fiber could be analysed, so there are no rates to compare.".to_owned())
-            }
-            _ if typical <= NOT_SEPARATED || (least <= NOT_SEPARATED && typical < UNEVEN * NOT_SEPARATED) => {
-                let (which, ratio) =
-                    if typical <= NOT_SEPARATED { ("the fibers", typical) } else { ("some fibers", least) };
+            _ if typical.is_nan() => (
+                Verdict::Inconclusive,
+                "No fiber could be analysed, so there are no rates to compare.".to_owned(),
+            ),
+            _ if typical <= NOT_SEPARATED
+                || (least <= NOT_SEPARATED && typical < UNEVEN * NOT_SEPARATED) =>
+            {
+                let (which, ratio) = if typical <= NOT_SEPARATED {
+                    ("the fibers", typical)
+                } else {
+                    ("some fibers", least)
+                };
                 let opening = if wells > 1 {
                     format!(
                         "The system is metastable, with {wells} wells, but not slow-fast: the hops between them aside, motion"
@@ -93,7 +122,9 @@ impl Judgement {
             }
             _ if typical < SEPARATED => (
                 Verdict::Inconclusive,
-                format!("{faster}: more than their lower dimension explains, but short of a clear separation."),
+                format!(
+                    "{faster}: more than their lower dimension explains, but short of a clear separation."
+                ),
             ),
             _ if least <= NOT_SEPARATED => (
                 Verdict::Inconclusive,
@@ -104,7 +135,10 @@ impl Judgement {
             ),
             _ if slowest < SLOWEST_RATIO => (
                 Verdict::Inconclusive,
-                format!("{faster}, but one process on them is only {} as fast as the slow variable.", times(slowest)),
+                format!(
+                    "{faster}, but one process on them is only {} as fast as the slow variable.",
+                    times(slowest)
+                ),
             ),
             _ if elsewhere > TOLERATED_ELSEWHERE => (
                 Verdict::Inconclusive,
@@ -119,9 +153,16 @@ impl Judgement {
                     1 => "one slow variable".to_owned(),
                     several => format!("{several} slow variables"),
                 };
-                (Verdict::Multiscale, format!("{faster}, so the time scales are separated, with {what}."))
+                (
+                    Verdict::Multiscale,
+                    format!("{faster}, so the time scales are separated, with {what}."),
+                )
             }
         };
-        Self { verdict, reason, separation }
+        Self {
+            verdict,
+            reason,
+            separation,
+        }
     }
 }

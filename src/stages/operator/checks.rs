@@ -38,13 +38,22 @@ pub enum Outcome {
 
 pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure> {
     let (job, plan, spectrum) = (search.study.job, &estimate.plan, &estimate.spectrum);
-    let may_repeat = search.trials.iter().filter(|trial| trial.purpose == "result").count() <= MOST_REPEATS;
+    let may_repeat = search
+        .trials
+        .iter()
+        .filter(|trial| trial.purpose == "result")
+        .count()
+        <= MOST_REPEATS;
     let (mut biases, mut half_flow) = (vec![0.0; spectrum.modes.len()], None);
 
     if let Some(frequency) = aliased_frequency(search.study, estimate)? {
         if job.operator.flow_time.is_none() && may_repeat {
             search.unaliased_flow = 0.7 * PI / frequency;
-            return Ok(Outcome::Again(search.plan(plan.support.clone(), plan.dt, spectrum.flow_time)));
+            return Ok(Outcome::Again(search.plan(
+                plan.support.clone(),
+                plan.dt,
+                spectrum.flow_time,
+            )));
         }
         let (true_frequency, longest) = (number(frequency), number(PI / frequency));
         let message = format!(
@@ -55,8 +64,16 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
 
     if job.dt.is_none() {
         // The error of a first-order scheme at dt is the change from dt to 2·dt. At an absorbing side it goes as √dt.
-        let scale = if job.system.domain.absorbs() { 1.0 / (2f64.sqrt() - 1.0) } else { 1.0 };
-        let doubled = Plan { dt: 2.0 * plan.dt, steps: plan.steps.div_ceil(2), ..plan.clone() };
+        let scale = if job.system.domain.absorbs() {
+            1.0 / (2f64.sqrt() - 1.0)
+        } else {
+            1.0
+        };
+        let doubled = Plan {
+            dt: 2.0 * plan.dt,
+            steps: plan.steps.div_ceil(2),
+            ..plan.clone()
+        };
         if let Some(other) = compare(search, estimate, doubled, 1.0, "double_dt")? {
             let change = Change::between(spectrum, &other.spectrum, scale, STEP_NOISE);
             let (common, common_error) = common_change(spectrum, &other.spectrum);
@@ -70,20 +87,37 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
             }
             // The step does bias the rates, so noise must not hide that: what one mode cannot show, all together do.
             let own = Change::between(spectrum, &other.spectrum, scale, OWN_STEP_NOISE).of_rates;
-            let shared = spectrum.rates().into_iter().map(|rate| scale * (common + common_error) * rate.abs());
-            biases = own.into_iter().zip(shared).map(|(own, shared)| own.max(shared)).collect();
+            let shared = spectrum
+                .rates()
+                .into_iter()
+                .map(|rate| scale * (common + common_error) * rate.abs());
+            biases = own
+                .into_iter()
+                .zip(shared)
+                .map(|(own, shared)| own.max(shared))
+                .collect();
         }
     }
 
     if job.operator.flow_time.is_none() && plan.steps > 1 {
-        let halved = Plan { steps: plan.steps / 2, ..plan.clone() };
-        if let Some(other) =
-            compare(search, estimate, halved, if extrapolates(job) { 1.0 } else { 0.3 }, "half_flow_time")?
-        {
-            let (change, (density, eigenfunction)) =
-                (Change::between(spectrum, &other.spectrum, 1.0, FLOW_NOISE), l1_changes(spectrum, &other.spectrum));
+        let halved = Plan {
+            steps: plan.steps / 2,
+            ..plan.clone()
+        };
+        if let Some(other) = compare(
+            search,
+            estimate,
+            halved,
+            if extrapolates(job) { 1.0 } else { 0.3 },
+            "half_flow_time",
+        )? {
+            let (change, (density, eigenfunction)) = (
+                Change::between(spectrum, &other.spectrum, 1.0, FLOW_NOISE),
+                l1_changes(spectrum, &other.spectrum),
+            );
             if let Some(trial) = search.trials.last_mut() {
-                (trial.density_change, trial.eigenfunction_change) = (Some(density), Some(eigenfunction));
+                (trial.density_change, trial.eigenfunction_change) =
+                    (Some(density), Some(eigenfunction));
             }
             let noise = other
                 .rows
@@ -94,8 +128,9 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
             let settled = change.relative < 0.4 * job.tolerance
                 && density < SETTLED_DENSITY + 3.0 * noise
                 && eigenfunction < SETTLED_EIGENFUNCTION + 2.0 * noise;
-            if let Some(longer) =
-                (!settled && may_repeat && !extrapolates(job)).then(|| search.lengthened(estimate)).flatten()
+            if let Some(longer) = (!settled && may_repeat && !extrapolates(job))
+                .then(|| search.lengthened(estimate))
+                .flatten()
             {
                 return Ok(Outcome::Again(longer));
             }
@@ -116,16 +151,19 @@ fn compare(
     fraction: f64,
     purpose: &'static str,
 ) -> Result<Option<Estimate>, Failure> {
-    let affordable = 0.7 * search.study.sampler.budget.flows(plan.steps) / estimate.samples() as f64;
+    let affordable =
+        0.7 * search.study.sampler.budget.flows(plan.steps) / estimate.samples() as f64;
     let counts: Vec<u64> = estimate
         .rows
         .iter()
-        .map(|row| ((row.samples as f64 * fraction.min(affordable)) as u64).max(row.samples.min(16)))
+        .map(|row| {
+            ((row.samples as f64 * fraction.min(affordable)) as u64).max(row.samples.min(16))
+        })
         .collect();
     if counts.iter().sum::<u64>() as f64 > search.study.sampler.budget.flows(plan.steps) {
-        search
-            .shortfall
-            .get_or_insert("the step budget left nothing to check the flow time and dt with; raise `max_steps`");
+        search.shortfall.get_or_insert(
+            "the step budget left nothing to check the flow time and dt with; raise `max_steps`",
+        );
         return Ok(None);
     }
     search.study.sampler.expect_share(0.45);
@@ -145,19 +183,26 @@ impl Change {
     fn between(a: &Spectrum, b: &Spectrum, scale: f64, errors: f64) -> Self {
         let beyond = |mode: usize| match b.errors.get(mode) {
             Some(error) => {
-                scale * ((a.rate(mode) - b.rate(mode)).abs() - errors * a.errors[mode].hypot(*error)).max(0.0)
+                scale
+                    * ((a.rate(mode) - b.rate(mode)).abs() - errors * a.errors[mode].hypot(*error))
+                        .max(0.0)
             }
             None => 0.0,
         };
         let leading = a.decaying().filter(|&mode| mode <= LEADING_MODES);
         Self {
             of_rates: (0..a.modes.len()).map(beyond).collect(),
-            relative: leading.map(|mode| beyond(mode) / a.rate(mode)).fold(0.0, f64::max),
+            relative: leading
+                .map(|mode| beyond(mode) / a.rate(mode))
+                .fold(0.0, f64::max),
         }
     }
 
     fn add_to(&self, biases: &mut [f64]) {
-        biases.iter_mut().zip(&self.of_rates).for_each(|(bias, change)| *bias += change);
+        biases
+            .iter_mut()
+            .zip(&self.of_rates)
+            .for_each(|(bias, change)| *bias += change);
     }
 }
 
@@ -171,21 +216,44 @@ fn common_change(a: &Spectrum, b: &Spectrum) -> (f64, f64) {
             (sum, total) = (sum + weight * change, total + weight);
         }
     }
-    if total > 0.0 { ((sum / total).abs(), total.sqrt().recip()) } else { (0.0, 0.0) }
+    if total > 0.0 {
+        ((sum / total).abs(), total.sqrt().recip())
+    } else {
+        (0.0, 0.0)
+    }
 }
 
 /// The paper's test: the L1 distances between the two densities, and between φ₂ and its counterpart. Within a
 /// nearly repeated eigenvalue the counterpart is a combination, so φ₂ is compared with its projection.
 fn l1_changes(a: &Spectrum, b: &Spectrum) -> (f64, f64) {
     let density = a.mass.iter().zip(&b.mass).map(|(a, b)| (a - b).abs()).sum();
-    let Some(phi) = a.modes.get(1).map(|mode| &mode.right) else { return (density, 0.0) };
+    let Some(phi) = a.modes.get(1).map(|mode| &mode.right) else {
+        return (density, 0.0);
+    };
     let mut rest = phi.clone();
-    for (_, mode) in b.modes.iter().enumerate().filter(|(index, _)| b.rate(*index) <= 1.5 * b.rate(1)) {
-        let share: Complex64 = mode.left.iter().zip(phi).map(|(left, value)| left * value).sum();
-        rest.iter_mut().zip(&mode.right).for_each(|(rest, value)| *rest -= share * value);
+    for (_, mode) in b
+        .modes
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| b.rate(*index) <= 1.5 * b.rate(1))
+    {
+        let share: Complex64 = mode
+            .left
+            .iter()
+            .zip(phi)
+            .map(|(left, value)| left * value)
+            .sum();
+        rest.iter_mut()
+            .zip(&mode.right)
+            .for_each(|(rest, value)| *rest -= share * value);
     }
-    let size =
-        |values: &[Complex64]| values.iter().zip(&a.mass).map(|(value, mass)| value.norm() * mass.abs()).sum::<f64>();
+    let size = |values: &[Complex64]| {
+        values
+            .iter()
+            .zip(&a.mass)
+            .map(|(value, mass)| value.norm() * mass.abs())
+            .sum::<f64>()
+    };
     (density, size(&rest) / size(phi))
 }
 
@@ -193,32 +261,64 @@ fn l1_changes(a: &Spectrum, b: &Spectrum) -> (f64, f64) {
 /// over 1, 2, 4, ... steps, each of which predicts the next to within a turn.
 fn aliased_frequency(study: &mut Study, estimate: &Estimate) -> Result<Option<f64>, Failure> {
     const ORBITS: usize = 960;
-    let (Plan { support, dt, steps, .. }, spectrum) = (&estimate.plan, &estimate.spectrum);
-    let turning = |&mode: &usize| spectrum.modes[mode].value.arg() > 0.0 && spectrum.modes[mode].value.norm() > 0.3;
+    let (
+        Plan {
+            support, dt, steps, ..
+        },
+        spectrum,
+    ) = (&estimate.plan, &estimate.spectrum);
+    let turning = |&mode: &usize| {
+        spectrum.modes[mode].value.arg() > 0.0 && spectrum.modes[mode].value.norm() > 0.3
+    };
     let modes: Vec<usize> = (1..spectrum.modes.len()).filter(turning).collect();
     if modes.is_empty() || *steps == 1 || study.sampler.budget.flows(*steps) < ORBITS as f64 {
         return Ok(None);
     }
     let mut rng = study.sampler.rng();
-    let drawn = resample(&spectrum.mass.iter().map(|mass| mass.max(0.0)).collect::<Vec<_>>(), ORBITS).into_iter();
-    let starts: Vec<Start> =
-        drawn.map(|index| Start::single(support.grid.random_point(support.cells[index] as usize, &mut rng))).collect();
+    let drawn = resample(
+        &spectrum
+            .mass
+            .iter()
+            .map(|mass| mass.max(0.0))
+            .collect::<Vec<_>>(),
+        ORBITS,
+    )
+    .into_iter();
+    let starts: Vec<Start> = drawn
+        .map(|index| {
+            Start::single(
+                support
+                    .grid
+                    .random_point(support.cells[index] as usize, &mut rng),
+            )
+        })
+        .collect();
     let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
-    let flights = Flights::on(&LevelSet::whole(&support.grid.window), stops.iter().map(|stop| stop - stop / 2));
+    let flights = Flights::on(
+        &LevelSet::whole(&support.grid.window),
+        stops.iter().map(|stop| stop - stop / 2),
+    );
     let records = study.sampler.fly(*dt, flights, &starts)?;
     let frequency = |&mode: &usize| {
         let parts = [|z: &Complex64| z.re, |z: &Complex64| z.im]
             .map(|part| Field::new(support, spectrum.modes[mode].right.iter().map(part)));
         let phi = |point| Complex64::new(parts[0].at(&point), parts[1].at(&point));
-        stops.iter().enumerate().fold(0.0, |frequency: f64, (record, &stop)| {
-            let overlaps = starts
-                .iter()
-                .enumerate()
-                .filter_map(|(flight, start)| Some(phi(start.point).conj() * phi(records.point(flight, record)?)));
-            let (time, turn) = (stop as f64 * dt, overlaps.sum::<Complex64>().arg());
-            (turn + TAU * ((frequency * time - turn) / TAU).round()) / time
-        })
+        stops
+            .iter()
+            .enumerate()
+            .fold(0.0, |frequency: f64, (record, &stop)| {
+                let overlaps = starts.iter().enumerate().filter_map(|(flight, start)| {
+                    Some(phi(start.point).conj() * phi(records.point(flight, record)?))
+                });
+                let (time, turn) = (stop as f64 * dt, overlaps.sum::<Complex64>().arg());
+                (turn + TAU * ((frequency * time - turn) / TAU).round()) / time
+            })
     };
-    Ok(Some(modes.iter().map(frequency).fold(0.0, |most, next| next.abs().max(most)))
-        .filter(|frequency| frequency * spectrum.flow_time > PI))
+    Ok(Some(
+        modes
+            .iter()
+            .map(frequency)
+            .fold(0.0, |most, next| next.abs().max(most)),
+    )
+    .filter(|frequency| frequency * spectrum.flow_time > PI))
 }

@@ -44,18 +44,42 @@ impl Estimate {
     }
 
     pub fn add_samples(self, study: &mut Study, counts: &[u64]) -> Result<Self, Failure> {
-        let Self { plan, rows, matrix, spectrum } = self;
+        let Self {
+            plan,
+            rows,
+            matrix,
+            spectrum,
+        } = self;
         drop((matrix, spectrum));
         Self::complete(study, plan, rows, counts)
     }
 
-    fn complete(study: &mut Study, plan: Plan, mut rows: Vec<Row>, counts: &[u64]) -> Result<Self, Failure> {
-        let interpolation = if plan.method == Method::Cubic { Interpolation::Cubic } else { Interpolation::Nearest };
-        let starts: Vec<Start> =
-            counts.iter().enumerate().map(|(index, &count)| Start { point: plan.support.node(index), count }).collect();
+    fn complete(
+        study: &mut Study,
+        plan: Plan,
+        mut rows: Vec<Row>,
+        counts: &[u64],
+    ) -> Result<Self, Failure> {
+        let interpolation = if plan.method == Method::Cubic {
+            Interpolation::Cubic
+        } else {
+            Interpolation::Nearest
+        };
+        let starts: Vec<Start> = counts
+            .iter()
+            .enumerate()
+            .map(|(index, &count)| Start {
+                point: plan.support.node(index),
+                count,
+            })
+            .collect();
         study.sampler.fill_rows(
             plan.dt,
-            Rows { grid: plan.support.grid.clone(), interpolation, steps: plan.steps },
+            Rows {
+                grid: plan.support.grid.clone(),
+                interpolation,
+                steps: plan.steps,
+            },
             &starts,
             &mut rows,
         )?;
@@ -68,7 +92,12 @@ impl Estimate {
             time_of(plan.steps, plan.dt),
             modes_to_compute(study.job),
         )?;
-        Ok(Self { plan, rows, matrix, spectrum })
+        Ok(Self {
+            plan,
+            rows,
+            matrix,
+            spectrum,
+        })
     }
 
     pub fn samples(&self) -> u64 {
@@ -81,7 +110,11 @@ impl Estimate {
 
     /// The part of the invariant mass that `count` picks out in one flow.
     fn share(&self, count: impl Fn(&Row) -> f64) -> f64 {
-        self.rows.iter().zip(&self.spectrum.mass).map(|(row, mass)| mass * count(row) / row.samples as f64).sum()
+        self.rows
+            .iter()
+            .zip(&self.spectrum.mass)
+            .map(|(row, mass)| mass * count(row) / row.samples as f64)
+            .sum()
     }
 
     pub fn escaped_fraction(&self) -> f64 {
@@ -91,10 +124,19 @@ impl Estimate {
     /// From the images themselves, which are finer than any grid.
     pub fn moments(&self) -> Vec<[f64; 2]> {
         let survivors = self.share(|row| (row.samples - row.absorbed - row.diverged) as f64);
-        let moments = self.plan.support.grid.window.axes.iter().enumerate().map(|(k, axis)| {
-            let [mean, square] = [0, 1].map(|power| self.share(|row| row.sums[k][power]) / survivors);
-            [axis.low + mean, (square - mean * mean).max(0.0).sqrt()]
-        });
+        let moments = self
+            .plan
+            .support
+            .grid
+            .window
+            .axes
+            .iter()
+            .enumerate()
+            .map(|(k, axis)| {
+                let [mean, square] =
+                    [0, 1].map(|power| self.share(|row| row.sums[k][power]) / survivors);
+                [axis.low + mean, (square - mean * mean).max(0.0).sqrt()]
+            });
         moments.collect()
     }
 
@@ -106,7 +148,8 @@ impl Estimate {
         let state = (0..self.rows.len())
             .filter(|&state| self.rows[state].diverged > 0)
             .max_by(|&a, &b| lost(a).total_cmp(&lost(b)))?;
-        let of_samples = self.rows.iter().map(|row| row.diverged).sum::<u64>() as f64 / self.samples() as f64;
+        let of_samples =
+            self.rows.iter().map(|row| row.diverged).sum::<u64>() as f64 / self.samples() as f64;
         Some(Losses {
             of_samples,
             of_mass: self.share(|row| row.diverged as f64),
@@ -116,7 +159,12 @@ impl Estimate {
     }
 
     pub fn trial(&self, purpose: &'static str) -> Trial {
-        let Plan { method, support, dt, .. } = &self.plan;
+        let Plan {
+            method,
+            support,
+            dt,
+            ..
+        } = &self.plan;
         Trial {
             dt: Some(*dt),
             flow_time: Some(self.spectrum.flow_time),
@@ -134,13 +182,18 @@ fn assemble(study: &Study, support: &Support, rows: &[Row]) -> Result<Matrix, Fa
     for row in rows {
         study.sampler.resources.stop.check()?;
         let counted = (row.samples - row.diverged) as f64;
-        let scale =
-            (1.0 - row.absorbed as f64 / counted) / row.weights.iter().map(|entry| f64::from(entry.1)).sum::<f64>();
-        entries.extend(
-            row.weights
+        let scale = (1.0 - row.absorbed as f64 / counted)
+            / row
+                .weights
                 .iter()
-                .map(|&(cell, weight)| (support.nearest(cell as usize) as u32, scale * f64::from(weight))),
-        );
+                .map(|entry| f64::from(entry.1))
+                .sum::<f64>();
+        entries.extend(row.weights.iter().map(|&(cell, weight)| {
+            (
+                support.nearest(cell as usize) as u32,
+                scale * f64::from(weight),
+            )
+        }));
         builder.push_row(&mut entries);
     }
     Ok(builder.finish())

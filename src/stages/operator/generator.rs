@@ -42,35 +42,67 @@ pub fn solve_if_it_converges(study: &mut Study) -> Result<Option<Solution>, Fail
 pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
     let (job, dimension) = (study.job, study.domain().dimension());
     let scaled = |counts: &[usize], factor: f64| {
-        counts.iter().map(|&count| ((count as f64 * factor).round() as usize).max(1)).collect::<Vec<_>>()
+        counts
+            .iter()
+            .map(|&count| ((count as f64 * factor).round() as usize).max(1))
+            .collect::<Vec<_>>()
     };
     let counts = job
         .operator
         .grid
         .as_ref()
-        .map_or(vec![FIRST_COUNTS[dimension - 1]; dimension], |given| scaled(given, 1.0 / REFINEMENT));
-    let first_look = Level::solve(study, Grid { window: region::first_window(study), counts }, None)?;
+        .map_or(vec![FIRST_COUNTS[dimension - 1]; dimension], |given| {
+            scaled(given, 1.0 / REFINEMENT)
+        });
+    let first_look = Level::solve(
+        study,
+        Grid {
+            window: region::first_window(study),
+            counts,
+        },
+        None,
+    )?;
     let mut coarse = Level::solve(study, first_look.support.grid.clone(), Some(&first_look))?;
     let (mut trials, mut moves) = (Vec::new(), 0);
     let (level, biases, converged) = loop {
         let Grid { window, counts } = coarse.support.grid.clone();
         let may_move = job.operator.grid.is_none() && job.operator.window.is_none() && moves < 12;
-        if let Some(window) =
-            may_move.then(|| region::better_window(study, &coarse.support, &coarse.spectrum.occupied(TAIL))).flatten()
+        if let Some(window) = may_move
+            .then(|| region::better_window(study, &coarse.support, &coarse.spectrum.occupied(TAIL)))
+            .flatten()
         {
-            (coarse, moves) = (Level::solve(study, Grid { window, counts }, Some(&coarse))?, moves + 1);
+            (coarse, moves) = (
+                Level::solve(study, Grid { window, counts }, Some(&coarse))?,
+                moves + 1,
+            );
             continue;
         }
-        trials.push(Trial::new("grid", Method::Generator, &coarse.support, &coarse.spectrum));
+        trials.push(Trial::new(
+            "grid",
+            Method::Generator,
+            &coarse.support,
+            &coarse.spectrum,
+        ));
         let fine = Level::solve(
             study,
-            Grid { window, counts: job.operator.grid.clone().unwrap_or_else(|| scaled(&counts, REFINEMENT)) },
+            Grid {
+                window,
+                counts: job
+                    .operator
+                    .grid
+                    .clone()
+                    .unwrap_or_else(|| scaled(&counts, REFINEMENT)),
+            },
             Some(&coarse),
         )?;
         let (grid, spectrum) = (&fine.support.grid, &fine.spectrum);
         let biases: Vec<f64> = (0..spectrum.modes.len())
             .map(|mode| {
-                coarse.spectrum.exponents.get(mode).map_or(0.0, |before| (before.re + spectrum.rate(mode)).abs())
+                coarse
+                    .spectrum
+                    .exponents
+                    .get(mode)
+                    .map_or(0.0, |before| (before.re + spectrum.rate(mode)).abs())
             })
             .collect();
         let change = |last: usize| {
@@ -82,7 +114,10 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
                 / job.tolerance
         };
         let converged = fine.is_plausible() && change(LEADING_MODES) < 0.7;
-        let next = Grid { window: grid.window.clone(), counts: scaled(&grid.counts, REFINEMENT) };
+        let next = Grid {
+            window: grid.window.clone(),
+            counts: scaled(&grid.counts, REFINEMENT),
+        };
         let (work, memory) = diffusion::cost(&next);
         let limits = &study.sampler.resources.limits;
         let may_refine = job.operator.grid.is_none()
@@ -93,13 +128,19 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
             && grid.counts[0] >= LEAST_COUNTS[dimension - 1]
             && change(usize::MAX) < if work < CHEAP_WORK { 0.05 } else { 0.7 };
         // The last and dearest refinement cannot mend a change of this size.
-        let hopeless = job.operator.method.is_none() && work > MOST_WORK / 4.0 && change(LEADING_MODES) > 12.0;
+        let hopeless =
+            job.operator.method.is_none() && work > MOST_WORK / 4.0 && change(LEADING_MODES) > 12.0;
         if good_enough || hopeless || job.system.is_deterministic() || !may_refine {
             break (fine, biases, converged);
         }
         coarse = fine;
     };
-    trials.push(Trial::new("result", Method::Generator, &level.support, &level.spectrum));
+    trials.push(Trial::new(
+        "result",
+        Method::Generator,
+        &level.support,
+        &level.spectrum,
+    ));
     let shortfall = match (job.system.is_deterministic(), converged) {
         (true, _) => Some(
             "without noise the generator's eigenfunctions are not smooth, and its rates are the grid's; use the method `ulam`",
@@ -110,7 +151,12 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
         _ => None,
     };
     let (moments, escaped_fraction) = (level.moments(), level.escaped_fraction(study));
-    let Level { support, matrix, spectrum, .. } = level;
+    let Level {
+        support,
+        matrix,
+        spectrum,
+        ..
+    } = level;
     let dt = region::step_for(study, &support, Some((&support, &spectrum.mass)));
     Ok(Solution {
         method: Method::Generator,
@@ -131,36 +177,75 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
 
 impl Level {
     fn solve(study: &mut Study, grid: Grid, earlier: Option<&Self>) -> Result<Self, Failure> {
-        let (at, stop) = (study.job.system.coefficients(), &study.sampler.resources.stop);
-        let coefficients =
-            (0..grid.cells()).map(|cell| stop.check().map(|()| at(&grid.node(cell)))).collect::<Result<Vec<_>, _>>()?;
+        let (at, stop) = (
+            study.job.system.coefficients(),
+            &study.sampler.resources.stop,
+        );
+        let coefficients = (0..grid.cells())
+            .map(|cell| stop.check().map(|()| at(&grid.node(cell))))
+            .collect::<Result<Vec<_>, _>>()?;
         let matrix = diffusion::generator(&grid, &coefficients);
         if !matrix.data().iter().all(|entry| entry.is_finite()) {
-            return Err(Failure::NoSpectrum("the formulas are infinite or NaN somewhere in the domain; narrow it"));
+            return Err(Failure::NoSpectrum(
+                "the formulas are infinite or NaN somewhere in the domain; narrow it",
+            ));
         }
         let shift = earlier.map_or_else(
             || diffusion::first_shift(&matrix),
-            |earlier| diffusion::next_shift(&earlier.support.grid, &earlier.coefficients, &earlier.spectrum),
+            |earlier| {
+                diffusion::next_shift(
+                    &earlier.support.grid,
+                    &earlier.coefficients,
+                    &earlier.spectrum,
+                )
+            },
         );
-        let spectrum = diffusion::spectrum(&mut study.sampler, &grid, &matrix, shift, modes_to_compute(study.job))?;
+        let spectrum = diffusion::spectrum(
+            &mut study.sampler,
+            &grid,
+            &matrix,
+            shift,
+            modes_to_compute(study.job),
+        )?;
         study.sampler.advance(0.1);
-        Ok(Self { support: Arc::new(Support::full(grid)), coefficients, matrix, spectrum })
+        Ok(Self {
+            support: Arc::new(Support::full(grid)),
+            coefficients,
+            matrix,
+            spectrum,
+        })
     }
 
     /// High-order differences do not keep a density positive until they resolve it.
     fn is_plausible(&self) -> bool {
         let spectrum = &self.spectrum;
-        let solved = spectrum.modes.iter().take(LEADING_MODES + 1).all(|mode| mode.residual < 1e-6);
-        solved && !spectrum.is_unstable() && spectrum.mass.iter().map(|mass| mass.abs()).sum::<f64>() < 1.02
+        let solved = spectrum
+            .modes
+            .iter()
+            .take(LEADING_MODES + 1)
+            .all(|mode| mode.residual < 1e-6);
+        solved
+            && !spectrum.is_unstable()
+            && spectrum.mass.iter().map(|mass| mass.abs()).sum::<f64>() < 1.02
     }
 
     fn moments(&self) -> Vec<[f64; 2]> {
         let mean = |value: &dyn Fn(usize) -> f64| {
-            self.spectrum.mass.iter().enumerate().map(|(cell, mass)| mass * value(cell)).sum::<f64>()
+            self.spectrum
+                .mass
+                .iter()
+                .enumerate()
+                .map(|(cell, mass)| mass * value(cell))
+                .sum::<f64>()
         };
         let moments = (0..self.support.grid.dimension()).map(|k| {
             let centre = mean(&|cell| self.support.node(cell)[k]);
-            [centre, mean(&|cell| (self.support.node(cell)[k] - centre).powi(2)).max(0.0).sqrt()]
+            [
+                centre,
+                mean(&|cell| (self.support.node(cell)[k] - centre).powi(2))
+                    .max(0.0)
+                    .sqrt(),
+            ]
         });
         moments.collect()
     }
@@ -180,7 +265,9 @@ impl Level {
             for (cell, mass) in self.spectrum.mass.iter().enumerate() {
                 let (side, outward) = match grid.indices(cell)[k] {
                     0 if axis.low == whole.low => (axis.low, -1.0),
-                    index if index + 1 == grid.counts[k] && axis.high == whole.high => (axis.high, 1.0),
+                    index if index + 1 == grid.counts[k] && axis.high == whole.high => {
+                        (axis.high, 1.0)
+                    }
                     _ => continue,
                 };
                 // On the side itself, where noise such as √x vanishes.
@@ -189,7 +276,8 @@ impl Level {
                 let local = Some(at(&point))
                     .filter(|local| local.drift[k].is_finite() && local.diffusion[k][k].is_finite())
                     .unwrap_or(self.coefficients[cell]);
-                let reach = 0.4 * (local.diffusion[k][k] * time).sqrt() + (outward * local.drift[k] * time).max(0.0);
+                let reach = 0.4 * (local.diffusion[k][k] * time).sqrt()
+                    + (outward * local.drift[k] * time).max(0.0);
                 escaped += mass * reach.min(0.1 * axis.width()) / grid.spacing(k);
             }
         }

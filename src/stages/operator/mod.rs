@@ -66,19 +66,31 @@ pub struct Operator {
 /// variables sampling is cheaper than a fine enough grid.
 pub fn tries_generator(job: &Job) -> bool {
     let settings = &job.operator;
-    let suits = job.system.kind == Kind::Sde && !job.system.is_deterministic() && job.system.dimension() <= 2;
-    suits && settings.method.is_none() && job.dt.is_none() && settings.samples.is_none() && settings.flow_time.is_none()
+    let suits = job.system.kind == Kind::Sde
+        && !job.system.is_deterministic()
+        && job.system.dimension() <= 2;
+    suits
+        && settings.method.is_none()
+        && job.dt.is_none()
+        && settings.samples.is_none()
+        && settings.flow_time.is_none()
 }
 
 /// Bytes that the generator needs on a grid of these counts.
 pub fn generator_memory(job: &Job, counts: &[usize]) -> f64 {
-    super::diffusion::cost(&Grid { window: job.system.domain.clone(), counts: counts.to_vec() }).1
+    super::diffusion::cost(&Grid {
+        window: job.system.domain.clone(),
+        counts: counts.to_vec(),
+    })
+    .1
 }
 
 /// Whether rates are extrapolated in the flow time. An ODE's boxes are mostly off its attractor, and starting there
 /// costs each flow a fixed error that no affordable grid removes.
 fn extrapolates(job: &Job) -> bool {
-    job.system.kind == Kind::Ode && job.operator.method.is_none() && job.operator.flow_time.is_none()
+    job.system.kind == Kind::Ode
+        && job.operator.method.is_none()
+        && job.operator.flow_time.is_none()
 }
 
 fn modes_to_compute(job: &Job) -> usize {
@@ -107,41 +119,77 @@ pub fn run(study: &mut Study, later_stages: bool) -> Result<Operator, Failure> {
 }
 
 fn scene(study: &mut Study, solution: &Solution, flow_cloud: bool) -> Result<Scene, Failure> {
-    let Solution { support, spectrum, dt, .. } = solution;
+    let Solution {
+        support,
+        spectrum,
+        dt,
+        ..
+    } = solution;
     let (grid, mut rng) = (&support.grid, study.sampler.rng());
-    let nodes: Vec<Point> = (0..support.len()).map(|index| support.node(index)).collect();
+    let nodes: Vec<Point> = (0..support.len())
+        .map(|index| support.node(index))
+        .collect();
     let held = LevelSet::whole(&grid.window);
 
     // Drawing by a low power of the mass, and weighting by the rest, puts points on barriers and in tails.
-    let steps = solution.sampling.map(|(steps, _)| steps).filter(|_| flow_cloud);
+    let steps = solution
+        .sampling
+        .map(|(steps, _)| steps)
+        .filter(|_| flow_cloud);
     let count = steps.map_or(CLOUD_POINTS, |steps| {
         (study.sampler.budget.flows(steps) as usize).clamp(CLOUD_POINTS / 20, CLOUD_POINTS)
     });
-    let chances: Vec<f64> = spectrum.mass.iter().map(|mass| mass.max(0.0).powf(0.35)).collect();
+    let chances: Vec<f64> = spectrum
+        .mass
+        .iter()
+        .map(|mass| mass.max(0.0).powf(0.35))
+        .collect();
     let drawn = resample(&chances, count).into_iter();
     let mut cloud: Vec<(Point, f64)> = drawn
         .map(|index| {
-            (grid.random_point(support.cells[index] as usize, &mut rng), spectrum.mass[index] / chances[index])
+            (
+                grid.random_point(support.cells[index] as usize, &mut rng),
+                spectrum.mass[index] / chances[index],
+            )
         })
         .collect();
     // One flow settles the fast variables, which a coarse grid does not resolve.
-    if let Some(steps) =
-        steps.filter(|&steps| study.sampler.budget.flows(steps) >= count as f64 || study.job.max_steps.is_none())
-    {
-        let starts: Vec<Start> = cloud.iter().map(|(point, _)| Start::single(*point)).collect();
-        let images = study.sampler.fly(*dt, Flights::on(&held, [steps]), &starts)?;
+    if let Some(steps) = steps.filter(|&steps| {
+        study.sampler.budget.flows(steps) >= count as f64 || study.job.max_steps.is_none()
+    }) {
+        let starts: Vec<Start> = cloud
+            .iter()
+            .map(|(point, _)| Start::single(*point))
+            .collect();
+        let images = study
+            .sampler
+            .fly(*dt, Flights::on(&held, [steps]), &starts)?;
         cloud = cloud
             .iter()
             .enumerate()
-            .map(|(flight, &(start, weight))| images.point(flight, 0).map_or((start, 0.0), |image| (image, weight)))
+            .map(|(flight, &(start, weight))| {
+                images
+                    .point(flight, 0)
+                    .map_or((start, 0.0), |image| (image, weight))
+            })
             .collect();
     }
 
     // Multiples of irrational numbers cover a box more evenly than random ones.
     let strides = [2f64, 3.0, 5.0, 7.0].map(f64::sqrt);
     let per_box = EXTENT_POINTS.div_ceil(support.len());
-    let extent = (0..per_box * support.len())
-        .map(|n| grid.point_in(support.cells[n / per_box] as usize, |k| (n as f64 * strides[k]).fract()));
+    let extent = (0..per_box * support.len()).map(|n| {
+        grid.point_in(support.cells[n / per_box] as usize, |k| {
+            (n as f64 * strides[k]).fract()
+        })
+    });
     let eigenfunctions = eigenfunctions(spectrum, &nodes, |values| Field::new(support, values));
-    Ok(Scene { held, dt: *dt, flow_time: spectrum.flow_time, eigenfunctions, cloud, extent: extent.collect() })
+    Ok(Scene {
+        held,
+        dt: *dt,
+        flow_time: spectrum.flow_time,
+        eigenfunctions,
+        cloud,
+        extent: extent.collect(),
+    })
 }

@@ -15,9 +15,14 @@ const GROWTH: f64 = 0.3;
 /// The window that the job gives, or else its domain.
 pub fn first_window(study: &Study) -> Domain {
     let mut window = study.domain().clone();
-    for (axis, (_, [low, high])) in
-        window.axes.iter_mut().zip(study.job.operator.window.iter().flat_map(|window| &window.0))
-    {
+    for (axis, (_, [low, high])) in window.axes.iter_mut().zip(
+        study
+            .job
+            .operator
+            .window
+            .iter()
+            .flat_map(|window| &window.0),
+    ) {
         (axis.low, axis.high) = (*low, *high);
     }
     window
@@ -27,9 +32,19 @@ pub fn first_window(study: &Study) -> Domain {
 pub fn better_window(study: &Study, support: &Support, occupied: &[bool]) -> Option<Domain> {
     let (grid, mut changed) = (&support.grid, false);
     // A system without noise may contract to a point, and the window must not follow it for ever.
-    let narrowest = if study.job.system.is_deterministic() { 0.05 } else { 1e-6 };
+    let narrowest = if study.job.system.is_deterministic() {
+        0.05
+    } else {
+        1e-6
+    };
     let mut axes = Vec::new();
-    for (k, (axis, whole)) in grid.window.axes.iter().zip(&study.domain().axes).enumerate() {
+    for (k, (axis, whole)) in grid
+        .window
+        .axes
+        .iter()
+        .zip(&study.domain().axes)
+        .enumerate()
+    {
         let indices = support
             .cells
             .iter()
@@ -38,16 +53,30 @@ pub fn better_window(study: &Study, support: &Support, occupied: &[bool]) -> Opt
             .map(|(&cell, _)| grid.indices(cell as usize)[k]);
         let (first, end) = (indices.clone().min()?, indices.max()? + 1);
         let margin = (0.06 * (end - first) as f64).max(1.5) * grid.spacing(k);
-        let (mut low, mut high) =
-            (axis.low + first as f64 * grid.spacing(k) - margin, axis.low + end as f64 * grid.spacing(k) + margin);
-        let touches = [first == 0 && axis.low > whole.low, end == grid.counts[k] && axis.high < whole.high];
+        let (mut low, mut high) = (
+            axis.low + first as f64 * grid.spacing(k) - margin,
+            axis.low + end as f64 * grid.spacing(k) + margin,
+        );
+        let touches = [
+            first == 0 && axis.low > whole.low,
+            end == grid.counts[k] && axis.high < whole.high,
+        ];
         low = (low - f64::from(touches[0]) * GROWTH * axis.width()).max(whole.low);
         high = (high + f64::from(touches[1]) * GROWTH * axis.width()).min(whole.high);
-        let shrinks = high - low < WORTH_SHRINKING * axis.width() && high - low > narrowest * whole.width();
-        let moves =
-            (shrinks || touches.contains(&true)) && matches!(axis.boundary, Boundary::Open | Boundary::Reflecting);
+        let shrinks =
+            high - low < WORTH_SHRINKING * axis.width() && high - low > narrowest * whole.width();
+        let moves = (shrinks || touches.contains(&true))
+            && matches!(axis.boundary, Boundary::Open | Boundary::Reflecting);
         changed |= moves;
-        axes.push(if moves { Axis { low, high, ..axis.clone() } } else { axis.clone() });
+        axes.push(if moves {
+            Axis {
+                low,
+                high,
+                ..axis.clone()
+            }
+        } else {
+            axis.clone()
+        });
     }
     changed.then_some(Domain { axes })
 }
@@ -59,12 +88,20 @@ pub fn support_on(grid: Grid, earlier: &Support, occupied: &[bool]) -> Support {
         return Support::full(grid);
     }
     let mut wanted = vec![false; earlier.grid.cells()];
-    for (&cell, _) in earlier.cells.iter().zip(occupied).filter(|(_, occupied)| **occupied) {
-        let around = (0..grid.dimension())
-            .flat_map(|axis| [-1, 0, 1].map(|offset| earlier.grid.neighbour(cell as usize, axis, offset)));
+    for (&cell, _) in earlier
+        .cells
+        .iter()
+        .zip(occupied)
+        .filter(|(_, occupied)| **occupied)
+    {
+        let around = (0..grid.dimension()).flat_map(|axis| {
+            [-1, 0, 1].map(|offset| earlier.grid.neighbour(cell as usize, axis, offset))
+        });
         around.flatten().for_each(|cell| wanted[cell] = true);
     }
-    Support::filtered(grid, |grid, cell| wanted[earlier.grid.cell_of(&grid.node(cell))])
+    Support::filtered(grid, |grid, cell| {
+        wanted[earlier.grid.cell_of(&grid.node(cell))]
+    })
 }
 
 /// The job's dt, or one that is stable on all of `support` and accurate where `mass` is.
@@ -77,11 +114,30 @@ pub fn step_for(study: &mut Study, support: &Support, mass: Option<(&Support, &[
     let mut points: Vec<(Point, f64)> = Vec::new();
     for _ in 0..POINTS {
         let cell = support.cells[rng.random_range(0..support.len())];
-        points.push((support.grid.random_point(cell as usize, &mut rng), f64::from(mass.is_none())));
+        points.push((
+            support.grid.random_point(cell as usize, &mut rng),
+            f64::from(mass.is_none()),
+        ));
     }
     if let Some((boxes, mass)) = mass {
-        let drawn = resample(&mass.iter().map(|mass| mass.max(0.0)).collect::<Vec<_>>(), POINTS).into_iter();
-        points.extend(drawn.map(|index| (boxes.grid.random_point(boxes.cells[index] as usize, &mut rng), 1.0)));
+        let drawn = resample(
+            &mass.iter().map(|mass| mass.max(0.0)).collect::<Vec<_>>(),
+            POINTS,
+        )
+        .into_iter();
+        points.extend(drawn.map(|index| {
+            (
+                boxes
+                    .grid
+                    .random_point(boxes.cells[index] as usize, &mut rng),
+                1.0,
+            )
+        }));
     }
-    choose_dt(&study.job.system, &support.grid.window, &points, study.job.tolerance)
+    choose_dt(
+        &study.job.system,
+        &support.grid.window,
+        &points,
+        study.job.tolerance,
+    )
 }

@@ -72,9 +72,18 @@ pub struct Trial {
 }
 
 impl Trial {
-    pub(super) fn new(purpose: &'static str, method: Method, support: &Support, spectrum: &Spectrum) -> Self {
-        let (grid, boxes, rates, rate_errors) =
-            (support.grid.counts.clone(), support.len(), spectrum.rates(), spectrum.errors.clone());
+    pub(super) fn new(
+        purpose: &'static str,
+        method: Method,
+        support: &Support,
+        spectrum: &Spectrum,
+    ) -> Self {
+        let (grid, boxes, rates, rate_errors) = (
+            support.grid.counts.clone(),
+            support.len(),
+            spectrum.rates(),
+            spectrum.errors.clone(),
+        );
         Self {
             purpose,
             method,
@@ -95,34 +104,57 @@ impl Report {
     pub(super) fn new(job: &Job, solution: &Solution) -> Self {
         let (spectrum, grid) = (&solution.spectrum, &solution.support.grid);
         let names = || grid.window.axes.iter().map(|axis| axis.name.clone());
-        let flow_time =
-            job.operator.flow_time.filter(|_| solution.method == Method::Generator).unwrap_or(spectrum.flow_time);
+        let flow_time = job
+            .operator
+            .flow_time
+            .filter(|_| solution.method == Method::Generator)
+            .unwrap_or(spectrum.flow_time);
         let settings = OperatorSettings {
             method: Some(solution.method),
             grid: Some(grid.counts.clone()),
-            window: Some(PerVariable(names().zip(grid.window.axes.iter().map(|axis| [axis.low, axis.high])).collect())),
+            window: Some(PerVariable(
+                names()
+                    .zip(grid.window.axes.iter().map(|axis| [axis.low, axis.high]))
+                    .collect(),
+            )),
             samples: solution.sampling.map(|(_, samples)| samples),
             flow_time: Some(flow_time),
             eigenpairs: Some(job.operator.eigenpairs.unwrap_or(USUAL_MODES)),
             dt: Some(solution.dt),
         };
-        let modes = spectrum.modes.iter().enumerate().take(solution.reported_modes(job)).map(|(index, mode)| {
-            let value =
-                if solution.sampling.is_some() { mode.value } else { (spectrum.exponents[index] * flow_time).exp() };
-            OperatorMode {
-                re: value.re,
-                im: value.im,
-                rate: spectrum.rate(index),
-                rate_error: spectrum.errors[index],
-                rate_bias: solution.biases[index],
-                frequency: spectrum.exponents[index].im,
-                residual: mode.residual,
-                resolved: solution.is_resolved(index, job),
-            }
-        });
-        let moment =
-            |which: usize| PerVariable(names().zip(solution.moments.iter().map(|moments| moments[which])).collect());
-        let invariant = Invariant { mean: moment(0), std: moment(1) };
+        let modes = spectrum
+            .modes
+            .iter()
+            .enumerate()
+            .take(solution.reported_modes(job))
+            .map(|(index, mode)| {
+                let value = if solution.sampling.is_some() {
+                    mode.value
+                } else {
+                    (spectrum.exponents[index] * flow_time).exp()
+                };
+                OperatorMode {
+                    re: value.re,
+                    im: value.im,
+                    rate: spectrum.rate(index),
+                    rate_error: spectrum.errors[index],
+                    rate_bias: solution.biases[index],
+                    frequency: spectrum.exponents[index].im,
+                    residual: mode.residual,
+                    resolved: solution.is_resolved(index, job),
+                }
+            });
+        let moment = |which: usize| {
+            PerVariable(
+                names()
+                    .zip(solution.moments.iter().map(|moments| moments[which]))
+                    .collect(),
+            )
+        };
+        let invariant = Invariant {
+            mean: moment(0),
+            std: moment(1),
+        };
         Self {
             settings,
             escaped_fraction: solution.escaped_fraction,
@@ -148,16 +180,33 @@ pub fn tables(operator: &Operator, slow: Option<&SlowVariable>) -> Vec<(&'static
         ("frequency", |mode| mode.frequency),
         ("residual", |mode| mode.residual),
     ];
-    columns.into_iter().for_each(|(name, get)| _ = spectrum.add(name, modes.iter().map(get)));
+    columns
+        .into_iter()
+        .for_each(|(name, get)| _ = spectrum.add(name, modes.iter().map(get)));
 
     let nodes = || (0..support.len()).map(|index| support.node(index));
-    let mut fields = Table { support: Some(support.clone()), ..Table::default() };
+    let mut fields = Table {
+        support: Some(support.clone()),
+        ..Table::default()
+    };
     let positive: f64 = operator.mass.iter().map(|mass| mass.max(0.0)).sum();
-    fields.add("density", operator.mass.iter().map(|mass| mass.max(0.0) / positive / support.grid.cell_volume()));
+    fields.add(
+        "density",
+        operator
+            .mass
+            .iter()
+            .map(|mass| mass.max(0.0) / positive / support.grid.cell_volume()),
+    );
     for (index, function) in (2..=modes.len()).zip(&operator.scene.eigenfunctions) {
-        fields.add(format!("phi_{index}"), function.field.values.iter().copied());
+        fields.add(
+            format!("phi_{index}"),
+            function.field.values.iter().copied(),
+        );
     }
-    for (coordinate, axis) in slow.iter().flat_map(|slow| slow.coordinates.iter().zip(slow.space().axes)) {
+    for (coordinate, axis) in slow
+        .iter()
+        .flat_map(|slow| slow.coordinates.iter().zip(slow.space().axes))
+    {
         fields.add(axis.name, nodes().map(|node| coordinate.at(&node)));
     }
     fields.prepend_variables(

@@ -27,12 +27,15 @@ pub fn top_up(study: &mut Study, mut estimate: Estimate) -> Result<(Estimate, bo
     // The first allocation rests on a noisy pilot, so it stops short, and the second decides.
     for caution in [0.3, 1.0] {
         let (shares, have) = (shares(study, &estimate), estimate.samples() as f64);
-        let mut needed = totals(&estimate, &aims(study, &estimate), &shares).into_iter().fold(0.0, f64::max);
+        let mut needed = totals(&estimate, &aims(study, &estimate), &shares)
+            .into_iter()
+            .fold(0.0, f64::max);
         if study.job.system.kind == Kind::Map && study.job.system.is_deterministic() {
             // Most rates of a map without noise are the grid's, and no number of samples settles them.
             needed = needed.min(0.25 * study.cheap_flows(estimate.plan.steps));
         }
-        let modest = (4.0 * needed).min(MODEST_OPERATIONS / study.sampler.budget.operations(estimate.plan.steps));
+        let modest = (4.0 * needed)
+            .min(MODEST_OPERATIONS / study.sampler.budget.operations(estimate.plan.steps));
         let wanted = (caution * needed.max(modest)).max(study.cheap_flows(estimate.plan.steps));
         precise = needed <= have + affordable;
         let counts = fill(&estimate, &shares, wanted, caution * affordable);
@@ -48,7 +51,10 @@ pub fn top_up(study: &mut Study, mut estimate: Estimate) -> Result<(Estimate, bo
 
 /// Brings the mean to exactly `samples` a box.
 pub fn top_up_to(study: &mut Study, estimate: Estimate, samples: u64) -> Result<Estimate, Failure> {
-    let (shares, total) = (shares(study, &estimate), samples * estimate.rows.len() as u64);
+    let (shares, total) = (
+        shares(study, &estimate),
+        samples * estimate.rows.len() as u64,
+    );
     let missing = total - estimate.samples();
     if missing == 0 {
         return Ok(estimate);
@@ -63,12 +69,19 @@ fn aims(study: &Study, estimate: &Estimate) -> Vec<(usize, f64)> {
     let (spectrum, biases) = (&estimate.spectrum, bias::by_axis(estimate));
     let aim = |mode: usize| {
         let slack = if mode <= LEADING_MODES { 1.0 } else { 1.25 };
-        let (allowed, bias) = (slack * study.job.tolerance * spectrum.rate(mode), biases[mode].iter().sum::<f64>());
+        let (allowed, bias) = (
+            slack * study.job.tolerance * spectrum.rate(mode),
+            biases[mode].iter().sum::<f64>(),
+        );
         if extrapolates(study.job) {
             // Extrapolation takes the bias away, and more than doubles the error.
             return 0.45 * AIM * allowed;
         }
-        let room = if study.job.dt.is_none() { AUTOMATIC_STEP } else { 1.0 };
+        let room = if study.job.dt.is_none() {
+            AUTOMATIC_STEP
+        } else {
+            1.0
+        };
         room * AIM * (allowed - bias).max(0.5 * allowed).max(0.7 * bias)
     };
     let clear: Vec<usize> = spectrum.clear_of_noise().collect();
@@ -89,7 +102,9 @@ fn totals(estimate: &Estimate, aims: &[(usize, f64)], shares: &[f64]) -> Vec<f64
             .map(|(spread, share)| spread * spread / share)
             .sum::<f64>()
     };
-    aims.iter().map(|&(mode, aim)| variance(mode) / (aim * aim)).collect()
+    aims.iter()
+        .map(|&(mode, aim)| variance(mode) / (aim * aim))
+        .collect()
 }
 
 /// Neyman's allocation: in proportion to the deviation that a box gives the rates, with most weight on the rate
@@ -102,7 +117,9 @@ fn shares(study: &Study, estimate: &Estimate) -> Vec<f64> {
         let importance = |index: usize| {
             aims.iter()
                 .zip(&weights)
-                .map(|(&(mode, aim), weight)| weight * (estimate.spectrum.spreads[mode][index] / aim).powi(2))
+                .map(|(&(mode, aim), weight)| {
+                    weight * (estimate.spectrum.spreads[mode][index] / aim).powi(2)
+                })
                 .sum::<f64>()
                 .sqrt()
         };
@@ -111,14 +128,24 @@ fn shares(study: &Study, estimate: &Estimate) -> Vec<f64> {
         let smoothed = (0..support.len()).map(|index| {
             let around = (0..support.grid.dimension())
                 .flat_map(|axis| [-1, 1].map(|offset| support.neighbour(index, axis, offset)));
-            around.flatten().map(|other| importances[other]).sum::<f64>() + importances[index]
+            around
+                .flatten()
+                .map(|other| importances[other])
+                .sum::<f64>()
+                + importances[index]
         });
         let smoothed: Vec<f64> = smoothed.collect();
-        let Some(total) = Some(smoothed.iter().sum::<f64>()).filter(|total| total.is_normal()) else { break };
+        let Some(total) = Some(smoothed.iter().sum::<f64>()).filter(|total| total.is_normal())
+        else {
+            break;
+        };
         shares = smoothed.iter().map(|share| share / total).collect();
         let totals = totals(estimate, &aims, &shares);
         let most = totals.iter().copied().fold(0.0, f64::max);
-        weights.iter_mut().zip(totals).for_each(|(weight, total)| *weight *= (total / most).sqrt());
+        weights
+            .iter_mut()
+            .zip(totals)
+            .for_each(|(weight, total)| *weight *= (total / most).sqrt());
     }
     shares
 }

@@ -32,7 +32,8 @@ const MOST_ROUNDS: usize = 30;
 /// The weight of a mode that may lie outside the window.
 const TAIL: f64 = 2e-5;
 
-const OUT_OF_STEPS: &str = "the step budget ended before the search for settings did; raise `max_steps`";
+const OUT_OF_STEPS: &str =
+    "the step budget ended before the search for settings did; raise `max_steps`";
 
 pub struct Search<'s, 'a> {
     pub study: &'s mut Study<'a>,
@@ -53,7 +54,11 @@ pub struct Search<'s, 'a> {
 
 pub fn run(study: &mut Study) -> Result<Solution, Failure> {
     let (job, given) = (study.job, &study.job.operator);
-    let method = given.method.unwrap_or(if job.system.is_deterministic() { Method::Ulam } else { Method::Cubic });
+    let method = given.method.unwrap_or(if job.system.is_deterministic() {
+        Method::Ulam
+    } else {
+        Method::Cubic
+    });
     let piloting = !job.is_operator_fixed();
     let mut search = Search {
         study,
@@ -82,9 +87,18 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
             checks::Outcome::Done { biases, half_flow } => break (estimate, biases, half_flow),
         }
     };
-    let Search { study, trials, shortfall, .. } = search;
+    let Search {
+        study,
+        trials,
+        shortfall,
+        ..
+    } = search;
     if let Some(losses) = estimate.losses() {
-        study.warn_of_divergence(losses.variable, &estimate.plan.support.node(losses.state), losses.of_samples);
+        study.warn_of_divergence(
+            losses.variable,
+            &estimate.plan.support.node(losses.state),
+            losses.of_samples,
+        );
     }
     let mut biases: Vec<f64> = bias::by_axis(&estimate)
         .iter()
@@ -95,10 +109,27 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
         .filter(|_| extrapolates(job))
         .map(|half| bias::extrapolate(&mut estimate.spectrum, &half, &mut biases))
         .is_some();
-    biases.iter_mut().zip(extra_biases).for_each(|(bias, extra)| *bias += extra);
-    let (moments, escaped_fraction, sampling) =
-        (estimate.moments(), estimate.escaped_fraction(), Some((estimate.plan.steps, estimate.mean_samples())));
-    let Estimate { plan: Plan { method, support, dt, .. }, matrix, spectrum, .. } = estimate;
+    biases
+        .iter_mut()
+        .zip(extra_biases)
+        .for_each(|(bias, extra)| *bias += extra);
+    let (moments, escaped_fraction, sampling) = (
+        estimate.moments(),
+        estimate.escaped_fraction(),
+        Some((estimate.plan.steps, estimate.mean_samples())),
+    );
+    let Estimate {
+        plan:
+            Plan {
+                method,
+                support,
+                dt,
+                ..
+            },
+        matrix,
+        spectrum,
+        ..
+    } = estimate;
     Ok(Solution {
         method,
         extrapolated,
@@ -127,37 +158,77 @@ impl Search<'_, '_> {
             .grid
             .clone()
             .filter(|_| !self.piloting)
-            .unwrap_or_else(|| self.within_limit(vec![PILOT_COUNTS[self.dimension() - 1]; self.dimension()]));
-        let support = Arc::new(Support::full(Grid { window: region::first_window(self.study), counts }));
+            .unwrap_or_else(|| {
+                self.within_limit(vec![PILOT_COUNTS[self.dimension() - 1]; self.dimension()])
+            });
+        let support = Arc::new(Support::full(Grid {
+            window: region::first_window(self.study),
+            counts,
+        }));
         let dt = region::step_for(self.study, &support, None);
-        let first_steps = if self.study.job.system.kind == Kind::Map { 1.0 } else { 16.0 };
+        let first_steps = if self.study.job.system.kind == Kind::Map {
+            1.0
+        } else {
+            16.0
+        };
         self.plan(support, dt, first_steps * dt)
     }
 
     fn within_limit(&self, counts: Vec<usize>) -> Vec<usize> {
-        let excess = counts.iter().product::<usize>() as f64 / self.study.sampler.resources.limits.max_boxes as f64;
+        let excess = counts.iter().product::<usize>() as f64
+            / self.study.sampler.resources.limits.max_boxes as f64;
         counts
             .iter()
-            .map(|&count| ((count as f64 / excess.max(1.0).powf(1.0 / counts.len() as f64)) as usize).max(1))
+            .map(|&count| {
+                ((count as f64 / excess.max(1.0).powf(1.0 / counts.len() as f64)) as usize).max(1)
+            })
             .collect()
     }
 
     /// The plan nearest to this step and flow time that the job's own settings allow.
     pub fn plan(&self, support: Arc<Support>, dt: f64, flow_time: f64) -> Plan {
-        let method = if self.piloting { Method::Ulam } else { self.method };
+        let method = if self.piloting {
+            Method::Ulam
+        } else {
+            self.method
+        };
         match (self.given.flow_time, self.study.job.dt) {
-            (Some(given), Some(dt)) => Plan { method, support, dt, steps: steps_in(given, dt) },
+            (Some(given), Some(dt)) => Plan {
+                method,
+                support,
+                dt,
+                steps: steps_in(given, dt),
+            },
             (Some(given), None) => {
                 let steps = (given / dt * (1.0 - 1e-12)).ceil();
-                Plan { method, support, dt: given / steps, steps: steps as u64 }
+                Plan {
+                    method,
+                    support,
+                    dt: given / steps,
+                    steps: steps as u64,
+                }
             }
             (None, _) => {
                 // An even number with two digits reads well, and can be halved for the checks.
-                let steps =
-                    steps_in(flow_time.max(self.shortest_flow).min(self.longest_flow).min(self.unaliased_flow), dt)
-                        .min(LONGEST_FLOW);
-                let unit = if steps < 4 { 1 } else { 10u64.pow(steps.ilog10().saturating_sub(1)).max(2) };
-                Plan { method, support, dt, steps: steps / unit * unit }
+                let steps = steps_in(
+                    flow_time
+                        .max(self.shortest_flow)
+                        .min(self.longest_flow)
+                        .min(self.unaliased_flow),
+                    dt,
+                )
+                .min(LONGEST_FLOW);
+                let unit = if steps < 4 {
+                    1
+                } else {
+                    10u64.pow(steps.ilog10().saturating_sub(1)).max(2)
+                };
+                Plan {
+                    method,
+                    support,
+                    dt,
+                    steps: steps / unit * unit,
+                }
             }
         }
     }
@@ -167,7 +238,11 @@ impl Search<'_, '_> {
         let usual = if self.dimension() == 1 { 128 } else { 32 };
         match (self.given.samples, self.method) {
             _ if self.piloting => usual,
-            (Some(given), _) if self.study.job.is_operator_fixed() && self.method == Method::Ulam => given,
+            (Some(given), _)
+                if self.study.job.is_operator_fixed() && self.method == Method::Ulam =>
+            {
+                given
+            }
             (Some(given), _) => given.min(usual.max(given / 8)),
             (None, Method::Cubic) if self.study.job.system.is_deterministic() => 1,
             (None, _) => usual,
@@ -186,14 +261,21 @@ impl Search<'_, '_> {
         loop {
             let (mut samples, boxes) = (self.first_samples(), plan.support.len());
             if self.piloting || self.given.samples.is_none() {
-                samples =
-                    samples.min(((0.4 * self.study.sampler.budget.flows(plan.steps)) as u64 / boxes as u64).max(2));
+                samples = samples.min(
+                    ((0.4 * self.study.sampler.budget.flows(plan.steps)) as u64 / boxes as u64)
+                        .max(2),
+                );
             }
             self.study.sampler.expect_share(
-                if self.given.samples == Some(samples) && self.study.job.is_operator_fixed() { 0.95 } else { 0.03 },
+                if self.given.samples == Some(samples) && self.study.job.is_operator_fixed() {
+                    0.95
+                } else {
+                    0.03
+                },
             );
             let estimate = Estimate::sample(self.study, plan, &vec![samples; boxes])?;
-            self.trials.push(estimate.trial(if self.piloting { "pilot" } else { "grid" }));
+            self.trials
+                .push(estimate.trial(if self.piloting { "pilot" } else { "grid" }));
             let revised = match self.after_losses(&estimate, false)? {
                 Some(shorter_step) => Some(shorter_step),
                 None if self.trials.len() >= MOST_ROUNDS => None,
@@ -225,7 +307,11 @@ impl Search<'_, '_> {
         };
         let plan = self.moved(
             pilot,
-            Arc::new(region::support_on(Grid { window, counts }, support, &occupied)),
+            Arc::new(region::support_on(
+                Grid { window, counts },
+                support,
+                &occupied,
+            )),
             pilot.spectrum.flow_time,
         );
         if self.given.grid.is_some() || self.can_afford(&plan) {
@@ -237,41 +323,67 @@ impl Search<'_, '_> {
 
     /// A plan on other boxes, with the step that they need.
     fn moved(&mut self, from: &Estimate, support: Arc<Support>, flow_time: f64) -> Plan {
-        let dt =
-            self.step_factor * region::step_for(self.study, &support, Some((&from.plan.support, &from.spectrum.mass)));
+        let dt = self.step_factor
+            * region::step_for(
+                self.study,
+                &support,
+                Some((&from.plan.support, &from.spectrum.mass)),
+            );
         self.plan(support, dt, flow_time)
     }
 
     fn revise(&mut self, estimate: &Estimate) -> Option<Plan> {
         let (Plan { support, steps, .. }, spectrum) = (&estimate.plan, &estimate.spectrum);
         // A pilot says nothing about the cubic method: its eigenvalues exceed 1 only by not having converged.
-        if spectrum.is_unstable() && self.given.method.is_none() && estimate.plan.method == Method::Cubic {
+        if spectrum.is_unstable()
+            && self.given.method.is_none()
+            && estimate.plan.method == Method::Cubic
+        {
             self.method = Method::Ulam;
-            return Some(Plan { method: Method::Ulam, ..estimate.plan.clone() });
+            return Some(Plan {
+                method: Method::Ulam,
+                ..estimate.plan.clone()
+            });
         }
         let (decay, flow_time) = (spectrum.last_decay(), spectrum.flow_time);
-        let better_flow =
-            if GOOD_DECAY.contains(&decay) { flow_time } else { flow_time * (1.0 / decay.max(0.0)).clamp(0.25, 8.0) };
+        let better_flow = if GOOD_DECAY.contains(&decay) {
+            flow_time
+        } else {
+            flow_time * (1.0 / decay.max(0.0)).clamp(0.25, 8.0)
+        };
         let occupied = spectrum.occupied(TAIL);
         // After a very short flow, what is occupied is only what has not yet had time to leave.
         let may_move = (self.piloting || self.given.grid.is_none())
             && self.given.window.is_none()
             && self.window_changes < 10
             && decay > 0.1;
-        let window = may_move.then(|| region::better_window(self.study, support, &occupied)).flatten();
+        let window = may_move
+            .then(|| region::better_window(self.study, support, &occupied))
+            .flatten();
         self.window_changes += usize::from(window.is_some());
         let boxes = window.map_or_else(
             || support.clone(),
             |window| {
-                Arc::new(region::support_on(Grid { window, counts: support.grid.counts.clone() }, support, &occupied))
+                Arc::new(region::support_on(
+                    Grid {
+                        window,
+                        counts: support.grid.counts.clone(),
+                    },
+                    support,
+                    &occupied,
+                ))
             },
         );
         let plan = self.moved(estimate, boxes, better_flow);
         // A flow time that has to turn back has overshot; do not let it swing.
         if better_flow < flow_time && Arc::ptr_eq(&plan.support, support) {
-            self.longest_flow = self.longest_flow.min(0.7 * flow_time).max(self.shortest_flow);
+            self.longest_flow = self
+                .longest_flow
+                .min(0.7 * flow_time)
+                .max(self.shortest_flow);
         }
-        let new_flow = !(0.8..1.25).contains(&(plan.steps as f64 * plan.dt / flow_time)) && plan.steps != *steps;
+        let new_flow = !(0.8..1.25).contains(&(plan.steps as f64 * plan.dt / flow_time))
+            && plan.steps != *steps;
         if new_flow
             || !Arc::ptr_eq(&plan.support, support)
             || (!self.piloting && !(0.75..2.1).contains(&(plan.dt / estimate.plan.dt)))
@@ -286,10 +398,17 @@ impl Search<'_, '_> {
 
     /// A finer grid along the axes that bias the rates or, failing that, a longer flow: the bias falls as 1/τ.
     fn refined(&mut self, estimate: &Estimate, occupied: &[bool]) -> Option<Plan> {
-        let (Plan { support, method, .. }, spectrum) = (&estimate.plan, &estimate.spectrum);
+        let (
+            Plan {
+                support, method, ..
+            },
+            spectrum,
+        ) = (&estimate.plan, &estimate.spectrum);
         let biases = bias::by_axis(estimate);
         let allowed = |mode: usize| {
-            self.study.job.tolerance * spectrum.rate(mode) * if mode <= LEADING_MODES { 0.15 } else { 0.3 }
+            self.study.job.tolerance
+                * spectrum.rate(mode)
+                * if mode <= LEADING_MODES { 0.15 } else { 0.3 }
         };
         let excess = |axis: usize, last: usize| {
             spectrum
@@ -298,26 +417,50 @@ impl Search<'_, '_> {
                 .map(|mode| biases[mode][axis] / allowed(mode))
                 .fold(0.0, f64::max)
         };
-        let excesses: Vec<f64> = (0..self.dimension()).map(|axis| excess(axis, usize::MAX)).collect();
+        let excesses: Vec<f64> = (0..self.dimension())
+            .map(|axis| excess(axis, usize::MAX))
+            .collect();
         let worst = excesses.iter().copied().fold(0.0, f64::max);
-        let leading_excess = (0..self.dimension()).map(|axis| excess(axis, LEADING_MODES)).sum::<f64>();
+        let leading_excess = (0..self.dimension())
+            .map(|axis| excess(axis, LEADING_MODES))
+            .sum::<f64>();
         let may_refine = self.given.grid.is_none() && self.refinements < 8 && worst > 1.0;
         // The axes near the worst; if that is too many boxes, the worst alone; and then at the others' expense.
-        for (near, others) in [(0.25, 1.0), (1.0, 1.0), (1.0, 0.7)].into_iter().filter(|_| may_refine) {
-            let counts = support.grid.counts.iter().zip(&excesses).map(|(&count, &excess)| match count as f64 {
-                count if excess >= (near * worst).max(1.0) => {
-                    (count * (1.1 * excess.powf(1.0 / bias::order(*method))).clamp(1.3, 2.0)).ceil() as usize
-                }
-                count if excess < 0.15 * worst && count > 6.0 => (count * others).ceil() as usize,
-                _ => count,
-            });
+        for (near, others) in [(0.25, 1.0), (1.0, 1.0), (1.0, 0.7)]
+            .into_iter()
+            .filter(|_| may_refine)
+        {
+            let counts = support
+                .grid
+                .counts
+                .iter()
+                .zip(&excesses)
+                .map(|(&count, &excess)| match count as f64 {
+                    count if excess >= (near * worst).max(1.0) => {
+                        (count * (1.1 * excess.powf(1.0 / bias::order(*method))).clamp(1.3, 2.0))
+                            .ceil() as usize
+                    }
+                    count if excess < 0.15 * worst && count > 6.0 => {
+                        (count * others).ceil() as usize
+                    }
+                    _ => count,
+                });
             let counts: Vec<usize> = counts.collect();
             if self.within_limit(counts.clone()) != counts {
                 continue;
             }
-            let finer = region::support_on(Grid { window: support.grid.window.clone(), counts }, support, occupied);
-            let entries = estimate.matrix.nnz() as f64
-                * (finer.len() as f64 / support.len() as f64).powf(if *method == Method::Cubic { 1.7 } else { 1.0 });
+            let finer = region::support_on(
+                Grid {
+                    window: support.grid.window.clone(),
+                    counts,
+                },
+                support,
+                occupied,
+            );
+            let entries =
+                estimate.matrix.nnz() as f64
+                    * (finer.len() as f64 / support.len() as f64)
+                        .powf(if *method == Method::Cubic { 1.7 } else { 1.0 });
             let fits = finer.len() <= MOST_BOXES[self.dimension() - 1] && entries < MOST_ENTRIES;
             let plan = self.moved(estimate, Arc::new(finer), spectrum.flow_time);
             if fits && self.can_afford(&plan) {
@@ -326,14 +469,21 @@ impl Search<'_, '_> {
                 return Some(plan);
             }
         }
-        if leading_excess > 3.0 { self.lengthened(estimate) } else { None }
+        if leading_excess > 3.0 {
+            self.lengthened(estimate)
+        } else {
+            None
+        }
     }
 
     /// Twice the flow time, as long as the slowest modes stay above the noise.
     pub fn lengthened(&mut self, estimate: &Estimate) -> Option<Plan> {
         let (spectrum, longer) = (&estimate.spectrum, 2.0 * estimate.spectrum.flow_time);
         let visible = spectrum.rate(LEADING_MODES.min(spectrum.modes.len() - 1)) * longer < 2.0;
-        let plan = Plan { steps: 2 * estimate.plan.steps, ..estimate.plan.clone() };
+        let plan = Plan {
+            steps: 2 * estimate.plan.steps,
+            ..estimate.plan.clone()
+        };
         if self.given.flow_time.is_some()
             || !visible
             || longer > self.unaliased_flow
@@ -352,10 +502,9 @@ impl Search<'_, '_> {
             Some(samples) => samples::top_up_to(self.study, estimate, samples)?,
             None => {
                 let (estimate, precise) = samples::top_up(self.study, estimate)?;
-                self.shortfall =
-                    self.shortfall
-                        .or((!precise)
-                            .then_some("the step budget ended before the samples were enough; raise `max_steps`"));
+                self.shortfall = self.shortfall.or((!precise).then_some(
+                    "the step budget ended before the samples were enough; raise `max_steps`",
+                ));
                 estimate
             }
         };
@@ -368,17 +517,36 @@ impl Search<'_, '_> {
 
     /// If orbits blew up where it matters, a plan with a shorter step; the job fails if there is none to try.
     /// Before the flow time is settled the invariant mass is a guess, and only heavy losses count.
-    fn after_losses(&mut self, estimate: &Estimate, settled: bool) -> Result<Option<Plan>, Failure> {
+    fn after_losses(
+        &mut self,
+        estimate: &Estimate,
+        settled: bool,
+    ) -> Result<Option<Plan>, Failure> {
         let spectrum = &estimate.spectrum;
-        let slowest_decay =
-            spectrum.decaying().find(|&mode| mode > 0).map_or(1.0, |mode| spectrum.rate(mode) * spectrum.flow_time);
-        let tolerated =
-            if settled { (self.study.job.tolerance * slowest_decay).clamp(1e-7, TOLERATED_DIVERGENCE) } else { 0.2 };
-        let Some(losses) = estimate.losses().filter(|losses| losses.of_mass > tolerated) else { return Ok(None) };
+        let slowest_decay = spectrum
+            .decaying()
+            .find(|&mode| mode > 0)
+            .map_or(1.0, |mode| spectrum.rate(mode) * spectrum.flow_time);
+        let tolerated = if settled {
+            (self.study.job.tolerance * slowest_decay).clamp(1e-7, TOLERATED_DIVERGENCE)
+        } else {
+            0.2
+        };
+        let Some(losses) = estimate
+            .losses()
+            .filter(|losses| losses.of_mass > tolerated)
+        else {
+            return Ok(None);
+        };
         let Plan { support, dt, .. } = &estimate.plan;
         let shorter = self.plan(support.clone(), dt / 4.0, spectrum.flow_time);
         if self.study.job.dt.is_some() || self.step_factor < 0.1 || !self.can_afford(&shorter) {
-            return Err(self.study.diverged(losses.variable, &support.node(losses.state), losses.of_mass, *dt));
+            return Err(self.study.diverged(
+                losses.variable,
+                &support.node(losses.state),
+                losses.of_mass,
+                *dt,
+            ));
         }
         self.step_factor /= 4.0;
         Ok(Some(shorter))

@@ -18,7 +18,10 @@ const NEGLIGIBLE_RATE: f64 = 1e-4;
 impl Solution {
     /// The modes that the job asked for.
     pub(super) fn reported_modes(&self, job: &Job) -> usize {
-        whole_pairs(self.spectrum.modes.iter().map(|mode| mode.value), job.operator.eigenpairs.unwrap_or(USUAL_MODES))
+        whole_pairs(
+            self.spectrum.modes.iter().map(|mode| mode.value),
+            job.operator.eigenpairs.unwrap_or(USUAL_MODES),
+        )
     }
 
     /// Two standard errors and the bias, as a part of the rate.
@@ -42,7 +45,8 @@ impl Solution {
 
     fn is_invariant(&self, mode: usize) -> bool {
         let spectrum = &self.spectrum;
-        let negligible = spectrum.rate(mode).abs() < NEGLIGIBLE_RATE * spectrum.rate(spectrum.modes.len() - 1)
+        let negligible = spectrum.rate(mode).abs()
+            < NEGLIGIBLE_RATE * spectrum.rate(spectrum.modes.len() - 1)
             && self.uncertainty(mode) >= 1.0;
         spectrum.rate(mode) == 0.0 || negligible
     }
@@ -59,21 +63,34 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         );
         study.warn("mass_escapes", message);
     }
-    let names = |modes: &[usize]| modes.iter().map(|mode| format!("χ{}", mode + 1)).collect::<Vec<_>>().join(", ");
-    let cut: Vec<usize> = (1..reported).filter(|&mode| solution.is_cut(mode, job)).collect();
+    let names = |modes: &[usize]| {
+        modes
+            .iter()
+            .map(|mode| format!("χ{}", mode + 1))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let cut: Vec<usize> = (1..reported)
+        .filter(|&mode| solution.is_cut(mode, job))
+        .collect();
     if !cut.is_empty() && solution.escaped_fraction <= TOLERATED_ESCAPE {
         study.warn("modes_cut", format!("The modes of {} reach the edge of the domain, which may shift those rates. Widen `domain` if you need them.", names(&cut)));
     }
     if reported < job.operator.eigenpairs.unwrap_or(0) {
         study.warn(
             "few_modes",
-            format!("The matrix has only {reported} eigenvalues. Use a finer `operator.grid` for more."),
+            format!(
+                "The matrix has only {reported} eigenvalues. Use a finer `operator.grid` for more."
+            ),
         );
     }
 
-    let invariant: Vec<usize> = (1..spectrum.modes.len()).filter(|&mode| solution.is_invariant(mode)).collect();
-    let (still, turning): (Vec<usize>, Vec<usize>) =
-        invariant.iter().partition(|&&mode| spectrum.modes[mode].value.arg().abs() < 1e-6);
+    let invariant: Vec<usize> = (1..spectrum.modes.len())
+        .filter(|&mode| solution.is_invariant(mode))
+        .collect();
+    let (still, turning): (Vec<usize>, Vec<usize>) = invariant
+        .iter()
+        .partition(|&&mode| spectrum.modes[mode].value.arg().abs() < 1e-6);
     if !still.is_empty() {
         let sets = still.len() + 1;
         let message = format!(
@@ -88,8 +105,9 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         study.warn("unresolved", "The matrix has an eigenvalue above 1, so the eigenfunctions are not smooth on this grid. Use the method `ulam`, or a finer grid.");
     }
 
-    let unsure: Vec<usize> =
-        (0..reported).filter(|mode| !invariant.contains(mode) && solution.uncertainty(*mode) > job.tolerance).collect();
+    let unsure: Vec<usize> = (0..reported)
+        .filter(|mode| !invariant.contains(mode) && solution.uncertainty(*mode) > job.tolerance)
+        .collect();
     let worst = unsure
         .iter()
         .copied()
@@ -98,15 +116,23 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
     match (worst, solution.shortfall) {
         (Some(mode), shortfall) => study.warn(
             "unresolved",
-            format!("{}: {}.", doubt(job, solution, mode), shortfall.unwrap_or_else(|| cure(job, solution, mode))),
+            format!(
+                "{}: {}.",
+                doubt(job, solution, mode),
+                shortfall.unwrap_or_else(|| cure(job, solution, mode))
+            ),
         ),
-        (None, Some(shortfall)) => {
-            study.warn("unresolved", format!("The rates are not confirmed to the tolerance: {shortfall}."))
-        }
+        (None, Some(shortfall)) => study.warn(
+            "unresolved",
+            format!("The rates are not confirmed to the tolerance: {shortfall}."),
+        ),
         (None, None) if !unsure.is_empty() => {
             study.warn(
                 "later_modes_uncertain",
-                format!("The leading rates meet the tolerance, but not {}; see their errors.", names(&unsure)),
+                format!(
+                    "The leading rates meet the tolerance, but not {}; see their errors.",
+                    names(&unsure)
+                ),
             );
         }
         (None, None) => {}
@@ -117,16 +143,21 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         Some(_) if spectrum.is_unstable() || spectrum.mass.iter().any(|mass| mass.is_nan()) => {
             Some("the operator's leading eigenfunctions are spurious")
         }
-        Some(_) if invariant.contains(&1) => {
-            Some("the second eigenfunction does not decay, so it marks invariant sets and is no slow variable")
+        Some(_) if invariant.contains(&1) => Some(
+            "the second eigenfunction does not decay, so it marks invariant sets and is no slow variable",
+        ),
+        Some(second) if second.value.norm() < 0.02 => {
+            Some("every mode is gone after one flow, so nothing is slow")
         }
-        Some(second) if second.value.norm() < 0.02 => Some("every mode is gone after one flow, so nothing is slow"),
         Some(_) => None,
     }
 }
 
 fn doubt(job: &Job, solution: &Solution, mode: usize) -> String {
-    let (name, rate) = (format!("χ{}", mode + 1), number(solution.spectrum.rate(mode)));
+    let (name, rate) = (
+        format!("χ{}", mode + 1),
+        number(solution.spectrum.rate(mode)),
+    );
     match solution.uncertainty(mode) {
         part if part < 1.0 => format!(
             "{name} = {rate} is uncertain by {}, above the tolerance of {}",

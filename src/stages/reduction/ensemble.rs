@@ -46,14 +46,28 @@ impl Ensemble {
             let (band, gap) = foliation.band(&theta, BAND_POINTS);
             let empty = band.len() < BAND_POINTS / 20
                 || (foliation.slow.dimension() > 1 && reach.is_some_and(|reach| gap > reach));
-            let population = if empty { Vec::new() } else { populate(&band, BAND_POINTS) };
-            Ok(FiberSample { theta, population, whole: Increments::default(), early: Increments::default() })
+            let population = if empty {
+                Vec::new()
+            } else {
+                populate(&band, BAND_POINTS)
+            };
+            Ok(FiberSample {
+                theta,
+                population,
+                whole: Increments::default(),
+                early: Increments::default(),
+            })
         });
-        Ok(Self { fibers: fibers.collect::<Result<_, Failure>>()? })
+        Ok(Self {
+            fibers: fibers.collect::<Result<_, Failure>>()?,
+        })
     }
 
     pub fn populated(&self) -> usize {
-        self.fibers.iter().filter(|fiber| !fiber.population.is_empty()).count()
+        self.fibers
+            .iter()
+            .filter(|fiber| !fiber.population.is_empty())
+            .count()
     }
 
     pub fn counts(&self) -> Vec<u64> {
@@ -61,7 +75,12 @@ impl Ensemble {
     }
 
     pub fn affordable_flights(&self, study: &Study, steps: u64) -> f64 {
-        study.sampler.budget.flows(steps) / if study.job.system.is_deterministic() { 2.0 } else { 1.0 }
+        study.sampler.budget.flows(steps)
+            / if study.job.system.is_deterministic() {
+                2.0
+            } else {
+                1.0
+            }
     }
 
     /// Adds `counts[i]` increments over `steps` steps to fiber i.
@@ -74,16 +93,29 @@ impl Ensemble {
     ) -> Result<(), Failure> {
         // Chaos adds a fixed variance to an increment before it acts as noise. What is gained after a third of the
         // lag is free of that.
-        let lags = if study.job.system.is_deterministic() && steps >= 3 { vec![steps / 3, steps] } else { vec![steps] };
+        let lags = if study.job.system.is_deterministic() && steps >= 3 {
+            vec![steps / 3, steps]
+        } else {
+            vec![steps]
+        };
         let parts = counts.iter().sum::<u64>().div_ceil(FLIGHTS_AT_A_TIME);
         for part in 0..parts {
-            let counts: Vec<u64> =
-                counts.iter().map(|count| count * (part + 1) / parts - count * part / parts).collect();
-            for (&lag, increments) in lags.iter().zip(self.increments(study, foliation, &lags, &counts)?) {
+            let counts: Vec<u64> = counts
+                .iter()
+                .map(|count| count * (part + 1) / parts - count * part / parts)
+                .collect();
+            for (&lag, increments) in lags
+                .iter()
+                .zip(self.increments(study, foliation, &lags, &counts)?)
+            {
                 for (index, increment) in increments {
                     let fiber = &mut self.fibers[index];
-                    (if lag == steps { &mut fiber.whole } else { &mut fiber.early })
-                        .add(&increment, lag as f64 * foliation.scene.dt);
+                    (if lag == steps {
+                        &mut fiber.whole
+                    } else {
+                        &mut fiber.early
+                    })
+                    .add(&increment, lag as f64 * foliation.scene.dt);
                 }
             }
             study.sampler.expect_share(1.0 / (parts - part) as f64);
@@ -100,34 +132,60 @@ impl Ensemble {
         counts: &[u64],
     ) -> Result<Vec<Vec<(usize, Point)>>, Failure> {
         let (mut starts, mut owners) = (Vec::new(), Vec::new());
-        for (index, (fiber, &count)) in
-            self.fibers.iter().zip(counts).enumerate().filter(|(_, (fiber, _))| !fiber.population.is_empty())
+        for (index, (fiber, &count)) in self
+            .fibers
+            .iter()
+            .zip(counts)
+            .enumerate()
+            .filter(|(_, (fiber, _))| !fiber.population.is_empty())
         {
             starts.extend(Start::shared(&fiber.population, count));
             owners.extend(std::iter::repeat_n(index, count as usize));
         }
         let (held, dt) = (&foliation.scene.held, foliation.scene.dt);
         if study.job.system.is_deterministic() {
-            let burnt_in =
-                study.fly(dt, Flights { scatter: SCATTER, ..Flights::on(held, [lags[lags.len() / 2]]) }, &starts)?;
+            let burnt_in = study.fly(
+                dt,
+                Flights {
+                    scatter: SCATTER,
+                    ..Flights::on(held, [lags[lags.len() / 2]])
+                },
+                &starts,
+            )?;
             let (mut flights, mut back) = (0.., Vec::new());
             for same in owners.chunk_by(|a, b| a == b) {
                 study.sampler.resources.stop.check()?;
                 let fiber = foliation.fiber(&self.fibers[same[0]].theta);
-                let returned =
-                    flights.by_ref().take(same.len()).filter_map(|flight| fiber.project(&burnt_in.point(flight, 0)?));
+                let returned = flights
+                    .by_ref()
+                    .take(same.len())
+                    .filter_map(|flight| fiber.project(&burnt_in.point(flight, 0)?));
                 back.extend(returned.map(|point| (Start::single(point), same[0])));
             }
             (starts, owners) = back.into_iter().unzip();
         }
-        let intervals = lags.iter().scan(0, |before, &lag| Some(lag - std::mem::replace(before, lag)));
+        let intervals = lags
+            .iter()
+            .scan(0, |before, &lag| Some(lag - std::mem::replace(before, lag)));
         let records = study.fly(dt, Flights::on(held, intervals), &starts)?;
         let increment = |flight: usize, record: usize| {
-            let (start, end) = (self.fibers[owners[flight]].theta, foliation.slow.at(&records.point(flight, record)?));
-            Some((owners[flight], foliation.space.point(|k, axis| axis.difference(start[k], end[k]))))
+            let (start, end) = (
+                self.fibers[owners[flight]].theta,
+                foliation.slow.at(&records.point(flight, record)?),
+            );
+            Some((
+                owners[flight],
+                foliation
+                    .space
+                    .point(|k, axis| axis.difference(start[k], end[k])),
+            ))
         };
         Ok((0..lags.len())
-            .map(|record| (0..owners.len()).filter_map(|flight| increment(flight, record)).collect())
+            .map(|record| {
+                (0..owners.len())
+                    .filter_map(|flight| increment(flight, record))
+                    .collect()
+            })
             .collect())
     }
 }
@@ -137,7 +195,10 @@ impl Increments {
         (self.count, self.time) = (self.count + 1, time);
         for (k, step) in increment.iter().enumerate() {
             self.sums[k] += step;
-            self.products[k].iter_mut().zip(increment).for_each(|(sum, other)| *sum += step * other);
+            self.products[k]
+                .iter_mut()
+                .zip(increment)
+                .for_each(|(sum, other)| *sum += step * other);
         }
     }
 
@@ -154,18 +215,31 @@ impl FiberSample {
     /// The estimates and their standard errors, unless there are too few increments.
     pub fn coefficients(&self) -> Option<(Coefficients, Coefficients)> {
         let Self { whole, early, .. } = self;
-        let (count, time) = (Some(whole.count as f64).filter(|count| *count >= 4.0)?, whole.time - early.time);
-        let per_time = |drift: &dyn Fn(usize) -> f64, diffusion: &dyn Fn(usize, usize) -> f64| Coefficients {
-            drift: std::array::from_fn(|k| drift(k) / time),
-            diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / time)),
-        };
+        let (count, time) = (
+            Some(whole.count as f64).filter(|count| *count >= 4.0)?,
+            whole.time - early.time,
+        );
+        let per_time =
+            |drift: &dyn Fn(usize) -> f64, diffusion: &dyn Fn(usize, usize) -> f64| Coefficients {
+                drift: std::array::from_fn(|k| drift(k) / time),
+                diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / time)),
+            };
         let gained = |k: usize, l: usize| match whole.covariance(k, l) - early.covariance(k, l) {
             variance if k == l => variance.max(0.0),
             covariance => covariance,
         };
-        let errors = per_time(&|k| (whole.covariance(k, k).abs() / count).sqrt(), &|k, l| {
-            ((whole.covariance(k, k) * whole.covariance(l, l) + whole.covariance(k, l).powi(2)).abs() / count).sqrt()
-        });
-        Some((per_time(&|k| whole.mean(k) - early.mean(k), &gained), errors))
+        let errors = per_time(
+            &|k| (whole.covariance(k, k).abs() / count).sqrt(),
+            &|k, l| {
+                ((whole.covariance(k, k) * whole.covariance(l, l) + whole.covariance(k, l).powi(2))
+                    .abs()
+                    / count)
+                    .sqrt()
+            },
+        );
+        Some((
+            per_time(&|k| whole.mean(k) - early.mean(k), &gained),
+            errors,
+        ))
     }
 }

@@ -19,8 +19,11 @@ const SAMPLES: f64 = 2400.0;
 
 /// Beyond this, θ has relaxed or turned too far for its increments to show its drift and diffusion.
 pub fn longest(scene: &Scene) -> f64 {
-    let turning =
-        scene.eigenfunctions.iter().find(|function| function.rotates).map_or(0.0, |function| function.frequency);
+    let turning = scene
+        .eigenfunctions
+        .iter()
+        .find(|function| function.rotates)
+        .map_or(0.0, |function| function.frequency);
     LONGEST / median(scene.eigenfunctions.iter().map(|function| function.rate)).max(turning)
 }
 
@@ -33,23 +36,45 @@ pub fn choose(
 ) -> Result<(u64, Vec<(f64, f64)>), Failure> {
     let (scene, dt) = (foliation.scene, foliation.scene.dt);
     // Without noise the first third of the lag is taken off, and the middle of what is left comes later.
-    let longest = longest(scene) * if study.job.system.is_deterministic() { 0.75 } else { 1.0 };
-    let shortest = fast_rate.map_or(0.0, |rate| SHORTEST / rate).clamp(SHORTEST_PART * longest, longest);
+    let longest = longest(scene)
+        * if study.job.system.is_deterministic() {
+            0.75
+        } else {
+            1.0
+        };
+    let shortest = fast_rate
+        .map_or(0.0, |rate| SHORTEST / rate)
+        .clamp(SHORTEST_PART * longest, longest);
     let anchor = given.unwrap_or(longest);
-    let mut lags: Vec<u64> = (-9..=4).map(|power| steps_in(anchor * 2f64.sqrt().powi(power), dt)).collect();
+    let mut lags: Vec<u64> = (-9..=4)
+        .map(|power| steps_in(anchor * 2f64.sqrt().powi(power), dt))
+        .collect();
     lags.dedup();
 
-    let ensemble =
-        Ensemble::on(study, foliation, FIBER_QUANTILES.iter().map(|&fraction| foliation.quantile(fraction)), None)?;
-    let samples = (0.15 * ensemble.affordable_flights(study, lags[lags.len() - 1]) / FIBER_QUANTILES.len() as f64)
+    let ensemble = Ensemble::on(
+        study,
+        foliation,
+        FIBER_QUANTILES
+            .iter()
+            .map(|&fraction| foliation.quantile(fraction)),
+        None,
+    )?;
+    let samples = (0.15 * ensemble.affordable_flights(study, lags[lags.len() - 1])
+        / FIBER_QUANTILES.len() as f64)
         .clamp(48.0, SAMPLES);
     study.sampler.expect_share(0.1);
-    let increments = ensemble.increments(study, foliation, &lags, &[samples as u64; FIBER_QUANTILES.len()])?;
+    let increments = ensemble.increments(
+        study,
+        foliation,
+        &lags,
+        &[samples as u64; FIBER_QUANTILES.len()],
+    )?;
     let statistics = increments.iter().map(|increments| {
         let fibers = increments.chunk_by(|a, b| a.0 == b.0);
         let each: Vec<f64> = fibers
             .flat_map(|fiber| {
-                (0..foliation.slow.dimension()).map(|k| lilliefors(fiber.iter().map(|(_, step)| step[k]).collect()))
+                (0..foliation.slow.dimension())
+                    .map(|k| lilliefors(fiber.iter().map(|(_, step)| step[k]).collect()))
             })
             .collect();
         each.iter().sum::<f64>() / each.len() as f64
@@ -57,12 +82,20 @@ pub fn choose(
     let curve: Vec<(u64, f64)> = lags.into_iter().zip(statistics).collect();
 
     // A linear system is normal at every lag, and then the shortest has the least bias.
-    let allowed = || curve.iter().filter(|(lag, _)| (steps_in(shortest, dt)..=steps_in(longest, dt)).contains(lag));
+    let allowed = || {
+        curve
+            .iter()
+            .filter(|(lag, _)| (steps_in(shortest, dt)..=steps_in(longest, dt)).contains(lag))
+    };
     let least = allowed().fold(f64::INFINITY, |least, (_, statistic)| least.min(*statistic));
-    let chosen =
-        allowed().find(|(_, statistic)| *statistic <= least + 0.3 / samples.sqrt()).filter(|_| given.is_none());
+    let chosen = allowed()
+        .find(|(_, statistic)| *statistic <= least + 0.3 / samples.sqrt())
+        .filter(|_| given.is_none());
     Ok((
         chosen.map_or(steps_in(anchor, dt), |(lag, _)| *lag),
-        curve.iter().map(|&(lag, statistic)| (time_of(lag, dt), statistic)).collect(),
+        curve
+            .iter()
+            .map(|&(lag, statistic)| (time_of(lag, dt), statistic))
+            .collect(),
     ))
 }

@@ -49,8 +49,12 @@ pub fn run(
     let foliation = Foliation::new(scene, slow);
     let (steps, normality) = lag::choose(study, &foliation, fast_rate, settings.lag_time)?;
     let lattice = lattice(&foliation, settings);
-    let mut ensemble =
-        Ensemble::on(study, &foliation, (0..lattice.cells()).map(|cell| lattice.node(cell)), Some(lattice.spacing(0)))?;
+    let mut ensemble = Ensemble::on(
+        study,
+        &foliation,
+        (0..lattice.cells()).map(|cell| lattice.node(cell)),
+        Some(lattice.spacing(0)),
+    )?;
     let (fibers, lag_time) = (ensemble.populated().max(1) as f64, time_of(steps, scene.dt));
 
     let dt = STEP * lag::longest(scene);
@@ -61,7 +65,11 @@ pub fn run(
             .min(affordable / fibers) as u64)
             .max(8)
     });
-    study.sampler.expect_share(if settings.samples.is_some() { 0.95 } else { 0.15 });
+    study.sampler.expect_share(if settings.samples.is_some() {
+        0.95
+    } else {
+        0.15
+    });
     ensemble.measure(study, &foliation, steps, &vec![first; lattice.cells()])?;
     let mut model = ReducedModel::fit(&lattice, &ensemble, dt)?;
     let mut modes = Modes::of(study, &model, scene, lag_time)?;
@@ -78,8 +86,17 @@ pub fn run(
             modes = Modes::of(study, &model, scene, lag_time)?;
         }
     }
-    let samples = settings.samples.unwrap_or(((ensemble.counts().iter().sum::<u64>() as f64 / fibers) as u64).max(8));
-    let reduction = Reduction { model, modes, lag_time, samples, normality, ensemble };
+    let samples = settings
+        .samples
+        .unwrap_or(((ensemble.counts().iter().sum::<u64>() as f64 / fibers) as u64).max(8));
+    let reduction = Reduction {
+        model,
+        modes,
+        lag_time,
+        samples,
+        normality,
+        ensemble,
+    };
     reduction.compare_with_operator(study, scene);
     Ok(reduction)
 }
@@ -87,25 +104,42 @@ pub fn run(
 /// A grid whose nodes are the fibers.
 fn lattice(foliation: &Foliation, settings: &ReductionSettings) -> Grid {
     let dimension = foliation.slow.dimension();
-    let count = settings
-        .fibers
-        .map_or(FIBERS[dimension - 1], |fibers| ((fibers as f64).powf(1.0 / dimension as f64).round() as usize).max(2));
-    let (lows, highs) = (foliation.quantile(TAIL[dimension - 1]), foliation.quantile(1.0 - TAIL[dimension - 1]));
+    let count = settings.fibers.map_or(FIBERS[dimension - 1], |fibers| {
+        ((fibers as f64).powf(1.0 / dimension as f64).round() as usize).max(2)
+    });
+    let (lows, highs) = (
+        foliation.quantile(TAIL[dimension - 1]),
+        foliation.quantile(1.0 - TAIL[dimension - 1]),
+    );
     let axes = foliation.space.axes.iter().enumerate().map(|(k, axis)| {
-        let [first, last] = settings.range.unwrap_or([lows[k], highs[k].max(lows[k] + 1e-6)]);
+        let [first, last] = settings
+            .range
+            .unwrap_or([lows[k], highs[k].max(lows[k] + 1e-6)]);
         let margin = 0.5 * (last - first) / (count - 1) as f64;
         if axis.is_periodic() {
             axis.clone()
         } else {
-            Axis { low: first - margin, high: last + margin, ..axis.clone() }
+            Axis {
+                low: first - margin,
+                high: last + margin,
+                ..axis.clone()
+            }
         }
     });
-    Grid { window: Domain { axes: axes.collect() }, counts: vec![count; dimension] }
+    Grid {
+        window: Domain {
+            axes: axes.collect(),
+        },
+        counts: vec![count; dimension],
+    }
 }
 
 impl Reduction {
     pub fn slowest_rate(&self) -> (f64, f64) {
-        (self.modes.spectrum.rate(1), self.modes.errors(&self.ensemble.counts())[1])
+        (
+            self.modes.spectrum.rate(1),
+            self.modes.errors(&self.ensemble.counts())[1],
+        )
     }
 
     fn compare_with_operator(&self, study: &mut Study, scene: &Scene) {

@@ -23,14 +23,23 @@ const MOST_SLOW: usize = MAX_DIMENSION - 1;
 impl ReducedModel {
     /// A fiber with no data takes the coefficients of the nearest one that has some.
     pub(super) fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<Self, Failure> {
-        let measured: Vec<Option<Coefficients>> =
-            ensemble.fibers.iter().map(|fiber| Some(fiber.coefficients()?.0)).collect();
+        let measured: Vec<Option<Coefficients>> = ensemble
+            .fibers
+            .iter()
+            .map(|fiber| Some(fiber.coefficients()?.0))
+            .collect();
         let known = Support::filtered(lattice.clone(), |_, cell| measured[cell].is_some());
-        let coefficients =
-            (0..lattice.cells()).map(|cell| measured[known.cells[known.nearest(cell)] as usize]).collect::<Option<_>>();
-        let coefficients =
-            coefficients.ok_or(Failure::NoSpectrum("no level set of θ could be populated; check `reduction.range`"))?;
-        Ok(Self { lattice: lattice.clone(), coefficients, dt })
+        let coefficients = (0..lattice.cells())
+            .map(|cell| measured[known.cells[known.nearest(cell)] as usize])
+            .collect::<Option<_>>();
+        let coefficients = coefficients.ok_or(Failure::NoSpectrum(
+            "no level set of θ could be populated; check `reduction.range`",
+        ))?;
+        Ok(Self {
+            lattice: lattice.clone(),
+            coefficients,
+            dt,
+        })
     }
 
     pub fn dimension(&self) -> usize {
@@ -48,9 +57,18 @@ impl ReducedModel {
             // Counted from the node before the first, so that it is never negative.
             let position = (theta[k] - axis.low) * (f64::from(count) / axis.width()) + 0.5;
             let above = (position as u32).min(count);
-            let (weight, ends) =
-                (position - f64::from(above), if axis.is_periodic() { [count - 1, 0] } else { [0, count - 1] });
-            let (below, above) = (above.checked_sub(1).unwrap_or(ends[0]), if above < count { above } else { ends[1] });
+            let (weight, ends) = (
+                position - f64::from(above),
+                if axis.is_periodic() {
+                    [count - 1, 0]
+                } else {
+                    [0, count - 1]
+                },
+            );
+            let (below, above) = (
+                above.checked_sub(1).unwrap_or(ends[0]),
+                if above < count { above } else { ends[1] },
+            );
             sides[k] = [(below as usize, 1.0 - weight), (above as usize, weight)];
         }
         for corner in 0..1 << dimension {
@@ -84,16 +102,25 @@ impl ReducedModel {
     pub fn advance(&self, thetas: &mut [Point], dt: f64, steps: u64, rng: &mut impl Rng) {
         for _ in 0..steps {
             match self.dimension() {
-                1 => thetas.iter_mut().for_each(|theta| self.step::<1>(theta, dt, rng)),
-                2 => thetas.iter_mut().for_each(|theta| self.step::<2>(theta, dt, rng)),
-                _ => thetas.iter_mut().for_each(|theta| self.step::<MOST_SLOW>(theta, dt, rng)),
+                1 => thetas
+                    .iter_mut()
+                    .for_each(|theta| self.step::<1>(theta, dt, rng)),
+                2 => thetas
+                    .iter_mut()
+                    .for_each(|theta| self.step::<2>(theta, dt, rng)),
+                _ => thetas
+                    .iter_mut()
+                    .for_each(|theta| self.step::<MOST_SLOW>(theta, dt, rng)),
             }
         }
     }
 
     #[inline(always)]
     fn step<const M: usize>(&self, theta: &mut Point, dt: f64, rng: &mut impl Rng) {
-        let Coefficients { drift, diffusion: mut rest } = self.leading::<M>(&theta[..M]);
+        let Coefficients {
+            drift,
+            diffusion: mut rest,
+        } = self.leading::<M>(&theta[..M]);
         // Cholesky's factor, a column at a time, each with its own Wiener process.
         for (j, axis) in self.lattice.window.axes[..M].iter().enumerate() {
             let kick = (rest[j][j].max(0.0) * dt).sqrt() * standard_normal(rng);
@@ -105,7 +132,9 @@ impl ReducedModel {
             theta[j] = match theta[j] + drift[j] * dt + kick {
                 x if (axis.low..=axis.high).contains(&x) => x,
                 x if axis.is_periodic() => axis.confine(x),
-                x => axis.high - ((x - axis.low).rem_euclid(2.0 * axis.width()) - axis.width()).abs(),
+                x => {
+                    axis.high - ((x - axis.low).rem_euclid(2.0 * axis.width()) - axis.width()).abs()
+                }
             };
         }
     }

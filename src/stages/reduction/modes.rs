@@ -20,12 +20,19 @@ pub struct Modes {
 }
 
 impl Modes {
-    pub(super) fn of(study: &mut Study, model: &ReducedModel, scene: &Scene, lag_time: f64) -> Result<Self, Failure> {
+    pub(super) fn of(
+        study: &mut Study,
+        model: &ReducedModel,
+        scene: &Scene,
+        lag_time: f64,
+    ) -> Result<Self, Failure> {
         let grid = Grid {
             window: model.lattice.window.clone(),
             counts: vec![COUNTS[model.dimension() - 1]; model.dimension()],
         };
-        let coefficients: Vec<_> = (0..grid.cells()).map(|cell| model.at(&grid.node(cell))).collect();
+        let coefficients: Vec<_> = (0..grid.cells())
+            .map(|cell| model.at(&grid.node(cell)))
+            .collect();
         let shift = scene
             .eigenfunctions
             .iter()
@@ -43,9 +50,11 @@ impl Modes {
         // To first order, δμ = Σ l (δα·∇r + ½ δβ ∇²r).
         let spreads = spectrum.modes.iter().map(|mode| {
             let mut effects = vec![[(Complex64::ZERO, Complex64::ZERO); 4]; model.lattice.cells()];
-            for (cell, k) in (0..grid.cells()).flat_map(|cell| (0..grid.dimension()).map(move |k| (cell, k))) {
-                let [before, here, after] =
-                    [-1, 0, 1].map(|offset| mode.right[grid.neighbour(cell, k, offset).unwrap_or(cell)]);
+            for (cell, k) in
+                (0..grid.cells()).flat_map(|cell| (0..grid.dimension()).map(move |k| (cell, k)))
+            {
+                let [before, here, after] = [-1, 0, 1]
+                    .map(|offset| mode.right[grid.neighbour(cell, k, offset).unwrap_or(cell)]);
                 let (slope, bend) = (
                     (after - before) / (2.0 * grid.spacing(k)),
                     (after - 2.0 * here + before) / (2.0 * grid.spacing(k).powi(2)),
@@ -59,13 +68,18 @@ impl Modes {
             let spreads = effects.iter().enumerate().map(|(fiber, effects)| {
                 let beta = model.at(&model.lattice.node(fiber)).diffusion;
                 let variances = effects.iter().enumerate().map(|(k, (drift, diffusion))| {
-                    drift.re.powi(2) * beta[k][k] / lag_time + 2.0 * (diffusion.re * beta[k][k]).powi(2)
+                    drift.re.powi(2) * beta[k][k] / lag_time
+                        + 2.0 * (diffusion.re * beta[k][k]).powi(2)
                 });
                 variances.sum::<f64>().abs().sqrt()
             });
             spreads.collect()
         });
-        Ok(Self { spreads: spreads.collect(), grid, spectrum })
+        Ok(Self {
+            spreads: spreads.collect(),
+            grid,
+            spectrum,
+        })
     }
 
     pub(super) fn errors(&self, counts: &[u64]) -> Vec<f64> {
@@ -88,11 +102,19 @@ impl Modes {
                 self.spreads[mode][fiber] * self.spreads[mode].iter().sum::<f64>()
                     / (aim * self.spectrum.rate(mode)).powi(2)
             };
-            if counts[fiber] > 0 { for_mode(1).max(for_mode(2)).min(1e12) } else { 0.0 }
+            if counts[fiber] > 0 {
+                for_mode(1).max(for_mode(2)).min(1e12)
+            } else {
+                0.0
+            }
         };
-        let lacking: Vec<f64> =
-            (0..counts.len()).map(|fiber| (wanted(fiber) - counts[fiber] as f64).max(0.0)).collect();
+        let lacking: Vec<f64> = (0..counts.len())
+            .map(|fiber| (wanted(fiber) - counts[fiber] as f64).max(0.0))
+            .collect();
         let scale = (most / lacking.iter().sum::<f64>()).min(1.0);
-        lacking.iter().map(|lacking| (scale * lacking) as u64).collect()
+        lacking
+            .iter()
+            .map(|lacking| (scale * lacking) as u64)
+            .collect()
     }
 }

@@ -36,23 +36,34 @@ struct ReducedMode {
 
 impl Report {
     pub fn new(reduction: &Reduction) -> Self {
-        let (lattice, counts, spectrum) =
-            (&reduction.model.lattice, reduction.ensemble.counts(), &reduction.modes.spectrum);
+        let (lattice, counts, spectrum) = (
+            &reduction.model.lattice,
+            reduction.ensemble.counts(),
+            &reduction.modes.spectrum,
+        );
         // One interval cannot describe several slow variables, and a circle needs none.
         let has_range = lattice.dimension() == 1 && !lattice.window.axes[0].is_periodic();
         let settings = ReductionSettings {
             fibers: Some(lattice.cells()),
-            range: has_range.then(|| [0, lattice.cells() - 1].map(|fiber| lattice.node(fiber)[0].clamp(-4.0, 4.0))),
+            range: has_range.then(|| {
+                [0, lattice.cells() - 1].map(|fiber| lattice.node(fiber)[0].clamp(-4.0, 4.0))
+            }),
             samples: Some(reduction.samples),
             lag_time: Some(reduction.lag_time),
         };
-        let modes = spectrum.exponents.iter().zip(reduction.modes.errors(&counts));
+        let modes = spectrum
+            .exponents
+            .iter()
+            .zip(reduction.modes.errors(&counts));
         Self {
             settings,
             normality: reduction
                 .normality
                 .iter()
-                .map(|&(lag_time, statistic)| Normality { lag_time, statistic })
+                .map(|&(lag_time, statistic)| Normality {
+                    lag_time,
+                    statistic,
+                })
                 .collect(),
             spectrum: modes
                 .map(|(exponent, rate_error)| ReducedMode {
@@ -73,19 +84,40 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
         .add("statistic", reduction.normality.iter().map(|row| row.1));
 
     let dimension = reduction.model.dimension();
-    let rows: Vec<_> =
-        reduction.ensemble.fibers.iter().filter_map(|fiber| Some((fiber, fiber.coefficients()?))).collect();
+    let rows: Vec<_> = reduction
+        .ensemble
+        .fibers
+        .iter()
+        .filter_map(|fiber| Some((fiber, fiber.coefficients()?)))
+        .collect();
     let mut table = Table::default();
-    (0..dimension)
-        .for_each(|k| _ = table.add(indexed("theta", &[k], dimension), rows.iter().map(|(fiber, _)| fiber.theta[k])));
+    (0..dimension).for_each(|k| {
+        _ = table.add(
+            indexed("theta", &[k], dimension),
+            rows.iter().map(|(fiber, _)| fiber.theta[k]),
+        )
+    });
     for suffix in ["", "_error"] {
-        let values = || rows.iter().map(|(_, (value, error))| if suffix.is_empty() { value } else { error });
-        (0..dimension)
-            .for_each(|k| _ = table.add(indexed("drift", &[k], dimension) + suffix, values().map(|row| row.drift[k])));
+        let values = || {
+            rows.iter()
+                .map(|(_, (value, error))| if suffix.is_empty() { value } else { error })
+        };
+        (0..dimension).for_each(|k| {
+            _ = table.add(
+                indexed("drift", &[k], dimension) + suffix,
+                values().map(|row| row.drift[k]),
+            )
+        });
         for (k, l) in (0..dimension).flat_map(|k| (k..dimension).map(move |l| (k, l))) {
-            table.add(indexed("diffusion", &[k, l], dimension) + suffix, values().map(|row| row.diffusion[k][l]));
+            table.add(
+                indexed("diffusion", &[k, l], dimension) + suffix,
+                values().map(|row| row.diffusion[k][l]),
+            );
         }
     }
-    table.add_counts("samples", rows.iter().map(|(fiber, _)| fiber.whole.count as usize));
+    table.add_counts(
+        "samples",
+        rows.iter().map(|(fiber, _)| fiber.whole.count as usize),
+    );
     vec![("normality", normality), ("drift_diffusion", table)]
 }

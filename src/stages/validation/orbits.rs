@@ -39,23 +39,41 @@ pub fn full(
 ) -> Result<Vec<Orbit>, Failure> {
     let segment = ((SEGMENT_OPERATIONS / study.sampler.budget.operations(steps)) as usize / LANES)
         .clamp(1, MOST_SAMPLES_A_SEGMENT);
-    let mut orbits: Vec<Orbit> = starts.iter().map(|start| vec![foliation.slow.at(start)]).collect();
-    let mut alive: Vec<(usize, Start)> = starts.iter().copied().map(Start::single).enumerate().collect();
+    let mut orbits: Vec<Orbit> = starts
+        .iter()
+        .map(|start| vec![foliation.slow.at(start)])
+        .collect();
+    let mut alive: Vec<(usize, Start)> = starts
+        .iter()
+        .copied()
+        .map(Start::single)
+        .enumerate()
+        .collect();
     for done in (0..length).step_by(segment) {
         let samples = segment.min(length - done);
         let flights = Flights {
             scatter: if done == 0 { SCATTER } else { 0.0 },
             ..Flights::on(&foliation.scene.held, vec![steps; samples])
         };
-        study.sampler.expect_share(samples as f64 / (1.02 * length as f64 - done as f64));
-        let records =
-            study.fly(foliation.scene.dt, flights, &alive.iter().map(|(_, start)| *start).collect::<Vec<_>>())?;
-        let survivors = alive.iter().enumerate().filter_map(|(flight, &(orbit, _))| {
-            orbits[orbit].extend(
-                (0..samples).map_while(|record| records.point(flight, record)).map(|point| foliation.slow.at(&point)),
-            );
-            Some((orbit, Start::single(records.point(flight, samples - 1)?)))
-        });
+        study
+            .sampler
+            .expect_share(samples as f64 / (1.02 * length as f64 - done as f64));
+        let records = study.fly(
+            foliation.scene.dt,
+            flights,
+            &alive.iter().map(|(_, start)| *start).collect::<Vec<_>>(),
+        )?;
+        let survivors = alive
+            .iter()
+            .enumerate()
+            .filter_map(|(flight, &(orbit, _))| {
+                orbits[orbit].extend(
+                    (0..samples)
+                        .map_while(|record| records.point(flight, record))
+                        .map(|point| foliation.slow.at(&point)),
+                );
+                Some((orbit, Start::single(records.point(flight, samples - 1)?)))
+            });
         alive = survivors.collect();
     }
     Ok(orbits)
@@ -72,25 +90,47 @@ pub fn reduced(
 ) -> Result<Vec<Orbit>, Failure> {
     let (sample_time, substeps) = sampling;
     let dt = sample_time / substeps as f64;
-    let simulate = |starts: &[Point], mut rng: Xoshiro256PlusPlus, stop: &Stop| -> Result<Vec<Orbit>, Stopped> {
-        let confined = |start| model.lattice.window.point(|k, axis| axis.confine(foliation.slow.at(start)[k]));
+    let simulate = |starts: &[Point],
+                    mut rng: Xoshiro256PlusPlus,
+                    stop: &Stop|
+     -> Result<Vec<Orbit>, Stopped> {
+        let confined = |start| {
+            model
+                .lattice
+                .window
+                .point(|k, axis| axis.confine(foliation.slow.at(start)[k]))
+        };
         let mut thetas: Vec<Point> = starts.iter().map(confined).collect();
         let mut orbits: Vec<Orbit> = thetas.iter().map(|theta| vec![*theta]).collect();
         for _ in 0..length {
             for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
                 stop.check()?;
-                model.advance(&mut thetas, dt, STEPS_BETWEEN_CHECKS.min(substeps - done), &mut rng);
+                model.advance(
+                    &mut thetas,
+                    dt,
+                    STEPS_BETWEEN_CHECKS.min(substeps - done),
+                    &mut rng,
+                );
             }
-            orbits.iter_mut().zip(&thetas).for_each(|(orbit, theta)| orbit.push(*theta));
+            orbits
+                .iter_mut()
+                .zip(&thetas)
+                .for_each(|(orbit, theta)| orbit.push(*theta));
         }
         Ok(orbits)
     };
     let mut orbits = Vec::new();
     for group in starts.chunks(2 * REDUCED_AT_A_TIME) {
-        let ((first, second), [one, other]) = (group.split_at(group.len() / 2), [(); 2].map(|()| study.sampler.rng()));
+        let ((first, second), [one, other]) = (
+            group.split_at(group.len() / 2),
+            [(); 2].map(|()| study.sampler.rng()),
+        );
         orbits.extend(study.sampler.remember(|resources| {
             let stop = &resources.stop;
-            let (first, second) = resources.join(|| simulate(first, one, stop), || simulate(second, other, stop));
+            let (first, second) = resources.join(
+                || simulate(first, one, stop),
+                || simulate(second, other, stop),
+            );
             Ok(first?.into_iter().chain(second?).collect::<Vec<Orbit>>())
         })?);
     }

@@ -37,7 +37,14 @@ struct OrbitStatistics {
 
 impl Report {
     pub fn new(validation: &Validation) -> Self {
-        let Validation { duration, sample_time, reduced_dt, wells, agrees, .. } = *validation;
+        let Validation {
+            duration,
+            sample_time,
+            reduced_dt,
+            wells,
+            agrees,
+            ..
+        } = *validation;
         let settings = ValidationSettings {
             duration: Some(duration),
             sample_time: Some(sample_time),
@@ -55,13 +62,17 @@ impl Report {
 
 impl OrbitStatistics {
     fn new(statistics: &Statistics) -> Self {
-        let (switching, correlation) = (statistics.switching.as_ref(), statistics.correlation_times[0]);
+        let (switching, correlation) = (
+            statistics.switching.as_ref(),
+            statistics.correlation_times[0],
+        );
         let mean = switching.and_then(|switching| switching.mean_time);
         Self {
             switches: switching.map(|switching| switching.switches),
             mean_switching_time: mean.map(|time| time.value),
             mean_switching_time_error: mean.map(|time| time.error),
-            fitted_switching_time: switching.and_then(|switching| fit_exponential(&switching.survival)),
+            fitted_switching_time: switching
+                .and_then(|switching| fit_exponential(&switching.survival)),
             correlation_time: correlation.map(|time| time.value),
             correlation_time_error: correlation.map(|time| time.error),
         }
@@ -70,21 +81,42 @@ impl OrbitStatistics {
 
 pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
     let models = [("full", &validation.full), ("reduced", &validation.reduced)];
-    let (length, dimension) = (validation.full.example.len(), validation.full.correlation_times.len());
+    let (length, dimension) = (
+        validation.full.example.len(),
+        validation.full.correlation_times.len(),
+    );
     let shown = || (0..length).step_by(length.div_ceil(ORBIT_ROWS).max(1));
     let mut orbit = Table::default();
-    orbit.add("time", shown().map(|sample| sample as f64 * validation.sample_time));
-    for ((name, statistics), k) in models.iter().flat_map(|model| (0..dimension).map(move |k| (model, k))) {
-        orbit.add(indexed(name, &[k], dimension), shown().map(|sample| statistics.example[sample][k]));
+    orbit.add(
+        "time",
+        shown().map(|sample| sample as f64 * validation.sample_time),
+    );
+    for ((name, statistics), k) in models
+        .iter()
+        .flat_map(|model| (0..dimension).map(move |k| (model, k)))
+    {
+        orbit.add(
+            indexed(name, &[k], dimension),
+            shown().map(|sample| statistics.example[sample][k]),
+        );
     }
 
     let waits = || {
         models.iter().flat_map(|(name, statistics)| {
-            statistics.switching.iter().flat_map(|switching| &switching.survival).map(move |wait| (name, wait))
+            statistics
+                .switching
+                .iter()
+                .flat_map(|switching| &switching.survival)
+                .map(move |wait| (name, wait))
         })
     };
     let mut switching = Table::default();
-    switching.columns.push(("model".to_owned(), Column::Text(waits().map(|(name, _)| name.to_string()).collect())));
-    switching.add("time", waits().map(|(_, wait)| wait.0)).add("cumulative_hazard", waits().map(|(_, wait)| wait.1));
+    switching.columns.push((
+        "model".to_owned(),
+        Column::Text(waits().map(|(name, _)| name.to_string()).collect()),
+    ));
+    switching
+        .add("time", waits().map(|(_, wait)| wait.0))
+        .add("cumulative_hazard", waits().map(|(_, wait)| wait.1));
     vec![("orbit", orbit), ("switching_times", switching)]
 }

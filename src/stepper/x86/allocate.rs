@@ -6,20 +6,33 @@ use super::{Interleaving, Width};
 use crate::stepper::kernel::FIRST_SCRATCH_ROW;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
-pub fn assemble(program: &Program, Interleaving { width, chains, run, lag }: Interleaving) -> Assembly {
+pub fn assemble(
+    program: &Program,
+    Interleaving {
+        width,
+        chains,
+        run,
+        lag,
+    }: Interleaving,
+) -> Assembly {
     let length = program.instructions.len();
     // Chains share constants and nothing else.
     let copy = |value: Value, chain: usize| match program.instructions[value] {
         Instruction::Constant(_) => value,
         _ => chain * length + value,
     };
-    let computed: Vec<Value> =
-        (0..length).filter(|&value| !program.instructions[value].operands().is_empty()).collect();
-    let mut turns: Vec<(usize, usize)> =
-        (0..chains).flat_map(|chain| (0..computed.len()).map(move |at| (chain, at))).collect();
+    let computed: Vec<Value> = (0..length)
+        .filter(|&value| !program.instructions[value].operands().is_empty())
+        .collect();
+    let mut turns: Vec<(usize, usize)> = (0..chains)
+        .flat_map(|chain| (0..computed.len()).map(move |at| (chain, at)))
+        .collect();
     turns.sort_by_key(|&(chain, at)| (at + chain * lag) / run);
     let order = turns.into_iter().map(|(chain, at)| {
-        (copy(computed[at], chain), program.instructions[computed[at]].renumbered(|operand| copy(operand, chain)))
+        (
+            copy(computed[at], chain),
+            program.instructions[computed[at]].renumbered(|operand| copy(operand, chain)),
+        )
     });
     let order: Vec<(Value, Instruction)> = order.collect();
 
@@ -37,9 +50,14 @@ pub fn assemble(program: &Program, Interleaving { width, chains, run, lag }: Int
             carries.push((copy(value, chain), allocator.encoder.in_block(row, chain)));
         }
     }
-    carries.iter().for_each(|&(value, _)| allocator.uses[value].push(order.len()));
+    carries
+        .iter()
+        .for_each(|&(value, _)| allocator.uses[value].push(order.len()));
     for (at, (_, instruction)) in order.iter().enumerate().rev() {
-        instruction.operands().iter().for_each(|&operand| allocator.uses[operand].push(at));
+        instruction
+            .operands()
+            .iter()
+            .for_each(|&operand| allocator.uses[operand].push(at));
     }
     for (value, instruction) in order {
         allocator.compute(value, instruction);
@@ -76,18 +94,26 @@ impl Allocator {
     }
 
     fn register_of(&self, value: Value) -> Option<Register> {
-        self.held.iter().position(|&held| held == Some(value)).map(|register| register as Register)
+        self.held
+            .iter()
+            .position(|&held| held == Some(value))
+            .map(|register| register as Register)
     }
 
     fn place(&self, value: Value) -> Place {
-        self.register_of(value)
-            .map_or_else(|| Place::Memory(self.homes[value].expect("a live value is somewhere")), Place::Register)
+        self.register_of(value).map_or_else(
+            || Place::Memory(self.homes[value].expect("a live value is somewhere")),
+            Place::Register,
+        )
     }
 
     fn spill(&mut self, value: Value, register: Register) {
         let slot = self.free_slots.pop().unwrap_or_else(|| {
             self.slots += 1;
-            self.encoder.in_block(FIRST_SCRATCH_ROW + (self.slots - 1) / self.chains, (self.slots - 1) % self.chains)
+            self.encoder.in_block(
+                FIRST_SCRATCH_ROW + (self.slots - 1) / self.chains,
+                (self.slots - 1) % self.chains,
+            )
         });
         self.encoder.store(slot, register);
         (self.homes[value], self.spilled[value]) = (Some(slot), true);
@@ -95,13 +121,19 @@ impl Allocator {
 
     /// An empty register; none of `keep` is evicted for it.
     fn vacate(&mut self, keep: &[Value]) -> Register {
-        let distance =
-            |held: Option<Value>| held.and_then(|value| self.uses[value].last().copied()).unwrap_or(usize::MAX);
-        let candidates =
-            (0..self.held.len()).filter(|&register| self.held[register].is_none_or(|value| !keep.contains(&value)));
-        let register =
-            candidates.max_by_key(|&register| distance(self.held[register])).expect("at most three are kept");
-        if let Some(value) = self.held[register].take().filter(|&value| self.homes[value].is_none()) {
+        let distance = |held: Option<Value>| {
+            held.and_then(|value| self.uses[value].last().copied())
+                .unwrap_or(usize::MAX)
+        };
+        let candidates = (0..self.held.len())
+            .filter(|&register| self.held[register].is_none_or(|value| !keep.contains(&value)));
+        let register = candidates
+            .max_by_key(|&register| distance(self.held[register]))
+            .expect("at most three are kept");
+        if let Some(value) = self.held[register]
+            .take()
+            .filter(|&value| self.homes[value].is_none())
+        {
             self.spill(value, register as Register);
         }
         register as Register
@@ -118,18 +150,26 @@ impl Allocator {
 
     /// The register of an operand that is not needed after this instruction.
     fn dying(&self, value: Value) -> Option<Register> {
-        self.register_of(value).filter(|_| self.uses[value].is_empty())
+        self.register_of(value)
+            .filter(|_| self.uses[value].is_empty())
     }
 
     fn target(&mut self, operands: &[Value]) -> Register {
-        operands.iter().find_map(|&operand| self.dying(operand)).unwrap_or_else(|| self.vacate(operands))
+        operands
+            .iter()
+            .find_map(|&operand| self.dying(operand))
+            .unwrap_or_else(|| self.vacate(operands))
     }
 
     fn compute(&mut self, value: Value, instruction: Instruction) {
         let operands = instruction.operands();
-        operands.iter().for_each(|&operand| _ = self.uses[operand].pop());
+        operands
+            .iter()
+            .for_each(|&operand| _ = self.uses[operand].pop());
         let target = match instruction {
-            Instruction::Input(_) | Instruction::Constant(_) => unreachable!("these start in memory"),
+            Instruction::Input(_) | Instruction::Constant(_) => {
+                unreachable!("these start in memory")
+            }
             Instruction::Unary(op, a) => {
                 let (a, target) = (self.in_register(a, operands), self.target(operands));
                 self.encoder.unary(op, target, a);
@@ -138,27 +178,42 @@ impl Allocator {
             Instruction::Binary(op, [a, b]) => {
                 let commutes = matches!(
                     op,
-                    Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Xor | Binary::IntegerAdd
+                    Binary::Add
+                        | Binary::Mul
+                        | Binary::And
+                        | Binary::Or
+                        | Binary::Xor
+                        | Binary::IntegerAdd
                 );
-                let (a, b) = if commutes && self.register_of(a).is_none() && self.register_of(b).is_some() {
-                    (b, a)
-                } else {
-                    (a, b)
-                };
+                let (a, b) =
+                    if commutes && self.register_of(a).is_none() && self.register_of(b).is_some() {
+                        (b, a)
+                    } else {
+                        (a, b)
+                    };
                 let (a, target) = (self.in_register(a, operands), self.target(operands));
                 self.encoder.binary(op, target, a, self.place(b));
                 target
             }
             Instruction::MulAdd { negated, operands } => self.mul_add(negated, operands),
             Instruction::Select([mask, set, clear]) => {
-                let (mask, clear) = (self.in_register(mask, operands), self.in_register(clear, operands));
+                let (mask, clear) = (
+                    self.in_register(mask, operands),
+                    self.in_register(clear, operands),
+                );
                 let target = self.target(operands);
                 self.encoder.select(target, mask, self.place(set), clear);
                 target
             }
         };
-        for &operand in operands.iter().filter(|&&operand| self.uses[operand].is_empty()) {
-            self.held.iter_mut().filter(|held| **held == Some(operand)).for_each(|held| *held = None);
+        for &operand in operands
+            .iter()
+            .filter(|&&operand| self.uses[operand].is_empty())
+        {
+            self.held
+                .iter_mut()
+                .filter(|held| **held == Some(operand))
+                .for_each(|held| *held = None);
             if std::mem::take(&mut self.spilled[operand]) {
                 self.free_slots.extend(self.homes[operand].take());
             }
@@ -168,12 +223,17 @@ impl Allocator {
 
     /// A fused multiply-add overwrites one of its operands: a dying one if there is one, else a copy of the addend.
     fn mul_add(&mut self, negated: bool, operands @ [a, b, c]: [Value; 3]) -> Register {
-        let (a, b) = if self.dying(b).is_some() || self.register_of(a).is_none() { (b, a) } else { (a, b) };
+        let (a, b) = if self.dying(b).is_some() || self.register_of(a).is_none() {
+            (b, a)
+        } else {
+            (a, b)
+        };
         if let (Some(target), None) = (self.dying(a), self.dying(c)) {
             if self.register_of(b).is_none() {
                 self.in_register(c, &operands);
             }
-            self.encoder.multiply_then_add(negated, target, self.place(b), self.place(c));
+            self.encoder
+                .multiply_then_add(negated, target, self.place(b), self.place(c));
             return target;
         }
         let a = self.in_register(a, &operands);

@@ -113,7 +113,10 @@ impl Encoder {
     pub fn in_block(&mut self, row: usize, chain: usize) -> Address {
         assert!(chain < self.chains);
         self.rows = self.rows.max(row + 1);
-        Address(ROWS, row * size_of::<Row>() + chain * self.width.lanes() * size_of::<u64>())
+        Address(
+            ROWS,
+            row * size_of::<Row>() + chain * self.width.lanes() * size_of::<u64>(),
+        )
     }
 
     pub fn constant(&mut self, vector: Vector) -> Address {
@@ -131,7 +134,11 @@ impl Encoder {
 
     pub fn store(&mut self, address: Address, source: Register) {
         let opcode = self.pick([VEX_Vmovapd_ymmm256_ymm, EVEX_Vmovapd_zmmm512_k1z_zmm]);
-        self.emit(Instruction::with2(opcode, address.operand(), self.name(source)));
+        self.emit(Instruction::with2(
+            opcode,
+            address.operand(),
+            self.name(source),
+        ));
     }
 
     fn three(&mut self, opcodes: Opcodes, target: Register, a: Register, b: Place) {
@@ -142,36 +149,86 @@ impl Encoder {
         /// Round down, and raise no exception.
         const FLOOR: u8 = 9;
         let (opcodes, immediate) = match op {
-            Unary::Floor => ([VEX_Vroundpd_ymm_ymmm256_imm8, EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae], FLOOR),
-            Unary::ShiftLeft(bits) => ([VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8], bits),
-            Unary::ShiftRight(bits) => ([VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8], bits),
+            Unary::Floor => (
+                [
+                    VEX_Vroundpd_ymm_ymmm256_imm8,
+                    EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae,
+                ],
+                FLOOR,
+            ),
+            Unary::ShiftLeft(bits) => (
+                [VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8],
+                bits,
+            ),
+            Unary::ShiftRight(bits) => (
+                [VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8],
+                bits,
+            ),
             Unary::Sqrt => {
-                let opcode = self.pick([VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er]);
+                let opcode =
+                    self.pick([VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er]);
                 return self.emit(Instruction::with2(opcode, self.name(target), self.name(a)));
             }
             Unary::Lookup(table) => {
                 // AVX-512 selects by four bits, so the table stands twice.
                 let entry = |k: usize| u64::from(table[k % table.len()]);
-                let table = self.constant(Vector(std::array::from_fn(|k| entry(2 * k + 1) << 32 | entry(2 * k))));
-                let opcodes = [VEX_Vpermps_ymm_ymm_ymmm256, EVEX_Vpermps_zmm_k1z_zmm_zmmm512b32];
+                let table = self.constant(Vector(std::array::from_fn(|k| {
+                    entry(2 * k + 1) << 32 | entry(2 * k)
+                })));
+                let opcodes = [
+                    VEX_Vpermps_ymm_ymm_ymmm256,
+                    EVEX_Vpermps_zmm_k1z_zmm_zmmm512b32,
+                ];
                 return self.three(opcodes, target, a, Place::Memory(table));
             }
         };
-        self.emit(Instruction::with3(self.pick(opcodes), self.name(target), self.name(a), u32::from(immediate)));
+        self.emit(Instruction::with3(
+            self.pick(opcodes),
+            self.name(target),
+            self.name(a),
+            u32::from(immediate),
+        ));
     }
 
     pub fn binary(&mut self, op: Binary, target: Register, a: Register, b: Place) {
         let opcodes = match op {
-            Binary::Add => [VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er],
-            Binary::Sub => [VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er],
-            Binary::Mul => [VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er],
-            Binary::Div => [VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er],
-            Binary::Min => [VEX_Vminpd_ymm_ymm_ymmm256, EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae],
-            Binary::Max => [VEX_Vmaxpd_ymm_ymm_ymmm256, EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae],
-            Binary::And => [VEX_Vandpd_ymm_ymm_ymmm256, EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64],
+            Binary::Add => [
+                VEX_Vaddpd_ymm_ymm_ymmm256,
+                EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er,
+            ],
+            Binary::Sub => [
+                VEX_Vsubpd_ymm_ymm_ymmm256,
+                EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er,
+            ],
+            Binary::Mul => [
+                VEX_Vmulpd_ymm_ymm_ymmm256,
+                EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er,
+            ],
+            Binary::Div => [
+                VEX_Vdivpd_ymm_ymm_ymmm256,
+                EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er,
+            ],
+            Binary::Min => [
+                VEX_Vminpd_ymm_ymm_ymmm256,
+                EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae,
+            ],
+            Binary::Max => [
+                VEX_Vmaxpd_ymm_ymm_ymmm256,
+                EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae,
+            ],
+            Binary::And => [
+                VEX_Vandpd_ymm_ymm_ymmm256,
+                EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64,
+            ],
             Binary::Or => [VEX_Vorpd_ymm_ymm_ymmm256, EVEX_Vorpd_zmm_k1z_zmm_zmmm512b64],
-            Binary::Xor => [VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64],
-            Binary::IntegerAdd => [VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64],
+            Binary::Xor => [
+                VEX_Vxorpd_ymm_ymm_ymmm256,
+                EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64,
+            ],
+            Binary::IntegerAdd => [
+                VEX_Vpaddq_ymm_ymm_ymmm256,
+                EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64,
+            ],
             Binary::Equal => return self.compare(0, target, a, b),
             Binary::Less => return self.compare(1, target, a, b),
             Binary::LessEq => return self.compare(2, target, a, b),
@@ -183,7 +240,9 @@ impl Encoder {
     fn compare(&mut self, predicate: u32, target: Register, a: Register, b: Place) {
         let (target, a) = (self.name(target), self.name(a));
         if self.width == Width::Avx2 {
-            return self.emit(with_place!(self.with4(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, target, a; b; predicate)));
+            return self.emit(
+                with_place!(self.with4(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, target, a; b; predicate)),
+            );
         }
         self.emit(with_place!(self.with4(EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae, MASK, a; b; predicate)));
         self.emit(Instruction::with2(EVEX_Vpmovm2q_zmm_kr, target, MASK));
@@ -191,23 +250,47 @@ impl Encoder {
 
     /// target = target ± a·b.
     pub fn add_product(&mut self, negated: bool, target: Register, a: Register, b: Place) {
-        let adding = [VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er];
-        let subtracting = [VEX_Vfnmadd231pd_ymm_ymm_ymmm256, EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er];
+        let adding = [
+            VEX_Vfmadd231pd_ymm_ymm_ymmm256,
+            EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er,
+        ];
+        let subtracting = [
+            VEX_Vfnmadd231pd_ymm_ymm_ymmm256,
+            EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er,
+        ];
         self.three(if negated { subtracting } else { adding }, target, a, b);
     }
 
     /// target = addend ± target·factor. One of the two must be in a register.
-    pub fn multiply_then_add(&mut self, negated: bool, target: Register, factor: Place, addend: Place) {
+    pub fn multiply_then_add(
+        &mut self,
+        negated: bool,
+        target: Register,
+        factor: Place,
+        addend: Place,
+    ) {
         let (adding, subtracting, a, b) = match (factor, addend) {
             (Place::Register(factor), _) => (
-                [VEX_Vfmadd213pd_ymm_ymm_ymmm256, EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er],
-                [VEX_Vfnmadd213pd_ymm_ymm_ymmm256, EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er],
+                [
+                    VEX_Vfmadd213pd_ymm_ymm_ymmm256,
+                    EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er,
+                ],
+                [
+                    VEX_Vfnmadd213pd_ymm_ymm_ymmm256,
+                    EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er,
+                ],
                 factor,
                 addend,
             ),
             (_, Place::Register(addend)) => (
-                [VEX_Vfmadd132pd_ymm_ymm_ymmm256, EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er],
-                [VEX_Vfnmadd132pd_ymm_ymm_ymmm256, EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er],
+                [
+                    VEX_Vfmadd132pd_ymm_ymm_ymmm256,
+                    EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er,
+                ],
+                [
+                    VEX_Vfnmadd132pd_ymm_ymm_ymmm256,
+                    EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er,
+                ],
                 addend,
                 factor,
             ),
@@ -222,7 +305,8 @@ impl Encoder {
             return self.emit(with_place!(self.with4(VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, target, clear; set; mask)));
         }
         self.emit(Instruction::with2(EVEX_Vpmovq2m_kr_zmm, MASK, mask));
-        let mut blend = with_place!(self.with3(EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, target, clear; set));
+        let mut blend =
+            with_place!(self.with3(EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, target, clear; set));
         blend.iter_mut().for_each(|blend| blend.set_op_mask(MASK));
         self.emit(blend);
     }

@@ -33,7 +33,10 @@ impl Code {
 
     pub fn run(&self, block: &mut Block, passes: u64) {
         type Entry = unsafe extern "sysv64" fn(*mut u64, *const Vector, u64);
-        assert!(passes > 0, "the loop tests its counter after the first pass");
+        assert!(
+            passes > 0,
+            "the loop tests its counter after the first pass"
+        );
         block.reserve(self.rows);
         // SAFETY: `encode` emits one function of this signature at offset 0, and `text` keeps it mapped.
         let entry: Entry = unsafe { std::mem::transmute(self.text.as_ptr()) };

@@ -21,7 +21,9 @@ impl Width {
     pub fn is_available(self) -> bool {
         match self {
             Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
-            Self::Avx512 => is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
+            Self::Avx512 => {
+                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")
+            }
         }
     }
 
@@ -52,12 +54,37 @@ const LONGEST_TUNED: usize = 2500;
 pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let operations = program.operations();
     if operations > LONGEST_TUNED || operations == 0 {
-        return compile_with(program, Interleaving { width, chains: 2, run: 1, lag: 0 });
+        return compile_with(
+            program,
+            Interleaving {
+                width,
+                chains: 2,
+                run: 1,
+                lag: 0,
+            },
+        );
     }
     let per_step = operations.div_ceil(program.steps as usize);
-    let counts = [2, 3, 4, 6].into_iter().filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
-    let orders = [(1, 0), (4, 0), (8, 0), (per_step, 0), (1, per_step / 8), (1, per_step / 4), (1, per_step / 2)];
-    let shapes = counts.flat_map(|chains| orders.map(|(run, lag)| Interleaving { width, chains, run, lag }));
+    let counts = [2, 3, 4, 6]
+        .into_iter()
+        .filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
+    let orders = [
+        (1, 0),
+        (4, 0),
+        (8, 0),
+        (per_step, 0),
+        (1, per_step / 8),
+        (1, per_step / 4),
+        (1, per_step / 2),
+    ];
+    let shapes = counts.flat_map(|chains| {
+        orders.map(|(run, lag)| Interleaving {
+            width,
+            chains,
+            run,
+            lag,
+        })
+    });
     let candidates: Option<Vec<Code>> = shapes.map(|shape| compile_with(program, shape)).collect();
     let (candidates, mut block) = (candidates?, Block::default());
     let mut best = vec![Duration::MAX; candidates.len()];
@@ -69,9 +96,16 @@ pub fn compile(program: &Program, width: Width) -> Option<Code> {
             *best = start.elapsed().min(*best);
         }
     }
-    candidates.into_iter().zip(best).min_by_key(|(_, time)| *time).map(|(code, _)| code)
+    candidates
+        .into_iter()
+        .zip(best)
+        .min_by_key(|(_, time)| *time)
+        .map(|(code, _)| code)
 }
 
 pub fn compile_with(program: &Program, interleaving: Interleaving) -> Option<Code> {
-    interleaving.width.is_available().then(|| Code::map(allocate::assemble(program, interleaving)))?
+    interleaving
+        .width
+        .is_available()
+        .then(|| Code::map(allocate::assemble(program, interleaving)))?
 }
