@@ -20,7 +20,7 @@ pub struct Eigenpair {
     pub residual: f64,
 }
 
-pub struct Search<'a> {
+pub struct Eigenproblem<'a> {
     pub size: usize,
     pub wanted: usize,
     /// Eigenvalues of low rank are wanted. Conjugates must have the same.
@@ -42,9 +42,9 @@ const CHUNK: usize = 1024;
 
 type Product<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
-impl Search<'_> {
+impl Eigenproblem<'_> {
     /// The wanted eigenpairs by rising rank, with each conjugate pair whole and its upper member first.
-    pub fn run(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {
+    pub fn solve(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {
         let wanted = (self.wanted + 1).min(self.size);
         let mut krylov = Krylov::new(self.size, (2 * wanted + 14).min(self.size));
         let (mut products, mut confirm_after, mut found) = (0, 0, Vec::new());

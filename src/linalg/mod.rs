@@ -11,7 +11,7 @@ mod transient;
 mod vectors;
 
 pub use banded::BandedLu;
-pub use krylov::{Eigenpair, Search, by_modulus};
+pub use krylov::{Eigenpair, Eigenproblem, by_modulus};
 pub use modes::{Mode, pair_up, whole_pairs};
 pub use schur::dense_eigenvalues;
 pub use sparse::{Matrix, MatrixBuilder, multiply, multiply_transposed, row, strong_components};

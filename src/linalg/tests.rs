@@ -20,8 +20,8 @@ fn matrix(size: usize, entries: impl Fn(usize) -> Vec<(usize, f64)>) -> Matrix {
     builder.finish()
 }
 
-fn search(size: usize, wanted: usize, stop: &Stop) -> Search<'_> {
-    Search {
+fn problem(size: usize, wanted: usize, stop: &Stop) -> Eigenproblem<'_> {
+    Eigenproblem {
         size,
         wanted,
         rank: &by_modulus,
@@ -32,8 +32,8 @@ fn search(size: usize, wanted: usize, stop: &Stop) -> Search<'_> {
 }
 
 fn leading(matrix: &Matrix, wanted: usize) -> Vec<Eigenpair> {
-    search(matrix.rows(), wanted, &Stop::default())
-        .run(&|x, y| multiply(matrix, x, y))
+    problem(matrix.rows(), wanted, &Stop::default())
+        .solve(&|x, y| multiply(matrix, x, y))
         .unwrap()
 }
 
@@ -76,8 +76,8 @@ fn modes_of_the_core_extend_to_modes_of_the_whole() {
     });
     assert!(Core::of(&whole, 51..150).is_none());
     let (core, stop) = (Core::of(&whole, 50..51).unwrap(), Stop::default());
-    let lefts = search(50, 5, &stop)
-        .run(&|x, y| multiply_transposed(&core.matrix, x, y))
+    let lefts = problem(50, 5, &stop)
+        .solve(&|x, y| multiply_transposed(&core.matrix, x, y))
         .unwrap();
     for mode in pair_up(leading(&core.matrix, 5), &lefts) {
         let Mode {
@@ -114,8 +114,8 @@ fn a_conjugate_pair_is_never_cut() {
 #[test]
 fn repeated_eigenvalues_come_with_their_multiplicity_and_dual_vectors() {
     let (walk, stop) = (ring(120, 0.25, 0.25), Stop::default());
-    let lefts = search(120, 7, &stop)
-        .run(&|x, y| multiply_transposed(&walk, x, y))
+    let lefts = problem(120, 7, &stop)
+        .solve(&|x, y| multiply_transposed(&walk, x, y))
         .unwrap();
     let modes = pair_up(leading(&walk, 7), &lefts);
     for (k, mode) in modes.iter().enumerate() {
@@ -149,14 +149,14 @@ fn degenerate_matrices_end_with_the_right_values() {
 #[test]
 fn a_hopeless_search_ends_with_large_residuals_and_a_stopped_one_at_once() {
     let (cycle, stop) = (ring(3000, 1.0, 0.0), Stop::default());
-    let short = Search {
+    let short = Eigenproblem {
         most_products: 200,
-        ..search(3000, 4, &stop)
+        ..problem(3000, 4, &stop)
     };
-    assert!(short.run(&|x, y| multiply(&cycle, x, y)).unwrap()[0].residual > 1e-4);
+    assert!(short.solve(&|x, y| multiply(&cycle, x, y)).unwrap()[0].residual > 1e-4);
     stop.request();
     assert_eq!(
-        short.run(&|x, y| multiply(&cycle, x, y)).unwrap_err(),
+        short.solve(&|x, y| multiply(&cycle, x, y)).unwrap_err(),
         Stopped
     );
 }

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::spectrum::{Spectrum, find_modes};
 use crate::grid::{Boundary, Grid};
-use crate::linalg::{BandedLu, Matrix, MatrixBuilder, Mode, Search, whole_pairs};
+use crate::linalg::{BandedLu, Eigenproblem, Matrix, MatrixBuilder, Mode, whole_pairs};
 use crate::sampling::{Failure, Resources, Sampler};
 use crate::stats::Moments;
 use crate::stepper::Coefficients;
@@ -167,7 +167,7 @@ fn inverted_modes(
         let rank = exponent.re.abs() + shift * (exponent.im / (10.0 * shift)).powi(6);
         if rank.is_nan() { f64::MAX } else { rank }
     };
-    let search = Search {
+    let problem = Eigenproblem {
         size: matrix.rows(),
         wanted,
         rank: &rank,
@@ -175,7 +175,7 @@ fn inverted_modes(
         most_products: 400,
         stop: &resources.stop,
     };
-    find_modes(resources, &search, |transposed, x, y| {
+    find_modes(resources, &problem, |transposed, x, y| {
         factors.solve(transposed, x, y)
     })
 }

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::linalg::{
-    Core, Matrix, Mode, Search, by_modulus, multiply, multiply_transposed, pair_up, row,
+    Core, Eigenproblem, Matrix, Mode, by_modulus, multiply, multiply_transposed, pair_up, row,
 };
 use crate::sampling::{Failure, Resources, Sampler};
 
@@ -34,12 +34,12 @@ pub struct Spectrum {
 /// Right and left eigenvectors, at the same time if there is a second thread. The flag asks for the transpose.
 pub fn find_modes(
     resources: &Resources,
-    search: &Search,
+    problem: &Eigenproblem,
     product: impl Fn(bool, &[f64], &mut [f64]) + Sync,
 ) -> Result<Vec<Mode>, Failure> {
     let (rights, lefts) = resources.join(
-        || search.run(&|x, y| product(false, x, y)),
-        || search.run(&|x, y| product(true, x, y)),
+        || problem.solve(&|x, y| product(false, x, y)),
+        || problem.solve(&|x, y| product(true, x, y)),
     );
     Some(pair_up(rights?, &lefts?))
         .filter(|modes| !modes.is_empty())
@@ -55,7 +55,7 @@ fn leading_modes(
 ) -> Result<Vec<Mode>, Failure> {
     // Gives up after some seconds, whatever the size.
     let most_products = (4_000_000_000 / (matrix.nnz() + 100 * matrix.rows())).clamp(400, 2000);
-    let search = Search {
+    let problem = Eigenproblem {
         size: matrix.rows(),
         wanted,
         rank: &by_modulus,
@@ -63,7 +63,7 @@ fn leading_modes(
         most_products,
         stop: &resources.stop,
     };
-    find_modes(resources, &search, |transposed, x, y| {
+    find_modes(resources, &problem, |transposed, x, y| {
         if transposed {
             multiply_transposed(matrix, x, y)
         } else {

@@ -42,18 +42,18 @@ impl Backend {
 /// One value for every point of a block, as bits.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-pub struct Row(pub [u64; LANES]);
+pub struct Lanes(pub [u64; LANES]);
 
 /// The carried values in the first rows, and a kernel's scratch space after them.
 #[derive(Default)]
 pub struct Block {
-    pub rows: Vec<Row>,
+    pub rows: Vec<Lanes>,
 }
 
 impl Block {
     pub fn reserve(&mut self, rows: usize) {
         if self.rows.len() < rows {
-            self.rows.resize(rows, Row([0; LANES]));
+            self.rows.resize(rows, Lanes([0; LANES]));
         }
     }
 

@@ -3,7 +3,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::kernel::{Block, FIRST_SCRATCH_ROW, LANES, Row};
+use super::kernel::{Block, FIRST_SCRATCH_ROW, LANES, Lanes};
 use super::program::{Binary, Instruction, Program, Unary};
 
 pub struct Interpreter {
@@ -77,7 +77,7 @@ impl Interpreter {
         block.reserve(self.rows);
         self.constants
             .iter()
-            .for_each(|&(row, bits)| block.rows[row] = Row([bits; LANES]));
+            .for_each(|&(row, bits)| block.rows[row] = Lanes([bits; LANES]));
         Arch::new().dispatch(Passes {
             interpreter: self,
             rows: &mut block.rows,
@@ -88,7 +88,7 @@ impl Interpreter {
 
 struct Passes<'a> {
     interpreter: &'a Interpreter,
-    rows: &'a mut [Row],
+    rows: &'a mut [Lanes],
     passes: u64,
 }
 
@@ -109,11 +109,11 @@ impl WithSimd for Passes<'_> {
 }
 
 #[inline(always)]
-fn execute(instruction: &Instruction, rows: &mut [Row], target: usize) {
+fn execute(instruction: &Instruction, rows: &mut [Lanes], target: usize) {
     // A macro, because a closure would not inherit the instruction set that the dispatch chose.
     macro_rules! lanes {
         ($($name:ident),+ => $bits:expr) => {{
-            let mut result = Row([0; LANES]);
+            let mut result = Lanes([0; LANES]);
             $(let $name = &rows[$name].0;)+
             for (lane, result) in result.0.iter_mut().enumerate() {
                 $(let $name = $name[lane];)+

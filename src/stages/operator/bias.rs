@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::estimate::Estimate;
+use super::sampled::SampledOperator;
 use crate::spec::Method;
 use crate::stages::spectrum::Spectrum;
 
@@ -23,7 +23,7 @@ pub fn order(method: Method) -> f64 {
 }
 
 /// For each mode, the size of the error from each axis.
-pub fn by_axis(estimate: &Estimate) -> Vec<Vec<f64>> {
+pub fn by_axis(estimate: &SampledOperator) -> Vec<Vec<f64>> {
     let (support, spectrum) = (&estimate.plan.support, &estimate.spectrum);
     let stencil: &[f64] = if estimate.plan.method == Method::Cubic {
         &CUBIC

@@ -4,8 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
 
-use super::estimate::{Estimate, Plan};
 use super::extrapolates;
+use super::sampled::{Plan, SampledOperator};
 use super::search::Search;
 use crate::grid::{Field, LevelSet};
 use crate::sampling::{Failure, Flights, Start};
@@ -36,7 +36,7 @@ pub enum Outcome {
     },
 }
 
-pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure> {
+pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, Failure> {
     let (job, plan, spectrum) = (search.study.job, &estimate.plan, &estimate.spectrum);
     let may_repeat = search
         .trials
@@ -146,11 +146,11 @@ pub fn run(search: &mut Search, estimate: &Estimate) -> Result<Outcome, Failure>
 /// The same boxes under another plan, with `fraction` of the samples. `None` if the budget does not reach.
 fn compare(
     search: &mut Search,
-    estimate: &Estimate,
+    estimate: &SampledOperator,
     plan: Plan,
     fraction: f64,
     purpose: &'static str,
-) -> Result<Option<Estimate>, Failure> {
+) -> Result<Option<SampledOperator>, Failure> {
     let affordable =
         0.7 * search.study.sampler.budget.flows(plan.steps) / estimate.samples() as f64;
     let counts: Vec<u64> = estimate
@@ -167,7 +167,7 @@ fn compare(
         return Ok(None);
     }
     search.study.sampler.expect_share(0.45);
-    let other = Estimate::sample(search.study, plan, &counts)?;
+    let other = SampledOperator::sample(search.study, plan, &counts)?;
     search.trials.push(other.trial(purpose));
     Ok(Some(other))
 }
@@ -259,7 +259,10 @@ fn l1_changes(a: &Spectrum, b: &Spectrum) -> (f64, f64) {
 
 /// The highest true frequency, if some mode turns by more than half a circle in one flow. Its phase is followed
 /// over 1, 2, 4, ... steps, each of which predicts the next to within a turn.
-fn aliased_frequency(study: &mut Study, estimate: &Estimate) -> Result<Option<f64>, Failure> {
+fn aliased_frequency(
+    study: &mut Study,
+    estimate: &SampledOperator,
+) -> Result<Option<f64>, Failure> {
     const ORBITS: usize = 960;
     let (
         Plan {

@@ -3,10 +3,10 @@
 mod bias;
 mod checks;
 mod edges;
-mod estimate;
 mod generator;
 mod region;
 mod report;
+mod sampled;
 mod samples;
 mod search;
 mod warnings;

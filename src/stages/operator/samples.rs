@@ -1,6 +1,6 @@
 //! How many samples each box gets.
 
-use super::estimate::Estimate;
+use super::sampled::SampledOperator;
 use super::{bias, extrapolates};
 use crate::sampling::Failure;
 use crate::spec::Method;
@@ -18,7 +18,10 @@ const MODEST_OPERATIONS: f64 = 1.5e11;
 const BUDGET_SHARE: f64 = 0.5;
 
 /// Adds samples until the rates are precise enough. Returns whether the budget allowed that.
-pub fn top_up(study: &mut Study, mut estimate: Estimate) -> Result<(Estimate, bool), Failure> {
+pub fn top_up(
+    study: &mut Study,
+    mut estimate: SampledOperator,
+) -> Result<(SampledOperator, bool), Failure> {
     if estimate.plan.method == Method::Cubic && study.job.system.is_deterministic() {
         return Ok((estimate, true));
     }
@@ -50,7 +53,11 @@ pub fn top_up(study: &mut Study, mut estimate: Estimate) -> Result<(Estimate, bo
 }
 
 /// Brings the mean to exactly `samples` a box.
-pub fn top_up_to(study: &mut Study, estimate: Estimate, samples: u64) -> Result<Estimate, Failure> {
+pub fn top_up_to(
+    study: &mut Study,
+    estimate: SampledOperator,
+    samples: u64,
+) -> Result<SampledOperator, Failure> {
     let (shares, total) = (
         shares(study, &estimate),
         samples * estimate.rows.len() as u64,
@@ -65,7 +72,7 @@ pub fn top_up_to(study: &mut Study, estimate: Estimate, samples: u64) -> Result<
 }
 
 /// For each mode that can be measured, the standard error wanted. There is no point in one far below the bias.
-fn aims(study: &Study, estimate: &Estimate) -> Vec<(usize, f64)> {
+fn aims(study: &Study, estimate: &SampledOperator) -> Vec<(usize, f64)> {
     let (spectrum, biases) = (&estimate.spectrum, bias::by_axis(estimate));
     let aim = |mode: usize| {
         let slack = if mode <= LEADING_MODES { 1.0 } else { 1.25 };
@@ -93,7 +100,7 @@ fn aims(study: &Study, estimate: &Estimate) -> Vec<(usize, f64)> {
 }
 
 /// The samples in all that each mode needs under this allocation.
-fn totals(estimate: &Estimate, aims: &[(usize, f64)], shares: &[f64]) -> Vec<f64> {
+fn totals(estimate: &SampledOperator, aims: &[(usize, f64)], shares: &[f64]) -> Vec<f64> {
     let variance = |mode: usize| {
         estimate.spectrum.spreads[mode]
             .iter()
@@ -109,7 +116,7 @@ fn totals(estimate: &Estimate, aims: &[(usize, f64)], shares: &[f64]) -> Vec<f64
 
 /// Neyman's allocation: in proportion to the deviation that a box gives the rates, with most weight on the rate
 /// that is hardest to pin down. A job that asks for Ulam's method gets the paper's, which is uniform.
-fn shares(study: &Study, estimate: &Estimate) -> Vec<f64> {
+fn shares(study: &Study, estimate: &SampledOperator) -> Vec<f64> {
     let (support, aims) = (&estimate.plan.support, aims(study, estimate));
     let mut shares = vec![1.0 / support.len() as f64; support.len()];
     let mut weights = vec![1.0; aims.len()];
@@ -151,7 +158,7 @@ fn shares(study: &Study, estimate: &Estimate) -> Vec<f64> {
 }
 
 /// What each box lacks of its share of `total`, scaled down to `most` in all.
-fn fill(estimate: &Estimate, shares: &[f64], total: f64, most: f64) -> Vec<u64> {
+fn fill(estimate: &SampledOperator, shares: &[f64], total: f64, most: f64) -> Vec<u64> {
     let lacking: Vec<f64> = estimate
         .rows
         .iter()

@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use super::estimate::{Estimate, Plan};
 use super::report::Trial;
+use super::sampled::{Plan, SampledOperator};
 use super::{Solution, bias, checks, extrapolates, region, samples};
 use crate::grid::{Grid, Support};
 use crate::sampling::Failure;
@@ -118,7 +118,7 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
         estimate.escaped_fraction(),
         Some((estimate.plan.steps, estimate.mean_samples())),
     );
-    let Estimate {
+    let SampledOperator {
         plan:
             Plan {
                 method,
@@ -257,7 +257,7 @@ impl Search<'_, '_> {
     }
 
     /// Samples thinly and revises the plan, until there is nothing more to change.
-    fn settle(&mut self, mut plan: Plan) -> Result<Estimate, Failure> {
+    fn settle(&mut self, mut plan: Plan) -> Result<SampledOperator, Failure> {
         loop {
             let (mut samples, boxes) = (self.first_samples(), plan.support.len());
             if self.piloting || self.given.samples.is_none() {
@@ -273,7 +273,7 @@ impl Search<'_, '_> {
                     0.03
                 },
             );
-            let estimate = Estimate::sample(self.study, plan, &vec![samples; boxes])?;
+            let estimate = SampledOperator::sample(self.study, plan, &vec![samples; boxes])?;
             self.trials
                 .push(estimate.trial(if self.piloting { "pilot" } else { "grid" }));
             let revised = match self.after_losses(&estimate, false)? {
@@ -294,7 +294,7 @@ impl Search<'_, '_> {
         }
     }
 
-    fn end_pilots(&mut self, pilot: &Estimate) -> Plan {
+    fn end_pilots(&mut self, pilot: &SampledOperator) -> Plan {
         self.piloting = false;
         let Plan { support, dt, .. } = &pilot.plan;
         let occupied = pilot.spectrum.occupied(TAIL);
@@ -322,7 +322,7 @@ impl Search<'_, '_> {
     }
 
     /// A plan on other boxes, with the step that they need.
-    fn moved(&mut self, from: &Estimate, support: Arc<Support>, flow_time: f64) -> Plan {
+    fn moved(&mut self, from: &SampledOperator, support: Arc<Support>, flow_time: f64) -> Plan {
         let dt = self.step_factor
             * region::step_for(
                 self.study,
@@ -332,7 +332,7 @@ impl Search<'_, '_> {
         self.plan(support, dt, flow_time)
     }
 
-    fn revise(&mut self, estimate: &Estimate) -> Option<Plan> {
+    fn revise(&mut self, estimate: &SampledOperator) -> Option<Plan> {
         let (Plan { support, steps, .. }, spectrum) = (&estimate.plan, &estimate.spectrum);
         // A pilot says nothing about the cubic method: its eigenvalues exceed 1 only by not having converged.
         if spectrum.is_unstable()
@@ -397,7 +397,7 @@ impl Search<'_, '_> {
     }
 
     /// A finer grid along the axes that bias the rates or, failing that, a longer flow: the bias falls as 1/τ.
-    fn refined(&mut self, estimate: &Estimate, occupied: &[bool]) -> Option<Plan> {
+    fn refined(&mut self, estimate: &SampledOperator, occupied: &[bool]) -> Option<Plan> {
         let (
             Plan {
                 support, method, ..
@@ -477,7 +477,7 @@ impl Search<'_, '_> {
     }
 
     /// Twice the flow time, as long as the slowest modes stay above the noise.
-    pub fn lengthened(&mut self, estimate: &Estimate) -> Option<Plan> {
+    pub fn lengthened(&mut self, estimate: &SampledOperator) -> Option<Plan> {
         let (spectrum, longer) = (&estimate.spectrum, 2.0 * estimate.spectrum.flow_time);
         let visible = spectrum.rate(LEADING_MODES.min(spectrum.modes.len() - 1)) * longer < 2.0;
         let plan = Plan {
@@ -496,7 +496,7 @@ impl Search<'_, '_> {
         Some(plan)
     }
 
-    fn add_samples(&mut self, estimate: Estimate) -> Result<Estimate, Failure> {
+    fn add_samples(&mut self, estimate: SampledOperator) -> Result<SampledOperator, Failure> {
         let before = estimate.samples();
         let estimate = match self.given.samples {
             Some(samples) => samples::top_up_to(self.study, estimate, samples)?,
@@ -519,7 +519,7 @@ impl Search<'_, '_> {
     /// Before the flow time is settled the invariant mass is a guess, and only heavy losses count.
     fn after_losses(
         &mut self,
-        estimate: &Estimate,
+        estimate: &SampledOperator,
         settled: bool,
     ) -> Result<Option<Plan>, Failure> {
         let spectrum = &estimate.spectrum;

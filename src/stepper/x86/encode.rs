@@ -6,7 +6,7 @@ use iced_x86::Code::{self as Opcode, *};
 use iced_x86::{IcedError, Instruction, MemoryOperand, Register as Name};
 
 use super::Width;
-use crate::stepper::kernel::Row;
+use crate::stepper::kernel::Lanes;
 use crate::stepper::program::{Binary, Unary};
 
 pub type Register = u8;
@@ -115,7 +115,7 @@ impl Encoder {
         self.rows = self.rows.max(row + 1);
         Address(
             ROWS,
-            row * size_of::<Row>() + chain * self.width.lanes() * size_of::<u64>(),
+            row * size_of::<Lanes>() + chain * self.width.lanes() * size_of::<u64>(),
         )
     }
 

@@ -20,7 +20,7 @@ pub struct Plan {
     pub steps: u64,
 }
 
-pub struct Estimate {
+pub struct SampledOperator {
     pub plan: Plan,
     pub rows: Vec<Row>,
     pub matrix: Matrix,
@@ -37,7 +37,7 @@ pub struct Losses {
     pub variable: usize,
 }
 
-impl Estimate {
+impl SampledOperator {
     pub fn sample(study: &mut Study, plan: Plan, counts: &[u64]) -> Result<Self, Failure> {
         let rows = vec![Row::default(); plan.support.len()];
         Self::complete(study, plan, rows, counts)
