@@ -3,6 +3,7 @@
 //! One time step is a set of formulas (`scheme`), lowered to primitive vector operations (`lower`, `elementary`,
 //! `noise`) that either back end runs with the same bits (`x86`, `portable`).
 
+mod block;
 mod elementary;
 mod kernel;
 mod lower;
@@ -21,8 +22,10 @@ use std::sync::OnceLock;
 
 use rand::Rng;
 
-pub use kernel::{Backend, LANES};
-use kernel::{Block, Kernel};
+use block::Block;
+pub use block::LANES;
+pub use kernel::Backend;
+use kernel::Kernel;
 use noise::Increments;
 pub use system::{Chart, Coefficients, Kind, System};
 pub use time_step::choose_dt;

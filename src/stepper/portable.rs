@@ -3,7 +3,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::kernel::{Block, FIRST_SCRATCH_ROW, LANES, Lanes};
+use super::block::{Block, LANES, Lanes, first_scratch_row};
 use super::program::{Binary, Instruction, Program, Unary};
 
 pub struct Interpreter {
@@ -30,7 +30,7 @@ impl Interpreter {
             .for_each(|&value| last_use[value] = usize::MAX);
         let (mut constants, mut code, mut row_of, mut free) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let mut rows = FIRST_SCRATCH_ROW;
+        let mut rows = first_scratch_row(program);
         let mut fresh = || {
             rows += 1;
             rows - 1

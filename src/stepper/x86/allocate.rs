@@ -2,8 +2,8 @@
 //! next use is farthest away goes to memory (Belady's rule).
 
 use super::encode::{Address, Assembly, Encoder, Place, Register, Vector};
-use super::{Interleaving, Width};
-use crate::stepper::kernel::FIRST_SCRATCH_ROW;
+use super::shape::{Interleaving, Width};
+use crate::stepper::block::first_scratch_row;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
 pub fn assemble(
@@ -36,7 +36,7 @@ pub fn assemble(
     });
     let order: Vec<(Value, Instruction)> = order.collect();
 
-    let mut allocator = Allocator::new(width, chains, length * chains);
+    let mut allocator = Allocator::new(program, width, chains);
     let mut carries = Vec::new();
     for chain in 0..chains {
         for (value, instruction) in program.instructions.iter().enumerate() {
@@ -77,10 +77,12 @@ struct Allocator {
     spilled: Vec<bool>,
     free_slots: Vec<Address>,
     slots: usize,
+    first_scratch_row: usize,
 }
 
 impl Allocator {
-    fn new(width: Width, chains: usize, values: usize) -> Self {
+    fn new(program: &Program, width: Width, chains: usize) -> Self {
+        let values = program.instructions.len() * chains;
         Self {
             encoder: Encoder::new(width, chains),
             chains,
@@ -90,6 +92,7 @@ impl Allocator {
             spilled: vec![false; values],
             free_slots: Vec::new(),
             slots: 0,
+            first_scratch_row: first_scratch_row(program),
         }
     }
 
@@ -111,7 +114,7 @@ impl Allocator {
         let slot = self.free_slots.pop().unwrap_or_else(|| {
             self.slots += 1;
             self.encoder.in_block(
-                FIRST_SCRATCH_ROW + (self.slots - 1) / self.chains,
+                self.first_scratch_row + (self.slots - 1) / self.chains,
                 (self.slots - 1) % self.chains,
             )
         });

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use iced_x86::Code::{self as Opcode, *};
 use iced_x86::{IcedError, Instruction, MemoryOperand, Register as Name};
 
-use super::Width;
-use crate::stepper::kernel::Lanes;
+use super::shape::Width;
+use crate::stepper::block::Lanes;
 use crate::stepper::program::{Binary, Unary};
 
 pub type Register = u8;

@@ -5,7 +5,7 @@
 use memmap2::{Mmap, MmapMut};
 
 use super::encode::{Assembly, Vector};
-use crate::stepper::kernel::{Block, LANES};
+use crate::stepper::block::{Block, LANES};
 
 pub struct Code {
     text: Mmap,

@@ -3,48 +3,15 @@
 mod allocate;
 mod encode;
 mod executable;
+mod shape;
 
 use std::time::{Duration, Instant};
 
 pub use executable::Code;
+pub use shape::{Interleaving, Width};
 
-use super::kernel::{Block, LANES};
+use super::block::{Block, LANES};
 use super::program::Program;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Width {
-    Avx2,
-    Avx512,
-}
-
-impl Width {
-    pub fn is_available(self) -> bool {
-        match self {
-            Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
-            Self::Avx512 => {
-                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")
-            }
-        }
-    }
-
-    pub fn lanes(self) -> usize {
-        [4, 8][self as usize]
-    }
-
-    fn registers(self) -> usize {
-        [16, 32][self as usize]
-    }
-}
-
-/// How independent vectors of points share the loop: each of `chains` runs `run` instructions in turn.
-#[derive(Clone, Copy, Debug)]
-pub struct Interleaving {
-    pub width: Width,
-    pub chains: usize,
-    pub run: usize,
-    /// Each chain is this many instructions behind the one before, so that they do not all divide at once.
-    pub lag: usize,
-}
 
 /// Longer programs have enough independent work of their own, and would take long to tune.
 const LONGEST_TUNED: usize = 2500;
@@ -90,7 +57,7 @@ pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let mut best = vec![Duration::MAX; candidates.len()];
     for _ in 0..5 {
         for (code, best) in candidates.iter().zip(&mut best) {
-            block.load(&[[0.3, 0.5, 0.7, 0.9]], 4);
+            block.fill_with_ordinary_numbers(program.outputs.len());
             let start = Instant::now();
             code.run(&mut block, 10_000_u64.div_ceil(operations as u64));
             *best = start.elapsed().min(*best);
