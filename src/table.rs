@@ -1,12 +1,10 @@
-//! Columns of numbers or text. Tables are stored as they stand here, so a change to these types needs a migration.
+//! Columns of numbers or text.
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::grid::Support;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Column {
     /// NaN stands for a missing value.
     Reals(Vec<f64>),
@@ -14,7 +12,7 @@ pub enum Column {
     Text(Vec<String>),
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Table {
     pub columns: Vec<(String, Column)>,
     /// The boxes that the rows belong to, if they are the nodes of a grid.

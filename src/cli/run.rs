@@ -1,6 +1,5 @@
 //! `fiberscope run`.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
@@ -13,7 +12,7 @@ use serde_json::Value;
 
 use super::{Compute, Outcome};
 use crate::export::{self, Archive, Format};
-use crate::pipeline::{self, Artifact, JobResult};
+use crate::pipeline::{self, Artifacts, JobResult};
 use crate::sampling::{Failure, Resources};
 use crate::spec::{Job, Limits};
 use crate::wording::{digits, number};
@@ -36,7 +35,7 @@ pub struct Options {
 #[derive(Default)]
 struct Found {
     result: Option<JobResult>,
-    artifacts: BTreeMap<String, Artifact>,
+    artifacts: Artifacts,
 }
 
 pub fn run(options: &Options) -> Outcome {
@@ -146,9 +145,11 @@ fn with_progress_bar(
         });
         pipeline::run(job, resources, &mut |findings| {
             found.result = Some(findings.result);
-            found
-                .artifacts
-                .extend(findings.artifacts.into_iter().filter(|_| keep_artifacts));
+            if keep_artifacts {
+                found.artifacts.tables.extend(findings.artifacts.tables);
+                found.artifacts.matrix =
+                    findings.artifacts.matrix.or(found.artifacts.matrix.take());
+            }
         })
     });
     bar.finish_and_clear();
@@ -208,41 +209,27 @@ fn summarise(result: &Value) {
     );
 }
 
-fn save(
-    directory: &Path,
-    job: &Job,
-    result: Value,
-    artifacts: BTreeMap<String, Artifact>,
-) -> io::Result<()> {
+fn save(directory: &Path, job: &Job, result: Value, artifacts: Artifacts) -> io::Result<()> {
     let write = |name: &str, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
         let mut file = BufWriter::new(File::create(directory.join(name))?);
         content(&mut file).and_then(|()| file.flush())
     };
     fs::write(directory.join("result.json"), format!("{result:#}\n"))?;
-    let mut archive = Archive {
-        spec: job.document.clone(),
-        result,
-        tables: BTreeMap::new(),
-    };
-    for (name, artifact) in artifacts {
-        match artifact {
-            Artifact::Matrix(matrix) => {
-                write("matrix.npz", &|out| export::write_matrix(&matrix, out))?
-            }
-            Artifact::Table(table) => {
-                Format::ALL.iter().try_for_each(|format| {
-                    write(&format!("{name}.{}", format.extension()), &|out| {
-                        format.write(&table, out)
-                    })
-                })?;
-                archive.tables.insert(
-                    name.trim_start_matches(Artifact::TABLE_PREFIX).to_owned(),
-                    table,
-                );
-            }
-            Artifact::Model(_) => {}
+    if let Some(matrix) = &artifacts.matrix {
+        write("matrix.npz", &|out| export::write_matrix(matrix, out))?;
+    }
+    for (name, table) in &artifacts.tables {
+        for format in Format::ALL {
+            write(&format!("tables/{name}.{}", format.extension()), &|out| {
+                format.write(table, out)
+            })?;
         }
     }
+    let archive = Archive {
+        spec: job.document.clone(),
+        result,
+        tables: artifacts.tables,
+    };
     for figure in export::figures(&archive) {
         fs::write(
             directory.join(format!("plots/{}.svg", figure.name)),

@@ -1,17 +1,13 @@
-//! Geometry in one to four dimensions: domains, boxes, interpolated fields and their level sets.
+//! Grids in a few dimensions: their boxes, the ones in use, and functions given at their nodes.
 
 mod boxes;
-mod domain;
 mod field;
-mod level_set;
 mod support;
 #[cfg(test)]
+pub mod testing;
+#[cfg(test)]
 mod tests;
-mod voronoi;
 
-pub use boxes::{Grid, Interpolation};
-pub use domain::{Axis, Boundary, Domain, Fate, MAX_DIMENSION, Point};
+pub use boxes::{Grid, Interpolation, MAX_DIMENSION, Point, mirror};
 pub use field::Field;
-pub use level_set::{Coordinate, LevelSet};
 pub use support::Support;
-pub use voronoi::Voronoi;

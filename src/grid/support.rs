@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::OnceLock;
 
+use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::{Grid, Point};
+use crate::space::States;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Support {
@@ -29,6 +31,11 @@ impl Support {
         if cells.is_empty() {
             cells.extend(0..grid.cells() as u32);
         }
+        Self::of_cells(grid, cells)
+    }
+
+    /// The boxes must be on the grid, and in rising order.
+    pub fn of_cells(grid: Grid, cells: Vec<u32>) -> Self {
         Self {
             grid,
             cells,
@@ -44,13 +51,23 @@ impl Support {
         self.grid.node(self.cells[index] as usize)
     }
 
+    pub fn nodes(&self) -> States {
+        let nodes = (0..self.len()).map(|index| self.node(index));
+        States::collect(self.grid.dimension(), nodes)
+    }
+
+    pub fn random_point(&self, index: usize, rng: &mut impl Rng) -> Point {
+        self.grid.random_point(self.cells[index] as usize, rng)
+    }
+
     /// The position of `cell` if it is in use, else that of the nearest box that is.
     pub fn nearest(&self, cell: usize) -> usize {
         self.nearest.get_or_init(|| self.flood())[cell] as usize
     }
 
     pub fn position(&self, cell: usize) -> Option<usize> {
-        Some(self.nearest(cell)).filter(|&index| self.cells[index] as usize == cell)
+        let index = self.nearest(cell);
+        (self.cells[index] as usize == cell).then_some(index)
     }
 
     pub fn neighbour(&self, index: usize, axis: usize, offset: isize) -> Option<usize> {
@@ -62,10 +79,9 @@ impl Support {
 
     fn flood(&self) -> Vec<u32> {
         let mut nearest = vec![u32::MAX; self.grid.cells()];
-        self.cells
-            .iter()
-            .zip(0..)
-            .for_each(|(&cell, index)| nearest[cell as usize] = index);
+        for (&cell, index) in self.cells.iter().zip(0..) {
+            nearest[cell as usize] = index;
+        }
         // Coarse axes go first: they are coarse because functions change little along them.
         let mut axes: Vec<usize> = (0..self.grid.dimension()).collect();
         axes.sort_by_key(|&axis| self.grid.counts[axis]);
@@ -89,7 +105,9 @@ impl Support {
                         .filter(|&next| nearest[next] == u32::MAX)
                     {
                         nearest[next] = nearest[cell];
-                        frontier.extend(last.then_some(next));
+                        if last {
+                            frontier.push_back(next);
+                        }
                     }
                 }
             }

@@ -15,8 +15,8 @@ use super::results::table_response;
 use super::status::Target;
 use super::{App, Problem};
 use crate::export::Format;
-use crate::grid::Point;
-use crate::pipeline::{Artifact, SlowModel};
+use crate::observable::Theta;
+use crate::pipeline::SlowModel;
 use crate::spec::{Entry, Reader, size};
 use crate::stages::reduction::ReducedModel;
 use crate::table::{Table, indexed};
@@ -37,26 +37,18 @@ pub struct ModelLimits {
 }
 
 async fn load(app: &App, target: &Target) -> Result<SlowModel, Problem> {
-    match app
-        .queue
-        .store
-        .artifact(target.job.number, Artifact::MODEL)
-        .await?
-    {
+    match app.queue.store.model(target.job.number).await? {
         Some(encoded) => app.compute(|| Ok(encoded.decode()?)).await,
         None => Err(target.lacks(app, "slow variable", &[]).await),
     }
 }
 
-fn read_point(reader: &mut Reader, entry: &Entry, dimension: usize) -> Option<Point> {
+fn read_point(reader: &mut Reader, entry: &Entry, dimension: usize) -> Option<Vec<f64>> {
     if dimension == 1 && entry.value.is_number() {
-        return Some([reader.real(entry)?, 0.0, 0.0, 0.0]);
+        return Some(vec![reader.real(entry)?]);
     }
     let items = reader.list(entry, dimension..=dimension)?;
-    let coordinates = reader.each(&items, Reader::real)?;
-    Some(std::array::from_fn(|k| {
-        coordinates.get(k).copied().unwrap_or(0.0)
-    }))
+    reader.each(&items, Reader::real)
 }
 
 #[derive(Serialize, ToSchema)]
@@ -106,7 +98,7 @@ pub async fn project(
 }
 
 struct Simulation {
-    start: Point,
+    start: Theta,
     dt: f64,
     steps_per_row: u64,
     rows: usize,
@@ -139,7 +131,7 @@ impl Simulation {
             .window
             .axes
             .iter()
-            .zip(start)
+            .zip(start.iter().copied())
             .filter(|(axis, x)| !axis.is_periodic() && axis.confine(*x) != *x)
         {
             reader.fault(
@@ -184,10 +176,7 @@ impl Simulation {
 
     fn run(&self, sde: &ReducedModel) -> Table {
         let (mut rng, mut theta) = (Xoshiro256PlusPlus::seed_from_u64(self.seed), self.start);
-        let mut columns: Vec<Vec<f64>> = theta[..sde.dimension()]
-            .iter()
-            .map(|&start| vec![start])
-            .collect();
+        let mut columns: Vec<Vec<f64>> = theta.iter().map(|&start| vec![start]).collect();
         for _ in 0..self.rows {
             sde.advance(
                 std::slice::from_mut(&mut theta),
@@ -197,7 +186,7 @@ impl Simulation {
             );
             columns
                 .iter_mut()
-                .zip(theta)
+                .zip(theta.iter().copied())
                 .for_each(|(column, x)| column.push(x));
         }
         let (mut table, interval) = (Table::default(), self.steps_per_row as f64 * self.dt);

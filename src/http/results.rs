@@ -15,7 +15,7 @@ use super::body::streamed;
 use super::status::Target;
 use super::{App, Problem};
 use crate::export::{self, Archive, Format};
-use crate::pipeline::{Artifact, JobResult};
+use crate::pipeline::JobResult;
 use crate::table::Table;
 use crate::wording::quoted;
 
@@ -94,10 +94,7 @@ pub async fn table(
     target: Target,
 ) -> Result<Response, Problem> {
     let (store, job) = (&app.queue.store, target.job.number);
-    let Some(encoded) = store
-        .artifact(job, &format!("{}{}", Artifact::TABLE_PREFIX, target.name))
-        .await?
-    else {
+    let Some(encoded) = store.table(job, &target.name).await? else {
         return Err(target
             .lacks(
                 &app,
@@ -118,15 +115,10 @@ pub async fn table(
 /// Rows and columns are in the order of the table `fields`. With the generator method it is the generator.
 #[utoipa::path(get, path = "/v1/jobs/{id}/matrix", tag = "results", responses((status = 200, description = "A CSR matrix", content_type = "application/zip")))]
 pub async fn matrix(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    let Some(encoded) = app
-        .queue
-        .store
-        .artifact(target.job.number, Artifact::MATRIX)
-        .await?
-    else {
+    let Some(encoded) = app.queue.store.matrix(target.job.number).await? else {
         return Err(target.lacks(&app, "matrix", &[]).await);
     };
-    let matrix = app.compute(|| Ok(encoded.decode_matrix()?)).await?;
+    let matrix = app.compute(|| Ok(encoded.decode()?)).await?;
     Ok(streamed(
         Format::Npz.media_type(),
         "matrix.npz",
@@ -144,10 +136,7 @@ async fn with_archive<T: Send + 'static>(
         encoded.extend(
             app.queue
                 .store
-                .artifact(
-                    target.job.number,
-                    &format!("{}{name}", Artifact::TABLE_PREFIX),
-                )
+                .table(target.job.number, &name)
                 .await?
                 .map(|table| (name, table)),
         );

@@ -198,7 +198,7 @@ struct Work {
 }
 
 fn work(job: &Job, limit: u64) -> (Vec<Work>, f64) {
-    let per_step = operations_per_step(&job.system);
+    let per_step = operations_per_step(&job.system, job.scheme);
     let mut budget = Budget::new(per_step, job.max_steps, limit);
     budget.begin_stage(1.0);
     let (most, demands) = (

@@ -1,11 +1,12 @@
 //! What a job leaves behind: its result, and the artifacts that tables, plots and the reduced model are served from.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::grid::{Coordinate, Domain, Fate, Point};
+use super::SlowModel;
 use crate::linalg::Matrix;
 use crate::spec::Stage;
 use crate::stages::reduction::ReducedModel;
@@ -40,60 +41,21 @@ pub struct Cost {
     solver_seconds: f64,
 }
 
-pub enum Artifact {
-    Table(Table),
-    Matrix(Matrix),
-    Model(SlowModel),
-}
-
-impl Artifact {
-    pub const MATRIX: &str = "matrix";
-    pub const MODEL: &str = "model";
-    pub const TABLE_PREFIX: &str = "tables/";
-}
-
-/// θ, and its SDE once that is fitted. It is stored as it stands here, so a change to this type needs a migration.
-#[derive(Serialize, Deserialize)]
-pub struct SlowModel {
-    pub domain: Domain,
-    pub coordinates: Vec<Coordinate>,
-    pub sde: Option<ReducedModel>,
-}
-
-impl SlowModel {
-    /// `None` outside the domain.
-    pub fn project(&self, point: &Point) -> Option<Vec<f64>> {
-        let wrapped = self.domain.point(|k, axis| {
-            if axis.is_periodic() {
-                axis.confine(point[k])
-            } else {
-                point[k]
-            }
-        });
-        let inside = self.domain.fate(&wrapped) == Fate::Inside
-            && self
-                .domain
-                .axes
-                .iter()
-                .zip(wrapped)
-                .all(|(axis, x)| axis.confine(x) == x || axis.is_periodic());
-        inside.then(|| {
-            self.coordinates
-                .iter()
-                .map(|coordinate| coordinate.at(&wrapped))
-                .collect()
-        })
-    }
+#[derive(Default)]
+pub struct Artifacts {
+    pub tables: BTreeMap<String, Table>,
+    pub matrix: Option<Matrix>,
+    pub model: Option<SlowModel>,
 }
 
 pub struct Findings {
     pub result: JobResult,
-    pub artifacts: Vec<(String, Artifact)>,
+    pub artifacts: Artifacts,
 }
 
 pub(super) struct Publisher<'a> {
     pub result: JobResult,
-    artifacts: Vec<(String, Artifact)>,
+    pub artifacts: Artifacts,
     start: Instant,
     publish: &'a mut dyn FnMut(Findings),
 }
@@ -102,35 +64,27 @@ impl<'a> Publisher<'a> {
     pub fn new(start: Instant, publish: &'a mut dyn FnMut(Findings)) -> Self {
         Self {
             result: JobResult::default(),
-            artifacts: Vec::new(),
+            artifacts: Artifacts::default(),
             start,
             publish,
         }
     }
 
-    pub fn add(&mut self, name: &str, artifact: Artifact) {
-        self.artifacts.push((name.to_owned(), artifact));
-    }
-
     /// The tables of a level inside a fiber have `inner_` in front, once for each level.
     pub fn add_tables(&mut self, tables: Vec<(&str, Table)>, depth: usize) {
         for (name, table) in tables {
-            self.add(
-                &format!("{}{}{name}", Artifact::TABLE_PREFIX, "inner_".repeat(depth)),
-                Artifact::Table(table),
-            );
+            self.artifacts
+                .tables
+                .insert("inner_".repeat(depth) + name, table);
         }
     }
 
     pub fn add_model(&mut self, study: &Study, slow: &SlowVariable, sde: Option<&ReducedModel>) {
-        self.add(
-            Artifact::MODEL,
-            Artifact::Model(SlowModel {
-                domain: study.domain().clone(),
-                coordinates: slow.coordinates.clone(),
-                sde: sde.cloned(),
-            }),
-        );
+        self.artifacts.model = Some(SlowModel {
+            domain: study.domain().clone(),
+            coordinates: slow.coordinates.clone(),
+            sde: sde.cloned(),
+        });
     }
 
     pub fn skip_unless_done(&mut self, stage: Stage, reason: &'static str) {

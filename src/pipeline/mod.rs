@@ -2,11 +2,13 @@
 
 mod estimate;
 mod findings;
+mod model;
 
 use std::time::Instant;
 
 pub use estimate::{Estimate, accept};
-pub use findings::{Artifact, Findings, JobResult, SlowModel};
+pub use findings::{Artifacts, Findings, JobResult};
+pub use model::SlowModel;
 
 use crate::linalg::Matrix;
 use crate::sampling::{Failure, Resources, Sampler};
@@ -77,16 +79,14 @@ fn run_stages(
 
     begin(study, Stage::Operator);
     let mut operator = operator::run(study, last > Stage::Operator)?;
-    let usable = !operator.scene.eigenfunctions.is_empty() && !operator.scene.cloud.is_empty();
+    let usable =
+        !operator.scene.eigenfunctions.is_empty() && !operator.scene.cloud.states().is_empty();
     let mut slow = usable.then(|| SlowVariable::candidates(&operator.scene, 1).swap_remove(0));
     publisher.result.operator = Some(operator.report.clone());
-    publisher.add(
-        Artifact::MATRIX,
-        Artifact::Matrix(std::mem::replace(
-            &mut operator.matrix,
-            Matrix::zero((0, 0)),
-        )),
-    );
+    publisher.artifacts.matrix = Some(std::mem::replace(
+        &mut operator.matrix,
+        Matrix::zero((0, 0)),
+    ));
     publisher.add_tables(operator::tables(&operator, slow.as_ref()), 0);
     slow.iter()
         .for_each(|slow| publisher.add_model(study, slow, None));

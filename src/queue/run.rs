@@ -11,7 +11,7 @@ use super::journal::StoredJournal;
 use crate::pipeline;
 use crate::sampling::{Gauge, Resources, catch_panic};
 use crate::stop::Stop;
-use crate::store::{Claim, EncodedFindings, JobError, Standing, Status, StoreError};
+use crate::store::{Claim, Earlier, EncodedFindings, JobError, Standing, Status, StoreError};
 
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 /// The first checkpoint comes sooner, since it is what shows that the job is making progress.
@@ -152,6 +152,7 @@ impl Run {
                 error,
             ))));
         }
+        let mut earlier = Earlier::Drop;
         let mut next_checkpoint = tokio::time::Instant::now() + FIRST_CHECKPOINT;
         loop {
             // The thread is not waited for: it sees the stop flag soon, and nothing that it sends is read.
@@ -161,7 +162,8 @@ impl Run {
                 () = tokio::time::sleep_until(next_checkpoint) => {}
                 message = messages.recv() => match message {
                     Some(Message::Found(findings)) => {
-                        queue.store.publish(job, &findings).await?;
+                        queue.store.publish(job, &findings, earlier).await?;
+                        earlier = Earlier::Keep;
                         continue;
                     }
                     Some(Message::Ended(error)) if !self.is_interrupted() => return Ok(Ending::Finished(error)),

@@ -59,7 +59,7 @@ impl LocalExecutor {
     }
 
     fn stepper(&self, round: &Round) -> Arc<Stepper> {
-        let key = key_of(&(&round.system, round.dt));
+        let key = key_of(&(&round.system, round.stepping));
         let mut steppers = self.steppers.lock().unwrap_or_else(PoisonError::into_inner);
         let known = steppers
             .iter()
@@ -68,7 +68,7 @@ impl LocalExecutor {
         let entry = known.unwrap_or_else(|| {
             (
                 key,
-                Arc::new(Stepper::new(&round.system, round.dt, self.backend)),
+                Arc::new(Stepper::new(&round.system, round.stepping, self.backend)),
             )
         });
         steppers.push_front(entry.clone());
@@ -167,7 +167,7 @@ impl Dispatch for LocalDispatch<'_> {
     fn send(&mut self, batch: Batch) {
         let (replies, cost) = (
             self.replies.clone(),
-            batch.flows() as f64 * self.round.operations_per_flow,
+            batch.starts.flows() as f64 * self.round.operations_per_flow,
         );
         let deliver = move |reply| _ = replies.send(reply);
         let task = task(

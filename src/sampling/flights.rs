@@ -3,10 +3,17 @@
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-use super::Start;
-use crate::grid::{Domain, LevelSet, Point, Voronoi};
+use super::Starts;
+use crate::observable::LevelSet;
+use crate::space::{Domain, States, Voronoi};
 use crate::stepper::{LANES, Stepper};
 use crate::stop::{Stop, Stopped};
+
+/// Projections between two records. The paper projects after every step; where scales are apart,
+/// an orbit leaves its fiber so slowly that a few give the same.
+const PROJECTIONS: u64 = 4;
+/// Orbits that go through all legs together: few enough to stay in the cache.
+const GROUP: usize = 10 * LANES;
 
 /// Flows, then projects onto the level set if asked, then records if asked.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -20,15 +27,12 @@ pub struct Leg {
 pub struct Flights {
     pub held: LevelSet,
     pub legs: Vec<Leg>,
-    /// Starts are scattered by this part of the region's widths, to part the orbits of a system without noise.
+    /// Starts are scattered by this part of the region's widths, to part the orbits of a system
+    /// without noise.
     pub scatter: f64,
-    /// Record the box that holds a point, and not the point.
+    /// Record the box that holds a state, and not the state.
     pub boxes: Option<Voronoi>,
 }
-
-/// Projections between two records. The paper projects after every step; where scales are apart, an orbit
-/// leaves its fiber so slowly that a few give the same.
-const PROJECTIONS: u64 = 4;
 
 impl Flights {
     /// The dynamics on `held`, recorded after each of `intervals` in turn.
@@ -54,10 +58,18 @@ impl Flights {
         }
     }
 
+    pub fn scattered(self, scatter: f64) -> Self {
+        Self { scatter, ..self }
+    }
+
     pub fn steps(&self) -> u64 {
         self.legs
             .iter()
             .fold(0, |sum, leg| sum.saturating_add(leg.steps))
+    }
+
+    pub fn records(&self) -> usize {
+        self.legs.iter().filter(|leg| leg.record).count()
     }
 
     pub(super) fn values_per_record(&self, dimension: usize) -> usize {
@@ -65,59 +77,71 @@ impl Flights {
     }
 
     pub(super) fn values_per_flight(&self, dimension: usize) -> usize {
-        self.legs.iter().filter(|leg| leg.record).count() * self.values_per_record(dimension)
+        self.records() * self.values_per_record(dimension)
     }
 
     pub(super) fn run(
         &self,
-        starts: &[Start],
+        starts: &Starts,
         domain: &Domain,
         stepper: &Stepper,
         rng: &mut impl Rng,
         stop: &Stop,
     ) -> Result<Vec<f64>, Stopped> {
-        let (width, stride) = (
-            self.values_per_record(domain.dimension()),
-            self.values_per_flight(domain.dimension()),
-        );
-        let mut points: Vec<Point> = starts
-            .iter()
-            .flat_map(|start| std::iter::repeat_n(start.point, start.count as usize))
-            .collect();
-        let mut values = vec![f64::NAN; points.len() * stride];
-        for (points, values) in points
-            .chunks_mut(10 * LANES)
-            .zip(values.chunks_mut(10 * LANES * stride))
-        {
+        let width = self.values_per_record(domain.dimension());
+        let stride = self.values_per_flight(domain.dimension());
+        let mut owners = starts.owners();
+        let mut values = vec![f64::NAN; starts.flows() as usize * stride];
+        for values in values.chunks_mut(GROUP * stride) {
+            let mut states = starts.states().select(owners.by_ref().take(GROUP));
             if self.scatter > 0.0 {
-                points.iter_mut().for_each(|point| {
-                    *point = self.held.region.point(|k, axis| {
-                        axis.confine(
-                            point[k] + self.scatter * axis.width() * rng.random_range(-1.0..1.0),
-                        )
-                    })
-                });
+                self.scatter(&mut states, rng);
             }
             let mut offset = 0;
             for leg in &self.legs {
-                stepper.advance(points, leg.steps, rng, stop)?;
-                for (point, values) in points.iter_mut().zip(values.chunks_mut(stride)) {
-                    if leg.project && domain.fate(point).survives() {
-                        *point = self.held.project(point).unwrap_or([f64::NAN; 4]);
-                    }
-                    match &self.boxes {
-                        _ if !leg.record => {}
-                        Some(boxes) if domain.fate(point).survives() => {
-                            values[offset] = boxes.box_of(point) as f64
-                        }
-                        Some(_) => {}
-                        None => values[offset..offset + width].copy_from_slice(&point[..width]),
-                    }
+                stepper.advance(&mut states, leg.steps, rng, stop)?;
+                if leg.project {
+                    self.project(&mut states, domain);
                 }
-                offset += if leg.record { width } else { 0 };
+                if leg.record {
+                    for (state, flight) in states.iter().zip(values.chunks_mut(stride)) {
+                        self.record(state, domain, &mut flight[offset..offset + width]);
+                    }
+                    offset += width;
+                }
             }
         }
         Ok(values)
+    }
+
+    fn scatter(&self, states: &mut States, rng: &mut impl Rng) {
+        for state in states.iter_mut() {
+            for (x, axis) in state.iter_mut().zip(&self.held.region.axes) {
+                *x = axis.confine(*x + self.scatter * axis.width() * rng.random_range(-1.0..1.0));
+            }
+        }
+    }
+
+    /// An orbit that has lost its level set goes on as NaN.
+    fn project(&self, states: &mut States, domain: &Domain) {
+        let mut projector = self.held.projector();
+        for state in states
+            .iter_mut()
+            .filter(|state| domain.fate(state).survives())
+        {
+            match projector.project(state) {
+                Some(projected) => state.copy_from_slice(projected),
+                None => state.fill(f64::NAN),
+            }
+        }
+    }
+
+    fn record(&self, state: &[f64], domain: &Domain, record: &mut [f64]) {
+        match &self.boxes {
+            None => record.copy_from_slice(state),
+            Some(boxes) if domain.fate(state).survives() => record[0] = boxes.box_of(state) as f64,
+            Some(_) => record[0] = f64::NAN,
+        }
     }
 }
 
@@ -134,21 +158,20 @@ impl Records {
         self.values.len() / self.stride
     }
 
-    /// The point as it was recorded, whatever became of the orbit.
-    pub fn raw(&self, flight: usize, record: usize) -> Point {
-        self.domain
-            .point(|k, _| self.values[flight * self.stride + record * self.width + k])
+    /// The state as it was recorded, whatever became of the orbit.
+    pub fn raw(&self, flight: usize, record: usize) -> &[f64] {
+        &self.values[flight * self.stride + record * self.width..][..self.width]
     }
 
     /// `None` if the orbit was absorbed, diverged or lost its fiber.
-    pub fn point(&self, flight: usize, record: usize) -> Option<Point> {
-        Some(self.raw(flight, record)).filter(|point| self.domain.fate(point).survives())
+    pub fn state(&self, flight: usize, record: usize) -> Option<&[f64]> {
+        let state = self.raw(flight, record);
+        self.domain.fate(state).survives().then_some(state)
     }
 
     /// The box in a flight's only record.
     pub fn box_reached(&self, flight: usize) -> Option<usize> {
-        Some(self.values[flight])
-            .filter(|value| !value.is_nan())
-            .map(|value| value as usize)
+        let value = self.values[flight];
+        (!value.is_nan()).then_some(value as usize)
     }
 }

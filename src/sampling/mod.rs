@@ -11,6 +11,7 @@ mod progress;
 mod round;
 mod rows;
 mod sampler;
+mod starts;
 mod turns;
 
 pub use budget::Budget;
@@ -19,6 +20,7 @@ pub use failure::Failure;
 pub use flights::{Flights, Leg, Records};
 pub use journal::{Journal, Key};
 pub use progress::Gauge;
-pub use round::{Batch, ENGINE_VERSION, Output, Round, Start};
+pub use round::{Batch, ENGINE_VERSION, Output, Round};
 pub use rows::{Row, Rows};
 pub use sampler::{Resources, Sampler};
+pub use starts::Starts;

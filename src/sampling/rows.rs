@@ -3,10 +3,14 @@
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-use super::Start;
-use crate::grid::{Domain, Fate, Grid, Interpolation, Point};
+use super::Starts;
+use crate::grid::{Grid, Interpolation};
+use crate::space::{Domain, Fate, States};
 use crate::stepper::{LANES, Stepper};
 use crate::stop::{Stop, Stopped};
+
+/// Orbits that are advanced and binned together: few enough to stay in the cache.
+const GROUP: usize = 20 * LANES;
 
 #[derive(Serialize, Deserialize)]
 pub struct Rows {
@@ -40,21 +44,26 @@ impl Row {
         if other.samples == 0 {
             return;
         }
-        (self.samples, self.absorbed) =
-            (self.samples + other.samples, self.absorbed + other.absorbed);
-        (self.escaped, self.diverged) =
-            (self.escaped + other.escaped, self.diverged + other.diverged);
+        self.samples += other.samples;
+        self.absorbed += other.absorbed;
+        self.escaped += other.escaped;
+        self.diverged += other.diverged;
         self.diverged_variable = self.diverged_variable.max(other.diverged_variable);
-        self.sums
+        for (sum, more) in self
+            .sums
             .as_flattened_mut()
             .iter_mut()
             .zip(other.sums.as_flattened())
-            .for_each(|(sum, more)| *sum += more);
+        {
+            *sum += more;
+        }
         self.weights.extend(other.weights);
         self.weights.sort_by_key(|entry| entry.0);
         self.weights.dedup_by(|later, kept| {
             let same = later.0 == kept.0;
-            kept.1 += if same { later.1 } else { 0.0 };
+            if same {
+                kept.1 += later.1;
+            }
             same
         });
         self.weights.shrink_to_fit();
@@ -64,62 +73,58 @@ impl Row {
 impl Rows {
     pub(super) fn run(
         &self,
-        starts: &[Start],
+        starts: &Starts,
         domain: &Domain,
         stepper: &Stepper,
         rng: &mut impl Rng,
         stop: &Stop,
     ) -> Result<Vec<Row>, Stopped> {
-        let mut rows = vec![
-            Row {
-                sums: vec![[0.0; 2]; domain.dimension()],
-                ..Row::default()
-            };
-            starts.len()
-        ];
+        let empty = Row {
+            sums: vec![[0.0; 2]; domain.dimension()],
+            ..Row::default()
+        };
+        let mut rows = vec![empty; starts.counts().len()];
         let mut bins = Bins {
             weights: vec![0.0; self.grid.cells()],
             touched: Vec::new(),
         };
-        let mut owners = starts.iter().enumerate().flat_map(|(index, start)| {
-            std::iter::repeat_n(
-                (index, self.grid.cell_of(&start.point)),
-                start.count as usize,
-            )
-        });
+        let mut owners = starts.owners();
         loop {
-            let chunk: Vec<(usize, usize)> = owners.by_ref().take(20 * LANES).collect();
-            if chunk.is_empty() {
+            let group: Vec<usize> = owners.by_ref().take(GROUP).collect();
+            if group.is_empty() {
                 return Ok(rows);
             }
-            let anywhere = self.interpolation == Interpolation::Nearest;
-            let mut points: Vec<Point> = chunk
-                .iter()
-                .map(|&(index, cell)| {
-                    if anywhere {
-                        self.grid.random_point(cell, rng)
-                    } else {
-                        starts[index].point
-                    }
-                })
-                .collect();
-            stepper.advance(&mut points, self.steps, rng, stop)?;
-            for (&(index, _), image) in chunk.iter().zip(&points) {
-                let row = &mut rows[index];
+            let mut states = self.first_states(starts.states(), &group, rng);
+            stepper.advance(&mut states, self.steps, rng, stop)?;
+            for (&owner, image) in group.iter().zip(states.iter()) {
+                let row = &mut rows[owner];
                 self.bin(image, domain.fate(image), row, &mut bins);
-                if row.samples == starts[index].count {
+                if row.samples == starts.counts()[owner] {
                     row.weights = bins.take();
                 }
             }
         }
     }
 
-    fn bin(&self, image: &Point, fate: Fate, row: &mut Row, bins: &mut Bins) {
+    fn first_states(&self, nodes: &States, owners: &[usize], rng: &mut impl Rng) -> States {
+        if self.interpolation != Interpolation::Nearest {
+            return nodes.select(owners.iter().copied());
+        }
+        let mut states = States::new(nodes.dimension());
+        for same in owners.chunk_by(|a, b| a == b) {
+            let cell = self.grid.cell_of(&nodes[same[0]]);
+            states.extend(same.iter().map(|_| self.grid.random_point(cell, rng)));
+        }
+        states
+    }
+
+    fn bin(&self, image: &[f64], fate: Fate, row: &mut Row, bins: &mut Bins) {
         row.samples += 1;
         match fate {
             Fate::Absorbed => row.absorbed += 1,
             Fate::Diverged(variable) => {
-                (row.diverged, row.diverged_variable) = (row.diverged + 1, variable)
+                row.diverged += 1;
+                row.diverged_variable = variable;
             }
             Fate::Inside | Fate::Escaped(_) => {
                 row.escaped += u64::from(fate != Fate::Inside);

@@ -10,13 +10,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::journal::{encode, key_of};
-use super::round::{Work, generator};
+use super::round::{Stream, Work, generator};
 use super::{
     Budget, ENGINE_VERSION, Executor, Failure, Flights, Gauge, Journal, Key, Output, Records,
-    Round, Row, Rows, Start,
+    Round, Row, Rows, Starts,
 };
 use crate::spec::{Job, Limits, Stage};
-use crate::stepper::{System, operations_per_step};
+use crate::stepper::{Stepping, System, operations_per_step};
 use crate::stop::Stop;
 
 /// How long a stop request can go unseen while batches are out.
@@ -66,7 +66,7 @@ pub struct Sampler<'a> {
     /// Time spent in `remember`.
     pub solver_time: Duration,
     system: Arc<System>,
-    stream: [u64; 3],
+    stream: Stream,
     /// A digest of the job and of all work so far.
     history: Key,
     /// The job's progress at the end of this stage, and the part of the way there that the next round takes.
@@ -88,13 +88,17 @@ impl<'a> Sampler<'a> {
         Self {
             resources,
             budget: Budget::new(
-                operations_per_step(&job.system),
+                operations_per_step(&job.system, job.scheme),
                 job.max_steps,
                 resources.limits.max_steps,
             ),
             solver_time: Duration::ZERO,
             system: job.system.clone(),
-            stream: [job.seed, 0, 0],
+            stream: Stream {
+                seed: job.seed,
+                stage: 0,
+                round: 0,
+            },
             history: key_of(&(
                 ENGINE_VERSION,
                 env!("CARGO_PKG_VERSION"),
@@ -110,7 +114,11 @@ impl<'a> Sampler<'a> {
     /// The stage takes `share` of the budget that is left, and `weight` of the job's progress.
     pub fn begin_stage(&mut self, stage: Stage, share: f64, weight: f64) {
         self.budget.begin_stage(share);
-        self.stream = [self.stream[0], stage as u64, 0];
+        self.stream = Stream {
+            stage: stage as u64,
+            round: 0,
+            ..self.stream
+        };
         let mut progress = self.resources.gauge.lock();
         (progress.stage, progress.fraction) = (stage, progress.fraction.max(self.stage_end));
         self.stage_end += 0.99 * weight;
@@ -129,7 +137,7 @@ impl<'a> Sampler<'a> {
 
     /// A random stream for work outside batches.
     pub fn rng(&mut self) -> Xoshiro256PlusPlus {
-        self.stream[2] += 1;
+        self.stream.round += 1;
         generator(&self.stream)
     }
 
@@ -166,9 +174,9 @@ impl<'a> Sampler<'a> {
     /// Adds the samples of each start to its row.
     pub fn fill_rows(
         &mut self,
-        dt: f64,
+        stepping: Stepping,
         work: Rows,
-        starts: &[Start],
+        starts: &Starts,
         rows: &mut [Row],
     ) -> Result<(), Failure> {
         /// An entry stands in a row, in the matrix and in the matrix's stored form.
@@ -177,7 +185,7 @@ impl<'a> Sampler<'a> {
             self.resources.limits.max_memory_bytes as f64,
             rows.iter().map(|row| row.weights.len()).sum::<usize>(),
         );
-        self.run(dt, Work::Rows(work), starts, |first, output| {
+        self.run(stepping, Work::Rows(work), starts, |first, output| {
             let Output::Rows(parts) = output else {
                 return Err(mismatch());
             };
@@ -194,7 +202,12 @@ impl<'a> Sampler<'a> {
         })
     }
 
-    pub fn fly(&mut self, dt: f64, flights: Flights, starts: &[Start]) -> Result<Records, Failure> {
+    pub fn fly(
+        &mut self,
+        stepping: Stepping,
+        flights: Flights,
+        starts: &Starts,
+    ) -> Result<Records, Failure> {
         let domain = self.system.domain.clone();
         let (width, stride) = (
             flights.values_per_record(domain.dimension()),
@@ -202,13 +215,10 @@ impl<'a> Sampler<'a> {
         );
         self.ensure_memory(
             "the end points of the samples",
-            starts
-                .iter()
-                .map(|start| 16.0 * start.count as f64 * stride as f64)
-                .sum(),
+            16.0 * starts.flows() as f64 * stride as f64,
         )?;
         let mut values = Vec::new();
-        self.run(dt, Work::Flights(flights), starts, |_, output| {
+        self.run(stepping, Work::Flights(flights), starts, |_, output| {
             let Output::Records(more) = output else {
                 return Err(mismatch());
             };
@@ -226,20 +236,17 @@ impl<'a> Sampler<'a> {
     /// Hands the outputs to `merge` in the order of the batches, each with the position of its first start.
     fn run(
         &mut self,
-        dt: f64,
+        stepping: Stepping,
         work: Work,
-        starts: &[Start],
+        starts: &Starts,
         mut merge: impl FnMut(usize, Output) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
-        let (flows, steps) = (
-            starts.iter().map(|start| start.count).sum::<u64>(),
-            work.steps(),
-        );
+        let (flows, steps) = (starts.flows(), work.steps());
         self.budget.spend(flows, steps)?;
-        self.stream[2] += 1;
+        self.stream.round += 1;
         let round = Arc::new(Round {
             system: self.system.clone(),
-            dt,
+            stepping,
             stream: self.stream,
             work,
             operations_per_flow: self.budget.operations(steps),
@@ -265,7 +272,7 @@ impl<'a> Sampler<'a> {
             while let Some((first_start, batch)) = batches
                 .next_if(|_| out < dispatch.capacity() && slots.len() < 64 * dispatch.capacity())
             {
-                let (key, flows) = (key_of(&(round_key, &batch)), batch.flows());
+                let (key, flows) = (key_of(&(round_key, &batch)), batch.starts.flows());
                 let output: Option<Output> = self.recall(&key);
                 let replayed = output.is_some();
                 slots.push_back(Slot {

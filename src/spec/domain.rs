@@ -1,7 +1,7 @@
 //! The `domain` and `boundary` of a job.
 
 use super::{Entry, Reader};
-use crate::grid::{Axis, Boundary, Domain};
+use crate::space::{Axis, Boundary, Domain};
 
 const BOUNDARIES: [(&str, Boundary); 4] = [
     ("open", Boundary::Open),

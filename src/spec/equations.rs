@@ -3,7 +3,8 @@
 use super::scope::{Scope, read_name};
 use super::{Entry, Reader};
 use crate::formula::{Formulas, Id};
-use crate::grid::{Domain, MAX_DIMENSION};
+use crate::grid::MAX_DIMENSION;
+use crate::space::{Domain, irrational_strides};
 use crate::stepper::{Chart, Kind, System};
 
 const FIELDS: [&str; 12] = [
@@ -20,6 +21,8 @@ const FIELDS: [&str; 12] = [
     "increments",
     "coordinates",
 ];
+/// Every method for the operator needs a grid.
+const MOST_VARIABLES: usize = MAX_DIMENSION;
 const MOST_PROCESSES: usize = 16;
 
 /// A system that still lacks its domain. The names are known even if some formula has a fault.
@@ -119,7 +122,7 @@ impl Equations {
 
 fn read_variables(reader: &mut Reader, parent: &Entry) -> Option<Vec<String>> {
     let entry = reader.required(parent, "variables")?;
-    let items = reader.list(&entry, 1..=MAX_DIMENSION)?;
+    let items = reader.list(&entry, 1..=MOST_VARIABLES)?;
     let names = reader.each(&items, |reader, item| {
         let text = item
             .value
@@ -275,14 +278,14 @@ fn read_chart(
 fn mismatch(chart: &Chart, domain: &Domain) -> Option<String> {
     /// In widths of the domain. Coefficients typed to eight digits pass.
     const CLOSE: f64 = 1e-6;
-    // Multiples of irrational numbers fill the domain evenly.
-    let strides = [2f64, 3.0, 5.0, 7.0].map(f64::sqrt);
+
+    let strides = irrational_strides(domain.dimension());
     (1..=200).find_map(|n| {
-        let point = domain.point(|k, axis| axis.low + axis.width() * (f64::from(n) * strides[k]).fract());
+        let point: Vec<f64> = domain.point(|k, axis| axis.low + axis.width() * (f64::from(n) * strides[k]).fract());
         let back = chart.forward.evaluate(&chart.inverse.evaluate(&point));
         let returns = domain.axes.iter().enumerate().all(|(k, axis)| axis.difference(point[k], back[k]).abs() <= CLOSE * axis.width());
         (!returns).then(|| {
-            let (from, to) = (domain.describe(&point), domain.describe(&domain.point(|k, _| back[k])));
+            let (from, to) = (domain.describe(&point), domain.describe(&back));
             format!("`forward` and `inverse` are not mutually inverse on the domain: one after the other takes ({from}) to ({to})")
         })
     })

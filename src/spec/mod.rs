@@ -26,7 +26,7 @@ pub use settings::{
     ValidationSettings,
 };
 
-use crate::stepper::{Kind, System};
+use crate::stepper::{Kind, Scheme, System};
 
 /// One thing wrong with a request.
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
@@ -76,6 +76,7 @@ pub struct Job {
     pub labels: BTreeMap<String, String>,
     pub seed: u64,
     pub system: Arc<System>,
+    pub scheme: Scheme,
     pub dt: Option<f64>,
     /// The stages that the job lists, which run whatever the verdict.
     pub listed_stages: Option<Vec<Stage>>,
@@ -195,6 +196,7 @@ impl Job {
             name,
             labels,
             seed,
+            scheme: Scheme::usual_for(system.kind),
             system,
             dt,
             listed_stages,

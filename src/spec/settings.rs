@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::{Entry, Reader, domain};
 use crate::grid::MAX_DIMENSION;
+use crate::observable::{MOST_SLOW_VARIABLES, Ranks};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -244,7 +245,7 @@ impl FiberSettings {
             flow_time: section.time("flow_time"),
             boxes: section.size("boxes", 4..=4000),
             samples: section.samples(1),
-            slow_dimension: section.size("slow_dimension", 1..=MAX_DIMENSION as u64 - 1),
+            slow_dimension: section.size("slow_dimension", 1..=MOST_SLOW_VARIABLES as u64),
             depth: section.size("depth", 1..=MAX_DIMENSION as u64 - 1),
         }
     }
@@ -261,11 +262,7 @@ impl ReductionSettings {
         Self {
             fibers: section.size("fibers", 2..=4096),
             range: section.field("range", |reader, entry| {
-                let inside = |range: &[f64; 2]| {
-                    range
-                        .iter()
-                        .all(|end| end.abs() <= crate::grid::Coordinate::REACH)
-                };
+                let inside = |range: &[f64; 2]| range.iter().all(|end| end.abs() <= Ranks::REACH);
                 Some(reader.interval(entry)?).filter(inside).or_else(|| {
                     reader.expected(entry, "an interval within [-4, 4], the range of θ")
                 })

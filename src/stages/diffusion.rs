@@ -3,9 +3,10 @@
 use num_complex::Complex64;
 
 use super::spectrum::{Spectrum, find_modes};
-use crate::grid::{Boundary, Grid};
+use crate::grid::{Grid, mirror};
 use crate::linalg::{BandedLu, Eigenproblem, Matrix, MatrixBuilder, Mode, whole_pairs};
 use crate::sampling::{Failure, Resources, Sampler};
+use crate::space::Boundary;
 use crate::stats::Moments;
 use crate::stepper::Coefficients;
 
@@ -22,7 +23,7 @@ pub fn generator(grid: &Grid, coefficients: &[Coefficients]) -> Matrix {
     for (cell, Coefficients { drift, diffusion }) in coefficients.iter().enumerate() {
         for k in 0..grid.dimension() {
             let h = grid.spacing(k);
-            let (speed, spread) = (drift[k] / h, 0.5 * diffusion[k][k] / (h * h));
+            let (speed, spread) = (drift[k] / h, 0.5 * diffusion[(k, k)] / (h * h));
             // Without damping, a sawtooth along an axis with little noise would pass for a slow mode.
             let damping = if speed == 0.0 {
                 0.0
@@ -34,8 +35,8 @@ pub fn generator(grid: &Grid, coefficients: &[Coefficients]) -> Matrix {
                     next as u32,
                     sign * (speed * FIRST[at] + damping * DAMPING[at] + spread * SECOND[at]),
                 ));
-                for l in (0..k).filter(|&l| diffusion[k][l] != 0.0) {
-                    let mixed = sign * FIRST[at] * diffusion[k][l] / (h * grid.spacing(l));
+                for l in (0..k).filter(|&l| diffusion[(k, l)] != 0.0) {
+                    let mixed = sign * FIRST[at] * diffusion[(k, l)] / (h * grid.spacing(l));
                     entries.extend(
                         line(grid, next, l)
                             .zip(FIRST)
@@ -63,18 +64,11 @@ fn line(grid: &Grid, cell: usize, axis: usize) -> impl Iterator<Item = (usize, f
     (-(REACH as isize)..=REACH as isize).map(move |offset| {
         match grid.neighbour(cell, axis, offset) {
             Some(next) => (next, 1.0),
-            None => {
-                let mirrored = if index + offset < 0 {
-                    -1 - index - offset
-                } else {
-                    2 * count - 1 - index - offset
-                };
-                (
-                    grid.neighbour(cell, axis, mirrored.clamp(0, count - 1) - index)
-                        .unwrap_or(cell),
-                    sign,
-                )
-            }
+            None => (
+                grid.neighbour(cell, axis, mirror(index + offset, count) - index)
+                    .unwrap_or(cell),
+                sign,
+            ),
         }
     })
 }

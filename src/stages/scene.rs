@@ -4,20 +4,22 @@
 use num_complex::Complex64;
 
 use super::spectrum::Spectrum;
-use crate::grid::{Field, LevelSet, Point};
+use crate::observable::{LevelSet, Observable};
+use crate::space::{Sample, States};
 use crate::stats::Moments;
+use crate::stepper::Stepping;
 
 pub struct Scene {
     /// The space that the dynamics lives on.
     pub held: LevelSet,
-    pub dt: f64,
+    pub stepping: Stepping,
     pub flow_time: f64,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
     /// A weighted sample of the invariant measure that reaches far into its tails.
-    pub cloud: Vec<(Point, f64)>,
+    pub cloud: Sample,
     /// Points spread evenly over the space.
-    pub extent: Vec<Point>,
+    pub extent: States,
 }
 
 pub struct Eigenfunction {
@@ -25,15 +27,15 @@ pub struct Eigenfunction {
     pub frequency: f64,
     /// This is the real part of a rotating mode, and the next one its imaginary part.
     pub rotates: bool,
-    pub field: Field,
+    pub observable: Observable,
 }
 
 /// The eigenfunctions from λ₂ on, as real functions of mean 0 and variance 1. `field` extends values at the
 /// states, which stand at `places`, to the whole space.
 pub fn eigenfunctions(
     spectrum: &Spectrum,
-    places: &[Point],
-    field: impl Fn(Vec<f64>) -> Field,
+    places: &States,
+    extend: impl Fn(Vec<f64>) -> Observable,
 ) -> Vec<Eigenfunction> {
     let moments = |values: &[f64]| {
         values
@@ -53,8 +55,8 @@ pub fn eigenfunctions(
             .map(|value| (value - moments.mean) / scale)
             .collect::<Vec<f64>>()
     };
-    let coordinates: Vec<Vec<f64>> = (0..4)
-        .map(|k| standardized(places.iter().map(|place| place[k]).collect()))
+    let coordinates: Vec<Vec<f64>> = (0..places.dimension())
+        .map(|k| standardized(places.variable(k).collect()))
         .collect();
     // The sign that makes a function grow with the variable that it follows most closely.
     let orientation = |values: &[f64]| {
@@ -110,7 +112,7 @@ pub fn eigenfunctions(
                 rate,
                 frequency,
                 rotates: rotates && part == 0,
-                field: field(values.into_iter().map(|value| sign * value).collect()),
+                observable: extend(values.into_iter().map(|value| sign * value).collect()),
             });
         }
     }

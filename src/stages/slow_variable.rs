@@ -5,7 +5,9 @@ use std::f64::consts::PI;
 
 use super::scene::{Eigenfunction, Scene};
 use super::spectrum::NOISY_DECAY;
-use crate::grid::{Coordinate, Domain, Field, Grid, Point};
+use crate::grid::Grid;
+use crate::observable::{Coordinate, Observable, Ranks, Theta, wrapped_angle};
+use crate::space::{Domain, States};
 use crate::stats::Moments;
 use crate::table::indexed;
 
@@ -15,13 +17,11 @@ const NEW_VARIABLE: f64 = 0.4;
 /// Two eigenfunctions trace a circle if their radius varies by less than this part of its mean; a Gaussian has 0.52.
 const RING_THICKNESS: f64 = 0.3;
 
-const RANK_KNOTS: usize = 1024;
-
 #[derive(Clone)]
 pub struct SlowVariable {
     pub coordinates: Vec<Coordinate>,
     /// For the first coordinate, unless it is a phase: φ at evenly spaced values of θ.
-    first_knots: Vec<f64>,
+    first_ranks: Option<Ranks>,
 }
 
 impl SlowVariable {
@@ -32,35 +32,37 @@ impl SlowVariable {
             Vec::<Self>::new(),
             Self {
                 coordinates: Vec::new(),
-                first_knots: Vec::new(),
+                first_ranks: None,
             },
         );
         for (index, function) in scene.eigenfunctions.iter().enumerate() {
             if growing.dimension() >= most
                 || (index > 0
                     && (function.rate * scene.flow_time > NOISY_DECAY
-                        || growing.unexplained(scene, &function.field) < NEW_VARIABLE))
+                        || growing.unexplained(scene, &function.observable) < NEW_VARIABLE))
             {
                 continue;
             }
             let partner = scene.eigenfunctions.get(index + 1);
-            let phase = partner
-                .map(|partner| Coordinate::Phase(function.field.clone(), partner.field.clone()));
+            let phase = partner.map(|partner| Coordinate::Phase {
+                real: function.observable.clone(),
+                imaginary: partner.observable.clone(),
+            });
             let shape =
                 partner.map_or(Shape::Filled, |partner| Shape::of(scene, function, partner));
             if shape == Shape::Ring {
                 growing.coordinates.extend(phase);
             } else {
-                let (coordinate, knots) = ranked(&function.field, &scene.extent);
+                let (coordinate, knots) = ranked(&function.observable, &scene.extent);
                 growing.coordinates.push(coordinate);
                 if index == 0 {
-                    growing.first_knots = knots;
+                    growing.first_ranks = Some(knots);
                 }
                 // A spiral with mass at its centre is a phase as one variable, and a plane as two.
                 if index == 0 && function.rotates {
                     candidates.push(Self {
                         coordinates: phase.into_iter().collect(),
-                        first_knots: Vec::new(),
+                        first_ranks: None,
                     });
                     continue;
                 }
@@ -69,8 +71,12 @@ impl SlowVariable {
             // Wells around a circle fold onto each other under one eigenfunction.
             if let (0, Shape::Beads, Some(partner)) = (index, shape, partner) {
                 candidates.push(Self {
-                    coordinates: vec![ranked_phase(&function.field, &partner.field, &scene.extent)],
-                    first_knots: Vec::new(),
+                    coordinates: vec![ranked_phase(
+                        &function.observable,
+                        &partner.observable,
+                        &scene.extent,
+                    )],
+                    first_ranks: None,
                 });
             }
         }
@@ -82,7 +88,7 @@ impl SlowVariable {
     }
 
     pub fn is_phase(&self) -> bool {
-        self.first_knots.is_empty()
+        self.first_ranks.is_none()
     }
 
     pub fn space(&self) -> Domain {
@@ -97,46 +103,45 @@ impl SlowVariable {
         }
     }
 
-    pub fn at(&self, point: &Point) -> Point {
-        std::array::from_fn(|k| {
-            self.coordinates
-                .get(k)
-                .map_or(0.0, |coordinate| coordinate.at(point))
-        })
+    pub fn at(&self, state: &[f64]) -> Theta {
+        self.coordinates
+            .iter()
+            .map(|coordinate| coordinate.at(state))
+            .collect()
     }
 
     /// θ₁ on the level set φ = `level`, or else the range of φ.
     pub(super) fn theta_of_level(&self, level: f64) -> Result<f64, [f64; 2]> {
-        match self.first_knots[..] {
-            [] => Ok((level + PI).rem_euclid(2.0 * PI) - PI),
-            [low, .., high] if level <= low || level >= high => Err([low, high]),
-            _ => Ok(rank(&self.first_knots, level)),
+        let Some(ranks) = &self.first_ranks else {
+            return Ok(wrapped_angle(level));
+        };
+        let [low, high] = ranks.range();
+        if level <= low || level >= high {
+            Err([low, high])
+        } else {
+            Ok(ranks.rank_of(level))
         }
     }
 
     pub(super) fn level_of_theta(&self, theta: f64) -> f64 {
-        if self.is_phase() {
-            return theta;
-        }
-        let position = (0.5 + 0.5 * theta / Coordinate::REACH).clamp(0.0, 1.0) * RANK_KNOTS as f64;
-        let knot = (position as usize).min(RANK_KNOTS - 1);
-        self.first_knots[knot]
-            + (position - knot as f64) * (self.first_knots[knot + 1] - self.first_knots[knot])
+        self.first_ranks
+            .as_ref()
+            .map_or(theta, |ranks| ranks.value_at(theta))
     }
 
-    fn unexplained(&self, scene: &Scene, function: &Field) -> f64 {
+    fn unexplained(&self, scene: &Scene, function: &Observable) -> f64 {
         let bins = Grid {
             window: self.space(),
             counts: vec![[80, 20, 10][self.dimension() - 1]; self.dimension()],
         };
         let (mut within, mut overall) = (BTreeMap::<usize, Moments>::new(), Moments::default());
-        for (point, weight) in &scene.cloud {
+        for (point, weight) in scene.cloud.iter() {
             let value = function.at(point);
             within
                 .entry(bins.cell_of(&self.at(point)))
                 .or_default()
-                .add(value, *weight);
-            overall.add(value, *weight);
+                .add(value, weight);
+            overall.add(value, weight);
         }
         within
             .values()
@@ -149,57 +154,18 @@ impl SlowVariable {
 
 /// Step 3 of Algorithm 2. Ranks are taken among many more points than the nodes: where level sets run along the
 /// grid, noise alone would order a whole row of nodes and spread it over a box's width.
-fn ranked(function: &Field, extent: &[Point]) -> (Coordinate, Vec<f64>) {
-    let knots = knots(extent.iter().map(|point| function.at(point)).collect());
-    (
-        Coordinate::Line(
-            Field::new(
-                &function.support,
-                function.values.iter().map(|&value| rank(&knots, value)),
-            )
-            .denoised(),
-        ),
-        knots,
-    )
+fn ranked(function: &Observable, extent: &States) -> (Coordinate, Ranks) {
+    let ranks = Ranks::among(extent.iter().map(|state| function.at(state)));
+    (Coordinate::ranked(function, &ranks), ranks)
 }
 
-/// The same for an angle, which wells would otherwise squeeze into points.
-fn ranked_phase(real: &Field, imaginary: &Field, extent: &[Point]) -> Coordinate {
-    let knots = knots(
+fn ranked_phase(real: &Observable, imaginary: &Observable, extent: &States) -> Coordinate {
+    let ranks = Ranks::among(
         extent
             .iter()
-            .map(|point| imaginary.at(point).atan2(real.at(point)))
-            .collect(),
+            .map(|state| imaginary.at(state).atan2(real.at(state))),
     );
-    let angles = real
-        .values
-        .iter()
-        .zip(&imaginary.values)
-        .map(|(x, y)| rank(&knots, y.atan2(*x)) * PI / Coordinate::REACH);
-    let part =
-        |part: fn(f64) -> f64| Field::new(&real.support, angles.clone().map(part)).denoised();
-    Coordinate::Phase(part(f64::cos), part(f64::sin))
-}
-
-fn knots(mut values: Vec<f64>) -> Vec<f64> {
-    values.sort_by(f64::total_cmp);
-    (0..=RANK_KNOTS)
-        .map(|knot| values[knot * (values.len() - 1) / RANK_KNOTS])
-        .collect()
-}
-
-fn rank(knots: &[f64], value: f64) -> f64 {
-    let (below, not_above) = (
-        knots.partition_point(|&knot| knot < value),
-        knots.partition_point(|&knot| knot <= value),
-    );
-    let position = match below {
-        _ if not_above > below => 0.5 * (below + not_above - 1) as f64,
-        0 => 0.0,
-        _ if below > RANK_KNOTS => RANK_KNOTS as f64,
-        _ => (below - 1) as f64 + (value - knots[below - 1]) / (knots[below] - knots[below - 1]),
-    };
-    Coordinate::REACH * (2.0 * position / RANK_KNOTS as f64 - 1.0)
+    Coordinate::ranked_phase(real, imaginary, &ranks)
 }
 
 /// The invariant measure, seen through two eigenfunctions.
@@ -216,9 +182,9 @@ impl Shape {
     fn of(scene: &Scene, first: &Eigenfunction, second: &Eigenfunction) -> Self {
         const SECTORS: usize = 16;
         let (mut radius, mut sectors) = (Moments::default(), [0.0; SECTORS]);
-        for (point, weight) in &scene.cloud {
-            let (x, y) = (first.field.at(point), second.field.at(point));
-            radius.add(x.hypot(y), *weight);
+        for (point, weight) in scene.cloud.iter() {
+            let (x, y) = (first.observable.at(point), second.observable.at(point));
+            radius.add(x.hypot(y), weight);
             sectors[((0.5 + 0.5 * y.atan2(x) / PI) * SECTORS as f64) as usize % SECTORS] += weight;
         }
         // The first two modes of a line are a factor 3 or 4 apart, and those of a circle are alike.

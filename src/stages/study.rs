@@ -3,9 +3,10 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::grid::{Domain, Fate, Point};
-use crate::sampling::{Failure, Flights, Records, Sampler, Start};
+use crate::sampling::{Failure, Flights, Records, Sampler, Starts};
+use crate::space::{Domain, Fate};
 use crate::spec::Job;
+use crate::stepper::Stepping;
 use crate::wording::percent;
 
 /// Above this part of the invariant mass, lost orbits change the answer.
@@ -48,7 +49,7 @@ impl<'a> Study<'a> {
     pub(super) fn diverged(
         &self,
         variable: usize,
-        start: &Point,
+        start: &[f64],
         fraction: f64,
         dt: f64,
     ) -> Failure {
@@ -63,23 +64,21 @@ impl<'a> Study<'a> {
     /// Flies, and accounts for orbits that blow up.
     pub(super) fn fly(
         &mut self,
-        dt: f64,
+        stepping: Stepping,
         flights: Flights,
-        starts: &[Start],
+        starts: &Starts,
     ) -> Result<Records, Failure> {
         // On a fiber, NaN more often means that the projection failed.
         let free = flights.legs.iter().all(|leg| !leg.project);
         let last = flights.legs.iter().filter(|leg| leg.record).count() - 1;
-        let records = self.sampler.fly(dt, flights, starts)?;
-        let origins = starts
-            .iter()
-            .flat_map(|start| std::iter::repeat_n(&start.point, start.count as usize));
+        let records = self.sampler.fly(stepping, flights, starts)?;
+        let origins = starts.owners().map(|owner| &starts.states()[owner]);
         let mut lost =
             origins
                 .enumerate()
                 .filter(|_| free)
                 .filter_map(|(flight, origin)| {
-                    match self.domain().fate(&records.raw(flight, last)) {
+                    match self.domain().fate(records.raw(flight, last)) {
                         Fate::Diverged(variable) => Some((variable, origin)),
                         _ => None,
                     }
@@ -87,14 +86,14 @@ impl<'a> Study<'a> {
         if let Some((variable, origin)) = lost.next() {
             let fraction = (1 + lost.count()) as f64 / records.flights() as f64;
             if fraction > 10.0 * TOLERATED_DIVERGENCE {
-                return Err(self.diverged(variable, origin, fraction, dt));
+                return Err(self.diverged(variable, origin, fraction, stepping.dt));
             }
             self.warn_of_divergence(variable, origin, fraction);
         }
         Ok(records)
     }
 
-    pub(super) fn warn_of_divergence(&mut self, variable: usize, start: &Point, fraction: f64) {
+    pub(super) fn warn_of_divergence(&mut self, variable: usize, start: &[f64], fraction: f64) {
         if self
             .warnings
             .iter()
@@ -111,16 +110,4 @@ impl<'a> Study<'a> {
             self.warn("diverged", message);
         }
     }
-}
-
-/// The whole number of steps nearest to `time`, and at least one.
-pub(super) fn steps_in(time: f64, dt: f64) -> u64 {
-    (time / dt).round().max(1.0) as u64
-}
-
-/// The time of `steps` steps, without the rounding error that would show in a report.
-pub(super) fn time_of(steps: u64, dt: f64) -> f64 {
-    crate::wording::digits(steps as f64 * dt, 14)
-        .parse()
-        .unwrap_or(steps as f64 * dt)
 }

@@ -4,7 +4,6 @@ use rand::Rng;
 
 use super::noise::STATE_WORDS;
 use super::program::Program;
-use crate::grid::Point;
 
 /// States in a block: twelve vectors of four or six of eight, which many numbers of interleaved
 /// chains divide.
@@ -16,7 +15,7 @@ pub fn first_scratch_row(program: &Program) -> usize {
     program.outputs.len() + STATE_WORDS
 }
 
-/// One value for every point of a block, as bits.
+/// One value for every state of a block, as bits.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 pub struct Lanes(pub [u64; LANES]);
@@ -34,14 +33,14 @@ impl Block {
         }
     }
 
-    pub fn load(&mut self, points: &[Point], dimension: usize) {
+    /// `states` holds the values of up to `LANES` states, one state after the other.
+    pub fn load(&mut self, states: &[f64], dimension: usize) {
         self.reserve(dimension + STATE_WORDS);
-        for (axis, row) in self.rows[..dimension].iter_mut().enumerate() {
-            // Spare lanes repeat a real point: zeros could decay through slow subnormal numbers.
-            row.0
-                .iter_mut()
-                .zip(points.iter().cycle())
-                .for_each(|(lane, point)| *lane = point[axis].to_bits());
+        for (variable, row) in self.rows[..dimension].iter_mut().enumerate() {
+            // Spare lanes repeat a real state: zeros could decay through slow subnormal numbers.
+            for (lane, state) in row.0.iter_mut().zip(states.chunks_exact(dimension).cycle()) {
+                *lane = state[variable].to_bits();
+            }
         }
     }
 
@@ -65,12 +64,11 @@ impl Block {
         }
     }
 
-    pub fn store(&self, points: &mut [Point], dimension: usize) {
-        for (axis, row) in self.rows[..dimension].iter().enumerate() {
-            points
-                .iter_mut()
-                .zip(row.0)
-                .for_each(|(point, bits)| point[axis] = f64::from_bits(bits));
+    pub fn store(&self, states: &mut [f64], dimension: usize) {
+        for (variable, row) in self.rows[..dimension].iter().enumerate() {
+            for (state, bits) in states.chunks_exact_mut(dimension).zip(row.0) {
+                state[variable] = f64::from_bits(bits);
+            }
         }
     }
 }

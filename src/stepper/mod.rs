@@ -1,9 +1,11 @@
-//! Advances many points of a system at once. Everything above sees only this black box.
+//! Advances many states of a system at once. Everything above sees only this black box.
 //!
-//! One time step is a set of formulas (`scheme`), lowered to primitive vector operations (`lower`, `elementary`,
-//! `noise`) that either back end runs with the same bits (`x86`, `portable`).
+//! One time step is a set of formulas (`scheme`, `step`), lowered to primitive vector operations
+//! (`lower`, `elementary`, `noise`) that either back end runs with the same bits (`x86`,
+//! `portable`).
 
 mod block;
+mod coefficients;
 mod elementary;
 mod kernel;
 mod lower;
@@ -11,6 +13,7 @@ mod noise;
 mod portable;
 mod program;
 mod scheme;
+mod step;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -24,14 +27,16 @@ use rand::Rng;
 
 use block::Block;
 pub use block::LANES;
+pub use coefficients::{CoefficientFormulas, Coefficients};
 pub use kernel::Backend;
 use kernel::Kernel;
 use noise::Increments;
-pub use system::{Chart, Coefficients, Kind, System};
+pub use scheme::{Scheme, Stepping};
+pub use system::{Chart, Kind, System};
 pub use time_step::choose_dt;
 
 use crate::formula::Formulas;
-use crate::grid::Point;
+use crate::space::States;
 use crate::stop::{Stop, Stopped};
 
 /// In a shorter flow the six values of a moment-matched increment would show as a lattice.
@@ -46,14 +51,19 @@ pub struct Stepper {
     step: Formulas,
     backend: Backend,
     for_long_flows: Increments,
-    /// Into the variables of the equations and back, where they are not the observed ones.
-    ends: Option<[Kernel; 2]>,
+    chart: Option<ChartKernels>,
     /// For each kind of increment, the unrolled kernel and the one for the steps left over.
     kernels: [[OnceLock<Kernel>; 2]; 2],
 }
 
+/// Into the variables of the equations and back, where they are not the observed ones.
+struct ChartKernels {
+    inverse: Kernel,
+    forward: Kernel,
+}
+
 impl Stepper {
-    pub fn new(system: &System, dt: f64, backend: Backend) -> Self {
+    pub fn new(system: &System, stepping: Stepping, backend: Backend) -> Self {
         let dimension = system.dimension();
         let once = |formulas| {
             Kernel::new(
@@ -64,41 +74,42 @@ impl Stepper {
         Self {
             dimension,
             processes: system.processes(),
-            step: scheme::step(system, dt),
+            step: step::formulas(system, stepping),
             backend,
             for_long_flows: Increments::of(system),
-            ends: scheme::chart_at_ends(system)
-                .map(|chart| [once(&chart.inverse), once(&chart.forward)]),
+            chart: step::chart_at_ends(system).map(|chart| ChartKernels {
+                inverse: once(&chart.inverse),
+                forward: once(&chart.forward),
+            }),
             kernels: Default::default(),
         }
     }
 
-    /// Moves each point `steps` steps on. Every point draws a random stream of its own from `seeds`, so the
-    /// result does not depend on how points share vectors.
+    /// Moves each state `steps` steps on. Every state draws a random stream of its own from
+    /// `seeds`, so the result does not depend on how states share vectors.
     pub fn advance(
         &self,
-        points: &mut [Point],
+        states: &mut States,
         steps: u64,
         seeds: &mut impl Rng,
         stop: &Stop,
     ) -> Result<(), Stopped> {
+        assert_eq!(states.dimension(), self.dimension);
         let increments = if steps < SHORTEST_MOMENT_MATCHED_FLOW {
             Increments::Gaussian
         } else {
             self.for_long_flows
         };
-        let (unrolled, single) = (
-            self.kernel(increments, true),
-            self.kernel(increments, false),
-        );
+        let unrolled = self.kernel(increments, true);
+        let single = self.kernel(increments, false);
         let mut block = Block::default();
-        for points in points.chunks_mut(LANES) {
-            block.load(points, self.dimension);
+        for values in states.chunks_mut(LANES) {
+            block.load(values, self.dimension);
             if self.processes > 0 {
-                block.seed(points.len(), self.dimension, seeds);
+                block.seed(values.len() / self.dimension, self.dimension, seeds);
             }
-            if let Some([inverse, _]) = &self.ends {
-                inverse.run(&mut block, 1);
+            if let Some(chart) = &self.chart {
+                chart.inverse.run(&mut block, 1);
             }
             let mut passes = steps / unrolled.steps;
             stop.check()?;
@@ -109,10 +120,10 @@ impl Stepper {
                 stop.check()?;
             }
             single.run(&mut block, steps % unrolled.steps);
-            if let Some([_, forward]) = &self.ends {
-                forward.run(&mut block, 1);
+            if let Some(chart) = &self.chart {
+                chart.forward.run(&mut block, 1);
             }
-            block.store(points, self.dimension);
+            block.store(values, self.dimension);
         }
         Ok(())
     }
@@ -124,24 +135,26 @@ impl Stepper {
             } else {
                 1
             };
-            Kernel::new(
-                &lower::unroll(
-                    &self.step,
-                    self.dimension,
-                    self.processes,
-                    increments,
-                    steps,
-                ),
-                self.backend,
-            )
+            let program = lower::unroll(
+                &self.step,
+                self.dimension,
+                self.processes,
+                increments,
+                steps,
+            );
+            Kernel::new(&program, self.backend)
         })
     }
 }
 
 /// Vector operations in one step: a measure of cost that is the same on every machine.
-pub fn operations_per_step(system: &System) -> f64 {
-    // Any step will do, except one that makes terms cancel.
-    let (step, increments) = (scheme::step(system, 0.123), Increments::of(system));
+pub fn operations_per_step(system: &System, scheme: Scheme) -> f64 {
+    /// Any step will do, except one that makes terms cancel.
+    const SOME_DT: f64 = 0.123;
+    /// Even a step that does nothing loads and stores its state.
+    const LEAST_OPERATIONS: f64 = 4.0;
+    let step = step::formulas(system, scheme.with_dt(SOME_DT));
+    let increments = Increments::of(system);
     let steps = lower::unrolled_steps(&step, system.processes(), increments);
     let program = lower::unroll(
         &step,
@@ -150,5 +163,5 @@ pub fn operations_per_step(system: &System) -> f64 {
         increments,
         steps,
     );
-    (program.operations() as f64 / steps as f64).max(4.0)
+    (program.operations() as f64 / steps as f64).max(LEAST_OPERATIONS)
 }

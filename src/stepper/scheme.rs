@@ -1,92 +1,115 @@
-//! One time step as formulas: Euler-Maruyama, RK4 or the map, and then the boundary.
+//! How an equation is turned into time steps.
 
-use super::{Chart, Kind, System};
-use crate::formula::{Formulas, Graph, Id, Op};
-use crate::grid::{Axis, Boundary};
+use serde::{Deserialize, Serialize};
 
-/// The chart, if it is enough to apply it at the two ends of a flow. A wall stands in the observed variables, so
-/// with one the chart is part of every step.
-pub fn chart_at_ends(system: &System) -> Option<&Chart> {
-    system.chart.as_ref().filter(|_| {
-        system
-            .domain
-            .axes
-            .iter()
-            .all(|axis| axis.boundary == Boundary::Open)
-    })
+use super::{Kind, System};
+use crate::formula::{Graph, Id};
+use crate::wording::digits;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Scheme {
+    EulerMaruyama,
+    /// The classical Runge-Kutta method, for equations without noise.
+    RungeKutta4,
+    /// A map is its own step.
+    Iteration,
 }
 
-/// The next state, as a function of the state followed by one standard increment per process.
-pub fn step(system: &System, dt: f64) -> Formulas {
-    let mut graph = Graph::default();
-    let inputs = graph.variables(system.dimension() + system.processes());
-    let (state, increments) = inputs.split_at(system.dimension());
-    let free = match system
-        .chart
-        .as_ref()
-        .filter(|_| chart_at_ends(system).is_none())
-    {
-        Some(chart) => {
-            let own = graph.substitute(&chart.inverse, state);
-            let next = free_step(&mut graph, system, &own, increments, dt);
-            graph.substitute(&chart.forward, &next)
+/// A scheme and the length of its step.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stepping {
+    pub scheme: Scheme,
+    pub dt: f64,
+}
+
+impl Scheme {
+    /// The scheme that a job's `dt` refers to.
+    pub fn usual_for(kind: Kind) -> Self {
+        match kind {
+            Kind::Sde => Self::EulerMaruyama,
+            Kind::Ode => Self::RungeKutta4,
+            Kind::Map => Self::Iteration,
         }
-        None => free_step(&mut graph, system, state, increments, dt),
-    };
-    // An absorbed point stays where it left the domain, which is how the caller knows it.
-    let mut absorbed = graph.constant(0.0);
-    for (axis, &x) in system
-        .domain
-        .axes
-        .iter()
-        .zip(state)
-        .filter(|(axis, _)| axis.boundary == Boundary::Absorbing)
-    {
-        let (low, high) = (graph.constant(axis.low), graph.constant(axis.high));
-        let (below, above) = (
-            graph.apply(Op::Less, &[x, low]),
-            graph.apply(Op::Greater, &[x, high]),
-        );
-        let outside = graph.add(below, above);
-        absorbed = graph.add(absorbed, outside);
     }
-    let next: Vec<Id> = (0..state.len())
-        .map(|k| {
-            let confined = confine(&mut graph, &system.domain.axes[k], free[k]);
-            graph.apply(Op::If, &[absorbed, state[k], confined])
-        })
-        .collect();
-    graph.extract(&next)
+
+    pub fn with_dt(self, dt: f64) -> Stepping {
+        Stepping { scheme: self, dt }
+    }
+
+    /// The power of dt that the error of an expectation falls with, away from walls.
+    pub fn weak_order(self) -> f64 {
+        match self {
+            Self::EulerMaruyama => 1.0,
+            Self::RungeKutta4 => 4.0,
+            Self::Iteration => f64::INFINITY,
+        }
+    }
+
+    /// The largest rate times dt at which a decaying motion does not grow.
+    pub fn stability_limit(self) -> f64 {
+        match self {
+            Self::EulerMaruyama => 2.0,
+            Self::RungeKutta4 => 2.785,
+            Self::Iteration => f64::INFINITY,
+        }
+    }
 }
 
-fn free_step(
+impl Stepping {
+    /// The whole number of steps nearest to `time`, and at least one.
+    pub fn steps_in(self, time: f64) -> u64 {
+        (time / self.dt).round().max(1.0) as u64
+    }
+
+    /// The time of `steps` steps, without the rounding error that would show in a report.
+    pub fn time_of(self, steps: u64) -> f64 {
+        const RELIABLE_DIGITS: usize = 14;
+        let time = steps as f64 * self.dt;
+        digits(time, RELIABLE_DIGITS).parse().unwrap_or(time)
+    }
+
+    /// The state after one step with these standard increments, as if the domain had no sides.
+    pub(super) fn free_step(
+        self,
+        graph: &mut Graph,
+        system: &System,
+        state: &[Id],
+        increments: &[Id],
+    ) -> Vec<Id> {
+        let motion = graph.substitute(&system.motion, state);
+        let mut next = match self.scheme {
+            Scheme::EulerMaruyama => moved(graph, state, &motion, self.dt),
+            Scheme::RungeKutta4 => runge_kutta(graph, system, state, motion, self.dt),
+            Scheme::Iteration => motion,
+        };
+        let scale = if self.scheme == Scheme::Iteration {
+            1.0
+        } else {
+            self.dt.sqrt()
+        };
+        let noise = graph.substitute(&system.noise, state);
+        for (entry, factor) in noise.into_iter().enumerate() {
+            let variable = entry / increments.len();
+            let increment = increments[entry % increments.len()];
+            next[variable] = graph.add_product(next[variable], scale, factor, increment);
+        }
+        next
+    }
+}
+
+/// `slope` is the velocity at `state`.
+fn runge_kutta(
     graph: &mut Graph,
     system: &System,
     state: &[Id],
-    increments: &[Id],
+    mut slope: Vec<Id>,
     dt: f64,
 ) -> Vec<Id> {
-    let motion = graph.substitute(&system.motion, state);
-    let (mut next, kick) = match system.kind {
-        Kind::Map => (motion, 1.0),
-        Kind::Sde => (moved(graph, state, &motion, dt), dt.sqrt()),
-        Kind::Ode => {
-            let (mut slope, mut next) = (motion.clone(), moved(graph, state, &motion, dt / 6.0));
-            for (reach, weight) in [(0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)] {
-                let probe = moved(graph, state, &slope, reach * dt);
-                slope = graph.substitute(&system.motion, &probe);
-                next = moved(graph, &next, &slope, weight * dt);
-            }
-            (next, 0.0)
-        }
-    };
-    for (entry, factor) in graph
-        .substitute(&system.noise, state)
-        .into_iter()
-        .enumerate()
-    {
-        let (variable, process) = (entry / increments.len(), entry % increments.len());
-        next[variable] = graph.add_product(next[variable], kick, factor, increments[process]);
+    let mut next = moved(graph, state, &slope, dt / 6.0);
+    for (reach, weight) in [(0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)] {
+        let probe = moved(graph, state, &slope, reach * dt);
+        slope = graph.substitute(&system.motion, &probe);
+        next = moved(graph, &next, &slope, weight * dt);
     }
     next
 }
@@ -98,25 +121,4 @@ fn moved(graph: &mut Graph, state: &[Id], velocity: &[Id], time: f64) -> Vec<Id>
         .zip(velocity)
         .map(|(&x, &v)| graph.add_product(x, 1.0, time, v))
         .collect()
-}
-
-fn confine(graph: &mut Graph, axis: &Axis, x: Id) -> Id {
-    let (low, high) = (graph.constant(axis.low), graph.constant(axis.high));
-    let wrapped = |graph: &mut Graph, period: f64| {
-        let offset = graph.sub(x, low);
-        let fraction = graph.scale(1.0 / period, offset);
-        let (turns, period) = (graph.apply(Op::Floor, &[fraction]), graph.constant(period));
-        graph.add_product(x, -1.0, period, turns)
-    };
-    match axis.boundary {
-        Boundary::Open | Boundary::Absorbing => x,
-        Boundary::Periodic => wrapped(graph, axis.width()),
-        Boundary::Reflecting => {
-            // Folding the line with twice the width covers any number of bounces.
-            let unfolded = wrapped(graph, 2.0 * axis.width());
-            let beyond = graph.sub(unfolded, high);
-            let distance = graph.apply(Op::Abs, &[beyond]);
-            graph.sub(high, distance)
-        }
-    }
 }

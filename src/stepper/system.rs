@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::formula::{Formulas, Graph, Id};
-use crate::grid::{Domain, Point};
+use crate::space::Domain;
 
+/// The kind of equation. How it is integrated is up to a `Scheme`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Kind {
     Sde,
@@ -32,11 +33,12 @@ pub struct System {
     pub domain: Domain,
 }
 
-/// The drift α and the covariance rate β of dX = α dt + √β dW at one point.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Coefficients {
-    pub drift: Point,
-    pub diffusion: [Point; 4],
+/// A system's formulas in a graph, from which others can be derived.
+pub(super) struct Symbols {
+    pub graph: Graph,
+    pub variables: Vec<Id>,
+    pub motion: Vec<Id>,
+    pub noise: Vec<Id>,
 }
 
 impl System {
@@ -54,86 +56,41 @@ impl System {
 
     /// Reads the noise in Stratonovich's sense, by adding ½ Σ σₖⱼ ∂ₖσᵢⱼ to the drift.
     pub fn convert_from_stratonovich(&mut self) {
-        let (mut graph, _, mut drift, noise) = self.graph();
+        let Symbols {
+            mut graph,
+            motion: mut drift,
+            noise,
+            ..
+        } = self.symbols();
         let processes = self.processes();
         for k in 0..self.dimension() {
             for (entry, slope) in graph.derivatives(&noise, k).into_iter().enumerate() {
-                let (i, j) = (entry / processes, entry % processes);
+                let i = entry / processes;
+                let j = entry % processes;
                 drift[i] = graph.add_product(drift[i], 0.5, noise[k * processes + j], slope);
             }
         }
         self.motion = graph.extract(&drift);
     }
 
-    /// The coefficients as a function of the observed variables, by Itô's formula where there is a chart.
-    pub fn coefficients(&self) -> impl Fn(&Point) -> Coefficients + use<> {
-        let (dimension, processes) = (self.dimension(), self.processes());
-        let (mut graph, variables, mut drift, noise) = self.graph();
-        let zero = graph.constant(0.0);
-        let covariance = |graph: &mut Graph, noise: &[Id], i: usize, k: usize| {
-            (0..processes).fold(zero, |sum, j| {
-                graph.add_product(sum, 1.0, noise[i * processes + j], noise[k * processes + j])
-            })
-        };
-        let mut observed_noise = noise.clone();
-        if let Some(chart) = &self.chart {
-            let image = graph.substitute(&chart.forward, &variables);
-            let mut observed_drift = vec![zero; dimension];
-            observed_noise.fill(zero);
-            for k in 0..dimension {
-                let slopes = graph.derivatives(&image, k);
-                for (entry, sum) in observed_noise.iter_mut().enumerate() {
-                    *sum = graph.add_product(
-                        *sum,
-                        1.0,
-                        slopes[entry / processes],
-                        noise[k * processes + entry % processes],
-                    );
-                }
-                for (sum, &slope) in observed_drift.iter_mut().zip(&slopes) {
-                    *sum = graph.add_product(*sum, 1.0, slope, drift[k]);
-                }
-                for l in 0..dimension {
-                    let spread = covariance(&mut graph, &noise, k, l);
-                    for (sum, bend) in observed_drift.iter_mut().zip(graph.derivatives(&slopes, l))
-                    {
-                        *sum = graph.add_product(*sum, 0.5, bend, spread);
-                    }
-                }
-            }
-            drift = observed_drift;
-        }
-        drift.extend(
-            (0..dimension.pow(2))
-                .map(|at| covariance(&mut graph, &observed_noise, at / dimension, at % dimension)),
-        );
-        let (formulas, system) = (graph.extract(&drift), self.clone());
-        move |point| {
-            let values = formulas.evaluate(&system.to_own_variables(point));
-            let mut coefficients = Coefficients::default();
-            let rows = std::iter::once(&mut coefficients.drift).chain(&mut coefficients.diffusion);
-            rows.zip(values.chunks(dimension))
-                .for_each(|(row, values)| row[..dimension].copy_from_slice(values));
-            coefficients
+    /// The variables of the equations at an observed state.
+    pub fn to_own_variables(&self, state: &[f64]) -> Vec<f64> {
+        match &self.chart {
+            Some(chart) => chart.inverse.evaluate(state),
+            None => state.to_vec(),
         }
     }
 
-    /// The variables of the equations at an observed point.
-    pub fn to_own_variables(&self, point: &Point) -> Vec<f64> {
-        self.chart.as_ref().map_or_else(
-            || point[..self.dimension()].to_vec(),
-            |chart| chart.inverse.evaluate(point),
-        )
-    }
-
-    /// A graph with the variables, the motion and the noise in it.
-    pub(super) fn graph(&self) -> (Graph, Vec<Id>, Vec<Id>, Vec<Id>) {
+    pub(super) fn symbols(&self) -> Symbols {
         let mut graph = Graph::default();
         let variables = graph.variables(self.dimension());
-        let (motion, noise) = (
-            graph.substitute(&self.motion, &variables),
-            graph.substitute(&self.noise, &variables),
-        );
-        (graph, variables, motion, noise)
+        let motion = graph.substitute(&self.motion, &variables);
+        let noise = graph.substitute(&self.noise, &variables);
+        Symbols {
+            graph,
+            variables,
+            motion,
+            noise,
+        }
     }
 }

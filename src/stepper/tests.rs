@@ -5,7 +5,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::program::Builder;
 use super::*;
 use crate::formula::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
-use crate::grid::{Axis, Boundary, Domain};
+use crate::space::{Axis, Boundary, Domain};
 use crate::stats::{Moments, lilliefors};
 
 fn rng(seed: u64) -> Xoshiro256PlusPlus {
@@ -32,16 +32,34 @@ fn system(kind: Kind, motion: &[&str], noise: &[&str]) -> System {
     }
 }
 
-fn advanced(system: &System, dt: f64, steps: u64, mut points: Vec<Point>, seed: u64) -> Vec<Point> {
-    Stepper::new(system, dt, Backend::Auto)
-        .advance(&mut points, steps, &mut rng(seed), &Stop::default())
+fn usual(system: &System, dt: f64) -> Stepping {
+    Scheme::usual_for(system.kind).with_dt(dt)
+}
+
+fn advanced<const D: usize>(
+    system: &System,
+    dt: f64,
+    steps: u64,
+    starts: Vec<[f64; D]>,
+    seed: u64,
+) -> Vec<[f64; D]> {
+    let mut states = States::collect(D, starts);
+    let stepper = Stepper::new(system, usual(system, dt), Backend::Auto);
+    stepper
+        .advance(&mut states, steps, &mut rng(seed), &Stop::default())
         .unwrap();
-    points
+    states
+        .iter()
+        .map(|state| state.try_into().unwrap())
+        .collect()
 }
 
 /// The vectorised and the scalar value of a formula in x and y.
-fn both_ways(text: &str, arguments: Vec<Point>) -> Vec<(f64, f64)> {
-    let (map, scalar) = (system(Kind::Map, &[text, "y", "z"], &[]), formulas(&[text]));
+fn both_ways(text: &str, arguments: Vec<[f64; 4]>) -> Vec<(f64, f64)> {
+    let (map, scalar) = (
+        system(Kind::Map, &[text, "y", "z", "w"], &[]),
+        formulas(&[text]),
+    );
     let images = advanced(&map, 1.0, 1, arguments.clone(), 0);
     images
         .iter()
@@ -162,15 +180,15 @@ proptest! {
         let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
         let kind = if gaussian { Kind::Map } else { Kind::Sde };
         let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
-        let program = lower::unroll(&scheme::step(&system, 0.01), 3, 2, Increments::of(&system), steps);
+        let program = lower::unroll(&step::formulas(&system, usual(&system, 0.01)), 3, 2, Increments::of(&system), steps);
         let images = |run: &dyn Fn(&mut Block)| {
             let (mut rng, mut block) = (rng(2), Block::default());
-            let mut points: Vec<Point> = (0..LANES).map(|_| std::array::from_fn(|_| rng.random_range(-2.0..2.0))).collect();
+            let mut points: Vec<f64> = (0..3 * LANES).map(|_| rng.random_range(-2.0..2.0)).collect();
             block.load(&points, 3);
             block.seed(LANES, 3, &mut rng);
             run(&mut block);
             block.store(&mut points, 3);
-            points.as_flattened().iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
+            points.iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
         };
         let interpreted = images(&|block| portable::Interpreter::new(&program).run(block, 2));
         for (width, chains) in [(x86::Width::Avx2, chains), (x86::Width::Avx512, chains.div_ceil(2))] {
@@ -184,12 +202,16 @@ proptest! {
 #[test]
 fn carried_values_may_trade_places() {
     for backend in [Backend::Auto, Backend::Avx2, Backend::Portable] {
-        let mut points = [[1.0, 2.0, 3.0, 0.0]];
-        let stepper = Stepper::new(&system(Kind::Map, &["y", "z", "x"], &[]), 1.0, backend);
+        let mut points = States::collect(3, [[1.0, 2.0, 3.0]]);
+        let stepper = Stepper::new(
+            &system(Kind::Map, &["y", "z", "x"], &[]),
+            Scheme::Iteration.with_dt(1.0),
+            backend,
+        );
         stepper
             .advance(&mut points, 19, &mut rng(0), &Stop::default())
             .unwrap();
-        assert_eq!(points, [[2.0, 3.0, 1.0, 0.0]]);
+        assert_eq!(points[0], [2.0, 3.0, 1.0]);
     }
 }
 
@@ -240,7 +262,7 @@ fn gaussians_are_box_mullers_to_a_millionth() {
 const DRAWS: usize = 200_000;
 
 /// The increments of the last four of `steps` steps: with dt = 1 each variable hands its value on to the next.
-fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<Point> {
+fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<[f64; 4]> {
     let delay = system(
         Kind::Sde,
         &["-x", "x - y", "y - z", "z - w"],
@@ -253,7 +275,7 @@ fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<Poin
         },
         1.0,
         steps,
-        vec![Point::default(); DRAWS],
+        vec![[0.0; 4]; DRAWS],
         seed,
     )
 }
@@ -323,7 +345,7 @@ fn a_long_random_walk_has_the_variance_and_kurtosis_of_independent_steps() {
         &system(Kind::Sde, &["0", "0"], &["1", "0", "0.6", "0.8"]),
         0.01,
         100,
-        vec![Point::default(); DRAWS],
+        vec![[0.0; 2]; DRAWS],
         3,
     );
     assert_mean(ends.iter().map(|end| end[0].powi(2)), 1.0, "variance");
@@ -338,7 +360,7 @@ fn rk4_turns_a_circle_to_fourth_order() {
             &system(Kind::Ode, &["-y", "x"], &[]),
             1.0 / steps as f64,
             steps,
-            vec![[1.0, 0.0, 0.0, 0.0]],
+            vec![[1.0, 0.0]],
             0,
         )[0];
         (end[0] - 1f64.cos()).hypot(end[1] - 1f64.sin())
@@ -359,7 +381,7 @@ fn each_boundary_does_its_own() {
         shift.domain.axes[0].boundary = boundary;
         // A reflected point goes 0.875, 0.75, 0.875.
         assert_eq!(
-            advanced(&shift, 1.0, 3, vec![[0.5, 0.0, 0.0, 0.0]], 0)[0][0],
+            advanced(&shift, 1.0, 3, vec![[0.5]], 0)[0][0],
             end,
             "{boundary:?}"
         );
@@ -376,14 +398,63 @@ fn a_chart_conjugates_the_flow_and_transforms_the_coefficients_by_itos_formula()
         chart: chart.clone(),
         ..system(Kind::Map, &["x/2"], &[])
     };
-    assert!((advanced(&halving, 1.0, 2, vec![[16.0, 0.0, 0.0, 0.0]], 0)[0][0] - 2.0).abs() < 1e-14);
+    assert!((advanced(&halving, 1.0, 2, vec![[16.0]], 0)[0][0] - 2.0).abs() < 1e-14);
     let geometric = System {
         chart,
         ..system(Kind::Sde, &["1"], &["2"])
-    }
-    .coefficients()(&[3.0, 0.0, 0.0, 0.0]);
+    };
+    let geometric = CoefficientFormulas::of(&geometric).at(&[3.0]);
     assert!(
         (geometric.drift[0] - 9.0).abs() < 1e-12
-            && (geometric.diffusion[0][0] - 36.0).abs() < 1e-12
+            && (geometric.diffusion[(0, 0)] - 36.0).abs() < 1e-12
     );
+}
+
+#[test]
+fn each_scheme_has_the_weak_order_and_the_stability_limit_that_it_states() {
+    for kind in [Kind::Sde, Kind::Ode] {
+        // Noise would not change the mean of a linear equation.
+        let decay = system(kind, &["-x"], &[]);
+        let scheme = Scheme::usual_for(kind);
+        let end = |dt: f64, steps: u64| advanced(&decay, dt, steps, vec![[1.0]], 0)[0][0];
+        let error = |steps: u64| (end(1.0 / steps as f64, steps) - (-1f64).exp()).abs();
+        assert!(((error(40) / error(80)).log2() - scheme.weak_order()).abs() < 0.03);
+        assert!(end(0.999 * scheme.stability_limit(), 100).abs() < 1.0);
+        assert!(end(1.001 * scheme.stability_limit(), 100).abs() > 1.0);
+    }
+}
+
+#[test]
+fn a_chain_of_many_variables_is_advanced_alike_by_every_back_end() {
+    const VARIABLES: usize = 70;
+    // Each variable hands its value on to the next, and noise enters at the first.
+    let mut graph = crate::formula::Graph::default();
+    let mut next = graph.variables(VARIABLES);
+    next.rotate_right(1);
+    next[0] = graph.constant(0.0);
+    let mut noise = vec![graph.constant(0.0); VARIABLES];
+    noise[0] = graph.constant(1.0);
+    let chain = System {
+        motion: graph.extract(&next),
+        noise: graph.extract(&noise),
+        ..system(Kind::Map, &["0"; VARIABLES], &[])
+    };
+    let numbered: Vec<f64> = (0..VARIABLES).map(|k| k as f64).collect();
+    let [first, others @ ..] = [Backend::Auto, Backend::Avx2, Backend::Portable].map(|backend| {
+        let mut states = States::collect(VARIABLES, vec![&numbered; 5000]);
+        let stepper = Stepper::new(&chain, usual(&chain, 1.0), backend);
+        stepper
+            .advance(&mut states, 9, &mut rng(0), &Stop::default())
+            .unwrap();
+        states
+    });
+    assert!(others.iter().all(|other| *other == first));
+    assert!(
+        first
+            .iter()
+            .all(|state| state[9..] == numbered[..VARIABLES - 9])
+    );
+    for k in 0..9 {
+        assert_mean(first.variable(k).map(|x| x * x), 1.0, "variance");
+    }
 }

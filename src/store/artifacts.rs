@@ -1,130 +1,207 @@
-//! Results, tables, matrices and models. Artifacts are in postcard's stable wire format.
+//! Results, tables, matrices and models.
+
+use std::marker::PhantomData;
 
 use futures_util::TryStreamExt;
-use serde::de::DeserializeOwned;
+use sqlx::{Sqlite, Transaction};
 
-use super::{Result, Store, StoreError};
+use super::Store;
+use super::error::Result;
+use super::formats::{self, Artifact, CURRENT_FORMAT};
 use crate::linalg::Matrix;
-use crate::pipeline::{Artifact, Findings};
+use crate::pipeline::{Artifacts, Findings, SlowModel};
+use crate::table::Table;
 
-/// One part takes milliseconds to write, so a submission or cancellation never waits long for the writer.
+/// One part takes milliseconds to write, so a submission or cancellation never waits long for the
+/// writer.
 const PART_BYTES: usize = 4 << 20;
+
+/// The names that artifacts are stored under.
+const MATRIX: &str = "matrix";
+const MODEL: &str = "model";
+const TABLE_PREFIX: &str = "tables/";
 
 /// Findings as bytes. Encoding takes time, so the job's own thread does it.
 pub struct EncodedFindings {
     result: String,
-    artifacts: Vec<(String, Vec<u8>)>,
+    artifacts: Vec<NewArtifact>,
+}
+
+struct NewArtifact {
+    name: String,
+    /// Tells its parts from those of the artifact that it replaces.
+    version: String,
+    bytes: Vec<u8>,
+}
+
+/// What becomes of the artifacts that a job has, and that new findings do not replace.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Earlier {
+    /// They come from the same run of the job.
+    Keep,
+    /// They come from a run that was interrupted, perhaps under another version, and need not
+    /// belong to the new result.
+    Drop,
 }
 
 impl From<Findings> for EncodedFindings {
     fn from(findings: Findings) -> Self {
-        let artifacts = findings.artifacts.into_iter().map(|(name, artifact)| {
-            let bytes = match artifact {
-                Artifact::Table(table) => postcard::to_stdvec(&table),
-                Artifact::Model(model) => postcard::to_stdvec(&model),
-                Artifact::Matrix(matrix) => postcard::to_stdvec(&matrix.into_raw_storage()),
-            };
-            (name, bytes.expect("plain data always serialises"))
-        });
+        let mut artifacts = Vec::new();
+        let mut add = |name: String, bytes| {
+            let version = uuid::Uuid::now_v7().to_string();
+            artifacts.push(NewArtifact {
+                name,
+                version,
+                bytes,
+            });
+        };
+        let Artifacts {
+            tables,
+            matrix,
+            model,
+        } = findings.artifacts;
+        for (name, table) in tables {
+            add(
+                format!("{TABLE_PREFIX}{name}"),
+                formats::write_table(&table),
+            );
+        }
+        if let Some(matrix) = matrix {
+            add(MATRIX.to_owned(), formats::write_matrix(matrix));
+        }
+        if let Some(model) = model {
+            add(MODEL.to_owned(), formats::write_model(&model));
+        }
         Self {
             result: serde_json::json!(findings.result).to_string(),
-            artifacts: artifacts.collect(),
+            artifacts,
         }
     }
 }
 
 /// The bytes of an artifact. Decoding takes time, so it is left to a thread that may block.
-pub struct Encoded(Vec<u8>);
+pub struct Encoded<T> {
+    format: i64,
+    bytes: Vec<u8>,
+    content: PhantomData<T>,
+}
 
-impl Encoded {
-    pub fn decode<T: DeserializeOwned>(self) -> Result<T> {
-        postcard::from_bytes(&self.0).map_err(|error| StoreError::Damaged(error.to_string()))
-    }
-
-    pub fn decode_matrix(self) -> Result<Matrix> {
-        let (starts, columns, values): (Vec<usize>, Vec<u32>, Vec<f64>) = self.decode()?;
-        let size = starts.len().saturating_sub(1);
-        Matrix::try_new((size, size), starts, columns, values)
-            .map_err(|(.., error)| StoreError::Damaged(error.to_string()))
+impl<T: Artifact> Encoded<T> {
+    pub fn decode(self) -> Result<T> {
+        T::read(self.format, &self.bytes)
     }
 }
 
 impl Store {
     /// The result and the artifacts appear together or not at all.
-    pub async fn publish(&self, job: i64, findings: &EncodedFindings) -> Result<()> {
-        let versions: Vec<String> = findings
-            .artifacts
-            .iter()
-            .map(|_| uuid::Uuid::now_v7().to_string())
-            .collect();
-        let (mut transaction, mut unwritten) = (self.begin().await?, 0);
-        for ((_, bytes), version) in findings.artifacts.iter().zip(&versions) {
-            for (part, bytes) in (0i64..).zip(bytes.chunks(PART_BYTES)) {
-                let insert = sqlx::query(
-                    "INSERT INTO artifact_parts SELECT number, ?, ?, ? FROM jobs WHERE number = ? AND status = 'running'",
-                );
-                insert
-                    .bind(version)
-                    .bind(part)
-                    .bind(bytes)
-                    .bind(job)
-                    .execute(&mut *transaction)
-                    .await?;
-                unwritten += bytes.len();
-                if unwritten >= PART_BYTES {
-                    transaction.commit().await?;
-                    (transaction, unwritten) = (self.begin().await?, 0);
-                }
-            }
-        }
+    pub async fn publish(
+        &self,
+        job: i64,
+        findings: &EncodedFindings,
+        earlier: Earlier,
+    ) -> Result<()> {
+        let mut transaction = self.write_parts(job, &findings.artifacts).await?;
         let update = sqlx::query(
-            "UPDATE documents SET result = ? WHERE job = (SELECT number FROM jobs WHERE number = ? AND status = 'running')",
+            "UPDATE documents SET result = ?
+             WHERE job = (SELECT number FROM jobs WHERE number = ? AND status = 'running')",
         );
-        if update
+        let updated = update
             .bind(&findings.result)
             .bind(job)
             .execute(&mut *transaction)
-            .await?
-            .rows_affected()
-            > 0
-        {
-            for ((name, _), version) in findings.artifacts.iter().zip(&versions) {
-                sqlx::query("INSERT OR REPLACE INTO artifacts VALUES (?, ?, ?)")
+            .await?;
+        if updated.rows_affected() > 0 {
+            if earlier == Earlier::Drop {
+                let delete = sqlx::query("DELETE FROM artifacts WHERE job = ?");
+                delete.bind(job).execute(&mut *transaction).await?;
+            }
+            for artifact in &findings.artifacts {
+                sqlx::query("INSERT OR REPLACE INTO artifacts (job, name, version, format) VALUES (?, ?, ?, ?)")
                     .bind(job)
-                    .bind(name)
-                    .bind(version)
+                    .bind(&artifact.name)
+                    .bind(&artifact.version)
+                    .bind(CURRENT_FORMAT)
                     .execute(&mut *transaction)
                     .await?;
             }
         }
         let unused = sqlx::query(
-            "DELETE FROM artifact_parts WHERE job = ?1 AND version NOT IN (SELECT version FROM artifacts WHERE job = ?1)",
+            "DELETE FROM artifact_parts
+             WHERE job = ?1 AND version NOT IN (SELECT version FROM artifacts WHERE job = ?1)",
         );
         unused.bind(job).execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)
     }
 
-    pub async fn artifact(&self, job: i64, name: &str) -> Result<Option<Encoded>> {
-        let select = sqlx::query_scalar::<_, Vec<u8>>(
-            "SELECT bytes FROM artifacts JOIN artifact_parts USING (job, version) WHERE job = ? AND name = ? ORDER BY part",
+    /// Returns the transaction that holds the last of them, still open.
+    async fn write_parts(
+        &self,
+        job: i64,
+        artifacts: &[NewArtifact],
+    ) -> Result<Transaction<'static, Sqlite>> {
+        let mut transaction = self.begin().await?;
+        let mut uncommitted = 0;
+        for artifact in artifacts {
+            for (part, bytes) in (0i64..).zip(artifact.bytes.chunks(PART_BYTES)) {
+                let insert = sqlx::query(
+                    "INSERT INTO artifact_parts
+                     SELECT number, ?, ?, ? FROM jobs WHERE number = ? AND status = 'running'",
+                );
+                insert
+                    .bind(&artifact.version)
+                    .bind(part)
+                    .bind(bytes)
+                    .bind(job)
+                    .execute(&mut *transaction)
+                    .await?;
+                uncommitted += bytes.len();
+                if uncommitted >= PART_BYTES {
+                    transaction.commit().await?;
+                    transaction = self.begin().await?;
+                    uncommitted = 0;
+                }
+            }
+        }
+        Ok(transaction)
+    }
+
+    pub async fn table(&self, job: i64, name: &str) -> Result<Option<Encoded<Table>>> {
+        self.artifact(job, &format!("{TABLE_PREFIX}{name}")).await
+    }
+
+    pub async fn matrix(&self, job: i64) -> Result<Option<Encoded<Matrix>>> {
+        self.artifact(job, MATRIX).await
+    }
+
+    pub async fn model(&self, job: i64) -> Result<Option<Encoded<SlowModel>>> {
+        self.artifact(job, MODEL).await
+    }
+
+    async fn artifact<T>(&self, job: i64, name: &str) -> Result<Option<Encoded<T>>> {
+        let select = sqlx::query_as::<_, (i64, Vec<u8>)>(
+            "SELECT format, bytes FROM artifacts JOIN artifact_parts USING (job, version)
+             WHERE job = ? AND name = ? ORDER BY part",
         );
-        let (mut parts, mut bytes) = (select.bind(job).bind(name).fetch(&self.readers), Vec::new());
-        while let Some(part) = parts.try_next().await? {
+        let mut parts = select.bind(job).bind(name).fetch(&self.readers);
+        let Some((format, mut bytes)) = parts.try_next().await? else {
+            return Ok(None);
+        };
+        while let Some((_, part)) = parts.try_next().await? {
             bytes.extend(part);
         }
-        Ok((!bytes.is_empty()).then_some(Encoded(bytes)))
+        Ok(Some(Encoded {
+            format,
+            bytes,
+            content: PhantomData,
+        }))
     }
 
     pub async fn table_names(&self, job: i64) -> Result<Vec<String>> {
-        let names: Vec<String> =
-            sqlx::query_scalar("SELECT name FROM artifacts WHERE job = ? ORDER BY name")
-                .bind(job)
-                .fetch_all(&self.readers)
-                .await?;
-        Ok(names
+        let select = sqlx::query_scalar("SELECT name FROM artifacts WHERE job = ? ORDER BY name");
+        let names: Vec<String> = select.bind(job).fetch_all(&self.readers).await?;
+        let tables = names
             .iter()
-            .filter_map(|name| name.strip_prefix(Artifact::TABLE_PREFIX))
-            .map(String::from)
-            .collect())
+            .filter_map(|name| name.strip_prefix(TABLE_PREFIX));
+        Ok(tables.map(String::from).collect())
     }
 }

@@ -8,7 +8,8 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{QueryBuilder, Row as _};
 use utoipa::ToSchema;
 
-use super::{Result, Store, StoreError, now};
+use super::error::{Damage, Result};
+use super::{Store, now};
 use crate::spec::Job;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
@@ -78,6 +79,7 @@ pub struct JobRecord {
 
 impl JobRecord {
     fn read(row: &SqliteRow) -> Result<Self> {
+        let status = row.try_get("status")?;
         let error = row
             .try_get::<Option<String>, _>("error_code")?
             .zip(row.try_get("error_message")?);
@@ -85,10 +87,8 @@ impl JobRecord {
             number: row.try_get("number")?,
             id: row.try_get("id")?,
             name: row.try_get("name")?,
-            labels: serde_json::from_str(row.try_get("labels")?)
-                .map_err(|error| StoreError::Damaged(error.to_string()))?,
-            status: Status::named(row.try_get("status")?)
-                .ok_or_else(|| StoreError::Damaged("an unknown status".to_owned()))?,
+            labels: serde_json::from_str(row.try_get("labels")?).map_err(Damage::from)?,
+            status: Status::named(status).ok_or_else(|| Damage::Status(status.to_owned()))?,
             stage: row.try_get("stage")?,
             fraction: row.try_get("fraction")?,
             created_at: row.try_get("created_at")?,

@@ -1,53 +1,34 @@
 //! All SQL. One connection writes, so writers queue here and never meet a busy database.
 
 mod artifacts;
+mod error;
+mod formats;
 mod jobs;
 mod runs;
 
 use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlSafeStr, Sqlite, SqlitePool, Transaction};
 
-pub use artifacts::EncodedFindings;
+pub use artifacts::{Earlier, EncodedFindings};
+use error::Result;
+pub use error::StoreError;
 pub use jobs::{Filter, JobError, JobRecord, Status, Submission};
 pub use runs::{Claim, Standing};
 
 const DATABASE: &str = "fiberscope.db";
 /// In order. A released one never changes: its checksum is in every database.
-const MIGRATIONS: [(&str, &str); 1] = [("jobs", include_str!("../../migrations/0001_jobs.sql"))];
-
-#[derive(Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("cannot use the data directory {0}: {1}")]
-    Directory(PathBuf, std::io::Error),
-    #[error(
-        "another server is using the data directory {0}; stop it, or give this one its own --data-dir"
-    )]
-    InUse(PathBuf),
-    #[error(
-        "the database in {0} was written by a newer version of Fiberscope; upgrade, or restore a backup"
-    )]
-    Newer(PathBuf),
-    #[error("the database could not be migrated: {0}")]
-    Migration(MigrateError),
-    #[error("storage failed: {0}")]
-    Database(#[from] sqlx::Error),
-    #[error("stored data is damaged: {0}")]
-    Damaged(String),
-}
-
-impl StoreError {
-    pub fn is_disk_full(&self) -> bool {
-        const SQLITE_FULL: &str = "13";
-        matches!(self, Self::Database(sqlx::Error::Database(error)) if error.code().as_deref() == Some(SQLITE_FULL))
-    }
-}
-
-type Result<T> = std::result::Result<T, StoreError>;
+const MIGRATIONS: [(&str, &str); 2] = [
+    ("jobs", include_str!("../../migrations/0001_jobs.sql")),
+    (
+        "artifact formats",
+        include_str!("../../migrations/0002_artifact_formats.sql"),
+    ),
+];
 
 pub struct Store {
     writer: SqlitePool,

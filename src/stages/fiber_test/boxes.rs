@@ -1,15 +1,16 @@
 //! Ulam's method on a fiber: boxes that cover a pool of its points, and the chain of hops between them.
 
-use crate::grid::{LevelSet, Point, Voronoi};
 use crate::linalg::{Matrix, MatrixBuilder, multiply_transposed, row, strong_components};
-use crate::sampling::{Failure, Start};
+use crate::observable::LevelSet;
+use crate::sampling::{Failure, Starts};
+use crate::space::{States, Voronoi};
 use crate::stages::Study;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 
 pub struct Boxes {
     pub cells: Voronoi,
     /// The points of the pool in each box.
-    pub members: Vec<Vec<Point>>,
+    pub members: Vec<States>,
 }
 
 /// The dynamics on the heaviest piece of a fiber that hangs together.
@@ -22,27 +23,24 @@ pub struct Chain {
 }
 
 impl Boxes {
-    pub fn covering(fiber: &LevelSet, pool: &[Point], count: usize) -> Self {
+    pub fn covering(fiber: &LevelSet, pool: &States, count: usize) -> Self {
         /// Points looked at for each centre; more would only take longer.
         const CHOICE: usize = 24;
-        let thinned: Vec<Point> = pool
-            .iter()
-            .copied()
-            .step_by(pool.len().div_ceil(CHOICE * count))
-            .collect();
+        let thinned = pool.select((0..pool.len()).step_by(pool.len().div_ceil(CHOICE * count)));
         let cells = Voronoi::covering(&fiber.region, &thinned, count);
-        let mut members = vec![Vec::new(); cells.centres.len()];
+        let mut members = vec![States::new(pool.dimension()); cells.centres.len()];
         pool.iter()
-            .for_each(|point| members[cells.box_of(point)].push(*point));
+            .for_each(|point| members[cells.box_of(point)].push(point));
         Self { cells, members }
     }
 
     /// Exactly `samples` orbits from each box, box by box.
-    pub fn starts(&self, samples: u64) -> Vec<Start> {
-        self.members
-            .iter()
-            .flat_map(|members| Start::shared(members, samples))
-            .collect()
+    pub fn starts(&self, samples: u64) -> Starts {
+        let mut starts = Starts::new(self.cells.centres.dimension());
+        for members in &self.members {
+            starts.share(members, samples);
+        }
+        starts
     }
 
     /// `reached` gives the box in which a flight of `starts` ended. `population` follows the invariant density.
@@ -51,7 +49,7 @@ impl Boxes {
         study: &mut Study,
         samples: u64,
         flow_time: f64,
-        population: &[Point],
+        population: &States,
         reached: impl Fn(usize) -> Option<usize>,
     ) -> Result<Chain, Failure> {
         let count = self.members.len();

@@ -1,13 +1,14 @@
 //! Steps 3 to 6 of Algorithm 1 on one level set: the fiber dynamics T̂ = π∘T and its spectrum.
 
 use super::boxes::{Boxes, Chain};
-use crate::grid::{LevelSet, Point};
-use crate::sampling::{Failure, Flights, Leg, Start};
+use crate::observable::{LevelSet, Theta};
+use crate::sampling::{Failure, Flights, Leg, Starts};
+use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::Study;
-use crate::stages::foliation::{Foliation, populate};
+use crate::stages::foliation::Foliation;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
-use crate::stages::study::{steps_in, time_of};
+use crate::stepper::Stepping;
 
 /// By the fiber's dimension.
 const BOXES: [usize; 3] = [100, 400, 600];
@@ -23,12 +24,12 @@ const SCATTER: f64 = 0.01;
 
 pub struct Fiber {
     pub level: f64,
-    pub theta: Point,
+    pub theta: Theta,
     pub set: LevelSet,
     pub spectrum: Spectrum,
     /// For each state, the centre of its box and the points of the pool in it.
-    pub centres: Vec<Point>,
-    pub members: Vec<Vec<Point>>,
+    pub centres: States,
+    pub members: Vec<States>,
     pub boxes: usize,
     pub samples: u64,
     pub mass_elsewhere: f64,
@@ -49,14 +50,14 @@ impl Fiber {
     pub fn analyse(
         study: &mut Study,
         foliation: &Foliation,
-        theta: &Point,
+        theta: &Theta,
         level: f64,
         settings: &FiberSettings,
         share: f64,
     ) -> Result<Option<Self>, Failure> {
-        let (set, dt) = (foliation.fiber(theta), foliation.scene.dt);
-        let (band, _) = foliation.band(theta, BAND_POINTS);
-        let population = populate(&band, POPULATION);
+        let (set, dt) = (foliation.fiber(theta), foliation.scene.stepping);
+        let band = foliation.band(theta, BAND_POINTS).sample;
+        let population = band.draw(POPULATION);
         if band.len() < 50 || population.is_empty() {
             return Ok(None);
         }
@@ -67,13 +68,10 @@ impl Fiber {
             dt,
             count,
             population: &population,
-            longest: steps_in(4.0 * foliation.scene.flow_time, dt),
+            longest: dt.steps_in(4.0 * foliation.scene.flow_time),
         };
-        let Some((boxes, steps)) = explorer.explore(
-            study,
-            band.iter().map(|(point, _)| *point).collect(),
-            settings.flow_time,
-        )?
+        let Some((boxes, steps)) =
+            explorer.explore(study, band.states().clone(), settings.flow_time)?
         else {
             return Ok(None);
         };
@@ -101,16 +99,17 @@ impl Fiber {
             boxes: kept,
             spectrum,
             mass_elsewhere,
-        } = boxes.chain(study, samples, time_of(steps, dt), &population, |flight| {
+        } = boxes.chain(study, samples, dt.time_of(steps), &population, |flight| {
             ends.box_reached(flight)
         })?;
         if spectrum.modes.len() < 3 {
             return Ok(None);
         }
-        let (centres, members) = kept
+        let centres = boxes.cells.centres.select(kept.iter().copied());
+        let members = kept
             .iter()
-            .map(|&index| (boxes.cells.centres[index], boxes.members[index].clone()))
-            .unzip();
+            .map(|&index| boxes.members[index].clone())
+            .collect();
         let displacement = displacement(study, &set, dt, &population)?;
         Ok(Some(Self {
             turning: explorer.turning,
@@ -136,9 +135,9 @@ impl Fiber {
 struct Explorer<'a> {
     turning: f64,
     set: &'a LevelSet,
-    dt: f64,
+    dt: Stepping,
     count: usize,
-    population: &'a [Point],
+    population: &'a States,
     longest: u64,
 }
 
@@ -146,11 +145,11 @@ impl Explorer<'_> {
     fn explore(
         &mut self,
         study: &mut Study,
-        mut pool: Vec<Point>,
+        mut pool: States,
         flow_time: Option<f64>,
     ) -> Result<Option<(Boxes, u64)>, Failure> {
         let (mut steps, mut settled_rounds) =
-            (flow_time.map_or(2, |time| steps_in(time, self.dt)), 0);
+            (flow_time.map_or(2, |time| self.dt.steps_in(time)), 0);
         let scatter = if study.job.system.is_deterministic() {
             SCATTER
         } else {
@@ -160,18 +159,15 @@ impl Explorer<'_> {
             let boxes = Boxes::covering(self.set, &pool, self.count);
             let ends = study.fly(
                 self.dt,
-                Flights {
-                    scatter,
-                    ..Flights::on(self.set, [steps])
-                },
+                Flights::on(self.set, [steps]).scattered(scatter),
                 &boxes.starts(PILOT_SAMPLES),
             )?;
             let chain = boxes.chain(
                 study,
                 PILOT_SAMPLES,
-                time_of(steps, self.dt),
+                self.dt.time_of(steps),
                 self.population,
-                |flight| Some(boxes.cells.box_of(&ends.point(flight, 0)?)),
+                |flight| Some(boxes.cells.box_of(ends.state(flight, 0)?)),
             )?;
             let hangs_together = chain.spectrum.modes.len() >= USUAL_MODES.min(boxes.members.len());
             let decay = if hangs_together {
@@ -199,10 +195,12 @@ impl Explorer<'_> {
                     .zip(chain.spectrum.occupied(1e-3))
                     .for_each(|(&index, occupied)| matters[index] = occupied);
             }
-            pool = (0..ends.flights())
-                .filter(|flight| matters[flight / PILOT_SAMPLES as usize])
-                .filter_map(|flight| ends.point(flight, 0))
-                .collect();
+            pool = States::collect(
+                pool.dimension(),
+                (0..ends.flights())
+                    .filter(|flight| matters[flight / PILOT_SAMPLES as usize])
+                    .filter_map(|flight| ends.state(flight, 0)),
+            );
             if pool.len() < PILOT_SAMPLES as usize {
                 return Ok(None);
             }
@@ -239,8 +237,8 @@ impl Explorer<'_> {
 fn displacement(
     study: &mut Study,
     set: &LevelSet,
-    dt: f64,
-    population: &[Point],
+    dt: Stepping,
+    population: &States,
 ) -> Result<Displacement, Failure> {
     let legs = vec![
         Leg {
@@ -254,7 +252,7 @@ fn displacement(
             record: true,
         },
     ];
-    let starts: Vec<Start> = population.iter().copied().map(Start::single).collect();
+    let starts = Starts::one_each(population.clone());
     let records = study.fly(
         dt,
         Flights {
@@ -265,11 +263,11 @@ fn displacement(
     )?;
     let (mut count, mut steps, mut corrections, mut max_correction) = (0.0, 0.0, 0.0, 0.0f64);
     for (flight, start) in population.iter().enumerate() {
-        if let Some((free, held)) = records.point(flight, 0).zip(records.point(flight, 1)) {
-            let correction = study.domain().distance(&free, &held);
+        if let Some((free, held)) = records.state(flight, 0).zip(records.state(flight, 1)) {
+            let correction = study.domain().distance(free, held);
             (count, steps, corrections) = (
                 count + 1.0,
-                steps + study.domain().distance(start, &free),
+                steps + study.domain().distance(start, free),
                 corrections + correction,
             );
             max_correction = max_correction.max(correction);

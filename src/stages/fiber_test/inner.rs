@@ -5,7 +5,9 @@ use std::sync::Arc;
 use nalgebra::{Matrix5, Vector5};
 
 use super::fiber::Fiber;
-use crate::grid::{Field, Grid, Point, Support};
+use crate::grid::{Field, Grid, MAX_DIMENSION, Support};
+use crate::observable::Observable;
+use crate::space::Sample;
 use crate::stages::scene::{Scene, eigenfunctions};
 
 /// Nodes an axis of the grid that carries the fiber's eigenfunctions, for three and for four variables.
@@ -21,47 +23,51 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         return None;
     }
     let window = fiber.set.region.clone();
-    let support = Arc::new(Support::full(Grid {
-        counts: vec![COUNTS[window.dimension() - 3]; window.dimension()],
-        window,
-    }));
+    let support = Arc::new(Support::full(Grid::even(
+        window.clone(),
+        COUNTS[window.dimension() - 3],
+    )));
     let fits: Vec<_> = (0..support.len())
         .map(|index| local_fit(fiber, &support.node(index)))
         .collect();
     let extend = |values: Vec<f64>| {
-        Field::new(
+        Observable::Field(Field::new(
             &support,
             fits.iter().map(|fit| {
                 fit.iter()
                     .map(|&(state, weight)| weight * values[state])
                     .sum()
             }),
-        )
+        ))
     };
-    let boxes = fiber.members.iter().zip(&fiber.spectrum.mass);
+    let mut cloud = Sample::new(fiber.centres.dimension());
+    for (members, mass) in fiber.members.iter().zip(&fiber.spectrum.mass) {
+        for state in members.iter() {
+            cloud.push(state, mass.max(0.0) / members.len() as f64);
+        }
+    }
     Some(Scene {
         held: fiber.set.clone(),
-        dt: outer.dt,
+        stepping: outer.stepping,
         flow_time: fiber.spectrum.flow_time,
         eigenfunctions: eigenfunctions(&fiber.spectrum, &fiber.centres, extend),
-        cloud: boxes
-            .flat_map(|(members, mass)| {
-                members
-                    .iter()
-                    .map(move |&point| (point, mass.max(0.0) / members.len() as f64))
-            })
-            .collect(),
-        extent: fiber.members.iter().flatten().copied().collect(),
+        extent: cloud.states().clone(),
+        cloud,
     })
 }
 
 /// Weights that give, from values at the boxes, a weighted linear fit's value at `node`.
-fn local_fit(fiber: &Fiber, node: &Point) -> Vec<(usize, f64)> {
+fn local_fit(fiber: &Fiber, node: &[f64]) -> Vec<(usize, f64)> {
     let region = &fiber.set.region;
-    let offset = |from: &Point, to: &Point| {
-        region.point(|k, axis| axis.difference(from[k], to[k]) / axis.width())
+    let offset = |from: &[f64], to: &[f64]| {
+        std::array::from_fn(|k| {
+            region
+                .axes
+                .get(k)
+                .map_or(0.0, |axis| axis.difference(from[k], to[k]) / axis.width())
+        })
     };
-    let squared = |offset: Point| offset.iter().map(|x| x * x).sum::<f64>();
+    let squared = |offset: [f64; MAX_DIMENSION]| offset.iter().map(|x| x * x).sum::<f64>();
     let mut nearest: Vec<(f64, usize)> = fiber
         .centres
         .iter()
@@ -74,9 +80,9 @@ fn local_fit(fiber: &Fiber, node: &Point) -> Vec<(usize, f64)> {
         nearest[0].0,
         (nearest[nearest.len() - 1].0 - nearest[0].0).max(1e-12),
     );
-    let origin = fiber.centres[nearest[0].1];
-    let features = |point: &Point| {
-        let [x, y, z, w] = offset(&origin, point).map(|x| x / reach.sqrt());
+    let origin = &fiber.centres[nearest[0].1];
+    let features = |point: &[f64]| {
+        let [x, y, z, w] = offset(origin, point).map(|x| x / reach.sqrt());
         Vector5::new(1.0, x, y, z, w)
     };
     let weighted = nearest.iter().map(|&(distance, state)| {

@@ -12,7 +12,7 @@ pub use verdict::Verdict;
 use super::foliation::Foliation;
 use super::scene::Scene;
 use super::{SlowVariable, Study};
-use crate::grid::Point;
+use crate::observable::Theta;
 use crate::sampling::Failure;
 use crate::spec::FiberSettings;
 use crate::stats::median;
@@ -103,7 +103,7 @@ pub fn run(
 
 /// One fiber in either half of the mass, and one halfway in φ: between wells, that is the barrier, which holds
 /// little mass and decides the rate.
-fn default_fibers(foliation: &Foliation) -> Vec<Point> {
+fn default_fibers(foliation: &Foliation) -> Vec<Theta> {
     let (slow, mut middle) = (foliation.slow, foliation.quantile(0.5));
     let [low, high] =
         [0.02, 0.98].map(|fraction| slow.level_of_theta(foliation.quantile(fraction)[0]));
@@ -117,7 +117,7 @@ fn test_fibers(
     settings: &FiberSettings,
     depth: usize,
 ) -> Result<Vec<Fiber>, Failure> {
-    let thetas: Vec<Point> = match &settings.levels {
+    let thetas: Vec<Theta> = match &settings.levels {
         None => default_fibers(foliation),
         Some(levels) => {
             let middle = foliation.quantile(0.5);
@@ -129,7 +129,13 @@ fn test_fibers(
             };
             levels
                 .iter()
-                .map(|&level| first(level).map(|first| [first, middle[1], middle[2], middle[3]]))
+                .map(|&level| {
+                    first(level).map(|first| {
+                        let mut theta = middle;
+                        theta[0] = first;
+                        theta
+                    })
+                })
                 .collect::<Result<_, _>>()?
         }
     };

@@ -94,7 +94,7 @@ impl Report {
             fibers: test
                 .fibers
                 .iter()
-                .map(|fiber| FiberReport::new(scene, fiber, test.slow.dimension()))
+                .map(|fiber| FiberReport::new(scene, fiber))
                 .collect(),
             inner,
         }
@@ -102,7 +102,7 @@ impl Report {
 }
 
 impl FiberReport {
-    fn new(scene: &Scene, fiber: &Fiber, slow_dimension: usize) -> Self {
+    fn new(scene: &Scene, fiber: &Fiber) -> Self {
         let (spectrum, ratios) = (&fiber.spectrum, ratios(scene, fiber));
         let modes = spectrum
             .modes
@@ -121,7 +121,7 @@ impl FiberReport {
             });
         Self {
             level: fiber.level,
-            theta: fiber.theta[..slow_dimension].to_vec(),
+            theta: fiber.theta.to_vec(),
             spectrum: modes.collect(),
             mean_step: fiber.displacement.mean_step,
             mean_correction: fiber.displacement.mean_correction,
@@ -135,7 +135,7 @@ pub fn tables(scene: &Scene, test: &FiberTest) -> Vec<(&'static str, Table)> {
     let reports: Vec<FiberReport> = test
         .fibers
         .iter()
-        .map(|fiber| FiberReport::new(scene, fiber, 0))
+        .map(|fiber| FiberReport::new(scene, fiber))
         .collect();
     let modes = || {
         reports.iter().zip(1..).flat_map(|(fiber, number)| {

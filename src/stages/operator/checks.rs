@@ -7,8 +7,10 @@ use num_complex::Complex64;
 use super::extrapolates;
 use super::sampled::{Plan, SampledOperator};
 use super::search::Search;
-use crate::grid::{Field, LevelSet};
-use crate::sampling::{Failure, Flights, Start};
+use crate::grid::Field;
+use crate::observable::LevelSet;
+use crate::sampling::{Failure, Flights, Starts};
+use crate::space::States;
 use crate::stages::Study;
 use crate::stages::spectrum::{LEADING_MODES, Spectrum};
 use crate::stats::resample;
@@ -64,11 +66,12 @@ pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, F
 
     if job.dt.is_none() {
         // The error of a first-order scheme at dt is the change from dt to 2·dt. At an absorbing side it goes as √dt.
-        let scale = if job.system.domain.absorbs() {
-            1.0 / (2f64.sqrt() - 1.0)
+        let order = if job.system.domain.absorbs() {
+            0.5
         } else {
-            1.0
+            job.scheme.weak_order().min(1.0)
         };
+        let scale = 1.0 / (2f64.powf(order) - 1.0);
         let doubled = Plan {
             dt: 2.0 * plan.dt,
             steps: plan.steps.div_ceil(2),
@@ -287,32 +290,33 @@ fn aliased_frequency(
         ORBITS,
     )
     .into_iter();
-    let starts: Vec<Start> = drawn
-        .map(|index| {
-            Start::single(
-                support
-                    .grid
-                    .random_point(support.cells[index] as usize, &mut rng),
-            )
-        })
-        .collect();
+    let starts = Starts::one_each(States::collect(
+        support.grid.dimension(),
+        drawn.map(|index| support.random_point(index, &mut rng)),
+    ));
     let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
     let flights = Flights::on(
         &LevelSet::whole(&support.grid.window),
         stops.iter().map(|stop| stop - stop / 2),
     );
-    let records = study.sampler.fly(*dt, flights, &starts)?;
+    let records = study
+        .sampler
+        .fly(study.job.scheme.with_dt(*dt), flights, &starts)?;
     let frequency = |&mode: &usize| {
         let parts = [|z: &Complex64| z.re, |z: &Complex64| z.im]
             .map(|part| Field::new(support, spectrum.modes[mode].right.iter().map(part)));
-        let phi = |point| Complex64::new(parts[0].at(&point), parts[1].at(&point));
+        let phi = |state: &[f64]| Complex64::new(parts[0].at(state), parts[1].at(state));
         stops
             .iter()
             .enumerate()
             .fold(0.0, |frequency: f64, (record, &stop)| {
-                let overlaps = starts.iter().enumerate().filter_map(|(flight, start)| {
-                    Some(phi(start.point).conj() * phi(records.point(flight, record)?))
-                });
+                let overlaps = starts
+                    .states()
+                    .iter()
+                    .enumerate()
+                    .filter_map(|(flight, start)| {
+                        Some(phi(start).conj() * phi(records.state(flight, record)?))
+                    });
                 let (time, turn) = (stop as f64 * dt, overlaps.sum::<Complex64>().arg());
                 (turn + TAU * ((frequency * time - turn) / TAU).round()) / time
             })

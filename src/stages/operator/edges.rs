@@ -4,11 +4,12 @@
 use std::collections::HashMap;
 
 use super::Solution;
-use crate::grid::{Boundary, Point, Support};
+use crate::grid::Support;
 use crate::linalg::Mode;
 use crate::sampling::Failure;
+use crate::space::Boundary;
 use crate::stages::Study;
-use crate::stepper::{Coefficients, Kind};
+use crate::stepper::{CoefficientFormulas, Coefficients, Kind};
 
 /// In widths of the domain: the deepest rim, and the rim where no drift holds the density back.
 const DEEPEST: f64 = 0.25;
@@ -24,7 +25,7 @@ pub fn rim_weights(study: &Study, solution: &Solution) -> Result<Vec<f64>, Failu
     if solution.escaped_fraction <= 0.0 || solution.escaped_fraction.is_nan() {
         return Ok(vec![0.0; modes.len()]);
     }
-    let (at, mut rims) = (study.job.system.coefficients(), Vec::new());
+    let (at, mut rims) = (CoefficientFormulas::of(&study.job.system), Vec::new());
     for (k, axis) in study.domain().axes.iter().enumerate() {
         if axis.boundary == Boundary::Open {
             rims.push((k, rim(study, support, k, &at)?));
@@ -69,7 +70,7 @@ fn rim(
     study: &Study,
     support: &Support,
     k: usize,
-    at: impl Fn(&Point) -> Coefficients,
+    at: &CoefficientFormulas,
 ) -> Result<Vec<f64>, Failure> {
     let (system, axis) = (&study.job.system, &study.domain().axes[k]);
     let mut depths = HashMap::new();
@@ -83,10 +84,10 @@ fn rim(
         };
         let distance = (std::mem::replace(&mut point[k], side) - side).abs();
         let depth = *depths
-            .entry(point.map(f64::to_bits))
+            .entry(point.iter().map(|x| x.to_bits()).collect::<Vec<_>>())
             .or_insert_with(|| match system.kind {
                 Kind::Map => PLAIN * axis.width(),
-                _ => depth(&at(&point), k, outward, axis.width()),
+                _ => depth(&at.at(&point), k, outward, axis.width()),
             });
         Ok(((depth - distance) / support.grid.spacing(k) + 0.5).clamp(0.0, 1.0))
     });
@@ -96,7 +97,7 @@ fn rim(
 /// The depth of the rim at a point on a side. It has none where nothing can cross, as for a concentration at 0.
 fn depth(local: &Coefficients, axis: usize, outward: f64, width: f64) -> f64 {
     match (
-        0.5 * local.diffusion[axis][axis],
+        0.5 * local.diffusion[(axis, axis)],
         -outward * local.drift[axis],
     ) {
         (spread, inward) if inward > 0.0 => (DECAY_LENGTHS * spread / inward).min(DEEPEST * width),

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::report::Trial;
 use super::{Solution, modes_to_compute, region};
-use crate::grid::{Boundary, Grid, Support};
+use crate::grid::{Grid, Support};
 use crate::linalg::Matrix;
 use crate::sampling::Failure;
+use crate::space::Boundary;
 use crate::spec::Method;
 use crate::stages::spectrum::{LEADING_MODES, Spectrum};
 use crate::stages::{Study, diffusion};
-use crate::stepper::Coefficients;
+use crate::stepper::{CoefficientFormulas, Coefficients};
 
 /// By dimension: boxes an axis at first, and at least in the result.
 const FIRST_COUNTS: [usize; 4] = [128, 32, 10, 5];
@@ -178,11 +179,11 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
 impl Level {
     fn solve(study: &mut Study, grid: Grid, earlier: Option<&Self>) -> Result<Self, Failure> {
         let (at, stop) = (
-            study.job.system.coefficients(),
+            CoefficientFormulas::of(&study.job.system),
             &study.sampler.resources.stop,
         );
         let coefficients = (0..grid.cells())
-            .map(|cell| stop.check().map(|()| at(&grid.node(cell))))
+            .map(|cell| stop.check().map(|()| at.at(&grid.node(cell))))
             .collect::<Result<Vec<_>, _>>()?;
         let matrix = diffusion::generator(&grid, &coefficients);
         if !matrix.data().iter().all(|entry| entry.is_finite()) {
@@ -253,7 +254,7 @@ impl Level {
     /// The generator reflects at an open side. This is the mass that one flow would have carried across it.
     fn escaped_fraction(&self, study: &Study) -> f64 {
         let (grid, time) = (&self.support.grid, self.spectrum.flow_time);
-        let (at, mut escaped) = (study.job.system.coefficients(), 0.0);
+        let (at, mut escaped) = (CoefficientFormulas::of(&study.job.system), 0.0);
         for (k, (axis, whole)) in grid
             .window
             .axes
@@ -273,10 +274,12 @@ impl Level {
                 // On the side itself, where noise such as √x vanishes.
                 let mut point = grid.node(cell);
                 point[k] = side;
-                let local = Some(at(&point))
-                    .filter(|local| local.drift[k].is_finite() && local.diffusion[k][k].is_finite())
-                    .unwrap_or(self.coefficients[cell]);
-                let reach = 0.4 * (local.diffusion[k][k] * time).sqrt()
+                let local = Some(at.at(&point))
+                    .filter(|local| {
+                        local.drift[k].is_finite() && local.diffusion[(k, k)].is_finite()
+                    })
+                    .unwrap_or(self.coefficients[cell].clone());
+                let reach = 0.4 * (local.diffusion[(k, k)] * time).sqrt()
                     + (outward * local.drift[k] * time).max(0.0);
                 escaped += mass * reach.min(0.1 * axis.width()) / grid.spacing(k);
             }

@@ -18,9 +18,11 @@ pub use report::{Report, tables};
 use super::Study;
 use super::scene::{Scene, eigenfunctions};
 use super::spectrum::{Spectrum, USUAL_MODES};
-use crate::grid::{Field, Grid, LevelSet, Point, Support};
+use crate::grid::{Field, Grid, Support};
 use crate::linalg::Matrix;
-use crate::sampling::{Failure, Flights, Start};
+use crate::observable::{LevelSet, Observable};
+use crate::sampling::{Failure, Flights, Starts};
+use crate::space::{Sample, States, irrational_strides};
 use crate::spec::{Job, Method};
 use crate::stats::resample;
 use crate::stepper::Kind;
@@ -126,9 +128,7 @@ fn scene(study: &mut Study, solution: &Solution, flow_cloud: bool) -> Result<Sce
         ..
     } = solution;
     let (grid, mut rng) = (&support.grid, study.sampler.rng());
-    let nodes: Vec<Point> = (0..support.len())
-        .map(|index| support.node(index))
-        .collect();
+    let stepping = study.job.scheme.with_dt(*dt);
     let held = LevelSet::whole(&grid.window);
 
     // Drawing by a low power of the mass, and weighting by the rest, puts points on barriers and in tails.
@@ -145,51 +145,48 @@ fn scene(study: &mut Study, solution: &Solution, flow_cloud: bool) -> Result<Sce
         .map(|mass| mass.max(0.0).powf(0.35))
         .collect();
     let drawn = resample(&chances, count).into_iter();
-    let mut cloud: Vec<(Point, f64)> = drawn
-        .map(|index| {
-            (
-                grid.random_point(support.cells[index] as usize, &mut rng),
-                spectrum.mass[index] / chances[index],
-            )
-        })
-        .collect();
+    let mut cloud = Sample::new(grid.dimension());
+    for index in drawn {
+        cloud.push(
+            &support.random_point(index, &mut rng),
+            spectrum.mass[index] / chances[index],
+        );
+    }
     // One flow settles the fast variables, which a coarse grid does not resolve.
     if let Some(steps) = steps.filter(|&steps| {
         study.sampler.budget.flows(steps) >= count as f64 || study.job.max_steps.is_none()
     }) {
-        let starts: Vec<Start> = cloud
-            .iter()
-            .map(|(point, _)| Start::single(*point))
-            .collect();
+        let starts = Starts::one_each(cloud.states().clone());
         let images = study
             .sampler
-            .fly(*dt, Flights::on(&held, [steps]), &starts)?;
-        cloud = cloud
-            .iter()
-            .enumerate()
-            .map(|(flight, &(start, weight))| {
-                images
-                    .point(flight, 0)
-                    .map_or((start, 0.0), |image| (image, weight))
-            })
-            .collect();
+            .fly(stepping, Flights::on(&held, [steps]), &starts)?;
+        let mut flowed = Sample::new(grid.dimension());
+        for (flight, (start, weight)) in cloud.iter().enumerate() {
+            match images.state(flight, 0) {
+                Some(image) => flowed.push(image, weight),
+                None => flowed.push(start, 0.0),
+            }
+        }
+        cloud = flowed;
     }
 
     // Multiples of irrational numbers cover a box more evenly than random ones.
-    let strides = [2f64, 3.0, 5.0, 7.0].map(f64::sqrt);
+    let strides = irrational_strides(grid.dimension());
     let per_box = EXTENT_POINTS.div_ceil(support.len());
     let extent = (0..per_box * support.len()).map(|n| {
         grid.point_in(support.cells[n / per_box] as usize, |k| {
             (n as f64 * strides[k]).fract()
         })
     });
-    let eigenfunctions = eigenfunctions(spectrum, &nodes, |values| Field::new(support, values));
+    let eigenfunctions = eigenfunctions(spectrum, &support.nodes(), |values| {
+        Observable::Field(Field::new(support, values))
+    });
     Ok(Scene {
         held,
-        dt: *dt,
+        stepping,
         flow_time: spectrum.flow_time,
         eigenfunctions,
         cloud,
-        extent: extent.collect(),
+        extent: States::collect(grid.dimension(), extent),
     })
 }

@@ -2,7 +2,8 @@
 
 use rand::RngExt;
 
-use crate::grid::{Axis, Boundary, Domain, Grid, Point, Support};
+use crate::grid::{Grid, Support};
+use crate::space::{Axis, Boundary, Domain, Sample};
 use crate::stages::Study;
 use crate::stats::resample;
 use crate::stepper::choose_dt;
@@ -111,13 +112,13 @@ pub fn step_for(study: &mut Study, support: &Support, mass: Option<(&Support, &[
         return dt;
     }
     let mut rng = study.sampler.rng();
-    let mut points: Vec<(Point, f64)> = Vec::new();
+    let mut points = Sample::new(support.grid.dimension());
     for _ in 0..POINTS {
         let cell = support.cells[rng.random_range(0..support.len())];
-        points.push((
-            support.grid.random_point(cell as usize, &mut rng),
+        points.push(
+            &support.grid.random_point(cell as usize, &mut rng),
             f64::from(mass.is_none()),
-        ));
+        );
     }
     if let Some((boxes, mass)) = mass {
         let drawn = resample(
@@ -125,17 +126,13 @@ pub fn step_for(study: &mut Study, support: &Support, mass: Option<(&Support, &[
             POINTS,
         )
         .into_iter();
-        points.extend(drawn.map(|index| {
-            (
-                boxes
-                    .grid
-                    .random_point(boxes.cells[index] as usize, &mut rng),
-                1.0,
-            )
-        }));
+        for index in drawn {
+            points.push(&boxes.random_point(index, &mut rng), 1.0);
+        }
     }
     choose_dt(
         &study.job.system,
+        study.job.scheme,
         &support.grid.window,
         &points,
         study.job.tolerance,

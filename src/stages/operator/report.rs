@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::{Operator, Solution};
 use crate::grid::Support;
+use crate::observable::Observable;
 use crate::spec::{Job, Method, OperatorSettings, PerVariable};
 use crate::stages::SlowVariable;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
@@ -198,10 +199,8 @@ pub fn tables(operator: &Operator, slow: Option<&SlowVariable>) -> Vec<(&'static
             .map(|mass| mass.max(0.0) / positive / support.grid.cell_volume()),
     );
     for (index, function) in (2..=modes.len()).zip(&operator.scene.eigenfunctions) {
-        fields.add(
-            format!("phi_{index}"),
-            function.field.values.iter().copied(),
-        );
+        let Observable::Field(field) = &function.observable;
+        fields.add(format!("phi_{index}"), field.values.iter().copied());
     }
     for (coordinate, axis) in slow
         .iter()

@@ -6,11 +6,10 @@ use super::modes_to_compute;
 use super::report::Trial;
 use crate::grid::{Interpolation, Support};
 use crate::linalg::{Matrix, MatrixBuilder};
-use crate::sampling::{Failure, Row, Rows, Start};
+use crate::sampling::{Failure, Row, Rows, Starts};
 use crate::spec::Method;
 use crate::stages::Study;
 use crate::stages::spectrum::Spectrum;
-use crate::stages::study::time_of;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -65,16 +64,10 @@ impl SampledOperator {
         } else {
             Interpolation::Nearest
         };
-        let starts: Vec<Start> = counts
-            .iter()
-            .enumerate()
-            .map(|(index, &count)| Start {
-                point: plan.support.node(index),
-                count,
-            })
-            .collect();
+        let starts = Starts::counted(plan.support.nodes(), counts.to_vec());
+        let stepping = study.job.scheme.with_dt(plan.dt);
         study.sampler.fill_rows(
-            plan.dt,
+            stepping,
             Rows {
                 grid: plan.support.grid.clone(),
                 interpolation,
@@ -89,7 +82,7 @@ impl SampledOperator {
             &mut study.sampler,
             &matrix,
             &samples,
-            time_of(plan.steps, plan.dt),
+            stepping.time_of(plan.steps),
             modes_to_compute(study.job),
         )?;
         Ok(Self {

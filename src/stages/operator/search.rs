@@ -13,7 +13,7 @@ use crate::sampling::Failure;
 use crate::spec::{Method, OperatorSettings};
 use crate::stages::Study;
 use crate::stages::spectrum::LEADING_MODES;
-use crate::stages::study::{TOLERATED_DIVERGENCE, steps_in};
+use crate::stages::study::TOLERATED_DIVERGENCE;
 use crate::stepper::Kind;
 
 /// By dimension: boxes an axis in the pilots and at least afterwards, and the most boxes in use.
@@ -197,7 +197,7 @@ impl Search<'_, '_> {
                 method,
                 support,
                 dt,
-                steps: steps_in(given, dt),
+                steps: self.study.job.scheme.with_dt(dt).steps_in(given),
             },
             (Some(given), None) => {
                 let steps = (given / dt * (1.0 - 1e-12)).ceil();
@@ -210,14 +210,18 @@ impl Search<'_, '_> {
             }
             (None, _) => {
                 // An even number with two digits reads well, and can be halved for the checks.
-                let steps = steps_in(
-                    flow_time
-                        .max(self.shortest_flow)
-                        .min(self.longest_flow)
-                        .min(self.unaliased_flow),
-                    dt,
-                )
-                .min(LONGEST_FLOW);
+                let steps = self
+                    .study
+                    .job
+                    .scheme
+                    .with_dt(dt)
+                    .steps_in(
+                        flow_time
+                            .max(self.shortest_flow)
+                            .min(self.longest_flow)
+                            .min(self.unaliased_flow),
+                    )
+                    .min(LONGEST_FLOW);
                 let unit = if steps < 4 {
                     1
                 } else {

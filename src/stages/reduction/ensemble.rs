@@ -1,9 +1,12 @@
 //! Step 5 of Algorithm 2: populate fibers by the invariant density, flow, and look at the increments of θ.
 
-use crate::grid::Point;
-use crate::sampling::{Failure, Flights, Start};
+use nalgebra::DMatrix;
+
+use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+use crate::sampling::{Failure, Flights, Starts};
+use crate::space::States;
 use crate::stages::Study;
-use crate::stages::foliation::{Foliation, populate};
+use crate::stages::foliation::{Band, Foliation};
 use crate::stepper::Coefficients;
 
 const BAND_POINTS: usize = 1000;
@@ -17,9 +20,9 @@ pub struct Ensemble {
 }
 
 pub struct FiberSample {
-    pub theta: Point,
+    pub theta: Theta,
     /// Empty where no mass is.
-    population: Vec<Point>,
+    population: States,
     /// Over the whole lag, and over its first part where that is taken off.
     pub whole: Increments,
     early: Increments,
@@ -29,8 +32,8 @@ pub struct FiberSample {
 pub struct Increments {
     pub count: u64,
     time: f64,
-    sums: Point,
-    products: [Point; 4],
+    sums: [f64; MOST_SLOW_VARIABLES],
+    products: [[f64; MOST_SLOW_VARIABLES]; MOST_SLOW_VARIABLES],
 }
 
 impl Ensemble {
@@ -38,19 +41,15 @@ impl Ensemble {
     pub fn on(
         study: &Study,
         foliation: &Foliation,
-        thetas: impl Iterator<Item = Point>,
+        thetas: impl Iterator<Item = Theta>,
         reach: Option<f64>,
     ) -> Result<Self, Failure> {
         let fibers = thetas.map(|theta| {
             study.sampler.resources.stop.check()?;
-            let (band, gap) = foliation.band(&theta, BAND_POINTS);
+            let Band { sample: band, gap } = foliation.band(&theta, BAND_POINTS);
             let empty = band.len() < BAND_POINTS / 20
                 || (foliation.slow.dimension() > 1 && reach.is_some_and(|reach| gap > reach));
-            let population = if empty {
-                Vec::new()
-            } else {
-                populate(&band, BAND_POINTS)
-            };
+            let population = band.draw(if empty { 0 } else { BAND_POINTS });
             Ok(FiberSample {
                 theta,
                 population,
@@ -115,7 +114,7 @@ impl Ensemble {
                     } else {
                         &mut fiber.early
                     })
-                    .add(&increment, lag as f64 * foliation.scene.dt);
+                    .add(&increment, lag as f64 * foliation.scene.stepping.dt);
                 }
             }
             study.sampler.expect_share(1.0 / (parts - part) as f64);
@@ -130,8 +129,8 @@ impl Ensemble {
         foliation: &Foliation,
         lags: &[u64],
         counts: &[u64],
-    ) -> Result<Vec<Vec<(usize, Point)>>, Failure> {
-        let (mut starts, mut owners) = (Vec::new(), Vec::new());
+    ) -> Result<Vec<Vec<(usize, Theta)>>, Failure> {
+        let (mut starts, mut owners) = (Starts::new(study.domain().dimension()), Vec::new());
         for (index, (fiber, &count)) in self
             .fibers
             .iter()
@@ -139,10 +138,10 @@ impl Ensemble {
             .enumerate()
             .filter(|(_, (fiber, _))| !fiber.population.is_empty())
         {
-            starts.extend(Start::shared(&fiber.population, count));
+            starts.share(&fiber.population, count);
             owners.extend(std::iter::repeat_n(index, count as usize));
         }
-        let (held, dt) = (&foliation.scene.held, foliation.scene.dt);
+        let (held, dt) = (&foliation.scene.held, foliation.scene.stepping);
         if study.job.system.is_deterministic() {
             let burnt_in = study.fly(
                 dt,
@@ -152,17 +151,22 @@ impl Ensemble {
                 },
                 &starts,
             )?;
-            let (mut flights, mut back) = (0.., Vec::new());
-            for same in owners.chunk_by(|a, b| a == b) {
+            let mut flights = 0..;
+            starts = Starts::new(study.domain().dimension());
+            for same in std::mem::take(&mut owners).chunk_by(|a, b| a == b) {
                 study.sampler.resources.stop.check()?;
                 let fiber = foliation.fiber(&self.fibers[same[0]].theta);
-                let returned = flights
-                    .by_ref()
-                    .take(same.len())
-                    .filter_map(|flight| fiber.project(&burnt_in.point(flight, 0)?));
-                back.extend(returned.map(|point| (Start::single(point), same[0])));
+                let mut projector = fiber.projector();
+                for flight in flights.by_ref().take(same.len()) {
+                    if let Some(state) = burnt_in
+                        .state(flight, 0)
+                        .and_then(|state| projector.project(state))
+                    {
+                        starts.push(state, 1);
+                        owners.push(same[0]);
+                    }
+                }
             }
-            (starts, owners) = back.into_iter().unzip();
         }
         let intervals = lags
             .iter()
@@ -171,7 +175,7 @@ impl Ensemble {
         let increment = |flight: usize, record: usize| {
             let (start, end) = (
                 self.fibers[owners[flight]].theta,
-                foliation.slow.at(&records.point(flight, record)?),
+                foliation.slow.at(records.state(flight, record)?),
             );
             Some((
                 owners[flight],
@@ -191,7 +195,7 @@ impl Ensemble {
 }
 
 impl Increments {
-    fn add(&mut self, increment: &Point, time: f64) {
+    fn add(&mut self, increment: &[f64], time: f64) {
         (self.count, self.time) = (self.count + 1, time);
         for (k, step) in increment.iter().enumerate() {
             self.sums[k] += step;
@@ -221,8 +225,10 @@ impl FiberSample {
         );
         let per_time =
             |drift: &dyn Fn(usize) -> f64, diffusion: &dyn Fn(usize, usize) -> f64| Coefficients {
-                drift: std::array::from_fn(|k| drift(k) / time),
-                diffusion: std::array::from_fn(|k| std::array::from_fn(|l| diffusion(k, l) / time)),
+                drift: (0..self.theta.len()).map(|k| drift(k) / time).collect(),
+                diffusion: DMatrix::from_fn(self.theta.len(), self.theta.len(), |k, l| {
+                    diffusion(k, l) / time
+                }),
             };
         let gained = |k: usize, l: usize| match whole.covariance(k, l) - early.covariance(k, l) {
             variance if k == l => variance.max(0.0),

@@ -4,7 +4,7 @@
 use super::ensemble::Ensemble;
 use crate::sampling::Failure;
 use crate::stages::foliation::Foliation;
-use crate::stages::study::{steps_in, time_of};
+
 use crate::stages::{Scene, Study};
 use crate::stats::{lilliefors, median};
 
@@ -34,7 +34,7 @@ pub fn choose(
     fast_rate: Option<f64>,
     given: Option<f64>,
 ) -> Result<(u64, Vec<(f64, f64)>), Failure> {
-    let (scene, dt) = (foliation.scene, foliation.scene.dt);
+    let (scene, dt) = (foliation.scene, foliation.scene.stepping);
     // Without noise the first third of the lag is taken off, and the middle of what is left comes later.
     let longest = longest(scene)
         * if study.job.system.is_deterministic() {
@@ -47,7 +47,7 @@ pub fn choose(
         .clamp(SHORTEST_PART * longest, longest);
     let anchor = given.unwrap_or(longest);
     let mut lags: Vec<u64> = (-9..=4)
-        .map(|power| steps_in(anchor * 2f64.sqrt().powi(power), dt))
+        .map(|power| dt.steps_in(anchor * 2f64.sqrt().powi(power)))
         .collect();
     lags.dedup();
 
@@ -85,17 +85,17 @@ pub fn choose(
     let allowed = || {
         curve
             .iter()
-            .filter(|(lag, _)| (steps_in(shortest, dt)..=steps_in(longest, dt)).contains(lag))
+            .filter(|(lag, _)| (dt.steps_in(shortest)..=dt.steps_in(longest)).contains(lag))
     };
     let least = allowed().fold(f64::INFINITY, |least, (_, statistic)| least.min(*statistic));
     let chosen = allowed()
         .find(|(_, statistic)| *statistic <= least + 0.3 / samples.sqrt())
         .filter(|_| given.is_none());
     Ok((
-        chosen.map_or(steps_in(anchor, dt), |(lag, _)| *lag),
+        chosen.map_or(dt.steps_in(anchor), |(lag, _)| *lag),
         curve
             .iter()
-            .map(|&(lag, statistic)| (time_of(lag, dt), statistic))
+            .map(|&(lag, statistic)| (dt.time_of(lag), statistic))
             .collect(),
     ))
 }

@@ -13,10 +13,11 @@ pub use report::{Report, tables};
 
 use super::foliation::Foliation;
 use super::scene::Scene;
-use super::study::time_of;
+
 use super::{SlowVariable, Study};
-use crate::grid::{Axis, Domain, Grid};
+use crate::grid::{Grid, Support};
 use crate::sampling::Failure;
+use crate::space::{Axis, Domain};
 use crate::spec::ReductionSettings;
 use crate::wording::{number, percent};
 use ensemble::Ensemble;
@@ -52,10 +53,13 @@ pub fn run(
     let mut ensemble = Ensemble::on(
         study,
         &foliation,
-        (0..lattice.cells()).map(|cell| lattice.node(cell)),
+        lattice.nodes().map(|node| node.into_iter().collect()),
         Some(lattice.spacing(0)),
     )?;
-    let (fibers, lag_time) = (ensemble.populated().max(1) as f64, time_of(steps, scene.dt));
+    let (fibers, lag_time) = (
+        ensemble.populated().max(1) as f64,
+        scene.stepping.time_of(steps),
+    );
 
     let dt = STEP * lag::longest(scene);
     let affordable = 0.95 * ensemble.affordable_flights(study, steps);
@@ -71,7 +75,7 @@ pub fn run(
         0.15
     });
     ensemble.measure(study, &foliation, steps, &vec![first; lattice.cells()])?;
-    let mut model = ReducedModel::fit(&lattice, &ensemble, dt)?;
+    let mut model = fit(&lattice, &ensemble, dt)?;
     let mut modes = Modes::of(study, &model, scene, lag_time)?;
     if settings.samples.is_none() {
         let counts = modes.further_samples(
@@ -82,7 +86,7 @@ pub fn run(
         if counts.iter().sum::<u64>() as f64 > 0.1 * first as f64 * fibers {
             study.sampler.expect_share(0.9);
             ensemble.measure(study, &foliation, steps, &counts)?;
-            model = ReducedModel::fit(&lattice, &ensemble, dt)?;
+            model = fit(&lattice, &ensemble, dt)?;
             modes = Modes::of(study, &model, scene, lag_time)?;
         }
     }
@@ -99,6 +103,23 @@ pub fn run(
     };
     reduction.compare_with_operator(study, scene);
     Ok(reduction)
+}
+
+/// A fiber with no data takes the coefficients of the nearest one that has some.
+fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<ReducedModel, Failure> {
+    let measured: Vec<_> = ensemble
+        .fibers
+        .iter()
+        .map(|fiber| Some(fiber.coefficients()?.0))
+        .collect();
+    let known = Support::filtered(lattice.clone(), |_, cell| measured[cell].is_some());
+    let coefficients: Option<Vec<_>> = (0..lattice.cells())
+        .map(|cell| measured[known.cells[known.nearest(cell)] as usize].as_ref())
+        .collect();
+    let coefficients = coefficients.ok_or(Failure::NoSpectrum(
+        "no level set of θ could be populated; check `reduction.range`",
+    ))?;
+    Ok(ReducedModel::new(lattice.clone(), coefficients, dt))
 }
 
 /// A grid whose nodes are the fibers.

@@ -1,141 +1,167 @@
-//! The fitted SDE. It is stored as it stands here, so a change to this type needs a migration.
+//! The fitted SDE: its coefficients on a lattice of fibers, and linear interpolation between them.
 
 use rand::Rng;
-use serde::{Deserialize, Serialize};
 
-use super::ensemble::Ensemble;
-use crate::grid::{Grid, MAX_DIMENSION, Point, Support};
-use crate::sampling::Failure;
+use crate::grid::Grid;
+use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+use crate::space::Axis;
 use crate::stats::standard_normal;
 use crate::stepper::Coefficients;
 
-#[derive(Clone, Serialize, Deserialize)]
+const MOST_COEFFICIENTS: usize = coefficient_count(MOST_SLOW_VARIABLES);
+
+#[derive(Clone)]
 pub struct ReducedModel {
     /// Its nodes are the fibers. The model reflects at its sides, or wraps around.
     pub lattice: Grid,
-    coefficients: Vec<Coefficients>,
+    /// For each fiber in turn α, and then β by rows. One flat list keeps a step quick.
+    table: Vec<f64>,
     /// The step that it is simulated at unless another is asked for.
     pub dt: f64,
 }
 
-const MOST_SLOW: usize = MAX_DIMENSION - 1;
+const fn coefficient_count(dimension: usize) -> usize {
+    dimension + dimension * dimension
+}
 
 impl ReducedModel {
-    /// A fiber with no data takes the coefficients of the nearest one that has some.
-    pub(super) fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<Self, Failure> {
-        let measured: Vec<Option<Coefficients>> = ensemble
-            .fibers
-            .iter()
-            .map(|fiber| Some(fiber.coefficients()?.0))
+    /// With the coefficients at each node of the lattice.
+    pub fn new<'a>(
+        lattice: Grid,
+        coefficients: impl IntoIterator<Item = &'a Coefficients>,
+        dt: f64,
+    ) -> Self {
+        let table: Vec<f64> = coefficients
+            .into_iter()
+            .flat_map(Coefficients::values)
             .collect();
-        let known = Support::filtered(lattice.clone(), |_, cell| measured[cell].is_some());
-        let coefficients = (0..lattice.cells())
-            .map(|cell| measured[known.cells[known.nearest(cell)] as usize])
-            .collect::<Option<_>>();
-        let coefficients = coefficients.ok_or(Failure::NoSpectrum(
-            "no level set of θ could be populated; check `reduction.range`",
-        ))?;
-        Ok(Self {
-            lattice: lattice.clone(),
-            coefficients,
-            dt,
-        })
+        assert_eq!(
+            table.len(),
+            lattice.cells() * coefficient_count(lattice.dimension())
+        );
+        Self { lattice, table, dt }
     }
 
     pub fn dimension(&self) -> usize {
         self.lattice.dimension()
     }
 
-    /// Calls `visit` with the fibers around θ and their weights. Past the outermost fiber, that one counts alone.
-    /// θ has one entry for each slow variable.
+    /// The coefficients at each node of the lattice.
+    pub fn on_fibers(&self) -> impl Iterator<Item = Coefficients> {
+        let fibers = self.table.chunks(coefficient_count(self.dimension()));
+        fibers.map(|values| Coefficients::from_values(self.dimension(), values))
+    }
+
+    pub fn at(&self, theta: &[f64]) -> Coefficients {
+        let values = self.interpolate(theta);
+        Coefficients::from_values(theta.len(), &values[..coefficient_count(theta.len())])
+    }
+
+    /// Calls `visit` with the fibers around θ and their weights.
     #[inline(always)]
     pub(super) fn around(&self, theta: &[f64], mut visit: impl FnMut(usize, f64)) {
-        let mut sides = [[(0, 0.0); 2]; MOST_SLOW];
-        let dimension = theta.len();
-        for k in 0..dimension {
-            let (axis, count) = (&self.lattice.window.axes[k], self.lattice.counts[k] as u32);
-            // Counted from the node before the first, so that it is never negative.
-            let position = (theta[k] - axis.low) * (f64::from(count) / axis.width()) + 0.5;
-            let above = (position as u32).min(count);
-            let (weight, ends) = (
-                position - f64::from(above),
-                if axis.is_periodic() {
-                    [count - 1, 0]
-                } else {
-                    [0, count - 1]
-                },
-            );
-            let (below, above) = (
-                above.checked_sub(1).unwrap_or(ends[0]),
-                if above < count { above } else { ends[1] },
-            );
-            sides[k] = [(below as usize, 1.0 - weight), (above as usize, weight)];
+        let Grid { window, counts } = &self.lattice;
+        let mut sides = [[(0, 0.0); 2]; MOST_SLOW_VARIABLES];
+        for (k, &x) in theta.iter().enumerate() {
+            sides[k] = nodes_beside(x, &window.axes[k], counts[k] as u32);
         }
-        for corner in 0..1 << dimension {
-            let (fiber, weight) = (0..dimension).fold((0, 1.0), |(fiber, weight), k| {
+        for corner in 0..1 << theta.len() {
+            let mut fiber = 0;
+            let mut weight = 1.0;
+            for k in 0..theta.len() {
                 let (index, share) = sides[k][corner >> k & 1];
-                (fiber * self.lattice.counts[k] + index, weight * share)
-            });
+                fiber = fiber * counts[k] + index;
+                weight *= share;
+            }
             visit(fiber, weight);
         }
     }
 
-    pub fn at(&self, theta: &Point) -> Coefficients {
-        self.leading::<MOST_SLOW>(&theta[..self.dimension()])
-    }
-
-    /// The coefficients of the first `M` variables.
+    /// The coefficients in the order of the table, followed by zeros.
     #[inline(always)]
-    fn leading<const M: usize>(&self, theta: &[f64]) -> Coefficients {
-        let mut sum = Coefficients::default();
+    fn interpolate(&self, theta: &[f64]) -> [f64; MOST_COEFFICIENTS] {
+        let count = coefficient_count(theta.len());
+        let mut sums = [0.0; MOST_COEFFICIENTS];
         self.around(theta, |fiber, weight| {
-            let fiber = &self.coefficients[fiber];
-            for k in 0..M {
-                sum.drift[k] += weight * fiber.drift[k];
-                (0..M).for_each(|l| sum.diffusion[k][l] += weight * fiber.diffusion[k][l]);
+            let values = &self.table[fiber * count..][..count];
+            for entry in 0..count {
+                sums[entry] += weight * values[entry];
             }
         });
-        sum
+        sums
     }
 
-    /// Euler-Maruyama steps from points within the lattice. They take turns, so that none waits for its last step.
-    pub fn advance(&self, thetas: &mut [Point], dt: f64, steps: u64, rng: &mut impl Rng) {
+    /// Euler-Maruyama steps from points within the lattice.
+    pub fn advance(&self, thetas: &mut [Theta], dt: f64, steps: u64, rng: &mut impl Rng) {
+        match self.dimension() {
+            1 => self.advance_in::<1>(thetas, dt, steps, rng),
+            2 => self.advance_in::<2>(thetas, dt, steps, rng),
+            _ => self.advance_in::<MOST_SLOW_VARIABLES>(thetas, dt, steps, rng),
+        }
+    }
+
+    /// The points take turns, so that none waits for its own last step.
+    fn advance_in<const M: usize>(
+        &self,
+        thetas: &mut [Theta],
+        dt: f64,
+        steps: u64,
+        rng: &mut impl Rng,
+    ) {
         for _ in 0..steps {
-            match self.dimension() {
-                1 => thetas
-                    .iter_mut()
-                    .for_each(|theta| self.step::<1>(theta, dt, rng)),
-                2 => thetas
-                    .iter_mut()
-                    .for_each(|theta| self.step::<2>(theta, dt, rng)),
-                _ => thetas
-                    .iter_mut()
-                    .for_each(|theta| self.step::<MOST_SLOW>(theta, dt, rng)),
+            for theta in thetas.iter_mut() {
+                self.step::<M>(&mut theta[..M], dt, rng);
             }
         }
     }
 
     #[inline(always)]
-    fn step<const M: usize>(&self, theta: &mut Point, dt: f64, rng: &mut impl Rng) {
-        let Coefficients {
-            drift,
-            diffusion: mut rest,
-        } = self.leading::<M>(&theta[..M]);
-        // Cholesky's factor, a column at a time, each with its own Wiener process.
+    fn step<const M: usize>(&self, theta: &mut [f64], dt: f64, rng: &mut impl Rng) {
+        let mut local = self.interpolate(theta);
+        // What is left of β as Cholesky's factor is taken off, a column at a time.
+        let (drift, rest) = local.split_at_mut(M);
         for (j, axis) in self.lattice.window.axes[..M].iter().enumerate() {
-            let kick = (rest[j][j].max(0.0) * dt).sqrt() * standard_normal(rng);
-            for k in (j + 1..M).filter(|_| kick != 0.0) {
-                let share = rest[j][k] / rest[j][j];
-                theta[k] += share * kick;
-                (k..M).for_each(|l| rest[k][l] -= share * rest[j][l]);
-            }
-            theta[j] = match theta[j] + drift[j] * dt + kick {
-                x if (axis.low..=axis.high).contains(&x) => x,
-                x if axis.is_periodic() => axis.confine(x),
-                x => {
-                    axis.high - ((x - axis.low).rem_euclid(2.0 * axis.width()) - axis.width()).abs()
+            let variance = rest[j * M + j];
+            let kick = (variance.max(0.0) * dt).sqrt() * standard_normal(rng);
+            if kick != 0.0 {
+                for k in j + 1..M {
+                    let share = rest[j * M + k] / variance;
+                    theta[k] += share * kick;
+                    for l in k..M {
+                        rest[k * M + l] -= share * rest[j * M + l];
+                    }
                 }
-            };
+            }
+            theta[j] = wrapped_or_reflected(theta[j] + drift[j] * dt + kick, axis);
         }
+    }
+}
+
+/// The nodes below and above `x`, with their weights. Past the outermost node, that one counts
+/// alone.
+#[inline(always)]
+fn nodes_beside(x: f64, axis: &Axis, count: u32) -> [(usize, f64); 2] {
+    // Counted from the node before the first, so that it is never negative.
+    let position = (x - axis.low) * (f64::from(count) / axis.width()) + 0.5;
+    let above = (position as u32).min(count);
+    let weight = position - f64::from(above);
+    let [before_first, after_last] = if axis.is_periodic() {
+        [count - 1, 0]
+    } else {
+        [0, count - 1]
+    };
+    let below = above.checked_sub(1).unwrap_or(before_first);
+    let above = if above < count { above } else { after_last };
+    [(below as usize, 1.0 - weight), (above as usize, weight)]
+}
+
+#[inline(always)]
+fn wrapped_or_reflected(x: f64, axis: &Axis) -> f64 {
+    if axis.contains(x) {
+        x
+    } else if axis.is_periodic() {
+        axis.confine(x)
+    } else {
+        axis.high - ((x - axis.low).rem_euclid(2.0 * axis.width()) - axis.width()).abs()
     }
 }

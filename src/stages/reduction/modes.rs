@@ -67,10 +67,12 @@ impl Modes {
             }
             let spreads = effects.iter().enumerate().map(|(fiber, effects)| {
                 let beta = model.at(&model.lattice.node(fiber)).diffusion;
-                let variances = effects.iter().enumerate().map(|(k, (drift, diffusion))| {
-                    drift.re.powi(2) * beta[k][k] / lag_time
-                        + 2.0 * (diffusion.re * beta[k][k]).powi(2)
-                });
+                let variances = effects[..grid.dimension()].iter().enumerate().map(
+                    |(k, (drift, diffusion))| {
+                        drift.re.powi(2) * beta[(k, k)] / lag_time
+                            + 2.0 * (diffusion.re * beta[(k, k)]).powi(2)
+                    },
+                );
                 variances.sum::<f64>().abs().sqrt()
             });
             spreads.collect()

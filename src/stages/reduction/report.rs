@@ -111,7 +111,7 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
         for (k, l) in (0..dimension).flat_map(|k| (k..dimension).map(move |l| (k, l))) {
             table.add(
                 indexed("diffusion", &[k, l], dimension) + suffix,
-                values().map(|row| row.diffusion[k][l]),
+                values().map(|row| row.diffusion[(k, l)]),
             );
         }
     }

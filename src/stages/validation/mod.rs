@@ -11,10 +11,10 @@ use super::foliation::Foliation;
 use super::reduction::Reduction;
 use super::scene::Scene;
 use super::spectrum::metastable_sets;
-use super::study::{steps_in, time_of};
+
 use super::{SlowVariable, Study};
 use crate::sampling::Failure;
-use crate::stepper::LANES;
+use crate::stepper::{LANES, Scheme};
 use states::States;
 use statistics::Statistics;
 
@@ -63,22 +63,21 @@ pub fn run(
     // The time between events that count as independent. A two-state process switches every 1/(2pq·χ₂).
     let event_time = states.as_ref().map_or(8.0, |states| 1.0 / states.mixing()) / rates[0];
     let wanted = (event_time / (AIM * study.job.tolerance).powi(2)).max(
-        (CHEAP_ROUNDS * study.cheap_flows(1 << 20) * f64::from(1 << 20) * scene.dt)
+        (CHEAP_ROUNDS * study.cheap_flows(1 << 20) * f64::from(1 << 20) * scene.stepping.dt)
             .min(4000.0 * event_time),
     );
     let affordable =
-        |steps: u64| 0.95 * study.sampler.budget.flows(steps) * time_of(steps, scene.dt);
+        |steps: u64| 0.95 * study.sampler.budget.flows(steps) * scene.stepping.time_of(steps);
     let quickest = rates[wells - 1];
     let first_guess = settings.duration.unwrap_or(wanted.min(affordable(1 << 20)));
-    let steps = steps_in(
+    let steps = scene.stepping.steps_in(
         settings
             .sample_time
             .unwrap_or((0.15 / quickest).max(first_guess / MOST_SAMPLES)),
-        scene.dt,
     );
     let (duration, sample_time) = (
         settings.duration.unwrap_or(wanted.min(affordable(steps))),
-        time_of(steps, scene.dt),
+        scene.stepping.time_of(steps),
     );
 
     // Whole blocks of the stepper, and two of them once the orbits are long enough.
@@ -96,10 +95,9 @@ pub fn run(
         "the validation's orbits",
         300.0 * count as f64 * length as f64,
     )?;
-    let substeps = steps_in(
-        sample_time,
-        settings.reduced_dt.unwrap_or(reduction.model.dt),
-    );
+    let substeps = Scheme::EulerMaruyama
+        .with_dt(settings.reduced_dt.unwrap_or(reduction.model.dt))
+        .steps_in(sample_time);
     let cheaper =
         (study.sampler.budget.operations(steps) / (REDUCED_OPERATIONS * substeps as f64)) as usize;
     let reduced_length = length
@@ -123,7 +121,7 @@ pub fn run(
         .map(|orbits| Statistics::of(&orbits, &foliation, states.as_ref(), sample_time));
     let agrees = judge(study, &full, &reduced, reduction);
     Ok(Validation {
-        duration: time_of(steps * (count * length) as u64, scene.dt),
+        duration: scene.stepping.time_of(steps * (count * length) as u64),
         sample_time,
         reduced_dt: sample_time / substeps as f64,
         wells,

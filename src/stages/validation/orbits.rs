@@ -3,17 +3,19 @@
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::grid::Point;
-use crate::sampling::{Failure, Flights, Start};
+use crate::observable::Theta;
+use crate::sampling::{Failure, Flights, Starts};
+use crate::space::States;
 use crate::stages::Study;
-use crate::stages::foliation::{Foliation, populate};
+use crate::stages::foliation::Foliation;
 use crate::stages::reduction::ReducedModel;
 use crate::stages::scene::Scene;
+use crate::stats::resample;
 use crate::stepper::LANES;
 use crate::stop::{Stop, Stopped};
 
 /// θ at each sample time. An orbit that is absorbed ends early.
-pub type Orbit = Vec<Point>;
+pub type Orbit = Vec<Theta>;
 
 /// Vector operations of one block between two checkpoints: a fifth of a second.
 const SEGMENT_OPERATIONS: f64 = 4e9;
@@ -24,16 +26,16 @@ const MOST_SAMPLES_A_SEGMENT: usize = 300;
 /// Parts orbits without noise that were drawn from the same point of the cloud.
 const SCATTER: f64 = 1e-6;
 
-pub fn starts(study: &mut Study, scene: &Scene, count: usize) -> Vec<Point> {
-    let mut starts = populate(&scene.cloud, count);
-    starts.shuffle(&mut study.sampler.rng());
-    starts
+pub fn starts(study: &mut Study, scene: &Scene, count: usize) -> States {
+    let mut drawn = resample(scene.cloud.weights(), count);
+    drawn.shuffle(&mut study.sampler.rng());
+    scene.cloud.states().select(drawn)
 }
 
 pub fn full(
     study: &mut Study,
     foliation: &Foliation,
-    starts: &[Point],
+    starts: &States,
     steps: u64,
     length: usize,
 ) -> Result<Vec<Orbit>, Failure> {
@@ -43,12 +45,8 @@ pub fn full(
         .iter()
         .map(|start| vec![foliation.slow.at(start)])
         .collect();
-    let mut alive: Vec<(usize, Start)> = starts
-        .iter()
-        .copied()
-        .map(Start::single)
-        .enumerate()
-        .collect();
+    let mut alive: Vec<usize> = (0..starts.len()).collect();
+    let mut states = starts.clone();
     for done in (0..length).step_by(segment) {
         let samples = segment.min(length - done);
         let flights = Flights {
@@ -58,23 +56,19 @@ pub fn full(
         study
             .sampler
             .expect_share(samples as f64 / (1.02 * length as f64 - done as f64));
-        let records = study.fly(
-            foliation.scene.dt,
-            flights,
-            &alive.iter().map(|(_, start)| *start).collect::<Vec<_>>(),
-        )?;
-        let survivors = alive
-            .iter()
-            .enumerate()
-            .filter_map(|(flight, &(orbit, _))| {
-                orbits[orbit].extend(
-                    (0..samples)
-                        .map_while(|record| records.point(flight, record))
-                        .map(|point| foliation.slow.at(&point)),
-                );
-                Some((orbit, Start::single(records.point(flight, samples - 1)?)))
-            });
-        alive = survivors.collect();
+        let records = study.fly(foliation.scene.stepping, flights, &Starts::one_each(states))?;
+        states = States::new(starts.dimension());
+        for (flight, orbit) in std::mem::take(&mut alive).into_iter().enumerate() {
+            orbits[orbit].extend(
+                (0..samples)
+                    .map_while(|record| records.state(flight, record))
+                    .map(|state| foliation.slow.at(state)),
+            );
+            if let Some(last) = records.state(flight, samples - 1) {
+                states.push(last);
+                alive.push(orbit);
+            }
+        }
     }
     Ok(orbits)
 }
@@ -84,23 +78,18 @@ pub fn reduced(
     study: &mut Study,
     foliation: &Foliation,
     model: &ReducedModel,
-    starts: &[Point],
+    starts: &States,
     sampling: (f64, u64),
     length: usize,
 ) -> Result<Vec<Orbit>, Failure> {
     let (sample_time, substeps) = sampling;
     let dt = sample_time / substeps as f64;
-    let simulate = |starts: &[Point],
+    let simulate = |starts: &[Theta],
                     mut rng: Xoshiro256PlusPlus,
                     stop: &Stop|
      -> Result<Vec<Orbit>, Stopped> {
-        let confined = |start| {
-            model
-                .lattice
-                .window
-                .point(|k, axis| axis.confine(foliation.slow.at(start)[k]))
-        };
-        let mut thetas: Vec<Point> = starts.iter().map(confined).collect();
+        let confined = |start: &Theta| model.lattice.window.point(|k, axis| axis.confine(start[k]));
+        let mut thetas: Vec<Theta> = starts.iter().map(confined).collect();
         let mut orbits: Vec<Orbit> = thetas.iter().map(|theta| vec![*theta]).collect();
         for _ in 0..length {
             for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
@@ -120,6 +109,10 @@ pub fn reduced(
         Ok(orbits)
     };
     let mut orbits = Vec::new();
+    let starts: Vec<Theta> = starts
+        .iter()
+        .map(|start| foliation.slow.at(start))
+        .collect();
     for group in starts.chunks(2 * REDUCED_AT_A_TIME) {
         let ((first, second), [one, other]) = (
             group.split_at(group.len() / 2),

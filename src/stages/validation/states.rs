@@ -1,6 +1,7 @@
 //! The cores of the metastable sets in θ. An orbit switches when it enters a core other than the last it was in.
 
-use crate::grid::{Grid, Point};
+use crate::grid::Grid;
+use crate::observable::Theta;
 use crate::stages::reduction::Modes;
 use crate::stats::quantile;
 
@@ -96,7 +97,7 @@ impl States {
         })
     }
 
-    pub fn core_at(&self, theta: &Point) -> Option<usize> {
+    pub fn core_at(&self, theta: &Theta) -> Option<usize> {
         self.cores[self.grid.cell_of(theta)]
     }
 

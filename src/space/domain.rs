@@ -2,10 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub const MAX_DIMENSION: usize = 4;
-
-/// Coordinates past the dimension of the space are 0.
-pub type Point = [f64; MAX_DIMENSION];
+use crate::wording::number;
 
 /// An orbit this many widths away has blown up, even if it is still finite.
 const BLOWN_UP: f64 = 1e9;
@@ -56,6 +53,10 @@ impl Axis {
         self.boundary == Boundary::Periodic
     }
 
+    pub fn contains(&self, x: f64) -> bool {
+        (self.low..=self.high).contains(&x)
+    }
+
     /// `to` − `from`, the short way round on a periodic axis.
     pub fn difference(&self, from: f64, to: f64) -> f64 {
         let straight = to - from;
@@ -87,15 +88,22 @@ impl Domain {
             .any(|axis| axis.boundary == Boundary::Absorbing)
     }
 
-    /// A point from one number for each axis.
-    pub fn point(&self, mut coordinate: impl FnMut(usize, &Axis) -> f64) -> Point {
-        std::array::from_fn(|k| self.axes.get(k).map_or(0.0, |axis| coordinate(k, axis)))
+    /// A state or a θ, from one number for each axis.
+    pub fn point<P: FromIterator<f64>>(
+        &self,
+        mut coordinate: impl FnMut(usize, &Axis) -> f64,
+    ) -> P {
+        self.axes
+            .iter()
+            .enumerate()
+            .map(|(k, axis)| coordinate(k, axis))
+            .collect()
     }
 
-    pub fn fate(&self, point: &Point) -> Fate {
+    pub fn fate(&self, state: &[f64]) -> Fate {
         let mut fate = Fate::Inside;
-        for (k, (axis, &x)) in self.axes.iter().zip(point).enumerate() {
-            if (axis.low..=axis.high).contains(&x) {
+        for (k, (axis, &x)) in self.axes.iter().zip(state).enumerate() {
+            if axis.contains(x) {
                 continue;
             }
             match axis.boundary {
@@ -110,20 +118,28 @@ impl Domain {
     }
 
     /// Euclidean distance in the variables' own units.
-    pub fn distance(&self, a: &Point, b: &Point) -> f64 {
-        self.point(|k, axis| axis.difference(a[k], b[k]).powi(2))
-            .iter()
-            .sum::<f64>()
-            .sqrt()
+    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        let axes = self.axes.iter().enumerate();
+        let squares = axes.map(|(k, axis)| axis.difference(a[k], b[k]).powi(2));
+        squares.sum::<f64>().sqrt()
     }
 
     /// Such as `x = 1.5, y = -2`.
-    pub fn describe(&self, point: &Point) -> String {
-        let parts = self
-            .axes
-            .iter()
-            .zip(point)
-            .map(|(axis, &x)| format!("{} = {}", axis.name, crate::wording::number(x)));
-        parts.collect::<Vec<_>>().join(", ")
+    pub fn describe(&self, state: &[f64]) -> String {
+        let values = self.axes.iter().zip(state);
+        let parts: Vec<String> = values
+            .map(|(axis, &x)| format!("{} = {}", axis.name, number(x)))
+            .collect();
+        parts.join(", ")
     }
+}
+
+/// One number for each axis, whose multiples modulo 1 fill a cube more evenly than random points do:
+/// the square roots of the primes.
+pub fn irrational_strides(dimension: usize) -> Vec<f64> {
+    let primes = (2u32..).filter(|&n| (2..=n.isqrt()).all(|divisor| n % divisor != 0));
+    primes
+        .take(dimension)
+        .map(|prime| f64::from(prime).sqrt())
+        .collect()
 }
