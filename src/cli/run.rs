@@ -13,8 +13,9 @@ use serde_json::Value;
 use super::{Compute, Outcome};
 use crate::export::{self, Archive, Format};
 use crate::pipeline::{self, Artifacts, JobResult};
-use crate::sampling::{Failure, Resources};
+use crate::sampling::Resources;
 use crate::spec::{Job, Limits};
+use crate::stages::Failure;
 use crate::wording::{digits, number};
 
 const INVALID_JOB: u8 = 2;

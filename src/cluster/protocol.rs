@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::sampling::{ENGINE_VERSION, Output};
+use crate::sampling::{BatchError, ENGINE_VERSION, Output};
 
 pub const CONSUMER: &str = "workers";
 pub const BUCKET: &str = "fiberscope";
@@ -57,4 +57,4 @@ pub struct Task {
 
 /// What a worker sends back: the index of the batch, and a parcel with its outcome.
 pub type Answer = (usize, Parcel);
-pub type Outcome = Result<Output, String>;
+pub type Outcome = Result<Output, BatchError>;

@@ -13,7 +13,7 @@ use tokio::task::JoinSet;
 
 use super::protocol::{self, Answer, CONSUMER, HEARTBEAT, MOST_DELIVERIES, Outcome, Task};
 use super::{Broker, ClusterError, Transient};
-use crate::sampling::{LocalExecutor, Round};
+use crate::sampling::{BatchError, LocalExecutor, Round};
 use crate::stop::Stop;
 
 const PULL_WAIT: Duration = Duration::from_secs(2);
@@ -118,9 +118,9 @@ impl Worker {
             .info()
             .is_ok_and(|info| info.delivered > MOST_DELIVERIES)
         {
-            return Some(Err(format!(
-                "{MOST_DELIVERIES} workers in turn took it and never finished; see their logs and memory limits"
-            )));
+            return Some(Err(BatchError::Abandoned {
+                workers: MOST_DELIVERIES,
+            }));
         }
         let (round, batch) = (
             self.round(task).await?,

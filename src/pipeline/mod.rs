@@ -11,8 +11,10 @@ pub use findings::{Artifacts, Findings, JobResult};
 pub use model::SlowModel;
 
 use crate::linalg::Matrix;
-use crate::sampling::{Failure, Resources, Sampler};
+use crate::sampling::{Resources, Sampler, SamplingError};
 use crate::spec::{Job, ReductionSettings, Stage};
+use crate::stages::Failure;
+use crate::stages::WarningCode;
 use crate::stages::fiber_test::{FiberTest, Verdict};
 use crate::stages::{Scene, SlowVariable, Study, fiber_test, operator, reduction, validation};
 use findings::Publisher;
@@ -35,9 +37,11 @@ pub fn run(
     let last = job.last_stage();
     let unfinished = match run_stages(&mut study, last, &mut publisher) {
         // A later stage that cannot be paid for must not cost the user the earlier ones.
-        Err(failure @ Failure::OutOfSteps { .. }) if publisher.result.operator.is_some() => {
+        Err(failure @ Failure::Sampling(SamplingError::OutOfSteps { .. }))
+            if publisher.result.operator.is_some() =>
+        {
             study.warn(
-                "unresolved",
+                WarningCode::Unresolved,
                 format!("Not every stage could run: {failure}."),
             );
             Some("the step budget ran out")
@@ -113,7 +117,7 @@ fn run_stages(
             ));
         }
         if tested.verdict() != Verdict::Multiscale {
-            study.warn("not_separated", "The SDE was fitted although the time scales are not shown to be separated, so θ alone may not predict its own future.");
+            study.warn(WarningCode::NotSeparated, "The SDE was fitted although the time scales are not shown to be separated, so θ alone may not predict its own future.");
         }
         publisher.publish(study);
     }
@@ -123,8 +127,7 @@ fn run_stages(
 
     begin(study, Stage::Reduction);
     if job.system.domain.absorbs() {
-        study.warn(
-            "absorbing",
+        study.warn(WarningCode::Absorbing,
             "The fitted SDE describes the orbits that survive one lag. It reflects where the system absorbs.",
         );
     }

@@ -1,7 +1,7 @@
 //! How much simulation a job may do. It is counted in work and never in seconds, so that one job and seed make
 //! the same choices on every machine.
 
-use super::Failure;
+use super::error::{SamplingError, StepLimit};
 
 /// Vector operations that automatic settings may spend when the job sets no cap: a few minutes on two cores.
 const DEFAULT_OPERATIONS: f64 = 3e12;
@@ -55,15 +55,15 @@ impl Budget {
         self.allowance.max(0.0) * self.operations_per_step / self.operations(steps)
     }
 
-    pub fn spend(&mut self, flows: u64, steps: u64) -> Result<(), Failure> {
+    pub fn spend(&mut self, flows: u64, steps: u64) -> Result<(), SamplingError> {
         let needed = flows as f64 * steps as f64;
         if needed > self.left() {
             let limit = if self.cap.is_some() {
-                "the job's `max_steps`"
+                StepLimit::Job
             } else {
-                "the server's limit (max-steps)"
+                StepLimit::Server
             };
-            return Err(Failure::OutOfSteps {
+            return Err(SamplingError::OutOfSteps {
                 needed,
                 left: self.left(),
                 limit,

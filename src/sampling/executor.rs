@@ -1,18 +1,18 @@
 //! Who computes batches: the seam to the cluster, and the local thread pool.
 
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::journal::key_of;
 use super::turns::{Share, Turns};
-use super::{Batch, Key, Output, Round};
+use super::{Batch, BatchError, Key, Output, Round, catch_panic};
 use crate::stepper::{Backend, Stepper};
 use crate::stop::{Stop, Stopped};
 
 /// The index of a batch, and its output or why there is none. Replies may come late, twice or out of order.
-pub type Reply = (usize, Result<Output, String>);
+pub type Reply = (usize, Result<Output, BatchError>);
 
 pub trait Executor: Send + Sync {
     fn begin(&self, round: Arc<Round>, replies: Sender<Reply>) -> Box<dyn Dispatch + '_>;
@@ -120,19 +120,8 @@ fn task(
         }) {
             Ok(Ok(output)) => deliver((batch.index, Ok(output))),
             Ok(Err(Stopped)) => {}
-            Err(message) => deliver((batch.index, Err(message))),
+            Err(panic) => deliver((batch.index, Err(BatchError::Panicked(panic)))),
         }
-    })
-}
-
-/// Turns a panic into its message, so that it fails one job and not the process.
-pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
-        let text = panic
-            .downcast_ref::<String>()
-            .map(String::as_str)
-            .or_else(|| panic.downcast_ref::<&str>().copied());
-        format!("internal error: {}", text.unwrap_or("a panic"))
     })
 }
 

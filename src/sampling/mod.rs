@@ -3,8 +3,8 @@
 //! cluster all rest on that.
 
 mod budget;
+mod error;
 mod executor;
-mod failure;
 mod flights;
 mod journal;
 mod progress;
@@ -15,8 +15,8 @@ mod starts;
 mod turns;
 
 pub use budget::Budget;
-pub use executor::{Dispatch, Executor, LocalExecutor, Reply, catch_panic};
-pub use failure::Failure;
+pub use error::{BatchError, MemoryUse, SamplingError, catch_panic};
+pub use executor::{Dispatch, Executor, LocalExecutor, Reply};
 pub use flights::{Flights, Leg, Records};
 pub use journal::{Journal, Key};
 pub use progress::Gauge;

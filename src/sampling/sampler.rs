@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 use super::journal::{encode, key_of};
 use super::round::{Stream, Work, generator};
 use super::{
-    Budget, ENGINE_VERSION, Executor, Failure, Flights, Gauge, Journal, Key, Output, Records,
-    Round, Row, Rows, Starts,
+    BatchError, Budget, ENGINE_VERSION, Executor, Flights, Gauge, Journal, Key, MemoryUse, Output,
+    Records, Round, Row, Rows, SamplingError, Starts,
 };
 use crate::spec::{Job, Limits, Stage};
 use crate::stepper::{Stepping, System, operations_per_step};
@@ -141,15 +141,15 @@ impl<'a> Sampler<'a> {
         generator(&self.stream)
     }
 
-    pub fn ensure_memory(&self, what: &'static str, needed: f64) -> Result<(), Failure> {
+    pub fn ensure_memory(&self, what: MemoryUse, needed: f64) -> Result<(), SamplingError> {
         within_memory(what, needed, self.resources.limits.max_memory_bytes as f64)
     }
 
     /// The result of `compute`, which must depend on nothing but the job so far, from a checkpoint if there is one.
-    pub fn remember<T: Serialize + DeserializeOwned>(
+    pub fn remember<T: Serialize + DeserializeOwned, E>(
         &mut self,
-        compute: impl FnOnce(&Resources) -> Result<T, Failure>,
-    ) -> Result<T, Failure> {
+        compute: impl FnOnce(&Resources) -> Result<T, E>,
+    ) -> Result<T, E> {
         self.history = key_of(&self.history);
         if let Some(known) = self.recall(&self.history) {
             return Ok(known);
@@ -178,7 +178,7 @@ impl<'a> Sampler<'a> {
         work: Rows,
         starts: &Starts,
         rows: &mut [Row],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), SamplingError> {
         /// An entry stands in a row, in the matrix and in the matrix's stored form.
         const BYTES_PER_ENTRY: f64 = 36.0;
         let (limit, mut entries) = (
@@ -187,18 +187,14 @@ impl<'a> Sampler<'a> {
         );
         self.run(stepping, Work::Rows(work), starts, |first, output| {
             let Output::Rows(parts) = output else {
-                return Err(mismatch());
+                return Err(BatchError::WrongKind.into());
             };
             for (row, part) in rows[first..].iter_mut().zip(parts) {
                 entries -= row.weights.len();
                 row.merge(part);
                 entries += row.weights.len();
             }
-            within_memory(
-                "the operator's matrix",
-                BYTES_PER_ENTRY * entries as f64,
-                limit,
-            )
+            within_memory(MemoryUse::Matrix, BYTES_PER_ENTRY * entries as f64, limit)
         })
     }
 
@@ -207,20 +203,20 @@ impl<'a> Sampler<'a> {
         stepping: Stepping,
         flights: Flights,
         starts: &Starts,
-    ) -> Result<Records, Failure> {
+    ) -> Result<Records, SamplingError> {
         let domain = self.system.domain.clone();
         let (width, stride) = (
             flights.values_per_record(domain.dimension()),
             flights.values_per_flight(domain.dimension()),
         );
         self.ensure_memory(
-            "the end points of the samples",
+            MemoryUse::Records,
             16.0 * starts.flows() as f64 * stride as f64,
         )?;
         let mut values = Vec::new();
         self.run(stepping, Work::Flights(flights), starts, |_, output| {
             let Output::Records(more) = output else {
-                return Err(mismatch());
+                return Err(BatchError::WrongKind.into());
             };
             values.extend(more);
             Ok(())
@@ -239,8 +235,8 @@ impl<'a> Sampler<'a> {
         stepping: Stepping,
         work: Work,
         starts: &Starts,
-        mut merge: impl FnMut(usize, Output) -> Result<(), Failure>,
-    ) -> Result<(), Failure> {
+        mut merge: impl FnMut(usize, Output) -> Result<(), SamplingError>,
+    ) -> Result<(), SamplingError> {
         let (flows, steps) = (starts.flows(), work.steps());
         self.budget.spend(flows, steps)?;
         self.stream.round += 1;
@@ -316,7 +312,7 @@ impl<'a> Sampler<'a> {
                 .and_then(|at| slots.get_mut(at))
                 .filter(|slot| slot.output.is_none())
             {
-                let output = outcome.map_err(Failure::Batch)?;
+                let output = outcome.map_err(SamplingError::Batch)?;
                 journal
                     .iter()
                     .for_each(|journal| journal.record(slot.key, encode(&output)));
@@ -331,9 +327,9 @@ impl<'a> Sampler<'a> {
     }
 }
 
-fn within_memory(what: &'static str, needed: f64, limit: f64) -> Result<(), Failure> {
+fn within_memory(what: MemoryUse, needed: f64, limit: f64) -> Result<(), SamplingError> {
     if needed > limit {
-        Err(Failure::OutOfMemory {
+        Err(SamplingError::OutOfMemory {
             what,
             needed,
             limit,
@@ -341,8 +337,4 @@ fn within_memory(what: &'static str, needed: f64, limit: f64) -> Result<(), Fail
     } else {
         Ok(())
     }
-}
-
-fn mismatch() -> Failure {
-    Failure::Batch("its output is of the wrong kind".to_owned())
 }

@@ -5,8 +5,9 @@ use num_complex::Complex64;
 use super::spectrum::{Spectrum, find_modes};
 use crate::grid::{Grid, mirror};
 use crate::linalg::{BandedLu, Eigenproblem, Matrix, MatrixBuilder, Mode, whole_pairs};
-use crate::sampling::{Failure, Resources, Sampler};
+use crate::sampling::{MemoryUse, Resources, Sampler};
 use crate::space::Boundary;
+use crate::stages::Failure;
 use crate::stats::Moments;
 use crate::stepper::Coefficients;
 
@@ -126,7 +127,7 @@ pub fn spectrum(
     shift: f64,
     wanted: usize,
 ) -> Result<Spectrum, Failure> {
-    sampler.ensure_memory("the generator's factors", cost(grid).1)?;
+    sampler.ensure_memory(MemoryUse::Factors, cost(grid).1)?;
     let mut modes = sampler.remember(|resources| {
         inverted_modes(resources, grid, matrix, shift, wanted + SPARE_MODES)
     })?;

@@ -1,6 +1,7 @@
 //! The method: the operator, the fiber test (Algorithm 1), the reduction (Algorithm 2) and the validation.
 
 mod diffusion;
+mod failure;
 pub mod fiber_test;
 mod foliation;
 pub mod operator;
@@ -10,7 +11,10 @@ mod slow_variable;
 mod spectrum;
 mod study;
 pub mod validation;
+mod warning;
 
+pub use failure::Failure;
 pub use scene::Scene;
 pub use slow_variable::SlowVariable;
-pub use study::{Study, Warning};
+pub use study::Study;
+pub use warning::{Warning, WarningCode};

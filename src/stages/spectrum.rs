@@ -5,7 +5,8 @@ use num_complex::Complex64;
 use crate::linalg::{
     Core, Eigenproblem, Matrix, Mode, by_modulus, multiply, multiply_transposed, pair_up, row,
 };
-use crate::sampling::{Failure, Resources, Sampler};
+use crate::sampling::{Resources, Sampler};
+use crate::stages::Failure;
 
 /// Modes computed at least: the choice of flow time and the verdict need that many.
 pub const USUAL_MODES: usize = 10;
@@ -43,9 +44,9 @@ pub fn find_modes(
     );
     Some(pair_up(rights?, &lefts?))
         .filter(|modes| !modes.is_empty())
-        .ok_or(Failure::NoSpectrum(
-            "no eigenvalues could be found, since the matrix is not finite",
-        ))
+        .ok_or(Failure::NoEigenvalues {
+            states: problem.size,
+        })
 }
 
 fn leading_modes(

@@ -1,25 +1,15 @@
 //! What every stage works with: the job, its sampler and the warnings so far.
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
-use crate::sampling::{Failure, Flights, Records, Sampler, Starts};
+use crate::sampling::{Flights, Records, Sampler, Starts};
 use crate::space::{Domain, Fate};
 use crate::spec::Job;
+use crate::stages::Failure;
+use crate::stages::{Warning, WarningCode};
 use crate::stepper::Stepping;
 use crate::wording::percent;
 
 /// Above this part of the invariant mass, lost orbits change the answer.
 pub(super) const TOLERATED_DIVERGENCE: f64 = 1e-3;
-
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct Warning {
-    /// Stable. `docs/results.md` lists the codes.
-    #[schema(example = "mass_escapes")]
-    pub code: &'static str,
-    /// What was seen and what to change.
-    pub message: String,
-}
 
 pub struct Study<'a> {
     pub job: &'a Job,
@@ -32,11 +22,8 @@ impl<'a> Study<'a> {
         &self.job.system.domain
     }
 
-    pub fn warn(&mut self, code: &'static str, message: impl Into<String>) {
-        self.warnings.push(Warning {
-            code,
-            message: message.into(),
-        });
+    pub fn warn(&mut self, code: WarningCode, message: impl Into<String>) {
+        self.warnings.push(code.saying(message));
     }
 
     /// Flows that are worth running even if fewer would meet the tolerance: half a second at the default.
@@ -97,7 +84,7 @@ impl<'a> Study<'a> {
         if self
             .warnings
             .iter()
-            .all(|warning| warning.code != "diverged")
+            .all(|warning| warning.code != WarningCode::Diverged)
         {
             let (name, place) = (
                 &self.domain().axes[variable].name,
@@ -107,7 +94,7 @@ impl<'a> Study<'a> {
                 "`{name}` became infinite or NaN in {} of the samples, for example from {place}. They were left out; a shorter dt or a narrower domain avoids them.",
                 percent(fraction)
             );
-            self.warn("diverged", message);
+            self.warn(WarningCode::Diverged, message);
         }
     }
 }

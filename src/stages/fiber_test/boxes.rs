@@ -2,8 +2,9 @@
 
 use crate::linalg::{Matrix, MatrixBuilder, multiply_transposed, row, strong_components};
 use crate::observable::LevelSet;
-use crate::sampling::{Failure, Starts};
+use crate::sampling::Starts;
 use crate::space::{States, Voronoi};
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 

@@ -2,9 +2,10 @@
 
 use super::boxes::{Boxes, Chain};
 use crate::observable::{LevelSet, Theta};
-use crate::sampling::{Failure, Flights, Leg, Starts};
+use crate::sampling::{Flights, Leg, Starts};
 use crate::space::States;
 use crate::spec::FiberSettings;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::foliation::Foliation;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};

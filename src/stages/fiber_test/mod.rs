@@ -13,8 +13,9 @@ use super::foliation::Foliation;
 use super::scene::Scene;
 use super::{SlowVariable, Study};
 use crate::observable::Theta;
-use crate::sampling::Failure;
 use crate::spec::FiberSettings;
+use crate::stages::Failure;
+use crate::stages::WarningCode;
 use crate::stats::median;
 use fiber::Fiber;
 use verdict::Judgement;
@@ -55,7 +56,7 @@ pub fn run(
         candidates.retain(|slow| Some(slow.dimension()) == most);
         if candidates[0].dimension() < wanted {
             let found = candidates[0].dimension();
-            study.warn("few_modes", format!("The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. Raise `operator.eigenpairs`."));
+            study.warn(WarningCode::FewModes, format!("The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. Raise `operator.eigenpairs`."));
         }
     }
     // As the paper suggests: take more and more eigenfunctions, until the fibers that are left are fast.
@@ -95,7 +96,7 @@ pub fn run(
                 let inner = run(study, &scene, &FiberSettings { depth: Some(depth - 1), ..FiberSettings::default() })?;
                 test.inner = Some(Box::new((scene, inner)));
             }
-            None => study.warn("depth_not_reached", "The test was not repeated inside a fiber: that needs separated scales, and fibers of at least two dimensions."),
+            None => study.warn(WarningCode::DepthNotReached, "The test was not repeated inside a fiber: that needs separated scales, and fibers of at least two dimensions."),
         }
     }
     Ok(test)
@@ -152,7 +153,7 @@ fn test_fibers(
                 (settings.flow_time, settings.samples) = (Some(fiber.spectrum.flow_time), Some(fiber.samples));
                 fibers.push(fiber);
             }
-            None => study.warn("fiber_lost", format!("Orbits could not be held to the fiber at level {}, where φ is flat or noisy. Choose other `fiber_test.levels`.", crate::wording::number(level))),
+            None => study.warn(WarningCode::FiberLost, format!("Orbits could not be held to the fiber at level {}, where φ is flat or noisy. Choose other `fiber_test.levels`.", crate::wording::number(level))),
         }
     }
     Ok(fibers)

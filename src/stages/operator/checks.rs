@@ -5,13 +5,16 @@ use std::f64::consts::{PI, TAU};
 use num_complex::Complex64;
 
 use super::extrapolates;
+use super::report::Purpose;
 use super::sampled::{Plan, SampledOperator};
 use super::search::Search;
 use crate::grid::Field;
 use crate::observable::LevelSet;
-use crate::sampling::{Failure, Flights, Starts};
+use crate::sampling::{Flights, Starts};
 use crate::space::States;
+use crate::stages::Failure;
 use crate::stages::Study;
+use crate::stages::WarningCode;
 use crate::stages::spectrum::{LEADING_MODES, Spectrum};
 use crate::stats::resample;
 use crate::wording::number;
@@ -43,7 +46,7 @@ pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, F
     let may_repeat = search
         .trials
         .iter()
-        .filter(|trial| trial.purpose == "result")
+        .filter(|trial| trial.purpose == Purpose::Result)
         .count()
         <= MOST_REPEATS;
     let (mut biases, mut half_flow) = (vec![0.0; spectrum.modes.len()], None);
@@ -61,7 +64,7 @@ pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, F
         let message = format!(
             "A mode turns at frequency {true_frequency}, more than half a turn in one flow, so its reported frequency is an alias. Set `operator.flow_time` below {longest}."
         );
-        search.study.warn("aliased", message);
+        search.study.warn(WarningCode::Aliased, message);
     }
 
     if job.dt.is_none() {
@@ -77,7 +80,7 @@ pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, F
             steps: plan.steps.div_ceil(2),
             ..plan.clone()
         };
-        if let Some(other) = compare(search, estimate, doubled, 1.0, "double_dt")? {
+        if let Some(other) = compare(search, estimate, doubled, 1.0, Purpose::DoubleDt)? {
             let change = Change::between(spectrum, &other.spectrum, scale, STEP_NOISE);
             let (common, common_error) = common_change(spectrum, &other.spectrum);
             let shorter = search.plan(plan.support.clone(), plan.dt / 2.0, spectrum.flow_time);
@@ -112,7 +115,7 @@ pub fn run(search: &mut Search, estimate: &SampledOperator) -> Result<Outcome, F
             estimate,
             halved,
             if extrapolates(job) { 1.0 } else { 0.3 },
-            "half_flow_time",
+            Purpose::HalfFlowTime,
         )? {
             let (change, (density, eigenfunction)) = (
                 Change::between(spectrum, &other.spectrum, 1.0, FLOW_NOISE),
@@ -152,7 +155,7 @@ fn compare(
     estimate: &SampledOperator,
     plan: Plan,
     fraction: f64,
-    purpose: &'static str,
+    purpose: Purpose,
 ) -> Result<Option<SampledOperator>, Failure> {
     let affordable =
         0.7 * search.study.sampler.budget.flows(plan.steps) / estimate.samples() as f64;

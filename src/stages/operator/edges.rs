@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use super::Solution;
 use crate::grid::Support;
 use crate::linalg::Mode;
-use crate::sampling::Failure;
 use crate::space::Boundary;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stepper::{CoefficientFormulas, Coefficients, Kind};
 

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use super::report::Purpose;
 use super::report::Trial;
 use super::{Solution, modes_to_compute, region};
 use crate::grid::{Grid, Support};
 use crate::linalg::Matrix;
-use crate::sampling::Failure;
+use crate::sampling::SamplingError;
 use crate::space::Boundary;
 use crate::spec::Method;
+use crate::stages::Failure;
 use crate::stages::spectrum::{LEADING_MODES, Spectrum};
 use crate::stages::{Study, diffusion};
 use crate::stepper::{CoefficientFormulas, Coefficients};
@@ -35,7 +37,11 @@ struct Level {
 /// For `auto`, which samples instead if the generator cannot show that it has converged.
 pub fn solve_if_it_converges(study: &mut Study) -> Result<Option<Solution>, Failure> {
     match solve(study) {
-        Err(Failure::NoSpectrum(_) | Failure::OutOfMemory { .. }) => Ok(None),
+        Err(
+            Failure::UndefinedFormulas { .. }
+            | Failure::NoEigenvalues { .. }
+            | Failure::Sampling(SamplingError::OutOfMemory { .. }),
+        ) => Ok(None),
         solved => solved.map(|solution| solution.shortfall.is_none().then_some(solution)),
     }
 }
@@ -79,7 +85,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
             continue;
         }
         trials.push(Trial::new(
-            "grid",
+            Purpose::Grid,
             Method::Generator,
             &coarse.support,
             &coarse.spectrum,
@@ -137,7 +143,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
         coarse = fine;
     };
     trials.push(Trial::new(
-        "result",
+        Purpose::Result,
         Method::Generator,
         &level.support,
         &level.spectrum,
@@ -186,10 +192,10 @@ impl Level {
             .map(|cell| stop.check().map(|()| at.at(&grid.node(cell))))
             .collect::<Result<Vec<_>, _>>()?;
         let matrix = diffusion::generator(&grid, &coefficients);
-        if !matrix.data().iter().all(|entry| entry.is_finite()) {
-            return Err(Failure::NoSpectrum(
-                "the formulas are infinite or NaN somewhere in the domain; narrow it",
-            ));
+        if let Some((_, (cell, _))) = matrix.iter().find(|(entry, _)| !entry.is_finite()) {
+            return Err(Failure::UndefinedFormulas {
+                place: grid.window.describe(&grid.node(cell as usize)),
+            });
         }
         let shift = earlier.map_or_else(
             || diffusion::first_shift(&matrix),

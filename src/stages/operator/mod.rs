@@ -21,9 +21,10 @@ use super::spectrum::{Spectrum, USUAL_MODES};
 use crate::grid::{Field, Grid, Support};
 use crate::linalg::Matrix;
 use crate::observable::{LevelSet, Observable};
-use crate::sampling::{Failure, Flights, Starts};
+use crate::sampling::{Flights, Starts};
 use crate::space::{Sample, States, irrational_strides};
 use crate::spec::{Job, Method};
+use crate::stages::Failure;
 use crate::stats::resample;
 use crate::stepper::Kind;
 

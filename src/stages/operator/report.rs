@@ -56,7 +56,8 @@ struct OperatorMode {
 #[derive(Clone, Serialize, ToSchema)]
 pub struct Trial {
     /// `pilot`, `grid`, `result`, `double_dt` or `half_flow_time`.
-    pub(super) purpose: &'static str,
+    #[schema(value_type = String)]
+    pub(super) purpose: Purpose,
     pub(super) method: Method,
     pub(super) grid: Vec<usize>,
     /// Those in use.
@@ -72,9 +73,19 @@ pub struct Trial {
     pub(super) eigenfunction_change: Option<f64>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    Pilot,
+    Grid,
+    Result,
+    DoubleDt,
+    HalfFlowTime,
+}
+
 impl Trial {
     pub(super) fn new(
-        purpose: &'static str,
+        purpose: Purpose,
         method: Method,
         support: &Support,
         spectrum: &Spectrum,

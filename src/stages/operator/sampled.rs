@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::modes_to_compute;
+use super::report::Purpose;
 use super::report::Trial;
 use crate::grid::{Interpolation, Support};
 use crate::linalg::{Matrix, MatrixBuilder};
-use crate::sampling::{Failure, Row, Rows, Starts};
+use crate::sampling::{Row, Rows, Starts};
 use crate::spec::Method;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::spectrum::Spectrum;
 
@@ -151,7 +153,7 @@ impl SampledOperator {
         })
     }
 
-    pub fn trial(&self, purpose: &'static str) -> Trial {
+    pub fn trial(&self, purpose: Purpose) -> Trial {
         let Plan {
             method,
             support,

@@ -2,8 +2,8 @@
 
 use super::sampled::SampledOperator;
 use super::{bias, extrapolates};
-use crate::sampling::Failure;
 use crate::spec::Method;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::spectrum::LEADING_MODES;
 use crate::stepper::Kind;

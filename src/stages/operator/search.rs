@@ -5,12 +5,13 @@
 
 use std::sync::Arc;
 
+use super::report::Purpose;
 use super::report::Trial;
 use super::sampled::{Plan, SampledOperator};
 use super::{Solution, bias, checks, extrapolates, region, samples};
 use crate::grid::{Grid, Support};
-use crate::sampling::Failure;
 use crate::spec::{Method, OperatorSettings};
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::spectrum::LEADING_MODES;
 use crate::stages::study::TOLERATED_DIVERGENCE;
@@ -278,8 +279,11 @@ impl Search<'_, '_> {
                 },
             );
             let estimate = SampledOperator::sample(self.study, plan, &vec![samples; boxes])?;
-            self.trials
-                .push(estimate.trial(if self.piloting { "pilot" } else { "grid" }));
+            self.trials.push(estimate.trial(if self.piloting {
+                Purpose::Pilot
+            } else {
+                Purpose::Grid
+            }));
             let revised = match self.after_losses(&estimate, false)? {
                 Some(shorter_step) => Some(shorter_step),
                 None if self.trials.len() >= MOST_ROUNDS => None,
@@ -515,7 +519,7 @@ impl Search<'_, '_> {
         if estimate.samples() == before {
             self.trials.pop();
         }
-        self.trials.push(estimate.trial("result"));
+        self.trials.push(estimate.trial(Purpose::Result));
         Ok(estimate)
     }
 

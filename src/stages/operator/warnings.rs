@@ -4,6 +4,7 @@ use super::Solution;
 use crate::linalg::whole_pairs;
 use crate::spec::{Job, Method};
 use crate::stages::Study;
+use crate::stages::WarningCode;
 use crate::stages::spectrum::{LEADING_MODES, USUAL_MODES};
 use crate::wording::{number, percent};
 
@@ -61,7 +62,7 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
             "{} of the invariant mass leaves the domain in one flow and was counted in the nearest box. Widen `domain`, or give the side its true `boundary`.",
             percent(solution.escaped_fraction)
         );
-        study.warn("mass_escapes", message);
+        study.warn(WarningCode::MassEscapes, message);
     }
     let names = |modes: &[usize]| {
         modes
@@ -74,11 +75,11 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         .filter(|&mode| solution.is_cut(mode, job))
         .collect();
     if !cut.is_empty() && solution.escaped_fraction <= TOLERATED_ESCAPE {
-        study.warn("modes_cut", format!("The modes of {} reach the edge of the domain, which may shift those rates. Widen `domain` if you need them.", names(&cut)));
+        study.warn(WarningCode::ModesCut, format!("The modes of {} reach the edge of the domain, which may shift those rates. Widen `domain` if you need them.", names(&cut)));
     }
     if reported < job.operator.eigenpairs.unwrap_or(0) {
         study.warn(
-            "few_modes",
+            WarningCode::FewModes,
             format!(
                 "The matrix has only {reported} eigenvalues. Use a finer `operator.grid` for more."
             ),
@@ -96,13 +97,13 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         let message = format!(
             "The domain falls into at least {sets} sets that were never seen to exchange mass, so their rate of exchange is 0 or too small to measure, and their weights in the density are arbitrary. Study each set in a domain of its own, or raise the noise, the samples or the flow time."
         );
-        study.warn("disconnected", message);
+        study.warn(WarningCode::Disconnected, message);
     }
     if !turning.is_empty() {
-        study.warn("not_mixing", "Some modes turn without decaying: the dynamics is periodic and does not forget its start. Add noise to give them a rate.");
+        study.warn(WarningCode::NotMixing, "Some modes turn without decaying: the dynamics is periodic and does not forget its start. Add noise to give them a rate.");
     }
     if spectrum.is_unstable() {
-        study.warn("unresolved", "The matrix has an eigenvalue above 1, so the eigenfunctions are not smooth on this grid. Use the method `ulam`, or a finer grid.");
+        study.warn(WarningCode::Unresolved, "The matrix has an eigenvalue above 1, so the eigenfunctions are not smooth on this grid. Use the method `ulam`, or a finer grid.");
     }
 
     let unsure: Vec<usize> = (0..reported)
@@ -115,7 +116,7 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
         .max_by(|&a, &b| solution.uncertainty(a).total_cmp(&solution.uncertainty(b)));
     match (worst, solution.shortfall) {
         (Some(mode), shortfall) => study.warn(
-            "unresolved",
+            WarningCode::Unresolved,
             format!(
                 "{}: {}.",
                 doubt(job, solution, mode),
@@ -123,12 +124,12 @@ pub fn review(study: &mut Study, solution: &Solution) -> Option<&'static str> {
             ),
         ),
         (None, Some(shortfall)) => study.warn(
-            "unresolved",
+            WarningCode::Unresolved,
             format!("The rates are not confirmed to the tolerance: {shortfall}."),
         ),
         (None, None) if !unsure.is_empty() => {
             study.warn(
-                "later_modes_uncertain",
+                WarningCode::LaterModesUncertain,
                 format!(
                     "The leading rates meet the tolerance, but not {}; see their errors.",
                     names(&unsure)

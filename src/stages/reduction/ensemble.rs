@@ -3,8 +3,9 @@
 use nalgebra::DMatrix;
 
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
-use crate::sampling::{Failure, Flights, Starts};
+use crate::sampling::{Flights, Starts};
 use crate::space::States;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::foliation::{Band, Foliation};
 use crate::stepper::Coefficients;

@@ -2,7 +2,7 @@
 //! between where the increments are closest to normal.
 
 use super::ensemble::Ensemble;
-use crate::sampling::Failure;
+use crate::stages::Failure;
 use crate::stages::foliation::Foliation;
 
 use crate::stages::{Scene, Study};

@@ -16,9 +16,10 @@ use super::scene::Scene;
 
 use super::{SlowVariable, Study};
 use crate::grid::{Grid, Support};
-use crate::sampling::Failure;
 use crate::space::{Axis, Domain};
 use crate::spec::ReductionSettings;
+use crate::stages::Failure;
+use crate::stages::WarningCode;
 use crate::wording::{number, percent};
 use ensemble::Ensemble;
 
@@ -116,9 +117,11 @@ fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<ReducedModel, Fai
     let coefficients: Option<Vec<_>> = (0..lattice.cells())
         .map(|cell| measured[known.cells[known.nearest(cell)] as usize].as_ref())
         .collect();
-    let coefficients = coefficients.ok_or(Failure::NoSpectrum(
-        "no level set of θ could be populated; check `reduction.range`",
-    ))?;
+    let coefficients = coefficients.ok_or(Failure::NoPopulatedFiber {
+        fibers: lattice.cells(),
+        first: lattice.node(0)[0],
+        last: lattice.node(lattice.cells() - 1)[0],
+    })?;
     Ok(ReducedModel::new(lattice.clone(), coefficients, dt))
 }
 
@@ -173,10 +176,9 @@ impl Reduction {
                 number(rate),
                 number(full)
             );
-            study.warn("reduced_model_differs", message);
+            study.warn(WarningCode::ReducedModelDiffers, message);
         } else if error > allowed * rate {
-            study.warn(
-                "unresolved",
+            study.warn(WarningCode::Unresolved,
                 format!(
                     "The fitted SDE's slowest rate is uncertain by {}. Raise `reduction.samples` or `max_steps`.",
                     percent(error / rate)

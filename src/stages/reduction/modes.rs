@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::ReducedModel;
 use crate::grid::Grid;
-use crate::sampling::Failure;
+use crate::stages::Failure;
 use crate::stages::scene::Scene;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Study, diffusion};

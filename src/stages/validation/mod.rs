@@ -13,7 +13,9 @@ use super::scene::Scene;
 use super::spectrum::metastable_sets;
 
 use super::{SlowVariable, Study};
-use crate::sampling::Failure;
+use crate::sampling::MemoryUse;
+use crate::stages::Failure;
+use crate::stages::WarningCode;
 use crate::stepper::{LANES, Scheme};
 use states::States;
 use statistics::Statistics;
@@ -91,10 +93,9 @@ pub fn run(
     .min((duration / sample_time / 20.0) as usize)
     .max(2);
     let length = ((duration / sample_time / count as f64 + 1e-9) as usize).max(1);
-    study.sampler.ensure_memory(
-        "the validation's orbits",
-        300.0 * count as f64 * length as f64,
-    )?;
+    study
+        .sampler
+        .ensure_memory(MemoryUse::Orbits, 300.0 * count as f64 * length as f64)?;
     let substeps = Scheme::EulerMaruyama
         .with_dt(settings.reduced_dt.unwrap_or(reduction.model.dt))
         .steps_in(sample_time);
@@ -160,8 +161,8 @@ fn judge(
         .collect::<Option<Vec<bool>>>()
         .map(|each| !each.contains(&false));
     match agrees {
-        None => study.warn("validation_too_short", "The orbits are too short to compare the two models. Raise `validation.duration` or `max_steps`."),
-        Some(false) => study.warn("reduced_model_differs", "Orbits of the fitted SDE and of the full system differ by more than their errors. Try another `reduction.lag_time`, or a lower `tolerance`."),
+        None => study.warn(WarningCode::ValidationTooShort, "The orbits are too short to compare the two models. Raise `validation.duration` or `max_steps`."),
+        Some(false) => study.warn(WarningCode::ReducedModelDiffers, "Orbits of the fitted SDE and of the full system differ by more than their errors. Try another `reduction.lag_time`, or a lower `tolerance`."),
         Some(true) => {}
     }
     agrees

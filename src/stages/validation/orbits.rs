@@ -4,8 +4,9 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::observable::Theta;
-use crate::sampling::{Failure, Flights, Starts};
+use crate::sampling::{Flights, Starts};
 use crate::space::States;
+use crate::stages::Failure;
 use crate::stages::Study;
 use crate::stages::foliation::Foliation;
 use crate::stages::reduction::ReducedModel;
@@ -124,7 +125,7 @@ pub fn reduced(
                 || simulate(first, one, stop),
                 || simulate(second, other, stop),
             );
-            Ok(first?.into_iter().chain(second?).collect::<Vec<Orbit>>())
+            Ok::<_, Stopped>(first?.into_iter().chain(second?).collect::<Vec<Orbit>>())
         })?);
     }
     Ok(orbits)

@@ -1,0 +1,64 @@
+//! Why a job ends without its result.
+
+use crate::sampling::SamplingError;
+use crate::stop::Stopped;
+use crate::wording::{number, percent};
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Sampling(#[from] SamplingError),
+    #[error(
+        "`{variable}` became infinite or NaN in {} of the orbits, for example from {place}. \
+         Shorten dt (now {}), or narrow the domain to where the formulas are defined.",
+        percent(*.fraction), number(*.dt)
+    )]
+    Diverged {
+        variable: String,
+        place: String,
+        fraction: f64,
+        dt: f64,
+    },
+    #[error("the formulas are infinite or NaN at {place}; narrow the domain")]
+    UndefinedFormulas { place: String },
+    #[error("no eigenvalues could be found, since the matrix of {states} boxes is not finite")]
+    NoEigenvalues { states: usize },
+    #[error(
+        "φ has no fiber at the level {level}; choose `fiber_test.levels` between {} and {}",
+        number(*.low), number(*.high)
+    )]
+    NoSuchLevel { level: f64, low: f64, high: f64 },
+    #[error(
+        "none of the {fibers} level sets from θ = {} to {} could be populated; \
+         check `reduction.range`",
+        number(*.first), number(*.last)
+    )]
+    NoPopulatedFiber {
+        fibers: usize,
+        first: f64,
+        last: f64,
+    },
+}
+
+impl From<Stopped> for Failure {
+    fn from(stopped: Stopped) -> Self {
+        Self::Sampling(stopped.into())
+    }
+}
+
+impl Failure {
+    /// Stable. `docs/results.md` lists the codes.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Sampling(SamplingError::Stopped(_)) => "stopped",
+            Self::Sampling(SamplingError::OutOfSteps { .. }) => "budget_exhausted",
+            Self::Sampling(SamplingError::OutOfMemory { .. }) => "limit_exceeded",
+            Self::Sampling(SamplingError::Batch(_)) => "batch_failed",
+            Self::Diverged { .. } => "diverged",
+            Self::NoSuchLevel { .. } => "level_out_of_range",
+            Self::UndefinedFormulas { .. }
+            | Self::NoEigenvalues { .. }
+            | Self::NoPopulatedFiber { .. } => "no_spectrum",
+        }
+    }
+}
