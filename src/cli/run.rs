@@ -65,15 +65,11 @@ pub fn run(options: &Options) -> Outcome {
             .try_for_each(|part| fs::create_dir_all(directory.join(part)))
             .map_err(|error| unwritable(directory, error))
     })?;
-    let resources = Resources {
-        executor: options.compute.executor()?,
-        journal: None,
-        limits: options.limits.clone(),
-        parallel: options.compute.threads() > 1,
-        stop: Default::default(),
-        gauge: Default::default(),
-        steps: Default::default(),
-    };
+    let resources = Resources::standalone(
+        options.compute.executor()?,
+        options.limits.clone(),
+        options.compute.threads() > 1,
+    );
     let (ended, Found { result, artifacts }) =
         with_progress_bar(&job, &resources, options.out.is_some());
     // The stages before a failure are still worth having.

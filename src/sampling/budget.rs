@@ -42,7 +42,8 @@ impl Budget {
     /// Gives the next stage `share` of what is left.
     pub fn begin_stage(&mut self, share: f64) {
         let available = (self.reserve + self.allowance.max(0.0)).min(self.left());
-        (self.allowance, self.reserve) = (share * available, (1.0 - share) * available);
+        self.allowance = share * available;
+        self.reserve = (1.0 - share) * available;
     }
 
     /// The cost of one flow in vector operations.

@@ -101,7 +101,9 @@ impl LocalExecutor {
         // Which task runs is decided when a thread is free.
         self.pool.spawn_fifo(move || {
             let next = tasks.lock().unwrap_or_else(PoisonError::into_inner).pop();
-            next.into_iter().for_each(|task| task());
+            if let Some(task) = next {
+                task();
+            }
         });
     }
 }
@@ -154,11 +156,10 @@ impl Dispatch for LocalDispatch<'_> {
     }
 
     fn send(&mut self, batch: Batch) {
-        let (replies, cost) = (
-            self.replies.clone(),
-            batch.starts.flows() as f64 * self.round.operations_per_flow,
-        );
-        let deliver = move |reply| _ = replies.send(reply);
+        let replies = self.replies.clone();
+        let cost = batch.starts.flows() as f64 * self.round.operations_per_flow;
+        // Nobody listens once the round is abandoned.
+        let deliver = move |reply| drop(replies.send(reply));
         let task = task(
             self.round.clone(),
             self.stepper.clone(),

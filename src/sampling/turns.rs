@@ -42,10 +42,16 @@ mod tests {
 
     #[test]
     fn small_items_pass_large_ones_until_they_have_had_as_much() {
-        let (mut turns, mut large, mut small) = (Turns::new(), Share::default(), Share::default());
-        (0..3).for_each(|_| turns.push(&mut large, 30, 'L'));
+        let mut turns = Turns::new();
+        let mut large = Share::default();
+        let mut small = Share::default();
+        for _ in 0..3 {
+            turns.push(&mut large, 30, 'L');
+        }
         assert_eq!(turns.pop(), Some('L'));
-        (0..7).for_each(|_| turns.push(&mut small, 9, 's'));
+        for _ in 0..7 {
+            turns.push(&mut small, 9, 's');
+        }
         assert_eq!(
             std::iter::from_fn(|| turns.pop()).collect::<String>(),
             "sssLsssLs"
