@@ -30,6 +30,9 @@ impl Column {
 }
 
 impl Table {
+    /// The one column that has a value in the boxes that are not in use, namely 0.
+    pub const DENSITY: &str = "density";
+
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |(_, column)| column.len())
     }
@@ -77,12 +80,17 @@ impl Table {
     }
 }
 
-/// `theta` for one slow variable; `theta_1`, `theta_2` for several, and `diffusion_1_2` with two indices.
+/// `theta` for one slow variable; `theta_1`, `theta_2` for several, and `diffusion_1_2` with two
+/// indices.
 pub fn indexed(name: &str, indices: &[usize], slow_dimension: usize) -> String {
-    indices
-        .iter()
-        .filter(|_| slow_dimension > 1)
-        .fold(name.to_owned(), |name, index| {
-            format!("{name}_{}", index + 1)
-        })
+    if slow_dimension == 1 {
+        return name.to_owned();
+    }
+    let suffixes = indices.iter().map(|index| format!("_{}", index + 1));
+    name.to_owned() + &suffixes.collect::<String>()
+}
+
+/// The tables and plots of a level inside a fiber have `inner_` in front, once for each level.
+pub fn at_depth(name: &str, depth: usize) -> String {
+    "inner_".repeat(depth) + name
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
-use serde_json::Value;
+use serde_json::json;
 
 use super::{Compute, Outcome};
 use crate::export::{self, Archive, Format};
@@ -16,7 +16,6 @@ use crate::pipeline::{self, Artifacts, JobResult};
 use crate::sampling::Resources;
 use crate::spec::{Job, Limits};
 use crate::stages::Failure;
-use crate::wording::{digits, number};
 
 const INVALID_JOB: u8 = 2;
 
@@ -73,9 +72,11 @@ pub fn run(options: &Options) -> Outcome {
     let (ended, Found { result, artifacts }) =
         with_progress_bar(&job, &resources, options.out.is_some());
     // The stages before a failure are still worth having.
-    if let Some(result) = result.map(|result| serde_json::json!(result)) {
-        let printed = writeln!(io::stdout(), "{result:#}");
-        summarise(&result);
+    if let Some(result) = result {
+        let printed = writeln!(io::stdout(), "{:#}", json!(result));
+        for line in export::summary(&result) {
+            eprintln!("{line}");
+        }
         options.out.iter().zip([(result, artifacts)]).try_for_each(
             |(directory, (result, artifacts))| {
                 save(directory, &job, result, artifacts)
@@ -143,9 +144,7 @@ fn with_progress_bar(
         pipeline::run(job, resources, &mut |findings| {
             found.result = Some(findings.result);
             if keep_artifacts {
-                found.artifacts.tables.extend(findings.artifacts.tables);
-                found.artifacts.matrix =
-                    findings.artifacts.matrix.or(found.artifacts.matrix.take());
+                found.artifacts.update(findings.artifacts);
             }
         })
     });
@@ -153,65 +152,15 @@ fn with_progress_bar(
     (ended, found)
 }
 
-fn summarise(result: &Value) {
-    let real = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
-    let (test, validation) = (&result["fiber_test"], &result["validation"]);
-    if let Some((verdict, reason)) = test["verdict"].as_str().zip(test["reason"].as_str()) {
-        eprintln!("verdict: {verdict}. {reason}");
-    }
-    for (label, stage) in [
-        ("slowest rates", "operator"),
-        ("rates of the fitted SDE", "reduction"),
-    ] {
-        if let Some(modes) = result[stage]["spectrum"].as_array() {
-            eprintln!(
-                "{label}: {}",
-                modes
-                    .iter()
-                    .skip(1)
-                    .take(4)
-                    .map(|mode| digits(real(&mode["rate"]), 4))
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            );
-        }
-    }
-    if let Some(key) = ["mean_switching_time", "correlation_time"]
-        .into_iter()
-        .find(|key| validation["full"][key].is_number())
-    {
-        let [full, reduced] = ["full", "reduced"].map(|model| {
-            format!(
-                "{} ± {}",
-                number(real(&validation[model][key])),
-                digits(real(&validation[model][format!("{key}_error")]), 2)
-            )
-        });
-        eprintln!(
-            "{}: {full} in full, {reduced} reduced",
-            key.replace('_', " ")
-        );
-    }
-    for warning in result["warnings"].as_array().into_iter().flatten() {
-        eprintln!(
-            "warning: {}: {}",
-            warning["code"].as_str().unwrap_or_default(),
-            warning["message"].as_str().unwrap_or_default()
-        );
-    }
-    eprintln!(
-        "cost: {} steps in {} s",
-        number(real(&result["cost"]["steps"])),
-        number(real(&result["cost"]["seconds"]))
-    );
-}
-
-fn save(directory: &Path, job: &Job, result: Value, artifacts: Artifacts) -> io::Result<()> {
+fn save(directory: &Path, job: &Job, result: JobResult, artifacts: Artifacts) -> io::Result<()> {
     let write = |name: &str, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
         let mut file = BufWriter::new(File::create(directory.join(name))?);
         content(&mut file).and_then(|()| file.flush())
     };
-    fs::write(directory.join("result.json"), format!("{result:#}\n"))?;
+    fs::write(
+        directory.join("result.json"),
+        format!("{:#}\n", json!(result)),
+    )?;
     if let Some(matrix) = &artifacts.matrix {
         write("matrix.npz", &|out| export::write_matrix(matrix, out))?;
     }

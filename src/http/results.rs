@@ -146,10 +146,11 @@ async fn with_archive<T: Send + 'static>(
             .into_iter()
             .map(|(name, table)| Ok((name, table.decode()?)))
             .collect::<Result<_, Problem>>()?;
-        let json = |text: &str| serde_json::from_str(text).map_err(Problem::internal);
+        let spec = serde_json::from_str(&spec).map_err(Problem::internal)?;
+        let result = JobResult::from_json(&result).map_err(Problem::internal)?;
         Ok(draw(&Archive {
-            spec: json(&spec)?,
-            result: json(&result)?,
+            spec,
+            result,
             tables,
         }))
     });

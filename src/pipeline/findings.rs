@@ -3,49 +3,28 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
 use super::SlowModel;
+use super::result::{Cost, JobResult, Skipped};
 use crate::linalg::Matrix;
 use crate::spec::Stage;
 use crate::stages::reduction::ReducedModel;
-use crate::stages::{SlowVariable, Study, Warning, fiber_test, operator, reduction, validation};
-use crate::table::Table;
-
-/// The stages finished so far; the others are `null`. A number that is not finite is `null` too.
-#[derive(Clone, Default, Serialize, ToSchema)]
-pub struct JobResult {
-    pub operator: Option<operator::Report>,
-    pub fiber_test: Option<fiber_test::Report>,
-    pub reduction: Option<reduction::Report>,
-    pub validation: Option<validation::Report>,
-    skipped: Vec<Skipped>,
-    warnings: Vec<Warning>,
-    pub cost: Cost,
-}
-
-#[derive(Clone, Serialize, ToSchema)]
-struct Skipped {
-    stage: Stage,
-    reason: &'static str,
-}
-
-#[derive(Clone, Default, Serialize, ToSchema)]
-pub struct Cost {
-    /// Integrator steps of the full system, pilots included.
-    steps: u64,
-    /// Running time. Times are the only part of a result that the seed does not fix.
-    pub seconds: f64,
-    /// The part of it that more cores would not shorten: eigenproblems and reduced orbits.
-    solver_seconds: f64,
-}
+use crate::stages::{SlowVariable, Study};
+use crate::table::{Table, at_depth};
 
 #[derive(Default)]
 pub struct Artifacts {
     pub tables: BTreeMap<String, Table>,
     pub matrix: Option<Matrix>,
     pub model: Option<SlowModel>,
+}
+
+impl Artifacts {
+    /// Takes those that a later stage has added or changed.
+    pub fn update(&mut self, later: Self) {
+        self.tables.extend(later.tables);
+        self.matrix = later.matrix.or(self.matrix.take());
+        self.model = later.model.or(self.model.take());
+    }
 }
 
 pub struct Findings {
@@ -70,12 +49,9 @@ impl<'a> Publisher<'a> {
         }
     }
 
-    /// The tables of a level inside a fiber have `inner_` in front, once for each level.
     pub fn add_tables(&mut self, tables: Vec<(&str, Table)>, depth: usize) {
         for (name, table) in tables {
-            self.artifacts
-                .tables
-                .insert("inner_".repeat(depth) + name, table);
+            self.artifacts.tables.insert(at_depth(name, depth), table);
         }
     }
 
@@ -88,22 +64,11 @@ impl<'a> Publisher<'a> {
     }
 
     pub fn skip_unless_done(&mut self, stage: Stage, reason: &'static str) {
-        let JobResult {
-            operator,
-            fiber_test,
-            reduction,
-            validation,
-            skipped,
-            ..
-        } = &mut self.result;
-        if ![
-            operator.is_some(),
-            fiber_test.is_some(),
-            reduction.is_some(),
-            validation.is_some(),
-        ][stage as usize]
-        {
-            skipped.push(Skipped { stage, reason });
+        if !self.result.has(stage) {
+            self.result.skipped.push(Skipped {
+                stage,
+                reason: reason.to_owned(),
+            });
         }
     }
 

@@ -3,12 +3,15 @@
 mod estimate;
 mod findings;
 mod model;
+mod null_as_nan;
+mod result;
 
 use std::time::Instant;
 
 pub use estimate::{Estimate, accept};
-pub use findings::{Artifacts, Findings, JobResult};
+pub use findings::{Artifacts, Findings};
 pub use model::SlowModel;
+pub use result::JobResult;
 
 use crate::linalg::Matrix;
 use crate::sampling::{Resources, Sampler, SamplingError};

@@ -5,6 +5,7 @@ mod domain;
 mod encoding;
 mod equations;
 mod limits;
+mod per_variable;
 mod reader;
 mod scope;
 mod settings;
@@ -20,10 +21,10 @@ use utoipa::ToSchema;
 
 pub use document::parse_document;
 pub use limits::{Limits, size};
+pub use per_variable::PerVariable;
 pub use reader::{Entry, Reader};
 pub use settings::{
-    FiberSettings, Method, OperatorSettings, PerVariable, ReductionSettings, Stage,
-    ValidationSettings,
+    FiberSettings, Method, OperatorSettings, ReductionSettings, Stage, ValidationSettings,
 };
 
 use crate::stepper::{Kind, Scheme, System};

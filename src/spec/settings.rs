@@ -3,14 +3,16 @@
 
 use std::ops::RangeInclusive;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entry, Reader, domain};
+use super::{Entry, PerVariable, Reader, domain};
 use crate::grid::MAX_DIMENSION;
 use crate::observable::{MOST_SLOW_VARIABLES, Ranks};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Stage {
     #[default]
@@ -40,7 +42,7 @@ impl Stage {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Method {
     Auto,
@@ -49,17 +51,7 @@ pub enum Method {
     Generator,
 }
 
-/// A JSON object keyed by the variables, in their order.
-#[derive(Clone, Debug)]
-pub struct PerVariable<T>(pub Vec<(String, T)>);
-
-impl<T: Serialize> Serialize for PerVariable<T> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
-    }
-}
-
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct OperatorSettings {
     pub method: Option<Method>,
     /// Boxes for each variable. A job may also give one count for all, or an object keyed by variable.
@@ -75,7 +67,7 @@ pub struct OperatorSettings {
     pub dt: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct FiberSettings {
     /// Values of φ, or angles if the slow variable is a phase.
     pub levels: Option<Vec<f64>>,
@@ -90,7 +82,7 @@ pub struct FiberSettings {
     pub depth: Option<usize>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct ReductionSettings {
     /// Fibers in all. Several slow variables share them as a square or cubic lattice.
     pub fibers: Option<usize>,
@@ -102,7 +94,7 @@ pub struct ReductionSettings {
     pub lag_time: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct ValidationSettings {
     /// Time in all orbits of the full system together.
     pub duration: Option<f64>,

@@ -6,7 +6,7 @@ mod inner;
 mod report;
 mod verdict;
 
-pub use report::{Report, tables};
+pub use report::{FiberMode, FiberReport, Report, tables};
 pub use verdict::Verdict;
 
 use super::foliation::Foliation;

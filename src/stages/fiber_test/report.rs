@@ -1,6 +1,6 @@
 //! The fiber test's part of a result, and its tables.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fiber::Fiber;
@@ -10,53 +10,58 @@ use crate::spec::FiberSettings;
 use crate::stages::scene::Scene;
 use crate::table::Table;
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = FiberTestReport)]
 pub struct Report {
-    settings: FiberSettings,
-    verdict: Verdict,
+    pub settings: FiberSettings,
+    pub verdict: Verdict,
     /// The verdict in a sentence.
-    reason: String,
+    pub reason: String,
     /// The median of the ratios χ̂ᵢ/χᵢ.
-    separation: f64,
-    slow_dimension: usize,
+    pub separation: f64,
+    pub slow_dimension: usize,
     /// Whether the first slow variable is an angle.
-    periodic: bool,
+    pub periodic: bool,
     /// The leading rate of each level, slowest first.
-    time_scales: Vec<f64>,
-    fibers: Vec<FiberReport>,
+    pub time_scales: Vec<f64>,
+    pub fibers: Vec<FiberReport>,
     /// With `depth` above 1, the same test on the dynamics of the middle fiber.
     #[schema(no_recursion)]
-    inner: Option<Box<Report>>,
+    pub inner: Option<Box<Report>>,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct FiberReport {
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct FiberReport {
     /// The value of φ, or the angle of a phase.
-    level: f64,
-    theta: Vec<f64>,
-    spectrum: Vec<FiberMode>,
+    pub level: f64,
+    pub theta: Vec<f64>,
+    pub spectrum: Vec<FiberMode>,
     /// The mean of ‖T(z) − z‖ over one step.
-    mean_step: f64,
+    pub mean_step: f64,
     /// The mean of ‖T̂(z) − T(z)‖ over one step.
-    mean_correction: f64,
-    max_correction: f64,
+    pub mean_correction: f64,
+    pub max_correction: f64,
     /// The part of the fiber's mass outside the connected piece that was analysed.
-    mass_in_other_pieces: f64,
+    pub mass_in_other_pieces: f64,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct FiberMode {
-    re: f64,
-    im: f64,
-    rate: f64,
-    rate_error: f64,
-    frequency: f64,
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct FiberMode {
+    pub re: f64,
+    pub im: f64,
+    pub rate: f64,
+    pub rate_error: f64,
+    pub frequency: f64,
     /// To the full system's rate of the same index.
-    ratio: f64,
+    pub ratio: f64,
 }
 
 impl Report {
+    /// The fiber that an inner level lives on.
+    pub fn middle_fiber(&self) -> Option<&FiberReport> {
+        self.fibers.get(self.fibers.len() / 2)
+    }
+
     pub fn new(scene: &Scene, test: &FiberTest) -> Self {
         let inner = test
             .inner

@@ -1,6 +1,8 @@
 //! Step 7 of Algorithm 1: from the ratios χ̂ᵢ/χᵢ to a verdict and its reason.
 
-use serde::Serialize;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fiber::Fiber;
@@ -20,12 +22,19 @@ const SLOWEST_RATIO: f64 = 8.0;
 /// With more mass in other pieces, a fiber is not one set that the fast dynamics mixes.
 const TOLERATED_ELSEWHERE: f64 = 0.1;
 
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     NotMultiscale,
     Inconclusive,
     Multiscale,
+}
+
+/// As in JSON.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(f)
+    }
 }
 
 pub struct Judgement {

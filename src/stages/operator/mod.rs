@@ -13,7 +13,7 @@ mod warnings;
 
 use std::sync::Arc;
 
-pub use report::{Report, tables};
+pub use report::{OperatorMode, Report, tables};
 
 use super::Study;
 use super::scene::{Scene, eigenfunctions};

@@ -1,6 +1,6 @@
 //! The operator's part of a result, and its tables.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Operator, Solution};
@@ -11,69 +11,69 @@ use crate::stages::SlowVariable;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::table::Table;
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = OperatorReport)]
 pub struct Report {
     pub settings: OperatorSettings,
     /// The part of the invariant mass that one flow takes across an open side of the domain.
-    escaped_fraction: f64,
-    invariant: Invariant,
+    pub escaped_fraction: f64,
+    pub invariant: Invariant,
     /// From λ₁ on, by falling modulus.
-    spectrum: Vec<OperatorMode>,
+    pub spectrum: Vec<OperatorMode>,
     /// Whether the leading modes are extrapolated from the last two flow times in `evidence`, as for an ODE.
-    extrapolated: bool,
+    pub extrapolated: bool,
     /// Every operator that was computed on the way, in order.
-    evidence: Vec<Trial>,
+    pub evidence: Vec<Trial>,
 }
 
 /// Each variable under the invariant density.
-#[derive(Clone, Serialize, ToSchema)]
-struct Invariant {
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct Invariant {
     #[schema(value_type = std::collections::HashMap<String, f64>)]
-    mean: PerVariable<f64>,
+    pub mean: PerVariable<f64>,
     #[schema(value_type = std::collections::HashMap<String, f64>)]
-    std: PerVariable<f64>,
+    pub std: PerVariable<f64>,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct OperatorMode {
-    re: f64,
-    im: f64,
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct OperatorMode {
+    pub re: f64,
+    pub im: f64,
     /// −ln|λ|/τ.
-    rate: f64,
+    pub rate: f64,
     /// One standard error.
-    rate_error: f64,
+    pub rate_error: f64,
     /// The estimated size of the error from the grid, the flow time and an automatic dt.
-    rate_bias: f64,
+    pub rate_bias: f64,
     /// arg λ/τ.
-    frequency: f64,
+    pub frequency: f64,
     /// ‖Kφ − λφ‖ for ‖φ‖ = 1.
-    residual: f64,
+    pub residual: f64,
     /// Whether two standard errors and the bias are within the tolerance.
-    resolved: bool,
+    pub resolved: bool,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
 pub struct Trial {
     /// `pilot`, `grid`, `result`, `double_dt` or `half_flow_time`.
     #[schema(value_type = String)]
-    pub(super) purpose: Purpose,
-    pub(super) method: Method,
-    pub(super) grid: Vec<usize>,
+    pub purpose: Purpose,
+    pub method: Method,
+    pub grid: Vec<usize>,
     /// Those in use.
-    pub(super) boxes: usize,
-    pub(super) dt: Option<f64>,
-    pub(super) flow_time: Option<f64>,
-    pub(super) samples: Option<u64>,
-    pub(super) rates: Vec<f64>,
-    pub(super) rate_errors: Vec<f64>,
+    pub boxes: usize,
+    pub dt: Option<f64>,
+    pub flow_time: Option<f64>,
+    pub samples: Option<u64>,
+    pub rates: Vec<f64>,
+    pub rate_errors: Vec<f64>,
     /// The L1 distance from the density of the result before it.
-    pub(super) density_change: Option<f64>,
+    pub density_change: Option<f64>,
     /// The same for φ₂, under the invariant density.
-    pub(super) eigenfunction_change: Option<f64>,
+    pub eigenfunction_change: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Purpose {
     Pilot,
@@ -203,7 +203,7 @@ pub fn tables(operator: &Operator, slow: Option<&SlowVariable>) -> Vec<(&'static
     };
     let positive: f64 = operator.mass.iter().map(|mass| mass.max(0.0)).sum();
     fields.add(
-        "density",
+        Table::DENSITY,
         operator
             .mass
             .iter()

@@ -1,12 +1,14 @@
 //! Algorithm 2: fit dX = α(X) dt + √β(X) dW to the slow variable θ, from the mean and covariance of short flights
 //! that start on each of its level sets.
 
+mod coefficient;
 mod ensemble;
 mod lag;
 mod model;
 mod modes;
 mod report;
 
+pub use coefficient::Coefficient;
 pub use model::ReducedModel;
 pub use modes::Modes;
 pub use report::{Report, tables};

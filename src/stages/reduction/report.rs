@@ -1,37 +1,37 @@
 //! The reduction's part of a result, and its tables.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Reduction;
+use super::{Coefficient, Reduction};
 use crate::spec::ReductionSettings;
 use crate::table::{Table, indexed};
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = ReductionReport)]
 pub struct Report {
-    settings: ReductionSettings,
-    normality: Vec<Normality>,
+    pub settings: ReductionSettings,
+    pub normality: Vec<Normality>,
     /// Of the fitted SDE's generator, from the invariant mode on.
-    spectrum: Vec<ReducedMode>,
+    pub spectrum: Vec<ReducedMode>,
     /// With `fiber_test.depth` above 1, the SDE of the next level's slow variable.
     #[schema(no_recursion)]
     pub inner: Option<Box<Report>>,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct Normality {
-    lag_time: f64,
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct Normality {
+    pub lag_time: f64,
     /// Lilliefors' statistic of the increments of θ: lower is closer to normal.
-    statistic: f64,
+    pub statistic: f64,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct ReducedMode {
-    rate: f64,
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct ReducedMode {
+    pub rate: f64,
     /// One standard error, from the noise of the drift and diffusion tables.
-    rate_error: f64,
-    frequency: f64,
+    pub rate_error: f64,
+    pub frequency: f64,
 }
 
 impl Report {
@@ -97,23 +97,19 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
             rows.iter().map(|(fiber, _)| fiber.theta[k]),
         )
     });
-    for suffix in ["", "_error"] {
-        let values = || {
+    for coefficient in Coefficient::all(dimension) {
+        table.add(
+            coefficient.column(dimension),
             rows.iter()
-                .map(|(_, (value, error))| if suffix.is_empty() { value } else { error })
-        };
-        (0..dimension).for_each(|k| {
-            _ = table.add(
-                indexed("drift", &[k], dimension) + suffix,
-                values().map(|row| row.drift[k]),
-            )
-        });
-        for (k, l) in (0..dimension).flat_map(|k| (k..dimension).map(move |l| (k, l))) {
-            table.add(
-                indexed("diffusion", &[k, l], dimension) + suffix,
-                values().map(|row| row.diffusion[(k, l)]),
-            );
-        }
+                .map(|(_, (value, _))| coefficient.value_in(value)),
+        );
+    }
+    for coefficient in Coefficient::all(dimension) {
+        table.add(
+            coefficient.error_column(dimension),
+            rows.iter()
+                .map(|(_, (_, error))| coefficient.value_in(error)),
+        );
     }
     table.add_counts(
         "samples",

@@ -5,7 +5,7 @@ mod report;
 mod states;
 mod statistics;
 
-pub use report::{Report, tables};
+pub use report::{Model, OrbitStatistics, Report, tables};
 
 use super::foliation::Foliation;
 use super::reduction::Reduction;

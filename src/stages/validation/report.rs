@@ -1,41 +1,66 @@
 //! The validation's part of a result, and its tables.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Validation;
 use super::statistics::Statistics;
 use crate::spec::ValidationSettings;
-use crate::stats::fit_exponential;
+use crate::stats::{Measured, fit_exponential};
 use crate::table::{Column, Table, indexed};
 
 const ORBIT_ROWS: usize = 5000;
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = ValidationReport)]
 pub struct Report {
-    settings: ValidationSettings,
+    pub settings: ValidationSettings,
     /// Whether the models agree within the tolerance and their errors; `null` if the orbits are too short to say.
-    agrees: Option<bool>,
+    pub agrees: Option<bool>,
     /// Metastable sets. With one, the models are compared by correlation time, and have no switching times.
-    wells: usize,
-    full: OrbitStatistics,
-    reduced: OrbitStatistics,
+    pub wells: usize,
+    pub full: OrbitStatistics,
+    pub reduced: OrbitStatistics,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct OrbitStatistics {
-    switches: Option<usize>,
-    mean_switching_time: Option<f64>,
-    mean_switching_time_error: Option<f64>,
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct OrbitStatistics {
+    pub switches: Option<usize>,
+    pub mean_switching_time: Option<f64>,
+    pub mean_switching_time_error: Option<f64>,
     /// τ₀ of the law 1 − exp(−τ/τ₀), fitted to the waits.
-    fitted_switching_time: Option<f64>,
+    pub fitted_switching_time: Option<f64>,
     /// When the autocorrelation of θ's rank falls to 1/e.
-    correlation_time: Option<f64>,
-    correlation_time_error: Option<f64>,
+    pub correlation_time: Option<f64>,
+    pub correlation_time_error: Option<f64>,
+}
+
+/// The two systems that are compared.
+#[derive(Clone, Copy)]
+pub enum Model {
+    Full,
+    Reduced,
+}
+
+impl Model {
+    pub const BOTH: [Self; 2] = [Self::Full, Self::Reduced];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Full => "full",
+            Self::Reduced => "reduced",
+        }
+    }
 }
 
 impl Report {
+    pub fn of(&self, model: Model) -> &OrbitStatistics {
+        match model {
+            Model::Full => &self.full,
+            Model::Reduced => &self.reduced,
+        }
+    }
+
     pub fn new(validation: &Validation) -> Self {
         let Validation {
             duration,
@@ -61,6 +86,14 @@ impl Report {
 }
 
 impl OrbitStatistics {
+    pub fn switching(&self) -> Option<Measured> {
+        measured(self.mean_switching_time, self.mean_switching_time_error)
+    }
+
+    pub fn correlation(&self) -> Option<Measured> {
+        measured(self.correlation_time, self.correlation_time_error)
+    }
+
     fn new(statistics: &Statistics) -> Self {
         let (switching, correlation) = (
             statistics.switching.as_ref(),
@@ -77,6 +110,13 @@ impl OrbitStatistics {
             correlation_time_error: correlation.map(|time| time.error),
         }
     }
+}
+
+fn measured(value: Option<f64>, error: Option<f64>) -> Option<Measured> {
+    Some(Measured {
+        value: value?,
+        error: error.unwrap_or(f64::NAN),
+    })
 }
 
 pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {

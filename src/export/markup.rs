@@ -1,0 +1,16 @@
+//! Text inside markup.
+
+/// Text that stays text in HTML and in XML, between tags and in a quoted attribute.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        match character {
+            '&' | '<' | '>' | '"' | '\'' => {
+                escaped.push_str(&format!("&#{};", u32::from(character)))
+            }
+            control if control.is_control() => escaped.push(' '),
+            plain => escaped.push(plain),
+        }
+    }
+    escaped
+}

@@ -1,0 +1,228 @@
+//! One self-contained HTML page about a job.
+
+mod cells;
+mod equations;
+
+use serde_json::{Value, json};
+
+use super::{Archive, escape, figures};
+use crate::pipeline::JobResult;
+use crate::spec::Stage;
+use crate::stages::fiber_test::Verdict;
+use crate::stages::validation::{self, Model};
+use crate::stats::Measured;
+use crate::wording::number;
+use cells::{MISSING, rounded, setting, table, with_error};
+
+pub fn report(archive: &Archive) -> String {
+    let Archive { spec, result, .. } = archive;
+    let title = escape(spec["name"].as_str().unwrap_or("Fiberscope report"));
+    let equations: Vec<String> = equations::lines(spec)
+        .iter()
+        .map(|line| escape(line))
+        .collect();
+    format!(
+        r#"<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title><style>{style}</style></head>
+<body><h1>{title}</h1>
+{verdict}{warnings}
+<h2>Figures</h2><div class="figures">{figures}</div>
+<h2>Rates</h2>{rates}{validation}
+<h2>Equations</h2><pre>{equations}</pre>
+<h2>Settings</h2><div class="columns">{settings}</div>
+<footer>Fiberscope, seed {seed}: {steps} integrator steps in {seconds} s. The method is that of Froyland, Gottwald and
+Hammerlindl, <i>A computational method to extract macroscopic variables and their dynamics in multiscale systems</i>.</footer>
+</body></html>
+"#,
+        style = include_str!("report.css"),
+        verdict = verdicts(result),
+        warnings = warnings(result),
+        figures = captioned_figures(archive),
+        rates = rates(result),
+        validation = result
+            .validation
+            .as_ref()
+            .map(comparison)
+            .unwrap_or_default(),
+        equations = equations.join("\n"),
+        settings = settings(result),
+        seed = escape(&equations::as_written(
+            spec.get("seed").unwrap_or(&0.into())
+        )),
+        steps = number(result.cost.steps as f64),
+        seconds = number(result.cost.seconds),
+    )
+}
+
+fn verdicts(result: &JobResult) -> String {
+    if result.fiber_test.is_none() {
+        return no_verdict(result);
+    }
+    let paragraphs = result.fiber_tests().enumerate().map(|(depth, test)| {
+        let class = test.verdict;
+        let headline = match test.verdict {
+            Verdict::Multiscale => "Multiscale",
+            Verdict::NotMultiscale => "Not multiscale",
+            Verdict::Inconclusive => "Inconclusive",
+        };
+        let place = if depth > 0 { " within a fiber" } else { "" };
+        let reason = escape(&test.reason);
+        format!(r#"<p class="verdict {class}"><b>{headline}{place}.</b> {reason}</p>"#)
+    });
+    paragraphs.collect()
+}
+
+fn no_verdict(result: &JobResult) -> String {
+    let skipped = result
+        .skipped
+        .iter()
+        .find(|skipped| skipped.stage == Stage::FiberTest);
+    let reason =
+        escape(skipped.map_or("the fiber test has not finished", |skipped| &skipped.reason));
+    let slowest = result.modes().get(1);
+    let rate = with_error(slowest.map(|mode| Measured {
+        value: mode.rate,
+        error: mode.rate_error,
+    }));
+    format!(r#"<p class="verdict"><b>No verdict:</b> {reason}. The slowest rate is {rate}.</p>"#)
+}
+
+fn warnings(result: &JobResult) -> String {
+    let paragraphs = result.warnings.iter().map(|warning| {
+        let message = escape(&warning.message);
+        format!(
+            r#"<p class="warning"><b>{}.</b> {message}</p>"#,
+            warning.code
+        )
+    });
+    paragraphs.collect()
+}
+
+fn captioned_figures(archive: &Archive) -> String {
+    let figures = figures(archive).into_iter().map(|figure| {
+        let caption = format!(
+            "<figcaption><b>{}.</b> {}</figcaption>",
+            figure.title, figure.caption
+        );
+        format!("<figure>{}{caption}</figure>\n", figure.svg())
+    });
+    figures.collect()
+}
+
+fn rates(result: &JobResult) -> String {
+    const HEADER: [&str; 7] = [
+        "Mode",
+        "Full system",
+        "Bias",
+        "Frequency",
+        "Middle fiber",
+        "Ratio",
+        "Reduced SDE",
+    ];
+    const NOTE: &str = "± is one standard error. Bias is the estimated size of the discretisation error in the full \
+                        system's rate. The reduced SDE's errors leave out the bias of its finite lag, which grows with the rate.";
+    let fiber = result
+        .fiber_test
+        .as_ref()
+        .and_then(|test| test.middle_fiber());
+    let measured = |value, error| Measured { value, error };
+    let rows = result
+        .modes()
+        .iter()
+        .enumerate()
+        .skip(1)
+        .map(|(index, mode)| {
+            let on_fiber = fiber.and_then(|fiber| fiber.spectrum.get(index));
+            let reduced = result
+                .reduction
+                .as_ref()
+                .and_then(|reduction| reduction.spectrum.get(index));
+            vec![
+                (index + 1).to_string(),
+                with_error(Some(measured(mode.rate, mode.rate_error))),
+                cells::rough(mode.rate_bias),
+                rounded(Some(mode.frequency)),
+                with_error(on_fiber.map(|mode| measured(mode.rate, mode.rate_error))),
+                rounded(on_fiber.map(|mode| mode.ratio)),
+                with_error(reduced.map(|mode| measured(mode.rate, mode.rate_error))),
+            ]
+        });
+    format!(r#"{}<p class="note">{NOTE}</p>"#, table(&HEADER, rows))
+}
+
+fn comparison(validation: &validation::Report) -> String {
+    const HEADER: [&str; 5] = [
+        "Model",
+        "Switches",
+        "Mean switching time",
+        "Fitted switching time",
+        "Correlation time",
+    ];
+    let sentence = match validation.agrees {
+        Some(true) => {
+            "The reduced SDE agrees with the full system within the tolerance and their errors."
+        }
+        Some(false) => "The reduced SDE does <b>not</b> agree with the full system.",
+        None => "The orbits are too short to compare the two models.",
+    };
+    let rows = Model::BOTH.map(|model| {
+        let orbits = validation.of(model);
+        vec![
+            model.name().to_owned(),
+            orbits
+                .switches
+                .map_or(MISSING.to_owned(), |count| count.to_string()),
+            with_error(orbits.switching()),
+            rounded(orbits.fitted_switching_time),
+            with_error(orbits.correlation()),
+        ]
+    });
+    format!(
+        "<h2>Validation</h2><p>{sentence}</p>{}",
+        table(&HEADER, rows)
+    )
+}
+
+/// Every setting, under the name that a job gives it.
+fn settings(result: &JobResult) -> String {
+    let stages = [
+        (
+            Stage::Operator,
+            result
+                .operator
+                .as_ref()
+                .map(|report| json!(report.settings)),
+        ),
+        (
+            Stage::FiberTest,
+            result
+                .fiber_test
+                .as_ref()
+                .map(|report| json!(report.settings)),
+        ),
+        (
+            Stage::Reduction,
+            result
+                .reduction
+                .as_ref()
+                .map(|report| json!(report.settings)),
+        ),
+        (
+            Stage::Validation,
+            result
+                .validation
+                .as_ref()
+                .map(|report| json!(report.settings)),
+        ),
+    ];
+    let mut sections = String::new();
+    for (stage, settings) in stages {
+        if let Some(Value::Object(settings)) = settings {
+            let given = settings.iter().filter(|(_, value)| !value.is_null());
+            let rows = given.map(|(name, value)| vec![escape(name), setting(value)]);
+            sections += &format!("<div><h3>{}</h3>{}</div>", stage.name(), table(&[], rows));
+        }
+    }
+    sections
+}

@@ -1,0 +1,52 @@
+//! A result in a few lines, for a terminal.
+
+use crate::pipeline::JobResult;
+use crate::stages::validation::{self, OrbitStatistics};
+use crate::stats::Measured;
+use crate::wording::{digits, number};
+
+const RATES_SHOWN: usize = 4;
+
+pub fn summary(result: &JobResult) -> Vec<String> {
+    let mut lines = Vec::new();
+    if let Some(test) = &result.fiber_test {
+        lines.push(format!("verdict: {}. {}", test.verdict, test.reason));
+    }
+    if let Some(operator) = &result.operator {
+        let rates = operator.spectrum.iter().map(|mode| mode.rate);
+        lines.push(format!("slowest rates: {}", leading(rates)));
+    }
+    if let Some(reduction) = &result.reduction {
+        let rates = reduction.spectrum.iter().map(|mode| mode.rate);
+        lines.push(format!("rates of the fitted SDE: {}", leading(rates)));
+    }
+    lines.extend(result.validation.as_ref().and_then(comparison));
+    for warning in &result.warnings {
+        lines.push(format!("warning: {}: {}", warning.code, warning.message));
+    }
+    let steps = number(result.cost.steps as f64);
+    lines.push(format!(
+        "cost: {steps} steps in {} s",
+        number(result.cost.seconds)
+    ));
+    lines
+}
+
+/// Those after the first, which belongs to the invariant density.
+fn leading(rates: impl Iterator<Item = f64>) -> String {
+    let shown = rates.skip(1).take(RATES_SHOWN).map(|rate| digits(rate, 4));
+    shown.collect::<Vec<_>>().join(", ")
+}
+
+/// By the switching time if the full system has one, and else by the correlation time.
+fn comparison(validation: &validation::Report) -> Option<String> {
+    let by = |name: &str, time_of: fn(&OrbitStatistics) -> Option<Measured>| {
+        let with_error =
+            |time: Measured| format!("{} ± {}", number(time.value), digits(time.error, 2));
+        let full = with_error(time_of(&validation.full)?);
+        let reduced = time_of(&validation.reduced).map_or("not measured".to_owned(), with_error);
+        Some(format!("{name}: {full} in full, {reduced} reduced"))
+    };
+    by("mean switching time", OrbitStatistics::switching)
+        .or_else(|| by("correlation time", OrbitStatistics::correlation))
+}
