@@ -14,12 +14,8 @@ impl Graph {
                 Node::Apply(op, arguments)
                     if arguments.iter().any(|&argument| slopes[argument] != zero) =>
                 {
-                    self.chain_rule(
-                        op,
-                        id,
-                        arguments,
-                        arguments.map(|argument| slopes[argument]),
-                    )
+                    let inner_slopes = arguments.map(|argument| slopes[argument]);
+                    self.chain_rule(op, id, arguments, inner_slopes)
                 }
                 _ => zero,
             };
@@ -28,7 +24,8 @@ impl Graph {
     }
 
     fn chain_rule(&mut self, op: Op, result: Id, [a, b, _]: [Id; 3], [da, db, dc]: [Id; 3]) -> Id {
-        let (zero, one) = (self.constant(0.0), self.constant(1.0));
+        let zero = self.constant(0.0);
+        let one = self.constant(1.0);
         match op {
             Op::Add | Op::Sub | Op::Neg => self.apply(op, &[da, db][..op.arity()]),
             Op::Mul => {
@@ -50,8 +47,8 @@ impl Graph {
             }
             Op::If => self.apply(Op::If, &[a, db, dc]),
             Op::Min | Op::Max => {
-                let first_wins =
-                    self.apply(if op == Op::Min { Op::Less } else { Op::Greater }, &[a, b]);
+                let beats = if op == Op::Min { Op::Less } else { Op::Greater };
+                let first_wins = self.apply(beats, &[a, b]);
                 self.apply(Op::If, &[first_wins, da, db])
             }
             Op::Mod => {
@@ -60,11 +57,10 @@ impl Graph {
                 self.add_product(da, -1.0, turns, db)
             }
             Op::Atan2 => {
-                let (first, square) = (self.mul(b, da), self.mul(a, a));
-                let (numerator, radius) = (
-                    self.add_product(first, -1.0, a, db),
-                    self.add_product(square, 1.0, b, b),
-                );
+                let first = self.mul(b, da);
+                let square = self.mul(a, a);
+                let numerator = self.add_product(first, -1.0, a, db);
+                let radius = self.add_product(square, 1.0, b, b);
                 self.apply(Op::Div, &[numerator, radius])
             }
             Op::Sqrt | Op::Ln | Op::Asin | Op::Acos | Op::Atan => {
@@ -87,8 +83,8 @@ impl Graph {
             Op::Sinh => self.times_function(1.0, Op::Cosh, a, da),
             Op::Cosh => self.times_function(1.0, Op::Sinh, a, da),
             Op::Tan | Op::Tanh => {
-                let slope =
-                    self.add_product(one, if op == Op::Tan { 1.0 } else { -1.0 }, result, result);
+                let sign = if op == Op::Tan { 1.0 } else { -1.0 };
+                let slope = self.add_product(one, sign, result, result);
                 self.mul(slope, da)
             }
             Op::Less | Op::LessEq | Op::Greater | Op::GreaterEq | Op::Equal | Op::NotEqual => zero,

@@ -1,4 +1,5 @@
-//! Formulas as a graph in which equal subexpressions are one node, and every node follows its arguments.
+//! Formulas as a graph in which equal subexpressions are one node, and every node follows its
+//! arguments.
 
 use std::collections::HashMap;
 
@@ -106,12 +107,16 @@ impl Graph {
     /// The nodes that `outputs` depend on, arguments first.
     pub(super) fn needed_by(&self, outputs: &[Id]) -> Vec<Id> {
         let mut needed = vec![false; outputs.iter().max().map_or(0, |last| last + 1)];
-        outputs.iter().for_each(|&id| needed[id] = true);
+        for &id in outputs {
+            needed[id] = true;
+        }
         for id in (0..needed.len()).rev() {
-            if let (true, Node::Apply(_, arguments)) = (needed[id], self.nodes[id]) {
-                arguments
-                    .iter()
-                    .for_each(|&argument| needed[argument] = true);
+            if needed[id]
+                && let Node::Apply(_, arguments) = self.nodes[id]
+            {
+                for argument in arguments {
+                    needed[argument] = true;
+                }
             }
         }
         (0..needed.len()).filter(|&id| needed[id]).collect()

@@ -36,7 +36,13 @@ impl FormulaError {
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     /// Below this Jaro-Winkler similarity, suggestions were more often noise than help.
     const SIMILAR: f64 = 0.78;
-    let word: String = word.chars().take(64).flat_map(char::to_lowercase).collect();
+    /// Bounds the work that a very long word can cause.
+    const LONGEST_COMPARED: usize = 64;
+    let word: String = word
+        .chars()
+        .take(LONGEST_COMPARED)
+        .flat_map(char::to_lowercase)
+        .collect();
     let scored = candidates
         .into_iter()
         .map(|name| (strsim::jaro_winkler(&word, &name.to_lowercase()), name));

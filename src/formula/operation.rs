@@ -74,7 +74,8 @@ impl Op {
         }
     }
 
-    /// Uses the `libm` crate and not the host's library, so that constants fold alike on every machine.
+    /// Uses the `libm` crate and not the host's library, so that constants fold alike on every
+    /// machine.
     pub fn evaluate(self, [a, b, c]: [f64; 3]) -> f64 {
         match self {
             Op::Add => a + b,

@@ -4,7 +4,8 @@ use super::operation::FUNCTIONS;
 use super::token::{Token, tokenize};
 use super::{FormulaError, Graph, Id, Op, nearest};
 
-/// A parsed formula whose names are not resolved yet. It is flat, so nothing after the parser recurses.
+/// A parsed formula whose names are not resolved yet. It is flat, so nothing after the parser
+/// recurses.
 #[derive(Clone, Debug)]
 pub struct Syntax(Vec<Term>);
 
@@ -74,6 +75,19 @@ const COMPARISONS: [Op; 6] = [
     Op::NotEqual,
 ];
 const DECIMAL_COMMA: &str = "a decimal comma is not understood; write 0.5, not 0,5";
+
+fn unknown_function(name: &str, column: usize) -> FormulaError {
+    let cure = if name == "pow" {
+        "write a^b".to_owned()
+    } else if name.len() > 1
+        && let Some(known) = nearest(name, FUNCTIONS.map(|(known, _)| known))
+    {
+        format!("did you mean `{known}`?")
+    } else {
+        format!("for a product write `{name}*(...)`")
+    };
+    FormulaError::new(column, format!("unknown function `{name}`; {cure}"))
+}
 
 struct Parser {
     tokens: Vec<(Token, usize)>,
@@ -180,20 +194,13 @@ impl Parser {
 
     fn call(&mut self, name: &str, column: usize) -> Parsed {
         let Some(&(_, op)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            let cure = match nearest(name, FUNCTIONS.map(|(known, _)| known)) {
-                _ if name == "pow" => "write a^b".to_owned(),
-                Some(known) if name.len() > 1 => format!("did you mean `{known}`?"),
-                _ => format!("for a product write `{name}*(...)`"),
-            };
-            return Err(FormulaError::new(
-                column,
-                format!("unknown function `{name}`; {cure}"),
-            ));
+            return Err(unknown_function(name, column));
         };
         let opened = self.tokens[self.at + 1].1;
         self.at += 2;
         self.comparison()?;
-        let (mut count, mut tight) = (1, false);
+        let mut count = 1;
+        let mut tight = false;
         while matches!(self.peek(), Token::Comma | Token::TightComma) {
             tight |= *self.peek() == Token::TightComma;
             self.at += 1;
@@ -202,15 +209,11 @@ impl Parser {
         }
         self.close(opened)?;
         if count != op.arity() {
-            let cure = if tight {
-                format!("; {DECIMAL_COMMA}")
-            } else {
-                String::new()
-            };
-            let message = format!(
-                "`{name}` takes {} argument(s), not {count}{cure}",
-                op.arity()
-            );
+            let arity = op.arity();
+            let mut message = format!("`{name}` takes {arity} argument(s), not {count}");
+            if tight {
+                message += &format!("; {DECIMAL_COMMA}");
+            }
             return Err(FormulaError::new(column, message));
         }
         self.terms.push(Term::Apply(op));

@@ -21,11 +21,9 @@ pub fn formulas(texts: &[&str]) -> Formulas {
     let mut graph = Graph::default();
     let variables = graph.variables(4);
     let pi = graph.constant(std::f64::consts::PI);
-    let meaning = |name: &str| {
-        "xyzw"
-            .find(name)
-            .map(|index| variables[index])
-            .or(built_in_constant(name).map(|_| pi))
+    let meaning = |name: &str| match "xyzw".find(name) {
+        Some(index) => Some(variables[index]),
+        None => built_in_constant(name).map(|_| pi),
     };
     let outputs: Vec<_> = texts
         .iter()

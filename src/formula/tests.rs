@@ -82,15 +82,24 @@ proptest! {
     #![proptest_config(seeded(2000))]
 
     #[test]
-    fn any_text_parses_or_is_refused_at_one_of_its_columns(text in "([-+*/^(),.<=0-9exy ²⁻√]|sin|if|\\PC){0,24}") {
+    fn any_text_parses_or_is_refused_at_one_of_its_columns(
+        text in "([-+*/^(),.<=0-9exy ²⁻√]|sin|if|\\PC){0,24}",
+    ) {
         match parse(&text, 10) {
-            Ok(syntax) => prop_assert!(syntax.build(&mut Graph::default(), |_| None).is_some() == (syntax.names().count() == 0)),
+            Ok(syntax) => {
+                let built = syntax.build(&mut Graph::default(), |_| None);
+                prop_assert!(built.is_some() == (syntax.names().count() == 0));
+            }
             Err(error) => prop_assert!((1..=text.chars().count() + 1).contains(&error.column)),
         }
     }
 
     #[test]
-    fn derivatives_match_difference_quotients(text in random_formula(SMOOTH, 3), x in -1.0..1.0, y in -1.0..1.0) {
+    fn derivatives_match_difference_quotients(
+        text in random_formula(SMOOTH, 3),
+        x in -1.0..1.0,
+        y in -1.0..1.0,
+    ) {
         let function = formulas(&[&text]);
         let mut graph = Graph::default();
         let variables = graph.variables(3);
@@ -99,6 +108,7 @@ proptest! {
         let slope = graph.extract(&slopes).evaluate(&[x, y, 0.4])[0];
         let value = |x: f64| function.evaluate(&[x, y, 0.4])[0];
         let quotient = (value(x + 1e-6) - value(x - 1e-6)) / 2e-6;
-        prop_assert!((slope - quotient).abs() < 1e-6 * (1.0 + slope.abs() + value(x).abs()), "{slope} against {quotient}");
+        let tolerance = 1e-6 * (1.0 + slope.abs() + value(x).abs());
+        prop_assert!((slope - quotient).abs() < tolerance, "{slope} against {quotient}");
     }
 }

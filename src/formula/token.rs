@@ -54,9 +54,11 @@ fn is_blank(c: char) -> bool {
 /// Tokens with their columns. The last one is `End`.
 pub fn tokenize(text: &str) -> Result<Vec<(Token, usize)>, FormulaError> {
     let characters: Vec<char> = text.chars().collect();
-    let (mut tokens, mut at) = (Vec::new(), 0);
+    let mut tokens = Vec::new();
+    let mut at = 0;
     while let Some(&first) = characters.get(at) {
-        let (rest, column) = (&characters[at..], at + 1);
+        let rest = &characters[at..];
+        let column = at + 1;
         if is_blank(first) {
             at += 1;
             continue;
@@ -71,15 +73,12 @@ pub fn tokenize(text: &str) -> Result<Vec<(Token, usize)>, FormulaError> {
             superscript(rest, column)?
         } else if first == ',' {
             let digit_before = at > 0 && characters[at - 1].is_ascii_digit();
-            let tight = digit_before && rest.get(1).is_some_and(char::is_ascii_digit);
-            (
-                if tight {
-                    Token::TightComma
-                } else {
-                    Token::Comma
-                },
-                1,
-            )
+            let digit_after = rest.get(1).is_some_and(char::is_ascii_digit);
+            if digit_before && digit_after {
+                (Token::TightComma, 1)
+            } else {
+                (Token::Comma, 1)
+            }
         } else {
             symbol(rest, column)?
         };
@@ -90,24 +89,28 @@ pub fn tokenize(text: &str) -> Result<Vec<(Token, usize)>, FormulaError> {
     Ok(tokens)
 }
 
+/// The length of the exponent, such as `e-3`, that `rest` starts with; 0 if there is none.
+fn exponent_length(rest: &[char]) -> usize {
+    if !matches!(rest.first(), Some('e' | 'E')) {
+        return 0;
+    }
+    let signed = rest
+        .get(1)
+        .is_some_and(|c| *c == '+' || MINUS_SIGNS.contains(c));
+    let prefix = 1 + usize::from(signed);
+    let digits = rest[prefix..]
+        .iter()
+        .take_while(|c| c.is_ascii_digit())
+        .count();
+    if digits > 0 { prefix + digits } else { 0 }
+}
+
 fn number(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> {
     let mut length = rest
         .iter()
         .take_while(|c| c.is_ascii_digit() || **c == '.')
         .count();
-    if matches!(rest.get(length), Some('e' | 'E')) {
-        let sign = usize::from(
-            rest.get(length + 1)
-                .is_some_and(|c| *c == '+' || MINUS_SIGNS.contains(c)),
-        );
-        let digits = rest[length + 1 + sign..]
-            .iter()
-            .take_while(|c| c.is_ascii_digit())
-            .count();
-        if digits > 0 {
-            length += 1 + sign + digits;
-        }
-    }
+    length += exponent_length(&rest[length..]);
     let text: String = rest[..length]
         .iter()
         .map(|c| if MINUS_SIGNS.contains(c) { '-' } else { *c })
@@ -140,10 +143,8 @@ fn superscript(rest: &[char], column: usize) -> Result<(Token, usize), FormulaEr
     let size = digits
         .iter()
         .fold(0.0, |value, &digit| 10.0 * value + digit as f64);
-    Ok((
-        Token::Number(if sign == 1 { -size } else { size }),
-        sign + digits.len(),
-    ))
+    let exponent = if sign == 1 { -size } else { size };
+    Ok((Token::Number(exponent), sign + digits.len()))
 }
 
 fn symbol(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> {
