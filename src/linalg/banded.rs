@@ -67,7 +67,9 @@ impl BandedLu {
     fn eliminate(&mut self, first: usize, end: usize) {
         for j in first..self.pivots.len().min(end + 2 * self.band) {
             for k in first.max(j.saturating_sub(2 * self.band))..end.min(j) {
-                let (at, below, multipliers) = (self.at(k, j), self.below(k), self.at(k, k) + 1);
+                let at = self.at(k, j);
+                let below = self.below(k);
+                let multipliers = self.at(k, k) + 1;
                 self.entries.swap(at, at + self.pivots[k] - k);
                 let factor = self.entries[at];
                 if factor != 0.0 {
@@ -90,7 +92,8 @@ impl BandedLu {
     fn pivot(&mut self, k: usize) {
         /// Rows are exchanged only for a much larger pivot, which keeps the upper band narrow.
         const GAIN: f64 = 20.0;
-        let (at, below) = (self.at(k, k), self.below(k));
+        let at = self.at(k, k);
+        let below = self.below(k);
         let column = &mut self.entries[at..=at + below];
         let largest = (0..=below)
             .max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs()))
@@ -100,7 +103,9 @@ impl BandedLu {
             self.pivots[k] = k + largest;
         }
         let inverse = 1.0 / column[0];
-        column[1..].iter_mut().for_each(|entry| *entry *= inverse);
+        for entry in &mut column[1..] {
+            *entry *= inverse;
+        }
     }
 
     fn multipliers(&self, k: usize) -> &[f64] {
@@ -114,26 +119,24 @@ impl BandedLu {
     /// Solves (σI − A) x = b, or the transposed system.
     pub fn solve(&self, transposed: bool, right_side: &[f64], solution: &mut [f64]) {
         let mut x = vec![0.0; right_side.len()];
-        self.order
-            .iter()
-            .zip(right_side)
-            .for_each(|(&at, &value)| x[at] = value);
+        for (&at, &value) in self.order.iter().zip(right_side) {
+            x[at] = value;
+        }
         on_wide_vectors(
             #[inline(always)]
             || self.substitute(transposed, &mut x),
         );
-        self.order
-            .iter()
-            .zip(solution)
-            .for_each(|(&at, value)| *value = x[at]);
+        for (&at, value) in self.order.iter().zip(solution) {
+            *value = x[at];
+        }
     }
 
     #[inline(always)]
     fn substitute(&self, transposed: bool, x: &mut [f64]) {
         if transposed {
             for j in 0..x.len() {
-                x[j] =
-                    (x[j] - dot(self.upper(j), &x[self.tops[j]..j])) / self.entries[self.at(j, j)];
+                let known = dot(self.upper(j), &x[self.tops[j]..j]);
+                x[j] = (x[j] - known) / self.entries[self.at(j, j)];
             }
             for k in (0..x.len()).rev() {
                 x[k] -= dot(self.multipliers(k), &x[k + 1..][..self.below(k)]);

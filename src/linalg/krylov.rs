@@ -1,5 +1,5 @@
-//! The Krylov-Schur method (Stewart 2001) for a few eigenpairs of a real linear map. Its work is bounded: what has
-//! not converged by then comes back with a large residual.
+//! The Krylov-Schur method (Stewart 2001) for a few eigenpairs of a real linear map. Its work is
+//! bounded: what has not converged by then comes back with a large residual.
 
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::schur::Schur;
+use super::schur::{SMALLEST_SCALE, Schur};
 use super::vectors::{dot, on_wide_vectors, subtract};
 use crate::stop::{Stop, Stopped};
 
@@ -32,74 +32,95 @@ pub struct Eigenproblem<'a> {
 
 /// Largest modulus first, and among equals the one that turns least.
 pub fn by_modulus(value: Complex64) -> f64 {
-    1e-9 * value.arg().abs() - value.norm()
+    /// Small, so that the angle decides only between moduli that are all but equal.
+    const ANGLE_WEIGHT: f64 = 1e-9;
+    ANGLE_WEIGHT * value.arg().abs() - value.norm()
 }
 
 /// A value is real if its imaginary part is this small against the leading one.
 const REAL: f64 = 1e-10;
+/// Basis vectors beyond two for each wanted pair, so that a restart leaves room for new steps.
+const SPARE_VECTORS: usize = 14;
 /// Rows handled at a time, so that a piece of the new vector stays in the first-level cache.
 const CHUNK: usize = 1024;
 
 type Product<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
 impl Eigenproblem<'_> {
-    /// The wanted eigenpairs by rising rank, with each conjugate pair whole and its upper member first.
+    /// The wanted eigenpairs by rising rank, with each conjugate pair whole and its upper member
+    /// first.
     pub fn solve(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {
+        /// A second look takes a quarter of the products so far, counting no more than these.
+        const LONGEST_COUNTED: usize = 400;
+        // One more than was asked for, in case the last has a conjugate.
         let wanted = (self.wanted + 1).min(self.size);
-        let mut krylov = Krylov::new(self.size, (2 * wanted + 14).min(self.size));
-        let (mut products, mut confirm_after, mut found) = (0, 0, Vec::new());
+        let mut krylov = Krylov::new(self.size, (2 * wanted + SPARE_VECTORS).min(self.size));
+        let mut products = 0;
+        let mut confirm_after = 0;
+        let mut found = Vec::new();
         loop {
             products += krylov.expand(product, self.stop)?;
             let Some(mut schur) = Schur::new(&krylov.projection()) else {
                 return Ok(Vec::new());
             };
             schur.sort(self.rank);
-            let values: Vec<Complex64> = schur.t.diagonal().iter().copied().collect();
-            let limit = |k: usize| self.tolerance * values[k].norm().max(1e-3 * values[0].norm());
-            let converged =
-                (0..self.wanted.min(wanted)).all(|k| krylov.coupling(&schur, k) <= limit(k));
+            let values = schur.eigenvalues();
+            let converged = (0..self.wanted.min(wanted))
+                .all(|k| krylov.coupling(&schur, k) <= self.limit(&values, k));
             let checked = converged && products >= confirm_after;
-            let same = |k: usize| {
-                found.get(k).is_some_and(|old: &Complex64| {
-                    (old.norm() - values[k].norm()).abs() < 1e3 * limit(k)
-                })
-            };
-            let unchanged = || (0..wanted - 1).all(same);
-            if krylov.length == self.size
-                || products >= self.most_products
-                || (checked && unchanged())
-            {
+            let exhausted = krylov.length == self.size || products >= self.most_products;
+            if exhausted || (checked && self.unchanged(&found, &values[..wanted - 1])) {
                 return Ok(self.extract(&krylov, &schur, wanted, product));
             }
-            let ranks: Vec<f64> = values.iter().map(|&value| (self.rank)(value)).collect();
             if checked {
-                // One Krylov space holds one copy of a repeated eigenvalue. So keep what has converged, and look
-                // again from a fresh vector until nothing new comes.
-                let settled = (0..wanted)
-                    .take_while(|&k| krylov.coupling(&schur, k) <= 10.0 * limit(k))
-                    .count();
-                let cuts_pair = values[..settled]
-                    .iter()
-                    .map(|value| value.im)
-                    .sum::<f64>()
-                    .abs()
-                    > REAL * values[0].norm();
-                krylov.restart(
-                    &schur.real_basis((settled - usize::from(cuts_pair)).max(1)),
-                    true,
-                );
-                (found, confirm_after) =
-                    (values[..wanted].to_vec(), products + products.min(400) / 4);
+                // One Krylov space holds one copy of a repeated eigenvalue. So keep what has
+                // converged, and look again from a fresh vector until nothing new comes.
+                let count = self.count_settled(&krylov, &schur, &values[..wanted]);
+                krylov.restart(&schur.real_basis(count), Continuation::FreshVector);
+                found = values[..wanted].to_vec();
+                confirm_after = products + products.min(LONGEST_COUNTED) / 4;
             } else {
-                // Cut at a wide gap, which is never inside a conjugate pair.
-                let middle = (2 * wanted + krylov.length) / 3;
-                let gap = |count: &usize| ranks[*count] - ranks[count - 1];
-                let count = (middle - 1..middle + 3)
-                    .max_by(|a, b| gap(a).total_cmp(&gap(b)))
-                    .unwrap_or(middle);
-                krylov.restart(&schur.real_basis(count), false);
+                let count = self.cut_near((2 * wanted + krylov.length) / 3, &values);
+                krylov.restart(&schur.real_basis(count), Continuation::Residual);
             }
         }
+    }
+
+    /// The coupling at which eigenvalue k has converged.
+    fn limit(&self, values: &[Complex64], k: usize) -> f64 {
+        self.tolerance * values[k].norm().max(SMALLEST_SCALE * values[0].norm())
+    }
+
+    /// Whether each of `values` has the modulus that was `found` in its place before.
+    fn unchanged(&self, found: &[Complex64], values: &[Complex64]) -> bool {
+        /// An eigenvalue of a non-normal map can be off by much more than its residual.
+        const SLACK: f64 = 1e3;
+        (0..values.len()).all(|k| {
+            found.get(k).is_some_and(|old| {
+                (old.norm() - values[k].norm()).abs() < SLACK * self.limit(values, k)
+            })
+        })
+    }
+
+    /// How many of the leading `values` have converged, without half a conjugate pair. At least 1.
+    fn count_settled(&self, krylov: &Krylov, schur: &Schur, values: &[Complex64]) -> usize {
+        /// A value that only just misses its limit is still worth keeping.
+        const SLACK: f64 = 10.0;
+        let settled = (0..values.len())
+            .take_while(|&k| krylov.coupling(schur, k) <= SLACK * self.limit(values, k))
+            .count();
+        let imaginary: f64 = values[..settled].iter().map(|value| value.im).sum();
+        let cuts_pair = imaginary.abs() > REAL * values[0].norm();
+        (settled - usize::from(cuts_pair)).max(1)
+    }
+
+    /// A count near `middle` that ends at a wide gap in rank, which is never inside a conjugate
+    /// pair.
+    fn cut_near(&self, middle: usize, values: &[Complex64]) -> usize {
+        let gap = |count: usize| (self.rank)(values[count]) - (self.rank)(values[count - 1]);
+        (middle - 1..middle + 3)
+            .max_by(|&a, &b| gap(a).total_cmp(&gap(b)))
+            .unwrap_or(middle)
     }
 
     fn extract(
@@ -110,40 +131,62 @@ impl Eigenproblem<'_> {
         product: Product,
     ) -> Vec<Eigenpair> {
         let real_within = REAL * schur.t[(0, 0)].norm();
-        let (mut pairs, mut real_ones) = (Vec::new(), Vec::<(f64, DVector<f64>)>::new());
+        let mut pairs = Vec::new();
+        let mut real_ones: Vec<(f64, DVector<f64>)> = Vec::new();
+        // The lower member of a conjugate pair is made from the upper one.
         for k in (0..count).filter(|&k| schur.t[(k, k)].im >= -real_within) {
             if pairs.len() >= self.wanted {
                 break;
             }
-            let (value, small) = (schur.t[(k, k)], schur.eigenvector(k));
+            let value = schur.t[(k, k)];
+            let small = schur.eigenvector(k);
             if value.im > real_within {
                 let pair = krylov.lift(value, &small, product);
-                let vector = pair.vector.iter().map(Complex64::conj).collect();
                 let mirrored = Eigenpair {
                     value: value.conj(),
-                    vector,
+                    vector: pair.vector.iter().map(Complex64::conj).collect(),
                     residual: pair.residual,
                 };
                 pairs.extend([pair, mirrored]);
-                continue;
+            } else {
+                let twins = real_ones
+                    .iter()
+                    .filter(|(other, _)| (other - value.re).abs() < real_within)
+                    .map(|(_, twin)| twin);
+                let real = real_eigenvector(&small, twins);
+                pairs.push(krylov.lift(value.re.into(), &real.map(Complex64::from), product));
+                real_ones.push((value.re, real));
             }
-            let turn = Complex64::cis(-0.5 * small.iter().map(|z| z * z).sum::<Complex64>().arg());
-            let mut real = small.map(|z| (z * turn).re);
-            for (_, twin) in real_ones
-                .iter()
-                .filter(|(other, _)| (other - value.re).abs() < real_within)
-            {
-                let apart = &real - twin * twin.dot(&real);
-                if apart.norm() > 1e-6 {
-                    real = apart;
-                }
-            }
-            real.normalize_mut();
-            pairs.push(krylov.lift(value.re.into(), &real.map(Complex64::from), product));
-            real_ones.push((value.re, real));
         }
         pairs
     }
+}
+
+/// Turns an eigenvector of a real eigenvalue into a real unit vector, orthogonal where it can be to
+/// its `twins`, the earlier ones of the same eigenvalue.
+fn real_eigenvector<'a>(
+    vector: &DVector<Complex64>,
+    twins: impl Iterator<Item = &'a DVector<f64>>,
+) -> DVector<f64> {
+    /// With less than this left, the vector is parallel to its twin, as at a defective eigenvalue.
+    const PARALLEL: f64 = 1e-6;
+    let phase = 0.5 * vector.iter().map(|z| z * z).sum::<Complex64>().arg();
+    let turn = Complex64::cis(-phase);
+    let mut real = vector.map(|z| (z * turn).re);
+    for twin in twins {
+        let apart = &real - twin * twin.dot(&real);
+        if apart.norm() > PARALLEL {
+            real = apart;
+        }
+    }
+    real.normalize_mut();
+    real
+}
+
+/// What the Arnoldi steps go on from after a restart.
+enum Continuation {
+    Residual,
+    FreshVector,
 }
 
 /// A V = V H + v bᵀ, with v the last column of `basis` and bᵀ the last row of `h`.
@@ -157,10 +200,8 @@ struct Krylov {
 
 impl Krylov {
     fn new(size: usize, length: usize) -> Self {
-        let (basis, h) = (
-            DMatrix::zeros(size, length + 1),
-            DMatrix::zeros(length + 1, length),
-        );
+        let basis = DMatrix::zeros(size, length + 1);
+        let h = DMatrix::zeros(length + 1, length);
         let mut krylov = Self {
             basis,
             h,
@@ -182,10 +223,9 @@ impl Krylov {
     }
 
     fn randomize(&mut self, column: usize) {
-        self.basis
-            .column_mut(column)
-            .iter_mut()
-            .for_each(|entry| *entry = self.rng.random::<f64>() - 0.5);
+        for entry in self.basis.column_mut(column).iter_mut() {
+            *entry = self.rng.random::<f64>() - 0.5;
+        }
         self.orthonormalize(column);
     }
 
@@ -210,65 +250,65 @@ impl Krylov {
         Ok(self.length - self.kept)
     }
 
-    /// Gram-Schmidt against the earlier columns, repeated if much cancels. The last coefficient is the length of
-    /// what was left: 0 if the space is invariant.
+    /// Gram-Schmidt against the earlier columns, repeated if much cancels. The last coefficient is
+    /// the length of what was left: 0 if the space is invariant.
     #[inline(always)]
     fn orthonormalize(&mut self, column: usize) -> Vec<f64> {
+        /// Two passes are enough unless the vector all but lies in the space.
+        const MOST_PASSES: usize = 3;
+        /// A pass that keeps this part of the length, about 1/√2, lost little to cancellation.
+        const ENOUGH_KEPT: f64 = 0.7;
+        /// A smaller part of the original length is rounding error.
+        const DEPENDENT: f64 = 1e-13;
         let size = self.basis.nrows();
         let (known, rest) = self.basis.as_mut_slice().split_at_mut(column * size);
-        let (vector, mut total) = (&mut rest[..size], vec![0.0; column]);
+        let vector = &mut rest[..size];
+        let mut total = vec![0.0; column];
         let original = dot(vector, vector).sqrt();
         let mut length = original;
-        for _ in 0..3 {
+        for _ in 0..MOST_PASSES {
             let mut shares = vec![0.0; column];
-            for (start, piece) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
-                for (share, earlier) in shares.iter_mut().zip(known.chunks(size)) {
-                    *share += dot(&earlier[start..start + piece.len()], piece);
-                }
+            project_out(known, vector, &mut shares);
+            for (total, share) in total.iter_mut().zip(shares) {
+                *total += share;
             }
-            // Backwards, to start with the rows that are still in the cache.
-            for (index, piece) in vector.chunks_mut(CHUNK).enumerate().rev() {
-                for (share, earlier) in shares.iter().zip(known.chunks(size)) {
-                    subtract(piece, *share, &earlier[index * CHUNK..]);
-                }
-            }
-            total
-                .iter_mut()
-                .zip(shares)
-                .for_each(|(total, share)| *total += share);
-            let before = std::mem::replace(&mut length, dot(vector, vector).sqrt());
-            if length > 0.7 * before {
+            let before = length;
+            length = dot(vector, vector).sqrt();
+            if length > ENOUGH_KEPT * before {
                 break;
             }
         }
-        let independent = length > 1e-13 * original;
-        vector
-            .iter_mut()
-            .for_each(|entry| *entry = if independent { *entry / length } else { 0.0 });
-        total.push(if independent { length } else { 0.0 });
+        if length > DEPENDENT * original {
+            for entry in vector {
+                *entry /= length;
+            }
+            total.push(length);
+        } else {
+            vector.fill(0.0);
+            total.push(0.0);
+        }
         total
     }
 
-    /// Shrinks to the subspace `q`, and goes on from the residual or from a fresh vector.
-    fn restart(&mut self, q: &DMatrix<f64>, fresh: bool) {
+    /// Shrinks to the subspace `q`.
+    fn restart(&mut self, q: &DMatrix<f64>, continuation: Continuation) {
         self.kept = q.ncols();
-        let (shrunk, coupling) = (
-            q.transpose() * self.projection() * q,
-            self.h.row(self.length) * q,
-        );
+        let shrunk = q.transpose() * self.projection() * q;
+        let coupling = self.h.row(self.length) * q;
         let vectors = self.basis.columns(0, self.length) * q;
         self.basis.columns_mut(0, self.kept).copy_from(&vectors);
         self.h.fill(0.0);
         self.h
             .view_mut((0, 0), (self.kept, self.kept))
             .copy_from(&shrunk);
-        if fresh {
-            self.randomize(self.kept);
-        } else {
-            self.basis.swap_columns(self.kept, self.length);
-            self.h
-                .view_mut((self.kept, 0), (1, self.kept))
-                .copy_from(&coupling);
+        match continuation {
+            Continuation::FreshVector => self.randomize(self.kept),
+            Continuation::Residual => {
+                self.basis.swap_columns(self.kept, self.length);
+                self.h
+                    .view_mut((self.kept, 0), (1, self.kept))
+                    .copy_from(&coupling);
+            }
         }
     }
 
@@ -276,17 +316,16 @@ impl Krylov {
     fn lift(&self, value: Complex64, small: &DVector<Complex64>, product: Product) -> Eigenpair {
         let size = self.basis.nrows();
         let with_image = |part: DVector<f64>| {
-            let (mut vector, mut image) = (DVector::zeros(size), vec![0.0; size]);
+            let mut vector = DVector::zeros(size);
+            let mut image = vec![0.0; size];
             if part.amax() > 0.0 {
                 vector = self.basis.columns(0, self.length) * part;
                 product(vector.as_slice(), &mut image);
             }
             (vector, image)
         };
-        let ((re, re_image), (im, im_image)) = (
-            with_image(small.map(|z| z.re)),
-            with_image(small.map(|z| z.im)),
-        );
+        let (re, re_image) = with_image(small.map(|z| z.re));
+        let (im, im_image) = with_image(small.map(|z| z.im));
         let vector: Vec<Complex64> = re
             .iter()
             .zip(&im)
@@ -298,6 +337,24 @@ impl Krylov {
             value,
             residual: misses.sum::<f64>().sqrt(),
             vector,
+        }
+    }
+}
+
+/// One pass of classical Gram-Schmidt: takes from `vector` its share of each column of `known`.
+/// `shares` must start at zero.
+#[inline(always)]
+fn project_out(known: &[f64], vector: &mut [f64], shares: &mut [f64]) {
+    let size = vector.len();
+    for (start, piece) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
+        for (share, earlier) in shares.iter_mut().zip(known.chunks(size)) {
+            *share += dot(&earlier[start..start + piece.len()], piece);
+        }
+    }
+    // Backwards, to start with the rows that are still in the cache.
+    for (index, piece) in vector.chunks_mut(CHUNK).enumerate().rev() {
+        for (share, earlier) in shares.iter().zip(known.chunks(size)) {
+            subtract(piece, *share, &earlier[index * CHUNK..]);
         }
     }
 }

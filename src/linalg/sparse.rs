@@ -54,8 +54,8 @@ pub fn row(matrix: &Matrix, index: usize) -> impl Iterator<Item = (usize, f64)> 
 pub fn multiply(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
     for (index, entry) in product.iter_mut().enumerate() {
         let (columns, values) = slices(matrix, index);
-        let ((columns, last_columns), (values, last_values)) =
-            (columns.as_chunks::<4>(), values.as_chunks::<4>());
+        let (columns, last_columns) = columns.as_chunks::<4>();
+        let (values, last_values) = values.as_chunks::<4>();
         // Four sums, so that an addition need not wait for the one before.
         let mut sums = [0.0; 4];
         for (columns, values) in columns.iter().zip(values) {
@@ -72,23 +72,45 @@ pub fn multiply(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
 
 pub fn multiply_transposed(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
     product.fill(0.0);
-    for (index, &factor) in vector
-        .iter()
-        .enumerate()
-        .filter(|(_, factor)| **factor != 0.0)
-    {
-        row(matrix, index).for_each(|(column, value)| product[column] += value * factor);
+    for (index, &factor) in vector.iter().enumerate() {
+        if factor == 0.0 {
+            continue;
+        }
+        for (column, value) in row(matrix, index) {
+            product[column] += value * factor;
+        }
     }
 }
 
-/// For each state, a label that it shares with exactly the states that it can both reach and be reached from
-/// (Kosaraju's algorithm).
+/// For each state, a label that it shares with exactly the states that it can both reach and be
+/// reached from (Kosaraju's algorithm).
 pub fn strong_components(matrix: &Matrix) -> Vec<usize> {
-    let (mut finished, mut seen) = (Vec::new(), vec![false; matrix.rows()]);
+    const UNLABELLED: usize = usize::MAX;
+    let finished = finishing_order(matrix);
+    let reversed = matrix.transpose_view().to_csr();
+    let mut labels = vec![UNLABELLED; matrix.rows()];
+    for &root in finished.iter().rev() {
+        let mut open = vec![root];
+        while let Some(state) = open.pop() {
+            if labels[state] == UNLABELLED {
+                labels[state] = root;
+                open.extend(row(&reversed, state).map(|(source, _)| source));
+            }
+        }
+    }
+    labels
+}
+
+/// The states in the order in which a depth-first search is done with them.
+fn finishing_order(matrix: &Matrix) -> Vec<usize> {
+    let mut finished = Vec::new();
+    let mut seen = vec![false; matrix.rows()];
     for root in 0..matrix.rows() {
-        let mut path = Vec::from_iter(
-            (!std::mem::replace(&mut seen[root], true)).then(|| (root, row(matrix, root))),
-        );
+        if seen[root] {
+            continue;
+        }
+        seen[root] = true;
+        let mut path = vec![(root, row(matrix, root))];
         while let Some((state, targets)) = path.last_mut() {
             if let Some((next, _)) = targets.find(|&(next, _)| !seen[next]) {
                 seen[next] = true;
@@ -99,18 +121,5 @@ pub fn strong_components(matrix: &Matrix) -> Vec<usize> {
             }
         }
     }
-    let (reversed, mut labels) = (
-        matrix.transpose_view().to_csr(),
-        vec![usize::MAX; matrix.rows()],
-    );
-    for &root in finished.iter().rev() {
-        let mut open = vec![root];
-        while let Some(state) = open.pop() {
-            if labels[state] == usize::MAX {
-                labels[state] = root;
-                open.extend(row(&reversed, state).map(|(source, _)| source));
-            }
-        }
-    }
-    labels
+    finished
 }

@@ -9,14 +9,13 @@ use crate::stop::{Stop, Stopped};
 
 fn matrix(size: usize, entries: impl Fn(usize) -> Vec<(usize, f64)>) -> Matrix {
     let mut builder = MatrixBuilder::with_capacity(0);
-    (0..size).for_each(|i| {
-        builder.push_row(
-            &mut entries(i)
-                .into_iter()
-                .map(|(j, value)| (j as u32, value))
-                .collect(),
-        )
-    });
+    for i in 0..size {
+        let mut row = entries(i)
+            .into_iter()
+            .map(|(j, value)| (j as u32, value))
+            .collect();
+        builder.push_row(&mut row);
+    }
     builder.finish()
 }
 
@@ -60,10 +59,9 @@ fn a_walk_between_walls_has_its_cosine_spectrum() {
     let pairs = leading(&walk, 8);
     assert_eq!(pairs.len(), 8);
     for (k, pair) in pairs.iter().enumerate() {
-        assert!(
-            (pair.value - (0.5 + 0.5 * (PI * k as f64 / 200.0).cos())).norm() < 1e-9
-                && pair.residual < 1e-8
-        );
+        let expected = 0.5 + 0.5 * (PI * k as f64 / 200.0).cos();
+        assert!((pair.value - expected).norm() < 1e-9);
+        assert!(pair.residual < 1e-8);
     }
 }
 
@@ -75,7 +73,8 @@ fn modes_of_the_core_extend_to_modes_of_the_whole() {
         _ => vec![(i - 1, 0.7), (i / 2, 0.3)],
     });
     assert!(Core::of(&whole, 51..150).is_none());
-    let (core, stop) = (Core::of(&whole, 50..51).unwrap(), Stop::default());
+    let core = Core::of(&whole, 50..51).unwrap();
+    let stop = Stop::default();
     let lefts = problem(50, 5, &stop)
         .solve(&|x, y| multiply_transposed(&core.matrix, x, y))
         .unwrap();
@@ -87,25 +86,15 @@ fn modes_of_the_core_extend_to_modes_of_the_whole() {
             let image: Complex64 = row(&whole, i).map(|(j, weight)| weight * right[j]).sum();
             assert!((image - value * right[i]).norm() < 1e-9);
         }
-        assert!(
-            (left
-                .iter()
-                .zip(&right)
-                .map(|(l, r)| l * r)
-                .sum::<Complex64>()
-                - 1.0)
-                .norm()
-                < 1e-9
-        );
+        let overlap: Complex64 = left.iter().zip(&right).map(|(l, r)| l * r).sum();
+        assert!((overlap - 1.0).norm() < 1e-9);
     }
 }
 
 #[test]
 fn a_conjugate_pair_is_never_cut() {
-    let (pairs, turn) = (
-        leading(&ring(100, 0.4, 0.1), 4),
-        Complex64::cis(2.0 * TAU / 100.0),
-    );
+    let pairs = leading(&ring(100, 0.4, 0.1), 4);
+    let turn = Complex64::cis(2.0 * TAU / 100.0);
     assert_eq!(pairs.len(), 5);
     assert!((pairs[3].value - (0.5 + 0.4 * turn + 0.1 / turn)).norm() < 1e-9);
     assert_eq!(pairs[4].value, pairs[3].value.conj());
@@ -113,7 +102,8 @@ fn a_conjugate_pair_is_never_cut() {
 
 #[test]
 fn repeated_eigenvalues_come_with_their_multiplicity_and_dual_vectors() {
-    let (walk, stop) = (ring(120, 0.25, 0.25), Stop::default());
+    let walk = ring(120, 0.25, 0.25);
+    let stop = Stop::default();
     let lefts = problem(120, 7, &stop)
         .solve(&|x, y| multiply_transposed(&walk, x, y))
         .unwrap();
@@ -148,7 +138,8 @@ fn degenerate_matrices_end_with_the_right_values() {
 
 #[test]
 fn a_hopeless_search_ends_with_large_residuals_and_a_stopped_one_at_once() {
-    let (cycle, stop) = (ring(3000, 1.0, 0.0), Stop::default());
+    let cycle = ring(3000, 1.0, 0.0);
+    let stop = Stop::default();
     let short = Eigenproblem {
         most_products: 200,
         ..problem(3000, 4, &stop)
@@ -171,15 +162,29 @@ proptest! {
     #![proptest_config(seeded(50))]
 
     #[test]
-    fn banded_factors_solve_both_systems(entries in prop::collection::vec(-1.0..1.0, 50 * 7), x in prop::collection::vec(-1.0..1.0, 50)) {
-        let banded = matrix(50, |i| (0..7).map(|k| ((i + k).saturating_sub(3).min(49), entries[7 * i + k])).collect());
+    fn banded_factors_solve_both_systems(
+        entries in prop::collection::vec(-1.0..1.0, 50 * 7),
+        x in prop::collection::vec(-1.0..1.0, 50),
+    ) {
+        let banded = matrix(50, |i| {
+            (0..7)
+                .map(|k| ((i + k).saturating_sub(3).min(49), entries[7 * i + k]))
+                .collect()
+        });
         let lu = BandedLu::new(&banded, 0.01, (0..50).rev().collect(), &Stop::default()).unwrap();
         for transposed in [false, true] {
-            let (mut solution, mut image) = (vec![0.0; 50], vec![0.0; 50]);
+            let mut solution = vec![0.0; 50];
             lu.solve(transposed, &x, &mut solution);
-            (if transposed { multiply_transposed } else { multiply })(&banded, &solution, &mut image);
+            let mut image = vec![0.0; 50];
+            if transposed {
+                multiply_transposed(&banded, &solution, &mut image);
+            } else {
+                multiply(&banded, &solution, &mut image);
+            }
             let size = solution.iter().fold(1.0f64, |size, entry| size.max(entry.abs()));
-            prop_assert!((0..50).all(|i| (0.01 * solution[i] - image[i] - x[i]).abs() < 1e-10 * size));
+            for i in 0..50 {
+                prop_assert!((0.01 * solution[i] - image[i] - x[i]).abs() < 1e-10 * size);
+            }
         }
     }
 }

@@ -1,5 +1,5 @@
-//! States that nothing returns to only add zeros to the spectrum. Most boxes of a generous domain are such, so the
-//! eigenproblem is solved on the others, and its vectors are then extended.
+//! States that nothing returns to only add zeros to the spectrum. Most boxes of a generous domain
+//! are such, so the eigenproblem is solved on the others, and its vectors are then extended.
 
 use num_complex::Complex64;
 
@@ -12,26 +12,34 @@ pub struct Core {
     transient: Vec<usize>,
 }
 
-impl Core {
-    /// What is left when states that nothing enters are dropped, again and again. `None` unless its size is in `sizes`.
-    pub fn of(matrix: &Matrix, sizes: std::ops::Range<usize>) -> Option<Self> {
-        let mut sources = vec![0u32; matrix.rows()];
-        matrix
-            .indices()
-            .iter()
-            .for_each(|&target| sources[target as usize] += 1);
-        let mut transient: Vec<usize> = (0..matrix.rows())
-            .filter(|&state| sources[state] == 0)
-            .collect();
-        for next in 0.. {
-            let Some(&state) = transient.get(next) else {
-                break;
-            };
-            for (target, _) in row(matrix, state) {
-                sources[target] -= 1;
-                transient.extend((sources[target] == 0).then_some(target));
+/// The states that nothing enters once the earlier ones are dropped, and for each state the number
+/// of links into it that remain.
+fn peel(matrix: &Matrix) -> (Vec<usize>, Vec<u32>) {
+    let mut sources = vec![0u32; matrix.rows()];
+    for &target in matrix.indices() {
+        sources[target as usize] += 1;
+    }
+    let mut transient: Vec<usize> = (0..matrix.rows())
+        .filter(|&state| sources[state] == 0)
+        .collect();
+    let mut next = 0;
+    while let Some(&state) = transient.get(next) {
+        for (target, _) in row(matrix, state) {
+            sources[target] -= 1;
+            if sources[target] == 0 {
+                transient.push(target);
             }
         }
+        next += 1;
+    }
+    (transient, sources)
+}
+
+impl Core {
+    /// What is left when states that nothing enters are dropped, again and again. `None` unless its
+    /// size is in `sizes`.
+    pub fn of(matrix: &Matrix, sizes: std::ops::Range<usize>) -> Option<Self> {
+        let (transient, sources) = peel(matrix);
         let states: Vec<usize> = (0..matrix.rows())
             .filter(|&state| sources[state] > 0)
             .collect();
@@ -39,11 +47,11 @@ impl Core {
             return None;
         }
         let mut positions = vec![0; matrix.rows()];
-        states
-            .iter()
-            .zip(0..)
-            .for_each(|(&state, position)| positions[state] = position);
-        let (mut builder, mut entries) = (MatrixBuilder::with_capacity(0), Vec::new());
+        for (position, &state) in states.iter().enumerate() {
+            positions[state] = position as u32;
+        }
+        let mut builder = MatrixBuilder::with_capacity(0);
+        let mut entries = Vec::new();
         for &state in &states {
             entries.extend(row(matrix, state).map(|(target, weight)| (positions[target], weight)));
             builder.push_row(&mut entries);
@@ -55,14 +63,14 @@ impl Core {
         })
     }
 
-    /// A mode of the core as one of the whole `matrix`. `None` if its eigenvalue is too small to divide by.
+    /// A mode of the core as one of the whole `matrix`. `None` if its eigenvalue is too small to
+    /// divide by.
     pub fn extend(&self, matrix: &Matrix, mode: &Mode) -> Option<Mode> {
-        let (mut right, mut left) = (
-            vec![Complex64::ZERO; matrix.rows()],
-            vec![Complex64::ZERO; matrix.rows()],
-        );
+        let mut right = vec![Complex64::ZERO; matrix.rows()];
+        let mut left = vec![Complex64::ZERO; matrix.rows()];
         for (position, &state) in self.states.iter().enumerate() {
-            (right[state], left[state]) = (mode.right[position], mode.left[position]);
+            right[state] = mode.right[position];
+            left[state] = mode.left[position];
         }
         for &state in self.transient.iter().rev() {
             let image: Complex64 = row(matrix, state)
@@ -71,9 +79,16 @@ impl Core {
             right[state] = image / mode.value;
         }
         let length = right.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
-        right.iter_mut().for_each(|entry| *entry /= length);
-        left.iter_mut().for_each(|entry| *entry *= length);
-        length.is_finite().then_some(Mode {
+        if !length.is_finite() {
+            return None;
+        }
+        for entry in &mut right {
+            *entry /= length;
+        }
+        for entry in &mut left {
+            *entry *= length;
+        }
+        Some(Mode {
             value: mode.value,
             right,
             left,
