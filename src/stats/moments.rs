@@ -30,9 +30,9 @@ impl Moments {
 impl FromIterator<(f64, f64)> for Moments {
     fn from_iter<I: IntoIterator<Item = (f64, f64)>>(sample: I) -> Self {
         let mut moments = Self::default();
-        sample
-            .into_iter()
-            .for_each(|(value, weight)| moments.add(value, weight));
+        for (value, weight) in sample {
+            moments.add(value, weight);
+        }
         moments
     }
 }
@@ -41,13 +41,13 @@ impl FromIterator<(f64, f64)> for Moments {
 pub fn quantile(sample: &mut [(f64, f64)], fraction: f64) -> f64 {
     sample.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut left = fraction * sample.iter().map(|(_, weight)| weight).sum::<f64>();
-    let reached = sample.iter().find(|(_, weight)| {
+    for &(value, weight) in sample.iter() {
         left -= weight;
-        left <= 0.0
-    });
-    reached
-        .or(sample.last())
-        .map_or(f64::NAN, |(value, _)| *value)
+        if left <= 0.0 {
+            return value;
+        }
+    }
+    sample.last().map_or(f64::NAN, |(value, _)| *value)
 }
 
 /// The median of the values that are not NaN; NaN if there are none.
@@ -61,10 +61,12 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     }
 }
 
-/// `count` indices in proportion to `weights`, by systematic resampling, which adds the least noise.
+/// `count` indices in proportion to `weights`, by systematic resampling, which adds the least
+/// noise.
 pub fn resample(weights: &[f64], count: usize) -> Vec<usize> {
     let spacing = weights.iter().sum::<f64>() / count as f64;
-    let (mut chosen, mut reached) = (Vec::with_capacity(count), 0.0);
+    let mut chosen = Vec::with_capacity(count);
+    let mut reached = 0.0;
     for (index, weight) in weights.iter().enumerate() {
         reached += weight;
         while chosen.len() < count && (chosen.len() as f64 + 0.5) * spacing < reached {

@@ -11,17 +11,12 @@ pub fn standard_normal(rng: &mut impl Rng) -> f64 {
     rng.sample(rand_distr::StandardNormal)
 }
 
-/// Lilliefors' statistic: the Kolmogorov-Smirnov distance from a sample to the normal law with the sample's own
-/// mean and variance. A sample with no spread is as far from normal as can be.
+/// Lilliefors' statistic: the Kolmogorov-Smirnov distance from a sample to the normal law with the
+/// sample's own mean and variance. A sample with no spread is as far from normal as can be.
 pub fn lilliefors(mut sample: Vec<f64>) -> f64 {
     sample.sort_by(f64::total_cmp);
-    let (moments, count) = (
-        sample
-            .iter()
-            .map(|&value| (value, 1.0))
-            .collect::<Moments>(),
-        sample.len() as f64,
-    );
+    let moments: Moments = sample.iter().map(|&value| (value, 1.0)).collect();
+    let count = sample.len() as f64;
     let deviation = (moments.variance() * count / (count - 1.0)).sqrt();
     if !deviation.is_normal() {
         return 0.5;

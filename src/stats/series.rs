@@ -13,19 +13,58 @@ pub struct Measured {
 
 /// Σa / Σb over independent pairs (a, b).
 pub fn ratio_of_sums(pairs: &[(f64, f64)]) -> Option<Measured> {
-    let (above, below) = pairs
-        .iter()
-        .fold((0.0, 0.0), |sums, pair| (sums.0 + pair.0, sums.1 + pair.1));
-    let (value, count) = (above / below, pairs.len() as f64);
+    let mut above = 0.0;
+    let mut below = 0.0;
+    for (a, b) in pairs {
+        above += a;
+        below += b;
+    }
+    let value = above / below;
+    if !value.is_finite() {
+        return None;
+    }
+    let count = pairs.len() as f64;
     let scatter: f64 = pairs.iter().map(|(a, b)| (a - value * b).powi(2)).sum();
-    value.is_finite().then(|| Measured {
+    Some(Measured {
         value,
         error: (scatter * count / (count - 1.0)).sqrt() / below,
     })
 }
 
-/// The lag, in samples, at which the modulus of the autocorrelation first falls to 1/e. The error is the
-/// jackknife's over groups of orbits.
+/// A sum of products of centred samples a lag apart, and the number of its terms.
+#[derive(Clone, Copy, Default)]
+struct LaggedProducts {
+    sum: Complex64,
+    count: f64,
+}
+
+/// The modulus of the autocovariance of all orbits, and after it that with each group left out.
+fn covariances(orbits: &[Vec<Complex64>], mean: Complex64, groups: usize, lag: usize) -> Vec<f64> {
+    let mut by_group = vec![LaggedProducts::default(); groups];
+    for (index, orbit) in orbits.iter().enumerate() {
+        if orbit.len() <= lag {
+            continue;
+        }
+        let pairs = orbit.iter().zip(&orbit[lag..]);
+        let products = pairs.map(|(a, b)| (a - mean).conj() * (b - mean));
+        let group = &mut by_group[index % groups];
+        group.sum += products.sum::<Complex64>();
+        group.count += (orbit.len() - lag) as f64;
+    }
+    let mut all = LaggedProducts::default();
+    for group in &by_group {
+        all.sum += group.sum;
+        all.count += group.count;
+    }
+    let mut covariances = vec![all.sum.norm() / all.count];
+    for left_out in &by_group {
+        covariances.push((all.sum - left_out.sum).norm() / (all.count - left_out.count));
+    }
+    covariances
+}
+
+/// The lag, in samples, at which the modulus of the autocorrelation first falls to 1/e. The error
+/// is the jackknife's over groups of orbits.
 pub fn correlation_time(orbits: &[Vec<Complex64>]) -> Option<Measured> {
     const GROUPS: usize = 24;
     /// Lags grow by this factor, and the decay between two of them is taken to be exponential.
@@ -33,45 +72,24 @@ pub fn correlation_time(orbits: &[Vec<Complex64>]) -> Option<Measured> {
     let samples = orbits.iter().map(Vec::len).sum::<usize>() as f64;
     let mean = orbits.iter().flatten().sum::<Complex64>() / samples;
     let groups = GROUPS.min(orbits.len());
-    // The covariance of all orbits, and after it that with each group left out.
-    let covariances = |lag: usize| -> Vec<f64> {
-        let mut sums = vec![(Complex64::ZERO, 0.0); groups];
-        for (index, orbit) in orbits
-            .iter()
-            .enumerate()
-            .filter(|(_, orbit)| orbit.len() > lag)
-        {
-            let (sum, count) = &mut sums[index % groups];
-            *sum += orbit
-                .iter()
-                .zip(&orbit[lag..])
-                .map(|(a, b)| (a - mean).conj() * (b - mean))
-                .sum::<Complex64>();
-            *count += (orbit.len() - lag) as f64;
-        }
-        let all = sums.iter().fold((Complex64::ZERO, 0.0), |all, part| {
-            (all.0 + part.0, all.1 + part.1)
-        });
-        [(Complex64::ZERO, 0.0)]
-            .iter()
-            .chain(&sums)
-            .map(|out| (all.0 - out.0).norm() / (all.1 - out.1))
-            .collect()
-    };
-    let variances = covariances(0);
-    let (mut lag, mut decays, mut times) = (0, vec![0.0; groups + 1], vec![None; groups + 1]);
+    let variances = covariances(orbits, mean, groups, 0);
+    let mut lag = 0;
+    let mut decays = vec![0.0; groups + 1];
+    let mut times = vec![None; groups + 1];
     while times.contains(&None) {
         let next = (lag + 1).max((lag as f64 * GROWTH) as usize);
-        for (index, covariance) in covariances(next).into_iter().enumerate() {
+        for (index, covariance) in covariances(orbits, mean, groups, next)
+            .into_iter()
+            .enumerate()
+        {
             let decay = (variances[index] / covariance).ln();
             if decay.is_nan() {
                 return None;
             }
-            if decay >= 1.0 {
-                times[index].get_or_insert(
-                    lag as f64
-                        + (next - lag) as f64 * (1.0 - decays[index]) / (decay - decays[index]),
-                );
+            if decay >= 1.0 && times[index].is_none() {
+                let before = decays[index];
+                let beyond_lag = (next - lag) as f64 * (1.0 - before) / (decay - before);
+                times[index] = Some(lag as f64 + beyond_lag);
             }
             decays[index] = decay;
         }

@@ -11,13 +11,10 @@ fn rng() -> Xoshiro256PlusPlus {
 #[test]
 fn lilliefors_finds_the_known_distance_of_the_uniform_law() {
     let mut rng = rng();
-    assert!(
-        lilliefors(
-            (0..20_000)
-                .map(|_| 3.0 + 2.0 * standard_normal(&mut rng))
-                .collect()
-        ) < 0.008
-    );
+    let normal = (0..20_000)
+        .map(|_| 3.0 + 2.0 * standard_normal(&mut rng))
+        .collect();
+    assert!(lilliefors(normal) < 0.008);
     assert!((lilliefors((0..20_000).map(f64::from).collect()) - 0.0572).abs() < 0.0005);
 }
 
@@ -26,7 +23,8 @@ fn cut_waits_do_not_bias_the_exponential_fit() {
     let mut rng = rng();
     let waits: Vec<Wait> = (0..20_000)
         .map(|_| {
-            let (wait, left) = (-7.0 * rng.random::<f64>().ln(), 20.0 * rng.random::<f64>());
+            let wait = -7.0 * rng.random::<f64>().ln();
+            let left = 20.0 * rng.random::<f64>();
             Wait {
                 time: wait.min(left),
                 complete: wait < left,
@@ -38,7 +36,8 @@ fn cut_waits_do_not_bias_the_exponential_fit() {
 
 #[test]
 fn an_autoregression_has_its_correlation_time() {
-    let (mut rng, memory) = (rng(), (-1.0f64 / 12.0).exp());
+    let mut rng = rng();
+    let memory = (-1.0f64 / 12.0).exp();
     let orbits: Vec<Vec<Complex64>> = (0..48)
         .map(|_| {
             let mut x = standard_normal(&mut rng);
@@ -60,10 +59,9 @@ fn an_autoregression_has_its_correlation_time() {
 fn weights_count_in_quantiles_moments_and_resampling() {
     let mut sample = [(5.0, 1.0), (1.0, 3.0)];
     let moments: Moments = sample.into_iter().collect();
-    assert_eq!((moments.mean, moments.variance()), (2.0, 3.0));
-    assert_eq!(
-        (quantile(&mut sample, 0.7), quantile(&mut sample, 0.8)),
-        (1.0, 5.0)
-    );
+    assert_eq!(moments.mean, 2.0);
+    assert_eq!(moments.variance(), 3.0);
+    assert_eq!(quantile(&mut sample, 0.7), 1.0);
+    assert_eq!(quantile(&mut sample, 0.8), 5.0);
     assert_eq!(resample(&[3.0, 0.0, 1.0], 4), [0, 0, 0, 2]);
 }
