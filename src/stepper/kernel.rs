@@ -78,8 +78,10 @@ impl Kernel {
     }
 
     pub fn run(&self, block: &mut Block, passes: u64) {
+        if passes == 0 {
+            return;
+        }
         match &self.engine {
-            _ if passes == 0 => {}
             #[cfg(target_arch = "x86_64")]
             Engine::Compiled(code, _) => code.run(block, passes),
             Engine::Portable(interpreter) => interpreter.run(block, passes),

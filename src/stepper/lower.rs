@@ -1,18 +1,21 @@
-//! Formulas to a program. Sums and products are gathered as polynomials first, so that parameters and dt fold
-//! into one coefficient a term and the rest becomes fused multiply-adds.
+//! Formulas to a program. Sums and products are gathered as polynomials first, so that parameters
+//! and dt fold into one coefficient a term and the rest becomes fused multiply-adds.
 
 use super::noise::{Increments, Stream, scaled_increment};
 use super::program::{Builder, Instruction, Operand, Program, Unary, Value};
 use crate::formula::{Formulas, Node, Op};
 
-/// Larger polynomials are evaluated as they come, which keeps lowering linear in the size of a formula.
+/// Larger polynomials are evaluated as they come, which keeps lowering linear in the size of a
+/// formula.
 const MOST_TERMS: usize = 24;
 const MOST_FACTORS: usize = 8;
 
-/// Formula nodes in one unrolled pass: several chains of that size still fit the processor's cache of decoded code.
+/// Formula nodes in one unrolled pass: several chains of that size still fit the processor's cache
+/// of decoded code.
 const UNROLLED_NODES: usize = 500;
 
-/// Steps in one pass: whole pairs, enough for two draws and to use up a random word, if the code stays small.
+/// Steps in one pass: whole pairs, enough for two draws and to use up a random word, if the code
+/// stays small.
 pub fn unrolled_steps(step: &Formulas, processes: usize, increments: Increments) -> u64 {
     let pairs = match processes {
         0 => 4,
@@ -21,7 +24,8 @@ pub fn unrolled_steps(step: &Formulas, processes: usize, increments: Increments)
     2 * pairs.min(UNROLLED_NODES / (2 * step.nodes.len())).max(1) as u64
 }
 
-/// `steps` applications of `step`. The program carries the state and, after it, the random generator.
+/// `steps` applications of `step`. The program carries the state and, after it, the random
+/// generator.
 pub fn unroll(
     step: &Formulas,
     dimension: usize,
@@ -35,7 +39,8 @@ pub fn unroll(
         .collect();
     let mut stream = Stream::new(&mut builder, dimension, increments);
     let mut pairs = Vec::new();
-    for turn in (0..2).cycle().take(steps as usize) {
+    for index in 0..steps as usize {
+        let turn = index % 2;
         // Both of a pair go to one process, so that its factor folds into one table.
         if turn == 0 {
             pairs = (0..processes).map(|_| stream.draw(&mut builder)).collect();
@@ -66,7 +71,10 @@ fn atom(value: Value) -> Polynomial {
 }
 
 fn constant_of(polynomial: &[Term]) -> Option<f64> {
-    matches!(polynomial, [term] if term.factors.is_empty()).then(|| polynomial[0].coefficient)
+    match polynomial {
+        [term] if term.factors.is_empty() => Some(term.coefficient),
+        _ => None,
+    }
 }
 
 fn scaled(factor: f64, polynomial: &[Term]) -> Polynomial {
@@ -90,14 +98,24 @@ fn sum(a: &[Term], b: Polynomial) -> Polynomial {
     sum
 }
 
-fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Value> {
+/// How often each node is an argument or an output.
+fn count_uses(formulas: &Formulas) -> Vec<usize> {
     let mut uses = vec![0; formulas.nodes.len()];
-    formulas.outputs.iter().for_each(|&id| uses[id] += 1);
+    for &id in &formulas.outputs {
+        uses[id] += 1;
+    }
     for node in &formulas.nodes {
         if let Node::Apply(op, arguments) = node {
-            arguments[..op.arity()].iter().for_each(|&id| uses[id] += 1);
+            for &id in &arguments[..op.arity()] {
+                uses[id] += 1;
+            }
         }
     }
+    uses
+}
+
+fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Value> {
+    let uses = count_uses(formulas);
     let mut lowered: Vec<Polynomial> = Vec::with_capacity(uses.len());
     for (node, uses) in formulas.nodes.iter().zip(uses) {
         let polynomial = match *node {
@@ -110,12 +128,13 @@ fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Va
                 apply(builder, op, arguments.map(|id| lowered[id].as_slice()))
             }
         };
-        let evaluate_now = polynomial.len() > if uses > 1 { 1 } else { MOST_TERMS };
-        lowered.push(if evaluate_now {
-            atom(evaluate(builder, polynomial))
+        // A shared sum is evaluated here, or each of its users would repeat the work.
+        let most_terms = if uses > 1 { 1 } else { MOST_TERMS };
+        if polynomial.len() > most_terms {
+            lowered.push(atom(evaluate(builder, polynomial)));
         } else {
-            polynomial
-        });
+            lowered.push(polynomial);
+        }
     }
     formulas
         .outputs
@@ -166,29 +185,28 @@ fn product(builder: &mut Builder, operands: &[&[Term]]) -> Polynomial {
     vec![product]
 }
 
+/// The factor that stands in the most terms, if any stands in more than one.
+fn commonest_factor(terms: &[Term]) -> Option<Value> {
+    let count = |factor: &Value| {
+        terms
+            .iter()
+            .filter(|term| term.factors.contains(factor))
+            .count()
+    };
+    let factors = terms.iter().flat_map(|term| term.factors.iter().copied());
+    let commonest = factors.max_by_key(count)?;
+    (count(&commonest) > 1).then_some(commonest)
+}
+
 /// Horner's rule for several variables: takes out the most common factor while there is one.
 fn evaluate(builder: &mut Builder, mut terms: Polynomial) -> Value {
-    loop {
-        let count = |factor: &Value| {
-            terms
-                .iter()
-                .filter(|term| term.factors.contains(factor))
-                .count()
-        };
-        let Some(common) = terms
-            .iter()
-            .flat_map(|term| term.factors.clone())
-            .max_by_key(count)
-            .filter(|f| count(f) > 1)
-        else {
-            break;
-        };
+    while let Some(common) = commonest_factor(&terms) {
         let (mut inner, rest): (Polynomial, Polynomial) = terms
             .into_iter()
             .partition(|term| term.factors.contains(&common));
         for term in &mut inner {
-            term.factors
-                .remove(term.factors.partition_point(|&factor| factor < common));
+            let position = term.factors.partition_point(|&factor| factor < common);
+            term.factors.remove(position);
         }
         terms = rest;
         terms.push(Term {
@@ -208,9 +226,10 @@ fn evaluate(builder: &mut Builder, mut terms: Polynomial) -> Value {
     }
     // The first term needs an operation of its own unless it is a constant or a bare value.
     terms.sort_by_key(|term| (term.factors.len(), term.coefficient != 1.0));
-    let total = terms
-        .iter()
-        .fold(None, |sum, term| Some(add_term(builder, sum, term)));
+    let mut total = None;
+    for term in &terms {
+        total = Some(add_term(builder, total, term));
+    }
     total.expect("a polynomial has a term")
 }
 
@@ -262,7 +281,8 @@ fn function(builder: &mut Builder, op: Op, [a, b, c]: [Value; 3]) -> Value {
         Op::Floor => builder.unary(Unary::Floor, a),
         Op::Abs => builder.abs(a),
         Op::Sign => {
-            let (negative, positive) = (builder.less(a, 0.0), builder.less(0.0, a));
+            let negative = builder.less(a, 0.0);
+            let positive = builder.less(0.0, a);
             let unless_positive = builder.select(negative, -1.0, a);
             builder.select(positive, 1.0, unless_positive)
         }
@@ -272,15 +292,13 @@ fn function(builder: &mut Builder, op: Op, [a, b, c]: [Value; 3]) -> Value {
             builder.neg_mul_add(b, turns, a)
         }
         Op::Min | Op::Max => {
+            let chosen = if op == Op::Min {
+                builder.min(a, b)
+            } else {
+                builder.max(a, b)
+            };
             // The primitive would drop a NaN in its first operand.
-            let (chosen, lost) = (
-                if op == Op::Min {
-                    builder.min(a, b)
-                } else {
-                    builder.max(a, b)
-                },
-                builder.not_equal(a, a),
-            );
+            let lost = builder.not_equal(a, a);
             builder.or(chosen, lost)
         }
         Op::Exp => builder.exp(a),
@@ -288,7 +306,8 @@ fn function(builder: &mut Builder, op: Op, [a, b, c]: [Value; 3]) -> Value {
         Op::Sin => builder.sin(a),
         Op::Cos => builder.cos(a),
         Op::Tan => {
-            let (sine, cosine) = (builder.sin(a), builder.cos(a));
+            let sine = builder.sin(a);
+            let cosine = builder.cos(a);
             builder.div(sine, cosine)
         }
         Op::Asin | Op::Acos => {

@@ -12,7 +12,8 @@ const LOWER_HALF: Unary = Unary::ShiftLeft(32);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Increments {
-    /// ±√(1 + √6) with probability 1/8 each and ±√(1 − √6/3) with 3/8 each: a Gaussian's first five moments.
+    /// ±√(1 + √6) with probability 1/8 each and ±√(1 − √6/3) with 3/8 each: a Gaussian's first five
+    /// moments.
     MomentMatched,
     Gaussian,
 }
@@ -79,11 +80,9 @@ impl Stream {
         let sum = builder.integer_add(a, d);
         let rotated = rotate_left(builder, sum, 23);
         let word = builder.integer_add(rotated, a);
-        let (c, d, shifted) = (
-            builder.xor(c, a),
-            builder.xor(d, b),
-            builder.unary(Unary::ShiftLeft(17), b),
-        );
+        let c = builder.xor(c, a);
+        let d = builder.xor(d, b);
+        let shifted = builder.unary(Unary::ShiftLeft(17), b);
         self.state = [
             builder.xor(a, d),
             builder.xor(b, c),
@@ -101,16 +100,18 @@ pub fn scaled_increment(builder: &mut Builder, factor: f64, value: Value) -> Opt
             Some(builder.unary(moment_matched_table(factor), bits))
         }
         Instruction::Unary(LOWER_HALF, both) => {
-            scaled_increment(builder, factor, both).map(|both| builder.unary(LOWER_HALF, both))
+            let scaled = scaled_increment(builder, factor, both)?;
+            Some(builder.unary(LOWER_HALF, scaled))
         }
         _ => None,
     }
 }
 
-/// The upper halves of the eight values. The lower half of an increment is 0 or its twin, which moves its size by
-/// less than 10⁻⁶ and is independent of its sign.
+/// The upper halves of the eight values. The lower half of an increment is 0 or its twin, which
+/// moves its size by less than 10⁻⁶ and is independent of its sign.
 fn moment_matched_table(factor: f64) -> Unary {
-    let (rare, common) = ((1.0 + 6f64.sqrt()).sqrt(), (1.0 - 6f64.sqrt() / 3.0).sqrt());
+    let rare = (1.0 + 6f64.sqrt()).sqrt();
+    let common = (1.0 - 6f64.sqrt() / 3.0).sqrt();
     let values = [
         rare, common, common, common, -rare, -common, -common, -common,
     ];
@@ -118,15 +119,14 @@ fn moment_matched_table(factor: f64) -> Unary {
 }
 
 fn rotate_left(builder: &mut Builder, x: Value, bits: u8) -> Value {
-    let (high, low) = (
-        builder.unary(Unary::ShiftLeft(bits), x),
-        builder.unary(Unary::ShiftRight(64 - bits), x),
-    );
+    let high = builder.unary(Unary::ShiftLeft(bits), x);
+    let low = builder.unary(Unary::ShiftRight(64 - bits), x);
     builder.or(high, low)
 }
 
-/// Chebyshev fits, by powers of the square, of atanh(s)/s for |s| < 0.172 and of sin(πt)/t and cos(πt) for |t| < ½.
-/// They give a Gaussian's value to about 10⁻⁶, in far fewer operations than the full-precision functions.
+/// Chebyshev fits, by powers of the square, of atanh(s)/s for |s| < 0.172 and of sin(πt)/t and
+/// cos(πt) for |t| < ½. They give a Gaussian's value to about 10⁻⁶, in far fewer operations than
+/// the full-precision functions.
 const ATANH: [f64; 3] = [1.000_000_118, 0.333_261_333_6, 0.206_474_545_9];
 const SINE: [f64; 4] = [
     3.141_590_257,
@@ -142,8 +142,8 @@ const COSINE: [f64; 5] = [
     0.219_682_423_6,
 ];
 
-/// Two Gaussians from one word: its lowest bit is a sign, the next 22 are an angle on a half circle, and the top 40
-/// give a radius of up to 7.5 deviations.
+/// Two Gaussians from one word: its lowest bit is a sign, the next 22 are an angle on a half
+/// circle, and the top 40 give a radius of up to 7.5 deviations.
 fn box_muller(builder: &mut Builder, word: Value) -> [Value; 2] {
     let fraction = builder.unary(Unary::ShiftRight(12), word);
     // The extra bit keeps the number off 0.
@@ -151,23 +151,20 @@ fn box_muller(builder: &mut Builder, word: Value) -> [Value; 2] {
     let uniform = builder.sub(from_one, 1.0);
     let (exponent, s) = builder.split_logarithm(uniform);
 
-    // The angle comes here, while the divider works. At this size, the lowest 23 bits of a number are its fraction.
+    // The angle comes here, while the divider works. At this size, the lowest 23 bits of a number
+    // are its fraction.
     const OFFSET: f64 = (1 << 29) as f64;
     let fraction = builder.and(word, (1u64 << 23) - 1);
     let shifted = builder.or(fraction, OFFSET.to_bits() | 1);
     let t = builder.sub(shifted, OFFSET + 0.5);
-    let (square, sine) = (
-        builder.mul(t, t),
-        builder.odd_series(t, SINE.len(), |k| SINE[k]),
-    );
+    let square = builder.mul(t, t);
+    let sine = builder.odd_series(t, SINE.len(), |k| SINE[k]);
     let cosine = builder.series(square, COSINE.len(), |k| COSINE[k]);
 
     let of_mantissa = builder.odd_series(s, ATANH.len(), |k| -4.0 * ATANH[k]);
     let square = builder.mul_add(exponent, -2.0 * LN_2, of_mantissa);
-    let (size, sign) = (
-        builder.unary(Unary::Sqrt, square),
-        builder.unary(Unary::ShiftLeft(63), word),
-    );
+    let size = builder.unary(Unary::Sqrt, square);
+    let sign = builder.unary(Unary::ShiftLeft(63), word);
     let radius = builder.xor(size, sign);
     [builder.mul(radius, cosine), builder.mul(radius, sine)]
 }

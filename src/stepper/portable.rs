@@ -1,5 +1,5 @@
-//! The back end that runs anywhere: each instruction is a loop over a block, which the compiler turns into
-//! AVX2 or NEON, chosen at run time, or leaves plain.
+//! The back end that runs anywhere: each instruction is a loop over a block, which the compiler
+//! turns into AVX2 or NEON, chosen at run time, or leaves plain.
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -15,21 +15,30 @@ pub struct Interpreter {
     rows: usize,
 }
 
+/// The last use of a value whose row must not be given away.
+const KEPT: usize = usize::MAX;
+
+/// For each value, the last instruction that reads it.
+fn last_uses(program: &Program) -> Vec<usize> {
+    let mut last_use = vec![0; program.instructions.len()];
+    for (at, instruction) in program.instructions.iter().enumerate() {
+        for &operand in instruction.operands() {
+            last_use[operand] = at;
+        }
+    }
+    for &value in &program.outputs {
+        last_use[value] = KEPT;
+    }
+    last_use
+}
+
 impl Interpreter {
     pub fn new(program: &Program) -> Self {
-        let mut last_use = vec![0; program.instructions.len()];
-        for (at, instruction) in program.instructions.iter().enumerate() {
-            instruction
-                .operands()
-                .iter()
-                .for_each(|&operand| last_use[operand] = at);
-        }
-        program
-            .outputs
-            .iter()
-            .for_each(|&value| last_use[value] = usize::MAX);
-        let (mut constants, mut code, mut row_of, mut free) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut last_use = last_uses(program);
+        let mut constants = Vec::new();
+        let mut code = Vec::new();
+        let mut row_of = Vec::new();
+        let mut free = Vec::new();
         let mut rows = first_scratch_row(program);
         let mut fresh = || {
             rows += 1;
@@ -51,20 +60,22 @@ impl Interpreter {
             };
             row_of.push(row);
             for &operand in instruction.operands() {
-                if last_use[operand] == at && !program.instructions[operand].operands().is_empty() {
+                if last_use[operand] == at && program.instructions[operand].is_operation() {
                     free.push(row_of[operand]);
-                    last_use[operand] = usize::MAX;
+                    // An operand may stand twice, and its row must be freed once.
+                    last_use[operand] = KEPT;
                 }
             }
         }
         // By way of spare rows, since an output may be another carried value.
         let spare: Vec<usize> = program.outputs.iter().map(|_| fresh()).collect();
-        let outward = program
-            .outputs
-            .iter()
-            .zip(&spare)
-            .map(|(&value, &spare)| (row_of[value], spare));
-        let carries = outward.chain(spare.iter().copied().zip(0..)).collect();
+        let mut carries = Vec::new();
+        for (&value, &spare) in program.outputs.iter().zip(&spare) {
+            carries.push((row_of[value], spare));
+        }
+        for (input, &spare) in spare.iter().enumerate() {
+            carries.push((spare, input));
+        }
         Self {
             constants,
             code,
@@ -75,9 +86,9 @@ impl Interpreter {
 
     pub fn run(&self, block: &mut Block, passes: u64) {
         block.reserve(self.rows);
-        self.constants
-            .iter()
-            .for_each(|&(row, bits)| block.rows[row] = Lanes([bits; LANES]));
+        for &(row, bits) in &self.constants {
+            block.rows[row] = Lanes([bits; LANES]);
+        }
         Arch::new().dispatch(Passes {
             interpreter: self,
             rows: &mut block.rows,
@@ -131,7 +142,11 @@ fn execute(instruction: &Instruction, rows: &mut [Lanes], target: usize) {
             Unary::ShiftLeft(bits) => lanes!(a => a << bits),
             Unary::ShiftRight(bits) => lanes!(a => a >> bits),
             Unary::Lookup(table) => {
-                lanes!(a => u64::from(table[(a >> 32) as usize & 7]) << 32 | u64::from(table[a as usize & 7]));
+                lanes!(a => {
+                    let upper = u64::from(table[(a >> 32) as usize & 7]);
+                    let lower = u64::from(table[a as usize & 7]);
+                    upper << 32 | lower
+                });
             }
         },
         Instruction::Binary(op, [a, b]) => match op {

@@ -1,4 +1,5 @@
-//! Straight-line programs of primitive operations on 64-bit lanes. They fix every rounding, so all back ends agree.
+//! Straight-line programs of primitive operations on 64-bit lanes. They fix every rounding, so all
+//! back ends agree.
 
 use std::collections::HashMap;
 
@@ -60,6 +61,11 @@ impl Instruction {
         }
     }
 
+    /// False for inputs and constants, which take no work.
+    pub fn is_operation(&self) -> bool {
+        !self.operands().is_empty()
+    }
+
     pub fn renumbered(self, new: impl Fn(Value) -> Value) -> Self {
         match self {
             Self::Input(_) | Self::Constant(_) => self,
@@ -86,7 +92,7 @@ impl Program {
     pub fn operations(&self) -> usize {
         self.instructions
             .iter()
-            .filter(|instruction| !instruction.operands().is_empty())
+            .filter(|instruction| instruction.is_operation())
             .count()
     }
 }
@@ -171,27 +177,32 @@ impl Builder {
         self.push(Instruction::Select(operands))
     }
 
-    /// Drops what the outputs do not need.
-    pub fn finish(self, outputs: &[Value], steps: u64) -> Program {
+    /// For each value, whether `outputs` depend on it.
+    fn needed_by(&self, outputs: &[Value]) -> Vec<bool> {
         let mut needed = vec![false; self.instructions.len()];
-        outputs.iter().for_each(|&value| needed[value] = true);
+        for &value in outputs {
+            needed[value] = true;
+        }
         for (value, instruction) in self.instructions.iter().enumerate().rev() {
             if needed[value] {
-                instruction
-                    .operands()
-                    .iter()
-                    .for_each(|&operand| needed[operand] = true);
+                for &operand in instruction.operands() {
+                    needed[operand] = true;
+                }
             }
         }
-        let (mut new, mut instructions) = (vec![0; needed.len()], Vec::new());
-        for (value, instruction) in self
-            .instructions
-            .iter()
-            .enumerate()
-            .filter(|(value, _)| needed[*value])
-        {
-            new[value] = instructions.len();
-            instructions.push(instruction.renumbered(|operand| new[operand]));
+        needed
+    }
+
+    /// Drops what the outputs do not need.
+    pub fn finish(self, outputs: &[Value], steps: u64) -> Program {
+        let needed = self.needed_by(outputs);
+        let mut new = vec![0; needed.len()];
+        let mut instructions = Vec::new();
+        for (value, instruction) in self.instructions.iter().enumerate() {
+            if needed[value] {
+                new[value] = instructions.len();
+                instructions.push(instruction.renumbered(|operand| new[operand]));
+            }
         }
         Program {
             instructions,

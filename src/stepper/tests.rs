@@ -56,10 +56,8 @@ fn advanced<const D: usize>(
 
 /// The vectorised and the scalar value of a formula in x and y.
 fn both_ways(text: &str, arguments: Vec<[f64; 4]>) -> Vec<(f64, f64)> {
-    let (map, scalar) = (
-        system(Kind::Map, &[text, "y", "z", "w"], &[]),
-        formulas(&[text]),
-    );
+    let map = system(Kind::Map, &[text, "y", "z", "w"], &[]);
+    let scalar = formulas(&[text]);
     let images = advanced(&map, 1.0, 1, arguments.clone(), 0);
     images
         .iter()
@@ -134,16 +132,12 @@ fn overflow_underflow_and_nan_come_out_as_in_scalar_code() {
         "y^x",
         "x^-3",
     ];
-    for text in functions
-        .map(|name| format!("{name}(x)"))
-        .into_iter()
-        .chain(others.map(String::from))
-    {
-        for (x, (got, want)) in edges
-            .iter()
-            .zip(both_ways(&text, edges.map(|x| [x, 3.0, 0.0, 0.0]).to_vec()))
-        {
-            // C defines (−∞)^3.5 as ∞; here a negative base needs a whole exponent, whatever its size.
+    let calls = functions.map(|name| format!("{name}(x)"));
+    for text in calls.into_iter().chain(others.map(String::from)) {
+        let values = both_ways(&text, edges.map(|x| [x, 3.0, 0.0, 0.0]).to_vec());
+        for (x, (got, want)) in edges.iter().zip(values) {
+            // C defines (−∞)^3.5 as ∞; here a negative base needs a whole exponent, whatever its
+            // size.
             let want = if *x == f64::NEG_INFINITY && text == "x^(y + 0.5)" {
                 f64::NAN
             } else {
@@ -162,7 +156,10 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn lowering_keeps_the_value(text in random_formula(SMOOTH, 4), point in prop::array::uniform4(-1.5..1.5)) {
+    fn lowering_keeps_the_value(
+        text in random_formula(SMOOTH, 4),
+        point in prop::array::uniform4(-1.5..1.5),
+    ) {
         let (got, want) = both_ways(&text, vec![point])[0];
         prop_assert!((got - want).abs() < 1e-9 * (1.0 + want.abs()), "{got} against {want}");
     }
@@ -170,7 +167,10 @@ proptest! {
     #[cfg(target_arch = "x86_64")]
     #[test]
     fn the_back_ends_agree_bit_for_bit(
-        texts in prop::collection::vec(prop_oneof![random_formula(ROUGH, 3), random_formula(SMOOTH, 6)], 6),
+        texts in prop::collection::vec(
+            prop_oneof![random_formula(ROUGH, 3), random_formula(SMOOTH, 6)],
+            6,
+        ),
         chains in prop::sample::select(&[1usize, 2, 3, 4, 6, 12][..]),
         run in 1usize..12,
         lag in 0usize..9,
@@ -180,10 +180,13 @@ proptest! {
         let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
         let kind = if gaussian { Kind::Map } else { Kind::Sde };
         let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
-        let program = lower::unroll(&step::formulas(&system, usual(&system, 0.01)), 3, 2, Increments::of(&system), steps);
+        let step = step::formulas(&system, usual(&system, 0.01));
+        let program = lower::unroll(&step, 3, 2, Increments::of(&system), steps);
         let images = |run: &dyn Fn(&mut Block)| {
-            let (mut rng, mut block) = (rng(2), Block::default());
-            let mut points: Vec<f64> = (0..3 * LANES).map(|_| rng.random_range(-2.0..2.0)).collect();
+            let mut rng = rng(2);
+            let mut block = Block::default();
+            let mut points: Vec<f64> =
+                (0..3 * LANES).map(|_| rng.random_range(-2.0..2.0)).collect();
             block.load(&points, 3);
             block.seed(LANES, 3, &mut rng);
             run(&mut block);
@@ -191,10 +194,13 @@ proptest! {
             points.iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
         };
         let interpreted = images(&|block| portable::Interpreter::new(&program).run(block, 2));
-        for (width, chains) in [(x86::Width::Avx2, chains), (x86::Width::Avx512, chains.div_ceil(2))] {
+        let shapes = [(x86::Width::Avx2, chains), (x86::Width::Avx512, chains.div_ceil(2))];
+        for (width, chains) in shapes {
             let code = x86::compile_with(&program, x86::Interleaving { width, chains, run, lag });
             prop_assert_eq!(code.is_some(), width.is_available());
-            prop_assert!(code.is_none_or(|code| images(&|block| code.run(block, 2)) == interpreted));
+            if let Some(code) = code {
+                prop_assert!(images(&|block| code.run(block, 2)) == interpreted);
+            }
         }
     }
 }
@@ -220,12 +226,12 @@ fn the_generator_is_xoshiro256_plus_plus() {
     let mut builder = Builder::default();
     let mut stream = noise::Stream::new(&mut builder, 1, Increments::Gaussian);
     let outputs = [vec![stream.next_word(&mut builder)], stream.state.to_vec()].concat();
-    let (kernel, mut block) = (
-        Kernel::new(&builder.finish(&outputs, 1), Backend::Auto),
-        Block::default(),
-    );
+    let kernel = Kernel::new(&builder.finish(&outputs, 1), Backend::Auto);
+    let mut block = Block::default();
     block.reserve(5);
-    (1..5).for_each(|word| block.rows[word].0.fill(word as u64));
+    for word in 1..5 {
+        block.rows[word].0.fill(word as u64);
+    }
     let mut reference = Xoshiro256PlusPlus::from_seed(std::array::from_fn(|at| {
         if at % 8 == 0 { at as u8 / 8 + 1 } else { 0 }
     }));
@@ -241,10 +247,8 @@ fn gaussians_are_box_mullers_to_a_millionth() {
     let mut stream = noise::Stream::new(&mut builder, 3, Increments::Gaussian);
     let word = noise::Stream::new(&mut builder, 3, Increments::Gaussian).next_word(&mut builder);
     let outputs = [&[word][..], &stream.draw(&mut builder), &stream.state].concat();
-    let (kernel, mut block) = (
-        Kernel::new(&builder.finish(&outputs, 1), Backend::Auto),
-        Block::default(),
-    );
+    let kernel = Kernel::new(&builder.finish(&outputs, 1), Backend::Auto);
+    let mut block = Block::default();
     block.reserve(7);
     block.seed(LANES, 3, &mut rng(3));
     for lane in (0..LANES).cycle().take(20_000) {
@@ -261,7 +265,8 @@ fn gaussians_are_box_mullers_to_a_millionth() {
 
 const DRAWS: usize = 200_000;
 
-/// The increments of the last four of `steps` steps: with dt = 1 each variable hands its value on to the next.
+/// The increments of the last four of `steps` steps: with dt = 1 each variable hands its value on
+/// to the next.
 fn last_increments(gaussian_increments: bool, steps: u64, seed: u64) -> Vec<[f64; 4]> {
     let delay = system(
         Kind::Sde,
@@ -292,45 +297,27 @@ fn assert_mean(sample: impl Iterator<Item = f64>, expected: f64, what: &str) {
 #[test]
 fn increments_have_gaussian_moments_and_are_independent_across_steps_lanes_and_batches() {
     for (gaussian, steps) in [(true, 60), (true, 61), (false, 60), (false, 62)] {
-        let (draws, other_batch) = (
-            last_increments(gaussian, steps, 1),
-            last_increments(gaussian, steps, 2),
-        );
+        let draws = last_increments(gaussian, steps, 1);
+        let other_batch = last_increments(gaussian, steps, 2);
         for (power, moment) in (1..).zip([0.0, 1.0, 0.0, 3.0, 0.0]) {
-            (0..4).for_each(|k| {
-                assert_mean(
-                    draws.iter().map(|draw| draw[k].powi(power)),
-                    moment,
-                    "moment",
-                )
-            });
+            for k in 0..4 {
+                let powers = draws.iter().map(|draw| draw[k].powi(power));
+                assert_mean(powers, moment, "moment");
+            }
         }
         for (power, product) in [(1, 0.0), (2, 1.0)] {
-            (1..4).for_each(|k| {
-                assert_mean(
-                    draws.iter().map(|draw| (draw[0] * draw[k]).powi(power)),
-                    product,
-                    "steps",
-                )
-            });
-            for apart in [1, 4, LANES] {
-                assert_mean(
-                    draws
-                        .iter()
-                        .zip(&draws[apart..])
-                        .map(|(a, b)| (a[0] * b[0]).powi(power)),
-                    product,
-                    "lanes",
-                );
+            for k in 1..4 {
+                let products = draws.iter().map(|draw| (draw[0] * draw[k]).powi(power));
+                assert_mean(products, product, "steps");
             }
-            assert_mean(
-                draws
-                    .iter()
-                    .zip(&other_batch)
-                    .map(|(a, b)| (a[0] * b[0]).powi(power)),
-                product,
-                "batches",
-            );
+            let assert_independent_of = |others: &[[f64; 4]], what: &str| {
+                let pairs = draws.iter().zip(others);
+                assert_mean(pairs.map(|(a, b)| (a[0] * b[0]).powi(power)), product, what);
+            };
+            for apart in [1, 4, LANES] {
+                assert_independent_of(&draws[apart..], "lanes");
+            }
+            assert_independent_of(&other_batch, "batches");
         }
         assert_eq!(
             lilliefors(draws.iter().map(|draw| draw[0]).collect()) < 0.003,

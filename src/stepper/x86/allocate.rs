@@ -1,69 +1,55 @@
-//! Interleaves copies of a program and gives its values registers. When all are taken, the value whose
-//! next use is farthest away goes to memory (Belady's rule).
+//! Interleaves copies of a program and gives its values registers. When all are taken, the value
+//! whose next use is farthest away goes to memory (Belady's rule).
 
 use super::encode::{Address, Assembly, Encoder, Place, Register, Vector};
 use super::shape::{Interleaving, Width};
 use crate::stepper::block::first_scratch_row;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
-pub fn assemble(
-    program: &Program,
-    Interleaving {
-        width,
-        chains,
-        run,
-        lag,
-    }: Interleaving,
-) -> Assembly {
-    let length = program.instructions.len();
-    // Chains share constants and nothing else.
-    let copy = |value: Value, chain: usize| match program.instructions[value] {
-        Instruction::Constant(_) => value,
-        _ => chain * length + value,
-    };
-    let computed: Vec<Value> = (0..length)
-        .filter(|&value| !program.instructions[value].operands().is_empty())
-        .collect();
-    let mut turns: Vec<(usize, usize)> = (0..chains)
-        .flat_map(|chain| (0..computed.len()).map(move |at| (chain, at)))
-        .collect();
-    turns.sort_by_key(|&(chain, at)| (at + chain * lag) / run);
-    let order = turns.into_iter().map(|(chain, at)| {
-        (
-            copy(computed[at], chain),
-            program.instructions[computed[at]].renumbered(|operand| copy(operand, chain)),
-        )
-    });
-    let order: Vec<(Value, Instruction)> = order.collect();
-
-    let mut allocator = Allocator::new(program, width, chains);
-    let mut carries = Vec::new();
-    for chain in 0..chains {
-        for (value, instruction) in program.instructions.iter().enumerate() {
-            allocator.homes[copy(value, chain)] = match *instruction {
-                Instruction::Input(row) => Some(allocator.encoder.in_block(row, chain)),
-                Instruction::Constant(bits) => Some(allocator.encoder.constant(Vector([bits; 8]))),
-                _ => None,
-            };
-        }
-        for (row, &value) in program.outputs.iter().enumerate() {
-            carries.push((copy(value, chain), allocator.encoder.in_block(row, chain)));
-        }
-    }
-    carries
-        .iter()
-        .for_each(|&(value, _)| allocator.uses[value].push(order.len()));
-    for (at, (_, instruction)) in order.iter().enumerate().rev() {
-        instruction
-            .operands()
-            .iter()
-            .for_each(|&operand| allocator.uses[operand].push(at));
-    }
+pub fn assemble(program: &Program, interleaving: Interleaving) -> Assembly {
+    let order = interleave(program, interleaving);
+    let mut allocator = Allocator::new(program, interleaving.width, interleaving.chains);
+    let carries = allocator.lay_out(program);
+    allocator.note_uses(&order, &carries);
     for (value, instruction) in order {
         allocator.compute(value, instruction);
     }
     allocator.carry(carries);
     allocator.encoder.finish()
+}
+
+/// The number of a chain's copy of `value`. Chains share constants and nothing else.
+fn copy_of(program: &Program, value: Value, chain: usize) -> Value {
+    match program.instructions[value] {
+        Instruction::Constant(_) => value,
+        _ => chain * program.instructions.len() + value,
+    }
+}
+
+/// The operations of all chains in the order in which they run, each with the value that it makes.
+fn interleave(program: &Program, interleaving: Interleaving) -> Vec<(Value, Instruction)> {
+    let Interleaving {
+        chains, run, lag, ..
+    } = interleaving;
+    let computed: Vec<Value> = (0..program.instructions.len())
+        .filter(|&value| program.instructions[value].is_operation())
+        .collect();
+    let mut turns: Vec<(usize, usize)> = (0..chains)
+        .flat_map(|chain| (0..computed.len()).map(move |at| (chain, at)))
+        .collect();
+    turns.sort_by_key(|&(chain, at)| (at + chain * lag) / run);
+    let mut order = Vec::with_capacity(turns.len());
+    for (chain, at) in turns {
+        let copy = |value: Value| copy_of(program, value, chain);
+        let value = computed[at];
+        order.push((copy(value), program.instructions[value].renumbered(copy)));
+    }
+    order
+}
+
+fn commutes(op: Binary) -> bool {
+    use Binary::*;
+    matches!(op, Add | Mul | And | Or | Xor | IntegerAdd)
 }
 
 struct Allocator {
@@ -96,6 +82,36 @@ impl Allocator {
         }
     }
 
+    /// Gives inputs and constants their homes. Returns each output with the address it must end at.
+    fn lay_out(&mut self, program: &Program) -> Vec<(Value, Address)> {
+        let mut carries = Vec::new();
+        for chain in 0..self.chains {
+            for (value, instruction) in program.instructions.iter().enumerate() {
+                self.homes[copy_of(program, value, chain)] = match *instruction {
+                    Instruction::Input(row) => Some(self.encoder.in_block(row, chain)),
+                    Instruction::Constant(bits) => Some(self.encoder.constant(Vector([bits; 8]))),
+                    _ => None,
+                };
+            }
+            for (row, &value) in program.outputs.iter().enumerate() {
+                let address = self.encoder.in_block(row, chain);
+                carries.push((copy_of(program, value, chain), address));
+            }
+        }
+        carries
+    }
+
+    fn note_uses(&mut self, order: &[(Value, Instruction)], carries: &[(Value, Address)]) {
+        for &(value, _) in carries {
+            self.uses[value].push(order.len());
+        }
+        for (at, (_, instruction)) in order.iter().enumerate().rev() {
+            for &operand in instruction.operands() {
+                self.uses[operand].push(at);
+            }
+        }
+    }
+
     fn register_of(&self, value: Value) -> Option<Register> {
         self.held
             .iter()
@@ -104,22 +120,27 @@ impl Allocator {
     }
 
     fn place(&self, value: Value) -> Place {
-        self.register_of(value).map_or_else(
-            || Place::Memory(self.homes[value].expect("a live value is somewhere")),
-            Place::Register,
-        )
+        match self.register_of(value) {
+            Some(register) => Place::Register(register),
+            None => Place::Memory(self.homes[value].expect("a live value is somewhere")),
+        }
+    }
+
+    fn free_slot(&mut self) -> Address {
+        if let Some(slot) = self.free_slots.pop() {
+            return slot;
+        }
+        let row = self.first_scratch_row + self.slots / self.chains;
+        let chain = self.slots % self.chains;
+        self.slots += 1;
+        self.encoder.in_block(row, chain)
     }
 
     fn spill(&mut self, value: Value, register: Register) {
-        let slot = self.free_slots.pop().unwrap_or_else(|| {
-            self.slots += 1;
-            self.encoder.in_block(
-                self.first_scratch_row + (self.slots - 1) / self.chains,
-                (self.slots - 1) % self.chains,
-            )
-        });
+        let slot = self.free_slot();
         self.encoder.store(slot, register);
-        (self.homes[value], self.spilled[value]) = (Some(slot), true);
+        self.homes[value] = Some(slot);
+        self.spilled[value] = true;
     }
 
     /// An empty register; none of `keep` is evicted for it.
@@ -133,9 +154,8 @@ impl Allocator {
         let register = candidates
             .max_by_key(|&register| distance(self.held[register]))
             .expect("at most three are kept");
-        if let Some(value) = self.held[register]
-            .take()
-            .filter(|&value| self.homes[value].is_none())
+        if let Some(value) = self.held[register].take()
+            && self.homes[value].is_none()
         {
             self.spill(value, register as Register);
         }
@@ -143,18 +163,22 @@ impl Allocator {
     }
 
     fn in_register(&mut self, value: Value, keep: &[Value]) -> Register {
-        self.register_of(value).unwrap_or_else(|| {
-            let register = self.vacate(keep);
-            self.encoder.load(register, self.place(value));
-            self.held[register as usize] = Some(value);
-            register
-        })
+        if let Some(register) = self.register_of(value) {
+            return register;
+        }
+        let register = self.vacate(keep);
+        self.encoder.load(register, self.place(value));
+        self.held[register as usize] = Some(value);
+        register
     }
 
     /// The register of an operand that is not needed after this instruction.
     fn dying(&self, value: Value) -> Option<Register> {
-        self.register_of(value)
-            .filter(|_| self.uses[value].is_empty())
+        if self.uses[value].is_empty() {
+            self.register_of(value)
+        } else {
+            None
+        }
     }
 
     fn target(&mut self, operands: &[Value]) -> Register {
@@ -166,72 +190,71 @@ impl Allocator {
 
     fn compute(&mut self, value: Value, instruction: Instruction) {
         let operands = instruction.operands();
-        operands
-            .iter()
-            .for_each(|&operand| _ = self.uses[operand].pop());
+        for &operand in operands {
+            self.uses[operand].pop();
+        }
         let target = match instruction {
             Instruction::Input(_) | Instruction::Constant(_) => {
                 unreachable!("these start in memory")
             }
             Instruction::Unary(op, a) => {
-                let (a, target) = (self.in_register(a, operands), self.target(operands));
+                let a = self.in_register(a, operands);
+                let target = self.target(operands);
                 self.encoder.unary(op, target, a);
                 target
             }
-            Instruction::Binary(op, [a, b]) => {
-                let commutes = matches!(
-                    op,
-                    Binary::Add
-                        | Binary::Mul
-                        | Binary::And
-                        | Binary::Or
-                        | Binary::Xor
-                        | Binary::IntegerAdd
-                );
-                let (a, b) =
-                    if commutes && self.register_of(a).is_none() && self.register_of(b).is_some() {
-                        (b, a)
-                    } else {
-                        (a, b)
-                    };
-                let (a, target) = (self.in_register(a, operands), self.target(operands));
+            Instruction::Binary(op, [mut a, mut b]) => {
+                // Only the second operand may be in memory.
+                if commutes(op) && self.register_of(a).is_none() && self.register_of(b).is_some() {
+                    std::mem::swap(&mut a, &mut b);
+                }
+                let a = self.in_register(a, operands);
+                let target = self.target(operands);
                 self.encoder.binary(op, target, a, self.place(b));
                 target
             }
             Instruction::MulAdd { negated, operands } => self.mul_add(negated, operands),
             Instruction::Select([mask, set, clear]) => {
-                let (mask, clear) = (
-                    self.in_register(mask, operands),
-                    self.in_register(clear, operands),
-                );
+                let mask = self.in_register(mask, operands);
+                let clear = self.in_register(clear, operands);
                 let target = self.target(operands);
                 self.encoder.select(target, mask, self.place(set), clear);
                 target
             }
         };
-        for &operand in operands
-            .iter()
-            .filter(|&&operand| self.uses[operand].is_empty())
-        {
-            self.held
-                .iter_mut()
-                .filter(|held| **held == Some(operand))
-                .for_each(|held| *held = None);
-            if std::mem::take(&mut self.spilled[operand]) {
-                self.free_slots.extend(self.homes[operand].take());
+        for &operand in operands {
+            if self.uses[operand].is_empty() {
+                self.release(operand);
             }
         }
         self.held[target as usize] = Some(value);
     }
 
-    /// A fused multiply-add overwrites one of its operands: a dying one if there is one, else a copy of the addend.
-    fn mul_add(&mut self, negated: bool, operands @ [a, b, c]: [Value; 3]) -> Register {
-        let (a, b) = if self.dying(b).is_some() || self.register_of(a).is_none() {
-            (b, a)
-        } else {
-            (a, b)
-        };
-        if let (Some(target), None) = (self.dying(a), self.dying(c)) {
+    /// Frees the register and the spill slot of a value that is not needed any more.
+    fn release(&mut self, value: Value) {
+        for held in &mut self.held {
+            if *held == Some(value) {
+                *held = None;
+            }
+        }
+        if self.spilled[value] {
+            self.spilled[value] = false;
+            if let Some(slot) = self.homes[value].take() {
+                self.free_slots.push(slot);
+            }
+        }
+    }
+
+    /// A fused multiply-add overwrites one of its operands: a dying one if there is one, else a
+    /// copy of the addend.
+    fn mul_add(&mut self, negated: bool, operands: [Value; 3]) -> Register {
+        let [mut a, mut b, c] = operands;
+        if self.dying(b).is_some() || self.register_of(a).is_none() {
+            std::mem::swap(&mut a, &mut b);
+        }
+        if let Some(target) = self.dying(a)
+            && self.dying(c).is_none()
+        {
             if self.register_of(b).is_none() {
                 self.in_register(c, &operands);
             }

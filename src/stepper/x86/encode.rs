@@ -1,4 +1,5 @@
-//! AVX2 and AVX-512 instructions, for a function `(rows, constants, passes)` under the System V calling convention.
+//! AVX2 and AVX-512 instructions, for a function `(rows, constants, passes)` under the System V
+//! calling convention.
 
 use std::collections::HashMap;
 
@@ -14,8 +15,15 @@ pub type Register = u8;
 const ROWS: Name = Name::RDI;
 const CONSTANTS: Name = Name::RSI;
 const PASSES: Name = Name::RDX;
-/// AVX-512 compares into a mask register, and selects by one. It never holds a value for longer than that.
+/// AVX-512 compares into a mask register, and selects by one. It never holds a value for longer
+/// than that.
 const MASK: Name = Name::K1;
+
+/// The predicates of `vcmppd`. Only `NOT_EQUAL` holds for NaN.
+const EQUAL: u32 = 0;
+const LESS: u32 = 1;
+const LESS_OR_EQUAL: u32 = 2;
+const NOT_EQUAL: u32 = 4;
 
 /// A constant. AVX2 reads its first half.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -58,8 +66,12 @@ type Opcodes = [Opcode; 2];
 macro_rules! with_place {
     ($self:ident.$with:ident($($before:expr),+; $place:expr $(; $after:expr)?)) => {
         match $place {
-            Place::Register(register) => Instruction::$with($($before,)+ $self.name(register) $(, $after)?),
-            Place::Memory(address) => Instruction::$with($($before,)+ address.operand() $(, $after)?),
+            Place::Register(register) => {
+                Instruction::$with($($before,)+ $self.name(register) $(, $after)?)
+            }
+            Place::Memory(address) => {
+                Instruction::$with($($before,)+ address.operand() $(, $after)?)
+            }
         }
     };
 }
@@ -84,11 +96,18 @@ impl Encoder {
     }
 
     fn name(&self, register: Register) -> Name {
-        [Name::YMM0, Name::ZMM0][self.width as usize] + u32::from(register)
+        let first = match self.width {
+            Width::Avx2 => Name::YMM0,
+            Width::Avx512 => Name::ZMM0,
+        };
+        first + u32::from(register)
     }
 
-    fn pick(&self, opcodes: Opcodes) -> Opcode {
-        opcodes[self.width as usize]
+    fn pick(&self, [avx2, avx512]: Opcodes) -> Opcode {
+        match self.width {
+            Width::Avx2 => avx2,
+            Width::Avx512 => avx512,
+        }
     }
 
     fn emit(&mut self, instruction: Result<Instruction, IcedError>) {
@@ -229,22 +248,23 @@ impl Encoder {
                 VEX_Vpaddq_ymm_ymm_ymmm256,
                 EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64,
             ],
-            Binary::Equal => return self.compare(0, target, a, b),
-            Binary::Less => return self.compare(1, target, a, b),
-            Binary::LessEq => return self.compare(2, target, a, b),
-            Binary::NotEqual => return self.compare(4, target, a, b),
+            Binary::Equal => return self.compare(EQUAL, target, a, b),
+            Binary::Less => return self.compare(LESS, target, a, b),
+            Binary::LessEq => return self.compare(LESS_OR_EQUAL, target, a, b),
+            Binary::NotEqual => return self.compare(NOT_EQUAL, target, a, b),
         };
         self.three(opcodes, target, a, b);
     }
 
     fn compare(&mut self, predicate: u32, target: Register, a: Register, b: Place) {
-        let (target, a) = (self.name(target), self.name(a));
+        let target = self.name(target);
+        let a = self.name(a);
         if self.width == Width::Avx2 {
-            return self.emit(
-                with_place!(self.with4(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, target, a; b; predicate)),
-            );
+            let opcode = VEX_Vcmppd_ymm_ymm_ymmm256_imm8;
+            return self.emit(with_place!(self.with4(opcode, target, a; b; predicate)));
         }
-        self.emit(with_place!(self.with4(EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae, MASK, a; b; predicate)));
+        let opcode = EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
+        self.emit(with_place!(self.with4(opcode, MASK, a; b; predicate)));
         self.emit(Instruction::with2(EVEX_Vpmovm2q_zmm_kr, target, MASK));
     }
 
@@ -269,45 +289,49 @@ impl Encoder {
         factor: Place,
         addend: Place,
     ) {
-        let (adding, subtracting, a, b) = match (factor, addend) {
-            (Place::Register(factor), _) => (
-                [
+        match (factor, addend) {
+            (Place::Register(factor), _) => {
+                let adding = [
                     VEX_Vfmadd213pd_ymm_ymm_ymmm256,
                     EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er,
-                ],
-                [
+                ];
+                let subtracting = [
                     VEX_Vfnmadd213pd_ymm_ymm_ymmm256,
                     EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er,
-                ],
-                factor,
-                addend,
-            ),
-            (_, Place::Register(addend)) => (
-                [
+                ];
+                let opcodes = if negated { subtracting } else { adding };
+                self.three(opcodes, target, factor, addend);
+            }
+            (_, Place::Register(addend)) => {
+                let adding = [
                     VEX_Vfmadd132pd_ymm_ymm_ymmm256,
                     EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er,
-                ],
-                [
+                ];
+                let subtracting = [
                     VEX_Vfnmadd132pd_ymm_ymm_ymmm256,
                     EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er,
-                ],
-                addend,
-                factor,
-            ),
+                ];
+                let opcodes = if negated { subtracting } else { adding };
+                self.three(opcodes, target, addend, factor);
+            }
             _ => unreachable!("x86 has one memory operand an instruction"),
-        };
-        self.three(if negated { subtracting } else { adding }, target, a, b);
+        }
     }
 
     pub fn select(&mut self, target: Register, mask: Register, set: Place, clear: Register) {
-        let [target, mask, clear] = [target, mask, clear].map(|register| self.name(register));
+        let target = self.name(target);
+        let mask = self.name(mask);
+        let clear = self.name(clear);
         if self.width == Width::Avx2 {
-            return self.emit(with_place!(self.with4(VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, target, clear; set; mask)));
+            let opcode = VEX_Vblendvpd_ymm_ymm_ymmm256_ymm;
+            return self.emit(with_place!(self.with4(opcode, target, clear; set; mask)));
         }
         self.emit(Instruction::with2(EVEX_Vpmovq2m_kr_zmm, MASK, mask));
         let mut blend =
             with_place!(self.with3(EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, target, clear; set));
-        blend.iter_mut().for_each(|blend| blend.set_op_mask(MASK));
+        if let Ok(blend) = &mut blend {
+            blend.set_op_mask(MASK);
+        }
         self.emit(blend);
     }
 }

@@ -38,12 +38,14 @@ impl Code {
             "the loop tests its counter after the first pass"
         );
         block.reserve(self.rows);
-        // SAFETY: `encode` emits one function of this signature at offset 0, and `text` keeps it mapped.
+        // SAFETY: `encode` emits one function of this signature at offset 0, and `text` keeps it
+        // mapped.
         let entry: Entry = unsafe { std::mem::transmute(self.text.as_ptr()) };
         let first = block.rows.as_mut_ptr().cast::<u64>();
         for lane in (0..LANES).step_by(self.lanes) {
-            // SAFETY: `map` saw its instructions. The code touches `self.lanes` lanes of the first `self.rows` rows,
-            // which the block has, and reads only its own constants. The encoder counts both as it emits.
+            // SAFETY: `map` saw its instructions. The code touches `self.lanes` lanes of the first
+            // `self.rows` rows, which the block has, and reads only its own constants. The encoder
+            // counts both as it emits.
             unsafe { entry(first.add(lane), self.constants.as_ptr(), passes) };
         }
     }

@@ -15,64 +15,81 @@ use super::program::Program;
 
 /// Longer programs have enough independent work of their own, and would take long to tune.
 const LONGEST_TUNED: usize = 2500;
+/// Each candidate is timed this often and its best time counts, since interruptions only add time.
+const TIMINGS: usize = 5;
+/// Operations in one timing: enough for the clock to resolve, few enough to keep tuning short.
+const TIMED_OPERATIONS: u64 = 10_000;
 
-/// The fastest of several interleavings, which all give the same bits. Which one wins depends on the formulas
-/// and on the processor, so they are timed. `None` without the instructions or where memory cannot be made executable.
+/// The fastest of several interleavings, which all give the same bits. Which one wins depends on
+/// the formulas and on the processor, so they are timed. `None` without the instructions or where
+/// memory cannot be made executable.
 pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let operations = program.operations();
     if operations > LONGEST_TUNED || operations == 0 {
-        return compile_with(
-            program,
-            Interleaving {
-                width,
-                chains: 2,
-                run: 1,
-                lag: 0,
-            },
-        );
-    }
-    let per_step = operations.div_ceil(program.steps as usize);
-    let counts = [2, 3, 4, 6]
-        .into_iter()
-        .filter(|chains| LANES.is_multiple_of(chains * width.lanes()));
-    let orders = [
-        (1, 0),
-        (4, 0),
-        (8, 0),
-        (per_step, 0),
-        (1, per_step / 8),
-        (1, per_step / 4),
-        (1, per_step / 2),
-    ];
-    let shapes = counts.flat_map(|chains| {
-        orders.map(|(run, lag)| Interleaving {
+        let plain = Interleaving {
             width,
-            chains,
-            run,
-            lag,
-        })
-    });
-    let candidates: Option<Vec<Code>> = shapes.map(|shape| compile_with(program, shape)).collect();
-    let (candidates, mut block) = (candidates?, Block::default());
+            chains: 2,
+            run: 1,
+            lag: 0,
+        };
+        return compile_with(program, plain);
+    }
+    let mut candidates = Vec::new();
+    for interleaving in interleavings(width, operations.div_ceil(program.steps as usize)) {
+        candidates.push(compile_with(program, interleaving)?);
+    }
+    fastest(candidates, program)
+}
+
+/// The shapes worth timing, for a program with `per_step` operations in a time step.
+fn interleavings(width: Width, per_step: usize) -> Vec<Interleaving> {
+    let mut shapes = Vec::new();
+    for chains in [2, 3, 4, 6] {
+        if !LANES.is_multiple_of(chains * width.lanes()) {
+            continue;
+        }
+        for run in [1, 4, 8, per_step] {
+            shapes.push(Interleaving {
+                width,
+                chains,
+                run,
+                lag: 0,
+            });
+        }
+        for lag in [per_step / 8, per_step / 4, per_step / 2] {
+            shapes.push(Interleaving {
+                width,
+                chains,
+                run: 1,
+                lag,
+            });
+        }
+    }
+    shapes
+}
+
+fn fastest(candidates: Vec<Code>, program: &Program) -> Option<Code> {
+    let passes = TIMED_OPERATIONS.div_ceil(program.operations() as u64);
+    let mut block = Block::default();
     let mut best = vec![Duration::MAX; candidates.len()];
-    for _ in 0..5 {
+    for _ in 0..TIMINGS {
         for (code, best) in candidates.iter().zip(&mut best) {
             block.fill_with_ordinary_numbers(program.outputs.len());
             let start = Instant::now();
-            code.run(&mut block, 10_000_u64.div_ceil(operations as u64));
+            code.run(&mut block, passes);
             *best = start.elapsed().min(*best);
         }
     }
-    candidates
+    let (code, _) = candidates
         .into_iter()
         .zip(best)
-        .min_by_key(|(_, time)| *time)
-        .map(|(code, _)| code)
+        .min_by_key(|(_, time)| *time)?;
+    Some(code)
 }
 
 pub fn compile_with(program: &Program, interleaving: Interleaving) -> Option<Code> {
-    interleaving
-        .width
-        .is_available()
-        .then(|| Code::map(allocate::assemble(program, interleaving)))?
+    if !interleaving.width.is_available() {
+        return None;
+    }
+    Code::map(allocate::assemble(program, interleaving))
 }

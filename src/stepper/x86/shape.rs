@@ -17,20 +17,28 @@ impl Width {
     }
 
     pub fn lanes(self) -> usize {
-        [4, 8][self as usize]
+        match self {
+            Self::Avx2 => 4,
+            Self::Avx512 => 8,
+        }
     }
 
     pub fn registers(self) -> usize {
-        [16, 32][self as usize]
+        match self {
+            Self::Avx2 => 16,
+            Self::Avx512 => 32,
+        }
     }
 }
 
-/// How independent vectors of points share the loop: each of `chains` runs `run` instructions in turn.
+/// How independent vectors of points share the loop: each of `chains` runs `run` instructions in
+/// turn.
 #[derive(Clone, Copy, Debug)]
 pub struct Interleaving {
     pub width: Width,
     pub chains: usize,
     pub run: usize,
-    /// Each chain is this many instructions behind the one before, so that they do not all divide at once.
+    /// Each chain is this many instructions behind the one before, so that they do not all divide
+    /// at once.
     pub lag: usize,
 }
