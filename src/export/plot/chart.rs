@@ -1,6 +1,6 @@
 //! A pair of axes with data on it.
 
-use tiny_skia::{PathBuilder, Rect};
+use tiny_skia::{PathBuilder, Pixmap, Rect};
 
 use super::drawing::{HEIGHT, INK, WIDTH, polyline};
 use super::lettering::{Placement, length};
@@ -9,10 +9,19 @@ use super::{Colour, Drawing, Raster, Scale};
 const TICK_SIZE: f32 = 12.0;
 const LABEL_SIZE: f32 = 14.0;
 const RULING: Colour = [232, 232, 232, 255];
+/// The margins of the page. The left and the bottom one hold ticks and a label.
+const LEFT_MARGIN: f32 = 78.0;
+const TOP_MARGIN: f32 = 14.0;
+const RIGHT_MARGIN: f32 = 22.0;
+const BOTTOM_MARGIN: f32 = 52.0;
 const COLOUR_BAR_ROOM: f32 = 96.0;
+const TICK_LENGTH: f32 = 4.0;
+/// Faint enough for the curve and the ruling to show through an error band.
+const BAND_OPACITY: u8 = 70;
 
 /// Points with an error each, which may be 0.
 pub struct Series {
+    /// As (x, y, error).
     pub points: Vec<(f64, f64, f64)>,
     pub colour: Colour,
 }
@@ -47,12 +56,65 @@ impl Series {
     }
 }
 
+/// The edges of the plotting area on the page.
+#[derive(Clone, Copy)]
+struct Frame {
+    left: f32,
+    top: f32,
+    right: f32,
+    bottom: f32,
+}
+
+impl Frame {
+    fn middle_height(self) -> f32 {
+        0.5 * (self.top + self.bottom)
+    }
+
+    fn fill(self, drawing: &mut Drawing, picture: Option<Pixmap>) {
+        let place = Rect::from_ltrb(self.left, self.top, self.right, self.bottom);
+        if let Some(picture) = picture
+            && let Some(place) = place
+        {
+            drawing.image(picture, place);
+        }
+    }
+}
+
+/// The key to a heat map, to the right of its frame.
+fn colour_bar(drawing: &mut Drawing, frame: Frame, colours: colorous::Gradient, scale: &Scale) {
+    const SHADES: i32 = 128;
+    let shades: Vec<[f64; 4]> = (0..SHADES)
+        .map(|step| [0.0, step.into(), step.into(), 1.0])
+        .collect();
+    let all_shades = Scale::tight("", [0.0, f64::from(SHADES - 1)]);
+    let bar = Frame {
+        left: frame.right + 14.0,
+        right: frame.right + 30.0,
+        ..frame
+    };
+    bar.fill(drawing, Raster::mean(&shades).picture(colours, &all_shades));
+    let mut widest = 0.0f32;
+    for (value, text) in scale.ticks() {
+        let y = bar.bottom + scale.fraction(value) * (bar.top - bar.bottom);
+        drawing.line([(bar.right, y), (bar.right + TICK_LENGTH, y)], INK, 1.0);
+        drawing.text(
+            &text,
+            Placement::level((bar.right + 7.0, y), TICK_SIZE, 0.0),
+        );
+        widest = widest.max(length(&text, TICK_SIZE));
+    }
+    let x = (bar.right + 22.0 + widest).min(WIDTH - 10.0);
+    drawing.text(
+        &scale.label,
+        Placement::upright((x, bar.middle_height()), LABEL_SIZE),
+    );
+}
+
 pub struct Chart<'a> {
     drawing: &'a mut Drawing,
     x: Scale,
     y: Scale,
-    /// Left, top, right and bottom.
-    frame: [f32; 4],
+    frame: Frame,
     legend_end: f32,
 }
 
@@ -69,28 +131,21 @@ impl<'a> Chart<'a> {
         index: usize,
         panels: usize,
     ) -> Self {
-        let height = (HEIGHT - 52.0) / panels as f32;
+        let height = (HEIGHT - BOTTOM_MARGIN) / panels as f32;
+        let frame = Frame {
+            left: LEFT_MARGIN,
+            top: TOP_MARGIN + index as f32 * height,
+            right: WIDTH - RIGHT_MARGIN,
+            bottom: (index + 1) as f32 * height,
+        };
         let mut chart = Self {
             drawing,
             x,
             y,
-            frame: [
-                78.0,
-                14.0 + index as f32 * height,
-                WIDTH - 22.0,
-                (index + 1) as f32 * height,
-            ],
+            frame,
             legend_end: 0.0,
         };
-        let [left, top, right, bottom] = chart.frame;
-        for (value, _) in chart.y.ticks() {
-            let (_, y) = chart.place(0.0, value);
-            chart.drawing.line([(left, y), (right, y)], RULING, 1.0);
-        }
-        for (value, _) in chart.x.ticks() {
-            let (x, _) = chart.place(value, 0.0);
-            chart.drawing.line([(x, top), (x, bottom)], RULING, 1.0);
-        }
+        chart.ruling();
         chart.axes(index + 1 == panels);
         chart
     }
@@ -103,54 +158,14 @@ impl<'a> Chart<'a> {
         scale: &Scale,
     ) -> Self {
         let [x, y] = [0, 1].map(|k| Scale::tight(labels[k], raster.edges[k]));
-        let frame @ [left, top, right, bottom] =
-            [78.0, 14.0, WIDTH - 22.0 - COLOUR_BAR_ROOM, HEIGHT - 52.0];
-        let ramp = Raster::mean(
-            &(0..128)
-                .map(|step| [0.0, step.into(), step.into(), 1.0])
-                .collect::<Vec<_>>(),
-        );
-        let pictures = [
-            (raster.picture(colours, scale), left, right),
-            (
-                ramp.picture(colours, &Scale::tight("", [0.0, 127.0])),
-                right + 14.0,
-                right + 30.0,
-            ),
-        ];
-        for (picture, left, right) in pictures {
-            picture
-                .zip(Rect::from_ltrb(left, top, right, bottom))
-                .into_iter()
-                .for_each(|(picture, place)| drawing.image(picture, place));
-        }
-        let mut widest = 0.0f32;
-        for (value, text) in scale.ticks() {
-            let y = bottom + scale.fraction(value) * (top - bottom);
-            drawing.line([(right + 30.0, y), (right + 34.0, y)], INK, 1.0);
-            drawing.text(
-                &text,
-                Placement {
-                    at: (right + 37.0, y),
-                    size: TICK_SIZE,
-                    align: 0.0,
-                    upright: false,
-                },
-            );
-            widest = widest.max(length(&text, TICK_SIZE));
-        }
-        drawing.text(
-            &scale.label,
-            Placement {
-                at: (
-                    (right + 52.0 + widest).min(WIDTH - 10.0),
-                    0.5 * (top + bottom),
-                ),
-                size: LABEL_SIZE,
-                align: 0.5,
-                upright: true,
-            },
-        );
+        let frame = Frame {
+            left: LEFT_MARGIN,
+            top: TOP_MARGIN,
+            right: WIDTH - RIGHT_MARGIN - COLOUR_BAR_ROOM,
+            bottom: HEIGHT - BOTTOM_MARGIN,
+        };
+        frame.fill(drawing, raster.picture(colours, scale));
+        colour_bar(drawing, frame, colours, scale);
         let mut chart = Self {
             drawing,
             x,
@@ -162,72 +177,85 @@ impl<'a> Chart<'a> {
         chart
     }
 
-    fn axes(&mut self, label_x: bool) {
-        let [left, top, right, bottom] = self.frame;
-        self.drawing.line(
-            [
-                (left, top),
-                (right, top),
-                (right, bottom),
-                (left, bottom),
-                (left, top),
-            ],
-            INK,
-            1.0,
-        );
-        let mut widest = 0.0f32;
-        for (value, text) in self.y.ticks() {
+    fn ruling(&mut self) {
+        let Frame {
+            left,
+            top,
+            right,
+            bottom,
+        } = self.frame;
+        for (value, _) in self.y.ticks() {
             let (_, y) = self.place(0.0, value);
-            self.drawing.line([(left - 4.0, y), (left, y)], INK, 1.0);
-            self.drawing.text(
-                &text,
-                Placement {
-                    at: (left - 7.0, y),
-                    size: TICK_SIZE,
-                    align: 1.0,
-                    upright: false,
-                },
-            );
-            widest = widest.max(length(&text, TICK_SIZE));
+            self.drawing.line([(left, y), (right, y)], RULING, 1.0);
         }
-        self.drawing.text(
-            &self.y.label,
-            Placement {
-                at: ((left - 24.0 - widest).max(9.0), 0.5 * (top + bottom)),
-                size: LABEL_SIZE,
-                align: 0.5,
-                upright: true,
-            },
-        );
-        if label_x {
-            for (value, text) in self.x.ticks() {
-                let (x, _) = self.place(value, 0.0);
-                self.drawing
-                    .line([(x, bottom), (x, bottom + 4.0)], INK, 1.0);
-                self.drawing.text(
-                    &text,
-                    Placement {
-                        at: (x, bottom + 14.0),
-                        size: TICK_SIZE,
-                        align: 0.5,
-                        upright: false,
-                    },
-                );
-            }
-            self.drawing.text(
-                &self.x.label,
-                Placement {
-                    at: (0.5 * (left + right), bottom + 36.0),
-                    size: LABEL_SIZE,
-                    align: 0.5,
-                    upright: false,
-                },
-            );
+        for (value, _) in self.x.ticks() {
+            let (x, _) = self.place(value, 0.0);
+            self.drawing.line([(x, top), (x, bottom)], RULING, 1.0);
         }
     }
 
+    fn axes(&mut self, label_x: bool) {
+        let Frame {
+            left,
+            top,
+            right,
+            bottom,
+        } = self.frame;
+        let border = [
+            (left, top),
+            (right, top),
+            (right, bottom),
+            (left, bottom),
+            (left, top),
+        ];
+        self.drawing.line(border, INK, 1.0);
+        self.label_y_axis();
+        if label_x {
+            self.label_x_axis();
+        }
+    }
+
+    fn label_y_axis(&mut self) {
+        let left = self.frame.left;
+        let mut widest = 0.0f32;
+        for (value, text) in self.y.ticks() {
+            let (_, y) = self.place(0.0, value);
+            self.drawing
+                .line([(left - TICK_LENGTH, y), (left, y)], INK, 1.0);
+            let placement = Placement::level((left - 7.0, y), TICK_SIZE, 1.0);
+            self.drawing.text(&text, placement);
+            widest = widest.max(length(&text, TICK_SIZE));
+        }
+        let x = (left - 24.0 - widest).max(9.0);
+        let placement = Placement::upright((x, self.frame.middle_height()), LABEL_SIZE);
+        self.drawing.text(&self.y.label, placement);
+    }
+
+    fn label_x_axis(&mut self) {
+        let bottom = self.frame.bottom;
+        for (value, text) in self.x.ticks() {
+            let (x, _) = self.place(value, 0.0);
+            self.drawing
+                .line([(x, bottom), (x, bottom + TICK_LENGTH)], INK, 1.0);
+            let placement = Placement::level((x, bottom + 14.0), TICK_SIZE, 0.5);
+            self.drawing.text(&text, placement);
+        }
+        let x = 0.5 * (self.frame.left + self.frame.right);
+        let placement = Placement::level((x, bottom + 36.0), LABEL_SIZE, 0.5);
+        self.drawing.text(&self.x.label, placement);
+    }
+
+    fn contains(&self, x: f64, y: f64) -> bool {
+        (0.0..=1.0).contains(&self.x.fraction(x)) && (0.0..=1.0).contains(&self.y.fraction(y))
+    }
+
     fn place(&self, x: f64, y: f64) -> (f32, f32) {
-        let [left, top, right, bottom] = self.frame;
+        let Frame {
+            left,
+            top,
+            right,
+            bottom,
+        } = self.frame;
         (
             left + self.x.fraction(x).clamp(0.0, 1.0) * (right - left),
             bottom + self.y.fraction(y).clamp(0.0, 1.0) * (top - bottom),
@@ -247,55 +275,41 @@ impl<'a> Chart<'a> {
 
     /// A curve, in a band as wide as its errors.
     pub fn curve(&mut self, series: &Series, width: f32) -> &mut Self {
-        if series.points.iter().any(|point| point.2 > 0.0) {
-            let upper = series
-                .points
-                .iter()
-                .map(|(x, y, error)| self.place(*x, y + error));
-            let ([red, green, blue, _], mut band) = (series.colour, PathBuilder::new());
-            polyline(
-                &mut band,
-                upper.chain(
-                    series
-                        .points
-                        .iter()
-                        .rev()
-                        .map(|(x, y, error)| self.place(*x, y - error)),
-                ),
-            );
-            self.drawing.add(band, [red, green, blue, 70], None);
+        let points = &series.points;
+        if points.iter().any(|&(_, _, error)| error > 0.0) {
+            let upper = points.iter().map(|&(x, y, error)| self.place(x, y + error));
+            let lower = points.iter().map(|&(x, y, error)| self.place(x, y - error));
+            let mut band = PathBuilder::new();
+            polyline(&mut band, upper.chain(lower.rev()));
+            let [red, green, blue, _] = series.colour;
+            self.drawing
+                .add(band, [red, green, blue, BAND_OPACITY], None);
         }
-        self.path(
-            series.points.iter().map(|point| (point.0, point.1)),
-            series.colour,
-            width,
-        )
+        self.path(points.iter().map(|&(x, y, _)| (x, y)), series.colour, width)
     }
 
     /// Dots with error bars. Those outside the axes are left out.
     pub fn dots(&mut self, series: &Series, radius: f32) -> &mut Self {
-        let (mut dots, mut bars) = (PathBuilder::new(), PathBuilder::new());
-        for &(x, y, error) in series.points.iter().filter(|(x, y, _)| {
-            [self.x.fraction(*x), self.y.fraction(*y)]
-                .iter()
-                .all(|at| (0.0..=1.0).contains(at))
-        }) {
+        let mut dots = PathBuilder::new();
+        let mut bars = PathBuilder::new();
+        for &(x, y, error) in &series.points {
+            if !self.contains(x, y) {
+                continue;
+            }
             let (across, up) = self.place(x, y);
             dots.push_circle(across, up, radius);
             if error > 0.0 {
-                let (top, bottom) = (
-                    self.place(x, y + error).1,
-                    Some(self.place(x, y - error).1)
-                        .filter(|end| !end.is_nan())
-                        .unwrap_or(self.frame[3]),
-                );
+                let (_, top) = self.place(x, y + error);
+                let (_, mut bottom) = self.place(x, y - error);
+                // A logarithmic axis has no place for a negative end.
+                if bottom.is_nan() {
+                    bottom = self.frame.bottom;
+                }
                 polyline(&mut bars, [(across, top), (across, bottom)]);
-                [top, bottom].into_iter().for_each(|end| {
-                    polyline(
-                        &mut bars,
-                        [(across - radius - 2.0, end), (across + radius + 2.0, end)],
-                    )
-                });
+                for end in [top, bottom] {
+                    let cap = [(across - radius - 2.0, end), (across + radius + 2.0, end)];
+                    polyline(&mut bars, cap);
+                }
             }
         }
         self.drawing.add(bars, series.colour, Some(1.0));
@@ -305,17 +319,11 @@ impl<'a> Chart<'a> {
 
     /// Adds an entry to the row at the top.
     pub fn legend(&mut self, text: &str, colour: Colour) -> &mut Self {
-        let (x, y) = (self.frame[0] + 12.0 + self.legend_end, self.frame[1] + 14.0);
+        let x = self.frame.left + 12.0 + self.legend_end;
+        let y = self.frame.top + 14.0;
         self.drawing.line([(x, y), (x + 12.0, y)], colour, 3.0);
-        self.drawing.text(
-            text,
-            Placement {
-                at: (x + 18.0, y),
-                size: TICK_SIZE,
-                align: 0.0,
-                upright: false,
-            },
-        );
+        self.drawing
+            .text(text, Placement::level((x + 18.0, y), TICK_SIZE, 0.0));
         self.legend_end += 34.0 + length(text, TICK_SIZE);
         self
     }

@@ -10,12 +10,34 @@ use super::Drawing;
 static FONT: LazyLock<Face> =
     LazyLock::new(|| Face::parse(dejavu::sans::regular(), 0).expect("the embedded font is valid"));
 
-/// Where text stands. `align` is the part of its length that lies before the point; it is centred on it across.
+/// Where text stands. `align` is the part of its length that lies before the point; it is centred
+/// on it across.
 pub struct Placement {
     pub at: (f32, f32),
     pub size: f32,
     pub align: f32,
     pub upright: bool,
+}
+
+impl Placement {
+    pub fn level(at: (f32, f32), size: f32, align: f32) -> Self {
+        Self {
+            at,
+            size,
+            align,
+            upright: false,
+        }
+    }
+
+    /// Reading upwards, centred on the point.
+    pub fn upright(at: (f32, f32), size: f32) -> Self {
+        Self {
+            at,
+            size,
+            align: 0.5,
+            upright: true,
+        }
+    }
 }
 
 fn glyphs(text: &str) -> impl Iterator<Item = (ttf_parser::GlyphId, f32)> {
@@ -29,16 +51,15 @@ pub fn length(text: &str, size: f32) -> f32 {
 }
 
 impl Drawing {
-    pub(super) fn text(
-        &mut self,
-        text: &str,
-        Placement {
+    pub(super) fn text(&mut self, text: &str, placement: Placement) {
+        /// From the baseline to about the middle of a digit, as a part of the font size.
+        const HALF_HEIGHT: f32 = 0.35;
+        let Placement {
             at,
             size,
             align,
             upright,
-        }: Placement,
-    ) {
+        } = placement;
         let mut pen = Pen {
             path: PathBuilder::new(),
             offset: 0.0,
@@ -49,13 +70,10 @@ impl Drawing {
         }
         let scale = size / f32::from(FONT.units_per_em());
         let place = Transform::from_scale(scale, -scale)
-            .post_translate(-align * length(text, size), 0.35 * size)
-            .post_rotate(if upright { -90.0 } else { 0.0 });
-        if let Some(path) = pen
-            .path
-            .finish()
-            .and_then(|path| path.transform(place.post_translate(at.0, at.1)))
-        {
+            .post_translate(-align * length(text, size), HALF_HEIGHT * size)
+            .post_rotate(if upright { -90.0 } else { 0.0 })
+            .post_translate(at.0, at.1);
+        if let Some(path) = pen.path.finish().and_then(|path| path.transform(place)) {
             self.add_lettering(path, text);
         }
     }
