@@ -1,5 +1,10 @@
 //! Numbers as they should read in a sentence or on an axis.
 
+use std::ops::Range;
+
+/// Outside these sizes, plain digits have too many zeros to count at a glance.
+const PLAIN_SIZES: Range<f64> = 1e-4..1e6;
+
 /// Three significant digits, with an exponent where plain digits would be hard to count.
 pub fn number(value: f64) -> String {
     digits(value, 3)
@@ -9,7 +14,8 @@ pub fn digits(value: f64, significant: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", significant - 1)
         .parse()
         .unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
+    if rounded == 0.0 || PLAIN_SIZES.contains(&rounded.abs()) {
+        // Adding 0 turns −0 into 0.
         format!("{}", rounded + 0.0)
     } else {
         format!("{rounded:e}")
@@ -23,20 +29,16 @@ pub fn percent(fraction: f64) -> String {
 /// A user's text, short enough to quote in a message and with control characters made visible.
 pub fn quoted(text: &str) -> String {
     const LONGEST: usize = 60;
-    let visible = text.chars().take(LONGEST).map(|c| {
+    let mut visible = String::new();
+    for c in text.chars().take(LONGEST) {
         if c.is_control() {
-            c.escape_debug().to_string()
+            visible.extend(c.escape_debug());
         } else {
-            c.to_string()
+            visible.push(c);
         }
-    });
-    format!(
-        "`{}{}`",
-        visible.collect::<String>(),
-        if text.chars().nth(LONGEST).is_some() {
-            "…"
-        } else {
-            ""
-        }
-    )
+    }
+    if text.chars().nth(LONGEST).is_some() {
+        visible.push('…');
+    }
+    format!("`{visible}`")
 }

@@ -9,6 +9,9 @@ use zip::write::{SimpleFileOptions, StreamWriter};
 use crate::linalg::Matrix;
 use crate::table::{Column, Table};
 
+/// Past this many numbers of 8 bytes, 2 GiB, an entry gets the ZIP64 header that it needs at 4 GiB.
+const LARGE_ARRAY: usize = 1 << 28;
+
 struct Npz<'a>(ZipWriter<StreamWriter<&'a mut dyn Write>>);
 
 impl Npz<'_> {
@@ -19,18 +22,13 @@ impl Npz<'_> {
         shape: &[usize],
         values: impl IntoIterator<Item = T>,
     ) -> io::Result<()> {
-        let large = shape.iter().product::<usize>() > 1 << 28;
+        let large = shape.iter().product::<usize>() > LARGE_ARRAY;
         self.0.start_file(
             format!("{name}.npy"),
             SimpleFileOptions::default().large_file(large),
         )?;
-        let (kind, shape) = (
-            DType::new_scalar(kind.parse().map_err(io::Error::other)?),
-            shape
-                .iter()
-                .map(|&length| length as u64)
-                .collect::<Vec<_>>(),
-        );
+        let kind = DType::new_scalar(kind.parse().map_err(io::Error::other)?);
+        let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
         let mut buffered = BufWriter::new(&mut self.0);
         let mut array = WriteOptions::new()
             .dtype(kind)
@@ -48,8 +46,8 @@ impl Npz<'_> {
     }
 }
 
-/// One array a column. The columns of a table of grid nodes have the grid's shape; in a box that is not in use,
-/// the density is 0 and the functions are NaN.
+/// One array a column. The columns of a table of grid nodes have the grid's shape; in a box that is
+/// not in use, the density is 0 and the functions are NaN.
 pub fn write_table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     let mut npz = Npz(ZipWriter::new_stream(out));
     for (index, (name, column)) in table.columns.iter().enumerate() {

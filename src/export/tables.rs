@@ -17,15 +17,19 @@ impl Format {
     pub const ALL: [Self; 3] = [Self::Json, Self::Csv, Self::Npz];
 
     pub fn extension(self) -> &'static str {
-        ["json", "csv", "npz"][self as usize]
+        match self {
+            Self::Json => "json",
+            Self::Csv => "csv",
+            Self::Npz => "npz",
+        }
     }
 
     pub fn media_type(self) -> &'static str {
-        [
-            "application/json",
-            "text/csv; charset=utf-8",
-            "application/zip",
-        ][self as usize]
+        match self {
+            Self::Json => "application/json",
+            Self::Csv => "text/csv; charset=utf-8",
+            Self::Npz => "application/zip",
+        }
     }
 
     pub fn write(self, table: &Table, out: &mut dyn Write) -> io::Result<()> {
@@ -56,12 +60,8 @@ fn write_json(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     for row in 0..table.rows() {
         out.write_all(if row == 0 { b"\n" } else { b",\n" })?;
         for (index, ((_, column), key)) in table.columns.iter().zip(&keys).enumerate() {
-            write!(
-                out,
-                "{}{key}:{}",
-                if index == 0 { '{' } else { ',' },
-                cell(column, row)
-            )?;
+            let before = if index == 0 { '{' } else { ',' };
+            write!(out, "{before}{key}:{}", cell(column, row))?;
         }
         out.write_all(b"}")?;
     }
@@ -80,14 +80,18 @@ fn write_csv(table: &Table, out: &mut dyn Write) -> io::Result<()> {
             table
                 .columns
                 .iter()
-                .map(|(_, column)| match cell(column, row) {
-                    Value::Null => String::new(),
-                    Value::String(text) => inert(&text),
-                    number => number.to_string(),
-                }),
+                .map(|(_, column)| csv_field(column, row)),
         )?;
     }
     writer.flush()
+}
+
+fn csv_field(column: &Column, row: usize) -> String {
+    match cell(column, row) {
+        Value::Null => String::new(),
+        Value::String(text) => inert(&text),
+        number => number.to_string(),
+    }
 }
 
 /// A spreadsheet runs text that begins like a formula, unless an apostrophe comes first.
@@ -120,7 +124,10 @@ mod tests {
             written(Format::Csv),
             "note,value\n'=1+1,-0.1\n\"a,\"\"b\"\"\",\n"
         );
-        let rows = serde_json::json!([{"note": "=1+1", "value": -0.1}, {"note": "a,\"b\"", "value": null}]);
+        let rows = serde_json::json!([
+            {"note": "=1+1", "value": -0.1},
+            {"note": "a,\"b\"", "value": null},
+        ]);
         assert_eq!(
             serde_json::from_str::<Value>(&written(Format::Json)).unwrap(),
             rows
