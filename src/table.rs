@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::grid::Support;
+use crate::space::{Domain, States};
 
 #[derive(Clone, Debug)]
 pub enum Column {
@@ -55,13 +56,16 @@ impl Table {
         self
     }
 
-    /// Puts the user's variables in front. One whose name is taken, such as `theta`, gets `_variable` after it.
-    pub fn prepend_variables(&mut self, variables: Vec<(String, Vec<f64>)>) {
-        for (mut name, values) in variables.into_iter().rev() {
+    /// Puts the user's variables in front. One whose name is taken, such as `theta`, gets
+    /// `_variable` after it.
+    pub fn prepend_variables(&mut self, domain: &Domain, states: &States) {
+        for (k, axis) in domain.axes.iter().enumerate().rev() {
+            let mut name = axis.name.clone();
             while self.column(&name).is_some() {
                 name.push_str("_variable");
             }
-            self.columns.insert(0, (name, Column::Reals(values)));
+            self.columns
+                .insert(0, (name, Column::Reals(states.variable(k).collect())));
         }
     }
 

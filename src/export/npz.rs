@@ -53,11 +53,17 @@ pub fn write_table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     for (index, (name, column)) in table.columns.iter().enumerate() {
         match (column, &table.support) {
             (Column::Reals(values), Some(support)) => {
-                let at = |cell: usize| match support.position(cell) {
-                    _ if index < support.grid.dimension() => support.grid.node(cell)[index],
-                    Some(row) => values[row],
-                    None if name == "density" => 0.0,
-                    None => f64::NAN,
+                let unused = if name == Table::DENSITY {
+                    0.0
+                } else {
+                    f64::NAN
+                };
+                let at = |cell: usize| {
+                    if index < support.grid.dimension() {
+                        support.grid.node(cell)[index]
+                    } else {
+                        support.position(cell).map_or(unused, |row| values[row])
+                    }
                 };
                 npz.array(
                     name,

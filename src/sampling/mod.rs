@@ -25,5 +25,5 @@ pub use progress::Gauge;
 pub use resources::Resources;
 pub use round::{Batch, ENGINE_VERSION, Output, Round};
 pub use rows::{Row, Rows};
-pub use sampler::Sampler;
+pub use sampler::{BYTES_PER_ENTRY, BYTES_PER_RECORDED_VALUE, Sampler};
 pub use starts::Starts;

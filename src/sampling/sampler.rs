@@ -24,9 +24,9 @@ const PROGRESS_OF_STAGES: f64 = 0.99;
 /// The part of what is left of its stage that a round is taken for, if nothing was said of it.
 const SMALL_ROUND: f64 = 0.02;
 /// An entry stands in a row, in the matrix and in the matrix's stored form.
-const BYTES_PER_ENTRY: f64 = 36.0;
+pub const BYTES_PER_ENTRY: f64 = 36.0;
 /// A list that grows can have room for twice its values.
-const BYTES_PER_RECORDED_VALUE: f64 = 16.0;
+pub const BYTES_PER_RECORDED_VALUE: f64 = 16.0;
 
 pub struct Sampler<'a> {
     pub resources: &'a Resources,

@@ -1,15 +1,24 @@
-//! The method: the operator, the fiber test (Algorithm 1), the reduction (Algorithm 2) and the validation.
+//! The method: the operator, the fiber test (Algorithm 1), the reduction (Algorithm 2) and the
+//! validation.
 
+mod candidates;
 mod diffusion;
+mod eigenfunction;
+mod eigenpairs;
 mod failure;
 pub mod fiber_test;
 mod foliation;
+mod mass;
+mod metastability;
 pub mod operator;
 pub mod reduction;
 mod scene;
 mod slow_variable;
 mod spectrum;
 mod study;
+#[cfg(test)]
+mod testing;
+mod transitions;
 pub mod validation;
 mod warning;
 

@@ -1,15 +1,23 @@
 //! What every stage works with: the job, its sampler and the warnings so far.
 
-use crate::sampling::{Flights, Records, Sampler, Starts};
+use super::{Failure, Warning, WarningCode};
+use crate::sampling::{Flights, Records, Resources, Sampler, Starts};
 use crate::space::{Domain, Fate};
 use crate::spec::Job;
-use crate::stages::Failure;
-use crate::stages::{Warning, WarningCode};
 use crate::stepper::Stepping;
 use crate::wording::percent;
 
 /// Above this part of the invariant mass, lost orbits change the answer.
 pub(super) const TOLERATED_DIVERGENCE: f64 = 1e-3;
+/// The same for the flights of later stages, which start in the tails far more often than the
+/// system goes there.
+const TOLERATED_LOST_FLIGHTS: f64 = 10.0 * TOLERATED_DIVERGENCE;
+/// Vector operations that are always worth spending: half a second.
+const CHEAP_OPERATIONS: f64 = 1e10;
+/// A job with a wider tolerance than this wants a quick look, and gets fewer of them.
+const CHEAP_TOLERANCE: f64 = 0.05;
+/// The part of a stage's budget beyond which nothing is cheap.
+const CHEAP_SHARE: f64 = 0.3;
 
 pub struct Study<'a> {
     pub job: &'a Job,
@@ -17,7 +25,23 @@ pub struct Study<'a> {
     pub warnings: Vec<Warning>,
 }
 
+/// Orbits that blew up.
+pub(super) struct Divergence<'a> {
+    /// Where one of them started, and in which variable it went.
+    pub start: &'a [f64],
+    pub variable: usize,
+    pub fraction: f64,
+}
+
 impl<'a> Study<'a> {
+    pub fn new(job: &'a Job, resources: &'a Resources) -> Self {
+        Self {
+            job,
+            sampler: Sampler::new(job, resources),
+            warnings: Vec::new(),
+        }
+    }
+
     pub fn domain(&self) -> &'a Domain {
         &self.job.system.domain
     }
@@ -26,26 +50,16 @@ impl<'a> Study<'a> {
         self.warnings.push(code.saying(message));
     }
 
-    /// Flows that are worth running even if fewer would meet the tolerance: half a second at the default.
-    pub(super) fn cheap_flows(&self, steps: u64) -> f64 {
-        let operations = 1e10 * (0.05 / self.job.tolerance).powi(2).min(1.0);
-        (operations / self.sampler.budget.operations(steps))
-            .min(0.3 * self.sampler.budget.flows(steps))
+    /// How many more flows of this length the stage can afford.
+    pub(super) fn affordable_flows(&self, steps: u64) -> f64 {
+        self.sampler.budget.flows(steps)
     }
 
-    pub(super) fn diverged(
-        &self,
-        variable: usize,
-        start: &[f64],
-        fraction: f64,
-        dt: f64,
-    ) -> Failure {
-        Failure::Diverged {
-            variable: self.domain().axes[variable].name.clone(),
-            place: self.domain().describe(start),
-            fraction,
-            dt,
-        }
+    /// Flows that are worth running even if fewer would meet the tolerance.
+    pub(super) fn cheap_flows(&self, steps: u64) -> f64 {
+        let operations = CHEAP_OPERATIONS * (CHEAP_TOLERANCE / self.job.tolerance).powi(2).min(1.0);
+        let flows = operations / self.sampler.budget.operations(steps);
+        flows.min(CHEAP_SHARE * self.affordable_flows(steps))
     }
 
     /// Flies, and accounts for orbits that blow up.
@@ -56,45 +70,64 @@ impl<'a> Study<'a> {
         starts: &Starts,
     ) -> Result<Records, Failure> {
         // On a fiber, NaN more often means that the projection failed.
-        let free = flights.legs.iter().all(|leg| !leg.project);
-        let last = flights.legs.iter().filter(|leg| leg.record).count() - 1;
+        let is_free = flights.legs.iter().all(|leg| !leg.project);
+        let last = flights.records() - 1;
         let records = self.sampler.fly(stepping, flights, starts)?;
-        let origins = starts.owners().map(|owner| &starts.states()[owner]);
-        let mut lost =
-            origins
-                .enumerate()
-                .filter(|_| free)
-                .filter_map(|(flight, origin)| {
-                    match self.domain().fate(records.raw(flight, last)) {
-                        Fate::Diverged(variable) => Some((variable, origin)),
-                        _ => None,
-                    }
-                });
-        if let Some((variable, origin)) = lost.next() {
-            let fraction = (1 + lost.count()) as f64 / records.flights() as f64;
-            if fraction > 10.0 * TOLERATED_DIVERGENCE {
-                return Err(self.diverged(variable, origin, fraction, stepping.dt));
+        if is_free && let Some(divergence) = self.divergence(starts, &records, last) {
+            if divergence.fraction > TOLERATED_LOST_FLIGHTS {
+                return Err(self.diverged(&divergence, stepping.dt));
             }
-            self.warn_of_divergence(variable, origin, fraction);
+            self.warn_of(&divergence);
         }
         Ok(records)
     }
 
-    pub(super) fn warn_of_divergence(&mut self, variable: usize, start: &[f64], fraction: f64) {
+    fn divergence<'s>(
+        &self,
+        starts: &'s Starts,
+        records: &Records,
+        record: usize,
+    ) -> Option<Divergence<'s>> {
+        let mut lost = starts.owners().enumerate().filter_map(|(flight, owner)| {
+            match self.domain().fate(records.raw(flight, record)) {
+                Fate::Diverged(variable) => Some((owner, variable)),
+                _ => None,
+            }
+        });
+        let (owner, variable) = lost.next()?;
+        let fraction = (1 + lost.count()) as f64 / records.flights() as f64;
+        Some(Divergence {
+            start: &starts.states()[owner],
+            variable,
+            fraction,
+        })
+    }
+
+    pub(super) fn diverged(&self, divergence: &Divergence, dt: f64) -> Failure {
+        Failure::Diverged {
+            variable: self.domain().axes[divergence.variable].name.clone(),
+            place: self.domain().describe(divergence.start),
+            fraction: divergence.fraction,
+            dt,
+        }
+    }
+
+    /// Once for a job.
+    pub(super) fn warn_of(&mut self, divergence: &Divergence) {
         if self
             .warnings
             .iter()
-            .all(|warning| warning.code != WarningCode::Diverged)
+            .any(|warning| warning.code == WarningCode::Diverged)
         {
-            let (name, place) = (
-                &self.domain().axes[variable].name,
-                self.domain().describe(start),
-            );
-            let message = format!(
-                "`{name}` became infinite or NaN in {} of the samples, for example from {place}. They were left out; a shorter dt or a narrower domain avoids them.",
-                percent(fraction)
-            );
-            self.warn(WarningCode::Diverged, message);
+            return;
         }
+        let name = &self.domain().axes[divergence.variable].name;
+        let part = percent(divergence.fraction);
+        let place = self.domain().describe(divergence.start);
+        let message = format!(
+            "`{name}` became infinite or NaN in {part} of the samples, for example from {place}. \
+             They were left out; a shorter dt or a narrower domain avoids them."
+        );
+        self.warn(WarningCode::Diverged, message);
     }
 }

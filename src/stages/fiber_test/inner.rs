@@ -2,48 +2,51 @@
 
 use std::sync::Arc;
 
-use nalgebra::{Matrix5, Vector5};
+use nalgebra::{SMatrix, SVector};
 
 use super::fiber::Fiber;
 use crate::grid::{Field, Grid, MAX_DIMENSION, Support};
 use crate::observable::Observable;
-use crate::space::Sample;
-use crate::stages::scene::{Scene, eigenfunctions};
+use crate::space::{Domain, Sample};
+use crate::stages::Scene;
+use crate::stages::eigenfunction::eigenfunctions;
 
-/// Nodes an axis of the grid that carries the fiber's eigenfunctions, for three and for four variables.
-const COUNTS: [usize; 2] = [24, 12];
+/// Nodes an axis of the grid that carries the fiber's eigenfunctions, for three and for four
+/// variables.
+const COUNTS: [usize; MAX_DIMENSION - 2] = [24, 12];
 /// Boxes in the local fit at a node.
 const NEIGHBOURS: usize = 24;
+/// Their weights fall to 0 at this multiple of the farthest one's reach, so that each counts.
+const BEYOND_THE_FARTHEST: f64 = 1.02;
+/// Stands for the reach where all of them are equally far.
+const LEAST_REACH: f64 = 1e-12;
 /// Keeps a fit from leaning across the fiber, where it has no data.
 const RIDGE: f64 = 0.002;
+
+/// A constant, and a linear term for each axis.
+const FEATURES: usize = 1 + MAX_DIMENSION;
+type Features = SVector<f64, FEATURES>;
+
+/// The weights that give a value at one node from the values at some boxes.
+struct Fit(Vec<(usize, f64)>);
 
 /// `None` if the fiber is a curve, whose level sets are points.
 pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
     if fiber.set.dimension() < 2 {
         return None;
     }
-    let window = fiber.set.region.clone();
-    let support = Arc::new(Support::full(Grid::even(
-        window.clone(),
-        COUNTS[window.dimension() - 3],
-    )));
-    let fits: Vec<_> = (0..support.len())
-        .map(|index| local_fit(fiber, &support.node(index)))
-        .collect();
+    let region = &fiber.set.region;
+    let grid = Grid::even(region.clone(), COUNTS[region.dimension() - 3]);
+    let fits: Vec<Fit> = grid.nodes().map(|node| Fit::at(&node, fiber)).collect();
+    let support = Arc::new(Support::full(grid));
     let extend = |values: Vec<f64>| {
-        Observable::Field(Field::new(
-            &support,
-            fits.iter().map(|fit| {
-                fit.iter()
-                    .map(|&(state, weight)| weight * values[state])
-                    .sum()
-            }),
-        ))
+        Observable::Field(Field::new(&support, fits.iter().map(|fit| fit.of(&values))))
     };
-    let mut cloud = Sample::new(fiber.centres.dimension());
-    for (members, mass) in fiber.members.iter().zip(&fiber.spectrum.mass) {
+
+    let mut cloud = Sample::new(region.dimension());
+    for (members, mass) in fiber.members.iter().zip(fiber.spectrum.positive_mass()) {
         for state in members.iter() {
-            cloud.push(state, mass.max(0.0) / members.len() as f64);
+            cloud.push(state, mass / members.len() as f64);
         }
     }
     Some(Scene {
@@ -56,51 +59,57 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
     })
 }
 
-/// Weights that give, from values at the boxes, a weighted linear fit's value at `node`.
-fn local_fit(fiber: &Fiber, node: &[f64]) -> Vec<(usize, f64)> {
-    let region = &fiber.set.region;
-    let offset = |from: &[f64], to: &[f64]| {
-        std::array::from_fn(|k| {
-            region
-                .axes
-                .get(k)
-                .map_or(0.0, |axis| axis.difference(from[k], to[k]) / axis.width())
-        })
-    };
-    let squared = |offset: [f64; MAX_DIMENSION]| offset.iter().map(|x| x * x).sum::<f64>();
-    let mut nearest: Vec<(f64, usize)> = fiber
-        .centres
-        .iter()
-        .map(|centre| squared(offset(node, centre)))
-        .zip(0..)
-        .collect();
-    nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
-    nearest.truncate(NEIGHBOURS);
-    let (closest, reach) = (
-        nearest[0].0,
-        (nearest[nearest.len() - 1].0 - nearest[0].0).max(1e-12),
-    );
-    let origin = &fiber.centres[nearest[0].1];
-    let features = |point: &[f64]| {
-        let [x, y, z, w] = offset(origin, point).map(|x| x / reach.sqrt());
-        Vector5::new(1.0, x, y, z, w)
-    };
-    let weighted = nearest.iter().map(|&(distance, state)| {
-        (
-            state,
-            (1.02 - (distance - closest) / reach).powi(2),
-            features(&fiber.centres[state]),
-        )
-    });
-    let total: f64 = weighted.clone().map(|(_, weight, _)| weight).sum();
-    let ridge = Matrix5::from_diagonal(&Vector5::new(0.0, 1.0, 1.0, 1.0, 1.0)) * (RIDGE * total);
-    let normal = weighted.clone().fold(ridge, |sum, (_, weight, row)| {
-        sum + row * row.transpose() * weight
-    });
-    let solved = normal.cholesky().map_or(Vector5::x() / total, |factors| {
-        factors.solve(&features(node))
-    });
-    weighted
-        .map(|(state, weight, row)| (state, weight * row.dot(&solved)))
-        .collect()
+impl Fit {
+    /// A weighted linear fit to the nearest boxes.
+    fn at(node: &[f64], fiber: &Fiber) -> Self {
+        let region = &fiber.set.region;
+        let centres = &fiber.centres;
+        let squared_distance = |centre| offsets(region, node, centre).map(|x| x * x).sum::<f64>();
+        let distances: Vec<f64> = centres.iter().map(squared_distance).collect();
+        let mut nearest: Vec<usize> = (0..centres.len()).collect();
+        nearest.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+        nearest.truncate(NEIGHBOURS);
+        let closest = distances[nearest[0]];
+        let reach = (distances[nearest[nearest.len() - 1]] - closest).max(LEAST_REACH);
+
+        let weight =
+            |state: usize| (BEYOND_THE_FARTHEST - (distances[state] - closest) / reach).powi(2);
+        let features = |point: &[f64]| {
+            let mut features = constant_only();
+            for (k, offset) in offsets(region, &centres[nearest[0]], point).enumerate() {
+                features[1 + k] = offset / reach.sqrt();
+            }
+            features
+        };
+        let total: f64 = nearest.iter().map(|&state| weight(state)).sum();
+        let slopes_only = Features::repeat(1.0) - constant_only();
+        let mut normal = SMatrix::from_diagonal(&slopes_only) * (RIDGE * total);
+        for &state in &nearest {
+            let row = features(&centres[state]);
+            normal += row * row.transpose() * weight(state);
+        }
+        let solved = match normal.cholesky() {
+            Some(factors) => factors.solve(&features(node)),
+            None => constant_only() / total,
+        };
+        let share = |state: usize| weight(state) * features(&centres[state]).dot(&solved);
+        Self(nearest.iter().map(|&state| (state, share(state))).collect())
+    }
+
+    fn of(&self, values: &[f64]) -> f64 {
+        self.0
+            .iter()
+            .map(|&(state, weight)| weight * values[state])
+            .sum()
+    }
+}
+
+fn constant_only() -> Features {
+    Features::ith(0, 1.0)
+}
+
+/// In widths of the region.
+fn offsets(region: &Domain, from: &[f64], to: &[f64]) -> impl Iterator<Item = f64> {
+    let axes = region.axes.iter().enumerate();
+    axes.map(|(k, axis)| axis.difference(from[k], to[k]) / axis.width())
 }

@@ -1,41 +1,66 @@
-//! Algorithm 1: compare the rates of the full dynamics with those on the level sets of its slow eigenfunctions.
+//! Algorithm 1: compare the rates of the full dynamics with those on the level sets of its slow
+//! eigenfunctions.
 
 mod boxes;
+mod displacement;
+mod explorer;
 mod fiber;
 mod inner;
 mod report;
+mod tables;
 mod verdict;
 
-pub use report::{FiberMode, FiberReport, Report, tables};
+pub use report::{FiberMode, FiberReport, Report};
+pub use tables::tables;
 pub use verdict::Verdict;
 
+use super::candidates::candidates;
 use super::foliation::Foliation;
-use super::scene::Scene;
-use super::{SlowVariable, Study};
-use crate::observable::Theta;
+use super::{Failure, Scene, SlowVariable, Study, WarningCode};
 use crate::spec::FiberSettings;
-use crate::stages::Failure;
-use crate::stages::WarningCode;
 use crate::stats::median;
-use fiber::Fiber;
+use crate::wording::number;
+use fiber::{Fiber, Place};
 use verdict::Judgement;
+
+/// The quantiles of θ at which the outer default fibers lie.
+const OUTER_FIBERS: [f64; 2] = [0.25, 0.75];
+/// The middle one is halfway in φ between these, which leave out only the tails.
+const ENDS_OF_THE_MASS: [f64; 2] = [0.02, 0.98];
+/// The part of the budget that the fibers' results take. The rest is for their pilots, and for
+/// other candidates.
+const BUDGET_SHARE: f64 = 0.6;
 
 pub struct FiberTest {
     pub slow: SlowVariable,
     fibers: Vec<Fiber>,
     judgement: Judgement,
-    /// The dynamics on the middle fiber, and the same test applied to it.
-    pub inner: Option<Box<(Scene, FiberTest)>>,
+    inner: Option<Box<Inner>>,
+}
+
+/// The dynamics on the middle fiber, and the same test applied to it.
+struct Inner {
+    scene: Scene,
+    test: FiberTest,
 }
 
 impl FiberTest {
     pub fn verdict(&self) -> Verdict {
-        self.judgement.verdict
+        self.judgement.verdict()
     }
 
     /// The rate at which a fiber forgets where on it an orbit started.
     pub fn fast_rate(&self) -> f64 {
-        median(self.fibers.iter().map(Fiber::slowest_rate))
+        median(self.fibers.iter().map(|fiber| fiber.spectrum.rate(1)))
+    }
+
+    /// This test of `scene`, and then those inside its fibers.
+    pub fn levels<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = (&'a Scene, &'a Self)> {
+        std::iter::successors(Some((scene, self)), |(_, test)| {
+            test.inner
+                .as_deref()
+                .map(|inner| (&inner.scene, &inner.test))
+        })
     }
 }
 
@@ -44,117 +69,158 @@ pub fn run(
     scene: &Scene,
     settings: &FiberSettings,
 ) -> Result<FiberTest, Failure> {
-    let depth = settings.depth.unwrap_or(1);
-    let mut candidates = SlowVariable::candidates(
-        scene,
-        settings
-            .slow_dimension
-            .unwrap_or(scene.held.dimension() - 1),
-    );
-    if let Some(wanted) = settings.slow_dimension {
-        let most = candidates.iter().map(SlowVariable::dimension).max();
-        candidates.retain(|slow| Some(slow.dimension()) == most);
-        if candidates[0].dimension() < wanted {
-            let found = candidates[0].dimension();
-            study.warn(WarningCode::FewModes, format!("The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. Raise `operator.eigenpairs`."));
-        }
-    }
-    // As the paper suggests: take more and more eigenfunctions, until the fibers that are left are fast.
-    let mut best: Option<FiberTest> = None;
-    let mut candidates = candidates.into_iter().peekable();
-    while let Some(slow) = candidates.next() {
-        let fibers = match test_fibers(study, &Foliation::new(scene, &slow), settings, depth) {
-            // The given levels may be meant for another candidate, as angles are.
-            Err(Failure::NoSuchLevel { .. }) if best.is_some() || candidates.peek().is_some() => {
-                continue;
-            }
-            tested => tested?,
-        };
-        let judgement = Judgement::of(scene, &fibers, &slow);
-        if best
-            .as_ref()
-            .is_none_or(|best| judgement.verdict > best.verdict())
-        {
-            best = Some(FiberTest {
-                slow,
-                fibers,
-                judgement,
-                inner: None,
-            });
-        }
-        if best
-            .as_ref()
-            .is_some_and(|best| best.verdict() == Verdict::Multiscale)
-        {
-            break;
-        }
-    }
-    let mut test = best.expect("a scene with an eigenfunction has a candidate");
-    if depth > 1 {
-        match test.fibers.get(test.fibers.len() / 2).and_then(|fiber| inner::scene(scene, fiber)).filter(|_| test.verdict() != Verdict::NotMultiscale) {
-            Some(scene) => {
-                let inner = run(study, &scene, &FiberSettings { depth: Some(depth - 1), ..FiberSettings::default() })?;
-                test.inner = Some(Box::new((scene, inner)));
-            }
-            None => study.warn(WarningCode::DepthNotReached, "The test was not repeated inside a fiber: that needs separated scales, and fibers of at least two dimensions."),
-        }
+    let candidates = slow_variables(study, scene, settings.slow_dimension);
+    let mut test = best_of(study, scene, candidates, settings)?;
+    if let Some(depth @ 2..) = settings.depth {
+        test.inner = repeat_inside(study, scene, &test, depth - 1)?;
     }
     Ok(test)
 }
 
-/// One fiber in either half of the mass, and one halfway in φ: between wells, that is the barrier, which holds
-/// little mass and decides the rate.
-fn default_fibers(foliation: &Foliation) -> Vec<Theta> {
-    let (slow, mut middle) = (foliation.slow, foliation.quantile(0.5));
-    let [low, high] =
-        [0.02, 0.98].map(|fraction| slow.level_of_theta(foliation.quantile(fraction)[0]));
-    middle[0] = slow.theta_of_level(0.5 * (low + high)).unwrap_or(middle[0]);
-    vec![foliation.quantile(0.25), middle, foliation.quantile(0.75)]
+fn slow_variables(study: &mut Study, scene: &Scene, wanted: Option<usize>) -> Vec<SlowVariable> {
+    let Some(wanted) = wanted else {
+        return candidates(scene, scene.held.dimension() - 1);
+    };
+    let mut candidates = candidates(scene, wanted);
+    let found = candidates
+        .iter()
+        .map(SlowVariable::dimension)
+        .max()
+        .unwrap_or(0);
+    candidates.retain(|slow| slow.dimension() == found);
+    if found < wanted {
+        let message = format!(
+            "The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. \
+             Raise `operator.eigenpairs`."
+        );
+        study.warn(WarningCode::FewModes, message);
+    }
+    candidates
 }
 
-fn test_fibers(
+/// As the paper suggests: take more and more eigenfunctions, until the fibers that are left are
+/// fast. Failing that, the first with the best verdict.
+fn best_of(
     study: &mut Study,
-    foliation: &Foliation,
+    scene: &Scene,
+    candidates: Vec<SlowVariable>,
     settings: &FiberSettings,
-    depth: usize,
-) -> Result<Vec<Fiber>, Failure> {
-    let thetas: Vec<Theta> = match &settings.levels {
-        None => default_fibers(foliation),
-        Some(levels) => {
-            let middle = foliation.quantile(0.5);
-            let first = |level: f64| {
-                foliation
-                    .slow
-                    .theta_of_level(level)
-                    .map_err(|[low, high]| Failure::NoSuchLevel { level, low, high })
-            };
-            levels
-                .iter()
-                .map(|&level| {
-                    first(level).map(|first| {
-                        let mut theta = middle;
-                        theta[0] = first;
-                        theta
-                    })
-                })
-                .collect::<Result<_, _>>()?
-        }
-    };
-    // Later fibers take the first one's flow time, so that one set of settings describes them all.
-    let (mut settings, mut fibers) = (settings.clone(), Vec::new());
-    for (index, theta) in thetas.iter().enumerate() {
-        let level = settings.levels.as_ref().map_or_else(
-            || foliation.slow.level_of_theta(theta[0]),
-            |levels| levels[index],
-        );
-        let share = 0.6 / (depth * (thetas.len() - index)) as f64;
-        match Fiber::analyse(study, foliation, theta, level, &settings, share)? {
-            Some(fiber) => {
-                (settings.flow_time, settings.samples) = (Some(fiber.spectrum.flow_time), Some(fiber.samples));
-                fibers.push(fiber);
+) -> Result<FiberTest, Failure> {
+    let mut best: Option<FiberTest> = None;
+    let mut misfit = None;
+    for slow in candidates {
+        let foliation = Foliation::new(scene, &slow);
+        let places = match places(&foliation, settings.levels.as_deref()) {
+            Ok(places) => places,
+            // The given levels may be meant for another candidate, as angles are.
+            Err(no_such_level) => {
+                misfit = Some(no_such_level);
+                continue;
             }
-            None => study.warn(WarningCode::FiberLost, format!("Orbits could not be held to the fiber at level {}, where φ is flat or noisy. Choose other `fiber_test.levels`.", crate::wording::number(level))),
+        };
+        let fibers = analyse_fibers(study, &foliation, &places, settings)?;
+        let evidence: Vec<_> = fibers.iter().map(Fiber::evidence).collect();
+        let judgement = Judgement::of(&scene.rates(), &evidence);
+        let test = FiberTest {
+            slow,
+            fibers,
+            judgement,
+            inner: None,
+        };
+        if test.verdict() == Verdict::Multiscale {
+            return Ok(test);
+        }
+        if best
+            .as_ref()
+            .is_none_or(|best| test.verdict() > best.verdict())
+        {
+            best = Some(test);
         }
     }
+    best.ok_or_else(|| misfit.expect("a scene with an eigenfunction has a candidate"))
+}
+
+/// Further slow variables stay at their medians.
+fn places(foliation: &Foliation, levels: Option<&[f64]>) -> Result<Vec<Place>, Failure> {
+    let Some(levels) = levels else {
+        return Ok(default_places(foliation));
+    };
+    let median = foliation.quantile(0.5);
+    let place = |&level: &f64| {
+        let mut theta = median;
+        theta[0] = foliation.slow.theta_of_level(level)?;
+        Ok(Place { level, theta })
+    };
+    levels.iter().map(place).collect()
+}
+
+/// One fiber in either half of the mass, and one halfway in φ: between wells, that is the barrier,
+/// which holds little mass and decides the rate.
+fn default_places(foliation: &Foliation) -> Vec<Place> {
+    let slow = foliation.slow;
+    let [low, high] = ENDS_OF_THE_MASS.map(|part| slow.level_of_theta(foliation.quantile(part)[0]));
+    let mut middle = foliation.quantile(0.5);
+    if let Ok(halfway) = slow.theta_of_level(0.5 * (low + high)) {
+        middle[0] = halfway;
+    }
+    let [lower, upper] = OUTER_FIBERS.map(|part| foliation.quantile(part));
+    let places = [lower, middle, upper].map(|theta| Place {
+        level: slow.level_of_theta(theta[0]),
+        theta,
+    });
+    places.to_vec()
+}
+
+fn analyse_fibers(
+    study: &mut Study,
+    foliation: &Foliation,
+    places: &[Place],
+    settings: &FiberSettings,
+) -> Result<Vec<Fiber>, Failure> {
+    let depth = settings.depth.unwrap_or(1);
+    let mut settings = settings.clone();
+    let mut fibers = Vec::new();
+    for (done, &place) in places.iter().enumerate() {
+        let share = BUDGET_SHARE / (depth * (places.len() - done)) as f64;
+        let Some(fiber) = Fiber::analyse(study, foliation, place, &settings, share)? else {
+            let message = format!(
+                "Orbits could not be held to the fiber at level {}, where φ is flat or noisy. \
+                 Choose other `fiber_test.levels`.",
+                number(place.level)
+            );
+            study.warn(WarningCode::FiberLost, message);
+            continue;
+        };
+        // Later fibers take these from the first, so that one set of settings describes them all.
+        settings.flow_time = Some(fiber.spectrum.flow_time);
+        settings.samples = Some(fiber.samples);
+        fibers.push(fiber);
+    }
     Ok(fibers)
+}
+
+fn repeat_inside(
+    study: &mut Study,
+    scene: &Scene,
+    test: &FiberTest,
+    depth: usize,
+) -> Result<Option<Box<Inner>>, Failure> {
+    let inside = match test.fibers.get(test.fibers.len() / 2) {
+        Some(middle) if test.verdict() != Verdict::NotMultiscale => inner::scene(scene, middle),
+        _ => None,
+    };
+    let Some(scene) = inside else {
+        study.warn(
+            WarningCode::DepthNotReached,
+            "The test was not repeated inside a fiber: that needs separated scales, and fibers of \
+             at least two dimensions.",
+        );
+        return Ok(None);
+    };
+    let settings = FiberSettings {
+        depth: Some(depth),
+        ..FiberSettings::default()
+    };
+    let test = run(study, &scene, &settings)?;
+    Ok(Some(Box::new(Inner { scene, test })))
 }

@@ -1,14 +1,12 @@
-//! The fiber test's part of a result, and its tables.
+//! The fiber test's part of a result.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fiber::Fiber;
-use super::verdict::ratios;
 use super::{FiberTest, Verdict};
 use crate::spec::FiberSettings;
-use crate::stages::scene::Scene;
-use crate::table::Table;
+use crate::stages::Scene;
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = FiberTestReport)]
@@ -57,41 +55,30 @@ pub struct FiberMode {
 }
 
 impl Report {
-    /// The fiber that an inner level lives on.
-    pub fn middle_fiber(&self) -> Option<&FiberReport> {
-        self.fibers.get(self.fibers.len() / 2)
-    }
-
     pub fn new(scene: &Scene, test: &FiberTest) -> Self {
         let inner = test
             .inner
-            .as_deref()
-            .map(|(scene, test)| Box::new(Self::new(scene, test)));
+            .as_ref()
+            .map(|inner| Box::new(Self::new(&inner.scene, &inner.test)));
         let mut time_scales = vec![scene.eigenfunctions[0].rate, test.fast_rate()];
-        time_scales.extend(
-            inner
-                .iter()
-                .filter(|inner| inner.verdict == Verdict::Multiscale)
-                .flat_map(|inner| &inner.time_scales[1..]),
-        );
+        if let Some(inner) = &inner
+            && inner.verdict == Verdict::Multiscale
+        {
+            time_scales.extend(&inner.time_scales[1..]);
+        }
         let first = test.fibers.first();
         let settings = FiberSettings {
-            levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.level).collect()),
+            levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.place.level).collect()),
             flow_time: first.map(|fiber| fiber.spectrum.flow_time),
             boxes: first.map(|fiber| fiber.boxes),
             samples: first.map(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
-            depth: Some(
-                1 + inner
-                    .as_ref()
-                    .and_then(|inner| inner.settings.depth)
-                    .unwrap_or(0),
-            ),
+            depth: Some(test.levels(scene).count()),
         };
         Self {
             settings,
             verdict: test.verdict(),
-            reason: test.judgement.reason.clone(),
+            reason: test.judgement.reason(&test.slow),
             separation: test.judgement.separation,
             slow_dimension: test.slow.dimension(),
             periodic: test.slow.is_phase(),
@@ -104,11 +91,18 @@ impl Report {
             inner,
         }
     }
+
+    /// The fiber that an inner level lives on.
+    pub fn middle_fiber(&self) -> Option<&FiberReport> {
+        self.fibers.get(self.fibers.len() / 2)
+    }
 }
 
 impl FiberReport {
-    fn new(scene: &Scene, fiber: &Fiber) -> Self {
-        let (spectrum, ratios) = (&fiber.spectrum, ratios(scene, fiber));
+    pub(super) fn new(scene: &Scene, fiber: &Fiber) -> Self {
+        let spectrum = &fiber.spectrum;
+        // The invariant modes have no ratio.
+        let ratios = [vec![f64::NAN], fiber.evidence().ratios(&scene.rates())].concat();
         let modes = spectrum
             .modes
             .iter()
@@ -118,15 +112,12 @@ impl FiberReport {
                 im: mode.value.im,
                 rate: spectrum.rate(index),
                 rate_error: spectrum.errors[index],
-                frequency: spectrum.exponents[index].im,
-                ratio: index
-                    .checked_sub(1)
-                    .and_then(|index| ratios.get(index).copied())
-                    .unwrap_or(f64::NAN),
+                frequency: spectrum.frequency(index),
+                ratio: ratios.get(index).copied().unwrap_or(f64::NAN),
             });
         Self {
-            level: fiber.level,
-            theta: fiber.theta.to_vec(),
+            level: fiber.place.level,
+            theta: fiber.place.theta.to_vec(),
             spectrum: modes.collect(),
             mean_step: fiber.displacement.mean_step,
             mean_correction: fiber.displacement.mean_correction,
@@ -134,61 +125,4 @@ impl FiberReport {
             mass_in_other_pieces: fiber.mass_elsewhere,
         }
     }
-}
-
-pub fn tables(scene: &Scene, test: &FiberTest) -> Vec<(&'static str, Table)> {
-    let reports: Vec<FiberReport> = test
-        .fibers
-        .iter()
-        .map(|fiber| FiberReport::new(scene, fiber))
-        .collect();
-    let modes = || {
-        reports.iter().zip(1..).flat_map(|(fiber, number)| {
-            fiber
-                .spectrum
-                .iter()
-                .zip(1..)
-                .map(move |(mode, index)| (number, fiber.level, index, mode))
-        })
-    };
-    let mut spectrum = Table::default();
-    spectrum
-        .add_counts("fiber", modes().map(|row| row.0))
-        .add("level", modes().map(|row| row.1))
-        .add_counts("index", modes().map(|row| row.2));
-    spectrum
-        .add("re", modes().map(|row| row.3.re))
-        .add("im", modes().map(|row| row.3.im));
-    spectrum
-        .add("rate", modes().map(|row| row.3.rate))
-        .add("rate_error", modes().map(|row| row.3.rate_error));
-    spectrum
-        .add("frequency", modes().map(|row| row.3.frequency))
-        .add("ratio", modes().map(|row| row.3.ratio));
-
-    let boxes = || {
-        test.fibers.iter().zip(1..).flat_map(|(fiber, number)| {
-            fiber
-                .centres
-                .iter()
-                .zip(&fiber.spectrum.mass)
-                .map(move |(centre, mass)| (number, fiber.level, centre, *mass))
-        })
-    };
-    let mut fibers = Table::default();
-    fibers
-        .add_counts("fiber", boxes().map(|row| row.0))
-        .add("level", boxes().map(|row| row.1))
-        .add("mass", boxes().map(|row| row.3));
-    fibers.prepend_variables(
-        scene
-            .held
-            .region
-            .axes
-            .iter()
-            .enumerate()
-            .map(|(k, axis)| (axis.name.clone(), boxes().map(|row| row.2[k]).collect()))
-            .collect(),
-    );
-    vec![("fiber_spectrum", spectrum), ("fibers", fibers)]
 }

@@ -2,18 +2,19 @@
 
 use std::fmt;
 
+use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fiber::Fiber;
 use crate::stages::SlowVariable;
-use crate::stages::scene::Scene;
-use crate::stages::spectrum::metastable_sets;
+use crate::stages::metastability::metastable_sets;
 use crate::stats::median;
 use crate::wording::{digits, percent};
 
-/// A fiber has fewer dimensions than the space, and that alone gives ratios up to 11 in the paper's slow-slow system.
+/// A fiber has fewer dimensions than the space, and that alone gives ratios up to 11 in the paper's
+/// slow-slow system.
 const NOT_SEPARATED: f64 = 15.0;
+/// Twice that.
 const SEPARATED: f64 = 22.0;
 /// Fibers of one system differ by up to this factor through their local curvature alone.
 const UNEVEN: f64 = 5.0;
@@ -21,6 +22,8 @@ const UNEVEN: f64 = 5.0;
 const SLOWEST_RATIO: f64 = 8.0;
 /// With more mass in other pieces, a fiber is not one set that the fast dynamics mixes.
 const TOLERATED_ELSEWHERE: f64 = 0.1;
+/// The reason names the rotation if it raises the vote by this factor.
+const NOTABLE_ROTATION: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -37,141 +40,312 @@ impl fmt::Display for Verdict {
     }
 }
 
-pub struct Judgement {
-    pub verdict: Verdict,
-    pub reason: String,
-    pub separation: f64,
+/// What the verdict needs to know of one fiber.
+pub struct FiberEvidence<'a> {
+    /// −rate + i·frequency, from the second mode on.
+    pub exponents: &'a [Complex64],
+    /// How fast the slowest modes turn, as seen in flows too short to alias them.
+    pub turning: f64,
+    pub mass_elsewhere: f64,
 }
 
-/// From the second mode on.
-pub fn ratios(scene: &Scene, fiber: &Fiber) -> Vec<f64> {
-    scene
-        .eigenfunctions
-        .iter()
-        .zip(&fiber.spectrum.rates()[1..])
-        .map(|(full, on_fiber)| on_fiber / full.rate)
-        .collect()
+impl FiberEvidence<'_> {
+    /// To the system's `rates`, from the second mode on.
+    pub fn ratios(&self, rates: &[f64]) -> Vec<f64> {
+        let modes = self.exponents.iter().zip(rates);
+        modes
+            .map(|(exponent, rate)| (0.0 - exponent.re) / rate)
+            .collect()
+    }
+
+    /// The median ratio of speeds. Hops between wells are slow against everything, whether or not
+    /// the variables are, so they get no vote.
+    fn vote(&self, rates: &[f64], wells: usize) -> f64 {
+        let modes = self.exponents.iter().zip(rates).skip(wells - 1);
+        median(modes.map(|(exponent, rate)| self.speed(*exponent) / rate))
+    }
+
+    /// A mode that turns fast averages out fast, however slowly it decays, as in the Lorenz system.
+    fn speed(&self, exponent: Complex64) -> f64 {
+        let turning = if exponent.im == 0.0 {
+            0.0
+        } else {
+            self.turning
+        };
+        exponent.norm().max(turning)
+    }
+}
+
+pub struct Judgement {
+    /// The median of all ratios.
+    pub separation: f64,
+    wells: usize,
+    /// Of the fibers' votes.
+    typical: f64,
+    least: f64,
+    /// Medians over the fibers: of the ratio of the second modes, and of the mass in other pieces.
+    slowest: f64,
+    elsewhere: f64,
+}
+
+/// What decides the verdict. The first that holds does.
+#[derive(Debug, PartialEq)]
+enum Finding {
+    NoFiber,
+    SlowFibers,
+    SomeSlowFibers,
+    ShortOfClear,
+    OneSlowFiber,
+    SlowProcess,
+    Pieces,
+    Separated,
 }
 
 impl Judgement {
-    pub fn of(scene: &Scene, fibers: &[Fiber], slow: &SlowVariable) -> Self {
-        let ratios: Vec<Vec<f64>> = fibers.iter().map(|fiber| ratios(scene, fiber)).collect();
-        let separation = median(ratios.iter().flatten().copied());
-        // Hops between wells are slow against everything, whether or not the variables are, so they get no vote.
-        let wells = metastable_sets(
-            &scene
-                .eigenfunctions
-                .iter()
-                .map(|function| function.rate)
-                .collect::<Vec<_>>(),
-        );
-        // A mode that turns fast averages out fast, however slowly it decays, as in the Lorenz system.
-        let speeds = |fiber: &Fiber| {
-            scene
-                .eigenfunctions
-                .iter()
-                .zip(&fiber.spectrum.exponents[1..])
-                .map(|(full, on_fiber)| {
-                    on_fiber.norm().max(if on_fiber.im == 0.0 {
-                        0.0
-                    } else {
-                        fiber.turning
-                    }) / full.rate
-                })
-                .collect::<Vec<_>>()
-        };
-        let votes: Vec<f64> = fibers
-            .iter()
-            .map(|fiber| median(speeds(fiber).into_iter().skip(wells - 1)))
-            .collect();
-        let (typical, least) = (
-            median(votes.iter().copied()),
-            votes.iter().copied().fold(f64::INFINITY, f64::min),
-        );
-        let (slowest, elsewhere) = (
-            median(ratios.iter().map(|ratios| ratios[0])),
-            median(fibers.iter().map(|fiber| fiber.mass_elsewhere)),
-        );
-
-        let times = |ratio: f64| format!("{} times", digits(ratio, 2));
-        let turning = if typical > 2.0 * separation {
-            format!(" ({} if its rotation is counted)", times(typical))
-        } else {
-            String::new()
-        };
-        let faster = format!(
-            "Motion on the fibers is about {} as fast as the slowest modes of the system{turning}",
-            times(separation)
-        );
-        let (verdict, reason) = match typical {
-            _ if typical.is_nan() => (
-                Verdict::Inconclusive,
-                "No fiber could be analysed, so there are no rates to compare.".to_owned(),
-            ),
-            _ if typical <= NOT_SEPARATED
-                || (least <= NOT_SEPARATED && typical < UNEVEN * NOT_SEPARATED) =>
-            {
-                let (which, ratio) = if typical <= NOT_SEPARATED {
-                    ("the fibers", typical)
-                } else {
-                    ("some fibers", least)
-                };
-                let opening = if wells > 1 {
-                    format!(
-                        "The system is metastable, with {wells} wells, but not slow-fast: the hops between them aside, motion"
-                    )
-                } else {
-                    "Motion".to_owned()
-                };
-                let reason = format!(
-                    "{opening} on {which} is only about {} as fast as the system's own modes, which a lower dimension alone explains.",
-                    times(ratio)
-                );
-                (Verdict::NotMultiscale, reason)
-            }
-            _ if typical < SEPARATED => (
-                Verdict::Inconclusive,
-                format!(
-                    "{faster}: more than their lower dimension explains, but short of a clear separation."
-                ),
-            ),
-            _ if least <= NOT_SEPARATED => (
-                Verdict::Inconclusive,
-                format!(
-                    "{faster}, but on one of them only {}, so the separation does not hold everywhere.",
-                    times(least)
-                ),
-            ),
-            _ if slowest < SLOWEST_RATIO => (
-                Verdict::Inconclusive,
-                format!(
-                    "{faster}, but one process on them is only {} as fast as the slow variable.",
-                    times(slowest)
-                ),
-            ),
-            _ if elsewhere > TOLERATED_ELSEWHERE => (
-                Verdict::Inconclusive,
-                format!(
-                    "{faster}, but {} of a fiber's mass lies in pieces that it does not connect.",
-                    percent(elsewhere)
-                ),
-            ),
-            _ => {
-                let what = match slow.dimension() {
-                    1 if slow.is_phase() => "one slow variable, a phase".to_owned(),
-                    1 => "one slow variable".to_owned(),
-                    several => format!("{several} slow variables"),
-                };
-                (
-                    Verdict::Multiscale,
-                    format!("{faster}, so the time scales are separated, with {what}."),
-                )
-            }
-        };
+    /// `rates` are the system's, from the second on.
+    pub fn of(rates: &[f64], fibers: &[FiberEvidence]) -> Self {
+        let wells = metastable_sets(rates);
+        let ratios: Vec<Vec<f64>> = fibers.iter().map(|fiber| fiber.ratios(rates)).collect();
+        let votes = || fibers.iter().map(|fiber| fiber.vote(rates, wells));
         Self {
-            verdict,
-            reason,
-            separation,
+            separation: median(ratios.iter().flatten().copied()),
+            wells,
+            typical: median(votes()),
+            least: votes().fold(f64::INFINITY, f64::min),
+            slowest: median(ratios.iter().map(|ratios| ratios[0])),
+            elsewhere: median(fibers.iter().map(|fiber| fiber.mass_elsewhere)),
+        }
+    }
+
+    fn finding(&self) -> Finding {
+        let has_slow_fiber = self.least <= NOT_SEPARATED;
+        if self.typical.is_nan() {
+            Finding::NoFiber
+        } else if self.typical <= NOT_SEPARATED {
+            Finding::SlowFibers
+        } else if has_slow_fiber && self.typical < UNEVEN * NOT_SEPARATED {
+            Finding::SomeSlowFibers
+        } else if self.typical < SEPARATED {
+            Finding::ShortOfClear
+        } else if has_slow_fiber {
+            Finding::OneSlowFiber
+        } else if self.slowest < SLOWEST_RATIO {
+            Finding::SlowProcess
+        } else if self.elsewhere > TOLERATED_ELSEWHERE {
+            Finding::Pieces
+        } else {
+            Finding::Separated
+        }
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        match self.finding() {
+            Finding::SlowFibers | Finding::SomeSlowFibers => Verdict::NotMultiscale,
+            Finding::NoFiber
+            | Finding::ShortOfClear
+            | Finding::OneSlowFiber
+            | Finding::SlowProcess
+            | Finding::Pieces => Verdict::Inconclusive,
+            Finding::Separated => Verdict::Multiscale,
+        }
+    }
+
+    pub fn reason(&self, slow: &SlowVariable) -> String {
+        let faster = self.how_much_faster();
+        match self.finding() {
+            Finding::NoFiber => {
+                "No fiber could be analysed, so there are no rates to compare.".to_owned()
+            }
+            Finding::SlowFibers => self.only_as_fast("the fibers", self.typical),
+            Finding::SomeSlowFibers => self.only_as_fast("some fibers", self.least),
+            Finding::ShortOfClear => format!(
+                "{faster}: more than their lower dimension explains, but short of a clear \
+                 separation."
+            ),
+            Finding::OneSlowFiber => format!(
+                "{faster}, but on one of them only {}, so the separation does not hold everywhere.",
+                times(self.least)
+            ),
+            Finding::SlowProcess => format!(
+                "{faster}, but one process on them is only {} as fast as the slow variable.",
+                times(self.slowest)
+            ),
+            Finding::Pieces => format!(
+                "{faster}, but {} of a fiber's mass lies in pieces that it does not connect.",
+                percent(self.elsewhere)
+            ),
+            Finding::Separated => format!(
+                "{faster}, so the time scales are separated, with {}.",
+                described(slow)
+            ),
+        }
+    }
+
+    fn how_much_faster(&self) -> String {
+        let mut sentence = format!(
+            "Motion on the fibers is about {} as fast as the slowest modes of the system",
+            times(self.separation)
+        );
+        if self.typical > NOTABLE_ROTATION * self.separation {
+            sentence += &format!(" ({} if its rotation is counted)", times(self.typical));
+        }
+        sentence
+    }
+
+    fn only_as_fast(&self, fibers: &str, ratio: f64) -> String {
+        let opening = match self.wells {
+            1 => "Motion".to_owned(),
+            wells => format!(
+                "The system is metastable, with {wells} wells, but not slow-fast: the hops \
+                 between them aside, motion"
+            ),
+        };
+        format!(
+            "{opening} on {fibers} is only about {} as fast as the system's own modes, which a \
+             lower dimension alone explains.",
+            times(ratio)
+        )
+    }
+}
+
+fn times(ratio: f64) -> String {
+    format!("{} times", digits(ratio, 2))
+}
+
+fn described(slow: &SlowVariable) -> String {
+    match slow.dimension() {
+        1 if slow.is_phase() => "one slow variable, a phase".to_owned(),
+        1 => "one slow variable".to_owned(),
+        several => format!("{several} slow variables"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::formula::testing::seeded;
+
+    const ONE_WELL: [f64; 5] = [1.0, 2.0, 3.0, 4.0, 5.0];
+
+    fn decaying(rates: [f64; 5]) -> [Complex64; 5] {
+        rates.map(|rate| Complex64::from(-rate))
+    }
+
+    fn whole(exponents: &[Complex64]) -> FiberEvidence<'_> {
+        FiberEvidence {
+            exponents,
+            turning: 0.0,
+            mass_elsewhere: 0.0,
+        }
+    }
+
+    /// Each fiber has the rates of the system times its ratio.
+    fn with_ratios(rates: [f64; 5], ratios: &[f64]) -> Judgement {
+        let fibers: Vec<_> = ratios
+            .iter()
+            .map(|ratio| decaying(rates.map(|rate| ratio * rate)))
+            .collect();
+        let fibers: Vec<_> = fibers.iter().map(|exponents| whole(exponents)).collect();
+        Judgement::of(&rates, &fibers)
+    }
+
+    #[test]
+    fn the_votes_of_the_fibers_decide() {
+        let cases: [(&[f64], Finding, Verdict); 6] = [
+            (&[], Finding::NoFiber, Verdict::Inconclusive),
+            (
+                &[3.0, 11.0, 200.0],
+                Finding::SlowFibers,
+                Verdict::NotMultiscale,
+            ),
+            (
+                &[40.0, 10.0, 50.0],
+                Finding::SomeSlowFibers,
+                Verdict::NotMultiscale,
+            ),
+            (
+                &[17.0, 18.0, 30.0],
+                Finding::ShortOfClear,
+                Verdict::Inconclusive,
+            ),
+            (
+                &[500.0, 10.0, 400.0],
+                Finding::OneSlowFiber,
+                Verdict::Inconclusive,
+            ),
+            (&[16.0, 23.0, 30.0], Finding::Separated, Verdict::Multiscale),
+        ];
+        for (ratios, finding, verdict) in cases {
+            let judgement = with_ratios(ONE_WELL, ratios);
+            assert_eq!(judgement.finding(), finding, "{ratios:?}");
+            assert_eq!(judgement.verdict(), verdict, "{ratios:?}");
+        }
+    }
+
+    #[test]
+    fn hops_between_wells_get_no_vote() {
+        let fiber = decaying([2.0, 4.0, 6.0, 8.0, 10.0]);
+        let judgement = Judgement::of(&[0.001, 0.002, 0.003, 2.0, 3.0], &[whole(&fiber)]);
+        assert!(judgement.separation > 1000.0);
+        assert_eq!(judgement.verdict(), Verdict::NotMultiscale);
+        assert!(
+            judgement
+                .reason(&SlowVariable::default())
+                .contains("metastable, with 4 wells")
+        );
+    }
+
+    #[test]
+    fn a_fiber_that_turns_fast_is_fast_however_slowly_it_decays() {
+        let fiber = ONE_WELL.map(|rate| Complex64::new(-10.0 * rate, 1.0));
+        let verdict_at = |turning| {
+            Judgement::of(
+                &ONE_WELL,
+                &[FiberEvidence {
+                    turning,
+                    ..whole(&fiber)
+                }],
+            )
+            .verdict()
+        };
+        assert_eq!(verdict_at(0.0), Verdict::NotMultiscale);
+        assert_eq!(verdict_at(300.0), Verdict::Multiscale);
+    }
+
+    #[test]
+    fn a_slow_process_on_the_fibers_or_a_fiber_in_pieces_is_inconclusive() {
+        let with_slow_process = decaying([5.0, 200.0, 300.0, 400.0, 500.0]);
+        assert_eq!(
+            Judgement::of(&ONE_WELL, &[whole(&with_slow_process)]).finding(),
+            Finding::SlowProcess
+        );
+        let fast = decaying([100.0, 200.0, 300.0, 400.0, 500.0]);
+        let in_pieces = FiberEvidence {
+            mass_elsewhere: 0.3,
+            ..whole(&fast)
+        };
+        assert_eq!(
+            Judgement::of(&ONE_WELL, &[in_pieces]).finding(),
+            Finding::Pieces
+        );
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn faster_fibers_never_get_a_worse_verdict_and_the_unit_of_time_none_other(
+            ratios in prop::array::uniform3(1.0..100.0f64),
+            factor in 1.0..4.0f64,
+            power in -20..20,
+        ) {
+            let verdict = with_ratios(ONE_WELL, &ratios).verdict();
+            let faster = ratios.map(|ratio| factor * ratio);
+            prop_assert!(with_ratios(ONE_WELL, &faster).verdict() >= verdict);
+            let in_other_units = ONE_WELL.map(|rate| rate * 2f64.powi(power));
+            prop_assert_eq!(with_ratios(in_other_units, &ratios).verdict(), verdict);
         }
     }
 }

@@ -1,12 +1,13 @@
-//! The error that the grid gives each rate, axis by axis, from first-order perturbation theory.
+//! The errors of sampled rates that more samples do not remove.
 
 use num_complex::Complex64;
 
-use super::sampled::SampledOperator;
+use super::sampled::Plan;
 use crate::spec::Method;
 use crate::stages::spectrum::Spectrum;
 
-/// Ulam's method adds a variance of h²/6 in each flow, which acts as h²/12 times the second derivative.
+/// Ulam's method adds a variance of h²/6 in each flow, which acts as h²/12 times the second
+/// derivative.
 const ULAM: [f64; 3] = [1.0 / 12.0, -2.0 / 12.0, 1.0 / 12.0];
 /// Cubic interpolation errs by 11/720 h⁴ times the fourth derivative on average.
 const CUBIC: [f64; 5] = [
@@ -17,79 +18,75 @@ const CUBIC: [f64; 5] = [
     11.0 / 720.0,
 ];
 
-/// The power of h that the error falls with.
+/// The power of h that the grid's error falls with.
 pub fn order(method: Method) -> f64 {
     if method == Method::Cubic { 4.0 } else { 2.0 }
 }
 
-/// For each mode, the size of the error from each axis.
-pub fn by_axis(estimate: &SampledOperator) -> Vec<Vec<f64>> {
-    let (support, spectrum) = (&estimate.plan.support, &estimate.spectrum);
-    let stencil: &[f64] = if estimate.plan.method == Method::Cubic {
+/// For each mode, the size of the error that each axis of the grid gives its rate, from first-order
+/// perturbation theory.
+pub fn by_axis(plan: &Plan, spectrum: &Spectrum) -> Vec<Vec<f64>> {
+    let support = &plan.support;
+    let stencil: &[f64] = if plan.method == Method::Cubic {
         &CUBIC
     } else {
         &ULAM
     };
+    let reach = stencil.len() as isize / 2;
     let mut shifts = vec![vec![Complex64::ZERO; support.grid.dimension()]; spectrum.modes.len()];
-    for (index, axis) in (0..support.len())
-        .flat_map(|index| (0..support.grid.dimension()).map(move |axis| (index, axis)))
-    {
-        let reach = stencil.len() as isize / 2;
-        let Some(line) = (-reach..=reach)
-            .map(|offset| support.neighbour(index, axis, offset))
-            .collect::<Option<Vec<usize>>>()
-        else {
-            continue;
-        };
-        for (mode, shift) in spectrum.modes.iter().zip(&mut shifts) {
-            shift[axis] += mode.left[index]
-                * line
+    for state in 0..support.len() {
+        for axis in 0..support.grid.dimension() {
+            let line = (-reach..=reach).map(|offset| support.neighbour(state, axis, offset));
+            let Some(line) = line.collect::<Option<Vec<usize>>>() else {
+                continue;
+            };
+            for (mode, shift) in spectrum.modes.iter().zip(&mut shifts) {
+                let terms = line
                     .iter()
                     .zip(stencil)
-                    .map(|(&at, weight)| mode.right[at] * weight)
-                    .sum::<Complex64>();
+                    .map(|(&at, weight)| mode.right[at] * weight);
+                shift[axis] += mode.left[state] * terms.sum::<Complex64>();
+            }
         }
     }
+    let size = |shift: &Complex64| shift.re.abs() / spectrum.flow_time;
     shifts
         .iter()
-        .map(|shifts| {
-            shifts
-                .iter()
-                .map(|shift| shift.re.abs() / spectrum.flow_time)
-                .collect()
-        })
+        .map(|shifts| shifts.iter().map(size).collect())
         .collect()
 }
 
-/// Sampling noise pushes equal rates apart, beyond their standard errors. This allows for that in a rate that
-/// cannot be told from its neighbour's.
+/// Sampling noise pushes equal rates apart, beyond their standard errors. This allows for that in a
+/// rate that cannot be told from its neighbour's.
 pub fn repulsion(spectrum: &Spectrum, mode: usize) -> f64 {
     /// In standard errors: the widest gap that noise explains, and the most that is added.
     const WIDEST_GAP: f64 = 7.0;
     const PUSH: f64 = 0.8;
-    let (error, frequency) = (spectrum.errors[mode], spectrum.exponents[mode].im);
-    let neighbours =
-        (mode.saturating_sub(1)..spectrum.modes.len().min(mode + 2)).filter(|&other| other != mode);
-    let gaps = neighbours
-        .filter(|&other| spectrum.exponents[other].im == frequency)
-        .map(|other| (spectrum.rate(other) - spectrum.rate(mode)).abs());
-    gaps.filter(|gap| *gap < WIDEST_GAP * error)
+    let error = spectrum.errors[mode];
+    let neighbours = mode.saturating_sub(1)..spectrum.modes.len().min(mode + 2);
+    neighbours
+        .filter(|&other| other != mode && spectrum.frequency(other) == spectrum.frequency(mode))
+        .map(|other| (spectrum.rate(other) - spectrum.rate(mode)).abs())
+        .filter(|gap| *gap < WIDEST_GAP * error)
         .map(|gap| (0.5 * gap).min(PUSH * error))
         .fold(0.0, f64::max)
 }
 
-/// Removes an error that each flow makes once, whatever its length: the true rate is the slope of −ln|λ| against
-/// the flow time. That is done for the modes that stand above the noise, and replaces their `biases`.
+/// Removes an error that each flow makes once, whatever its length: the true rate is the slope of
+/// −ln|λ| against the flow time. That is done for the modes that stand above the noise, and
+/// replaces their `biases`.
 pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f64]) {
-    /// The part of the correction that is put down as remaining bias, since the error is not exactly fixed.
+    /// The part of the correction that is put down as remaining bias, since the error is not
+    /// exactly fixed.
     const REMAINDER: f64 = 0.15;
     let lever = shorter.flow_time / (spectrum.flow_time - shorter.flow_time);
-    for mode in spectrum
+    let modes: Vec<usize> = spectrum
         .clear_of_noise()
         .filter(|&mode| mode < shorter.modes.len())
-        .collect::<Vec<_>>()
-    {
-        // A rate cannot be corrected to below 0; one that would be is not resolved, and its bias says so.
+        .collect();
+    for mode in modes {
+        // A rate cannot be corrected to below 0. One that would be is not resolved, and its bias
+        // says so.
         let wanted = lever * (shorter.rate(mode) - spectrum.rate(mode));
         let correction = if wanted < spectrum.rate(mode) {
             wanted
@@ -101,5 +98,28 @@ pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f6
         spectrum.errors[mode] =
             ((1.0 + lever) * spectrum.errors[mode]).hypot(lever * shorter.errors[mode]);
         biases[mode] = REMAINDER * correction.abs() + (wanted - correction);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stages::testing::spectrum;
+
+    #[test]
+    fn extrapolation_removes_an_error_that_each_flow_makes_once() {
+        let seen_at = |flow_time: f64| spectrum(&[0.0, 1.0 + 0.04 / flow_time], flow_time, 2);
+        let mut longer = seen_at(0.4);
+        extrapolate(&mut longer, &seen_at(0.2), &mut [0.0; 2]);
+        assert!((longer.rate(1) - 1.0).abs() < 1e-12);
+        assert!((longer.modes[1].value.re - (-0.4f64).exp()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn only_rates_within_each_others_noise_repel() {
+        let mut close = spectrum(&[0.0, 1.0, 1.02, 2.0], 0.1, 4);
+        close.errors.fill(0.02);
+        assert!((repulsion(&close, 1) - 0.01).abs() < 1e-12);
+        assert_eq!(repulsion(&close, 3), 0.0);
     }
 }

@@ -1,10 +1,14 @@
 //! Where the dynamics lives, so that boxes are spent only there.
 
+use std::ops::Range;
+
 use rand::RngExt;
 
 use crate::grid::{Grid, Support};
 use crate::space::{Axis, Boundary, Domain, Sample};
+use crate::spec::Job;
 use crate::stages::Study;
+use crate::stages::spectrum::Spectrum;
 use crate::stats::resample;
 use crate::stepper::choose_dt;
 
@@ -12,80 +16,90 @@ use crate::stepper::choose_dt;
 const WORTH_SHRINKING: f64 = 0.75;
 /// How much of its width a window gains on a side that the dynamics touches.
 const GROWTH: f64 = 0.3;
+/// What is left free on either side of the occupied boxes: this part of them, and enough boxes that
+/// they do not touch the side of the new window.
+const MARGIN: f64 = 0.06;
+const LEAST_MARGIN_BOXES: f64 = 1.5;
+/// The narrowest window, as a part of the domain. A system without noise may contract to a point,
+/// and the window must not follow it for ever.
+const NARROWEST: f64 = 1e-6;
+const NARROWEST_WITHOUT_NOISE: f64 = 0.05;
+/// A line or a plane is cheap enough to keep whole, which gives better pictures.
+const MOST_AXES_KEPT_WHOLE: usize = 2;
+/// States at which a step is tried, for its stability and again for its accuracy.
+const STATES_FOR_THE_STEP: usize = 1500;
 
 /// The window that the job gives, or else its domain.
-pub fn first_window(study: &Study) -> Domain {
-    let mut window = study.domain().clone();
-    for (axis, (_, [low, high])) in window.axes.iter_mut().zip(
-        study
-            .job
-            .operator
-            .window
-            .iter()
-            .flat_map(|window| &window.0),
-    ) {
-        (axis.low, axis.high) = (*low, *high);
+pub fn first_window(job: &Job) -> Domain {
+    let mut window = job.system.domain.clone();
+    if let Some(given) = &job.operator.window {
+        for (axis, (_, [low, high])) in window.axes.iter_mut().zip(&given.0) {
+            axis.low = *low;
+            axis.high = *high;
+        }
     }
     window
 }
 
 /// A window around the occupied boxes, if the present one is too small or much too large.
-pub fn better_window(study: &Study, support: &Support, occupied: &[bool]) -> Option<Domain> {
-    let (grid, mut changed) = (&support.grid, false);
-    // A system without noise may contract to a point, and the window must not follow it for ever.
-    let narrowest = if study.job.system.is_deterministic() {
-        0.05
-    } else {
-        1e-6
-    };
-    let mut axes = Vec::new();
-    for (k, (axis, whole)) in grid
-        .window
-        .axes
+pub fn better_window(job: &Job, support: &Support, occupied: &[bool]) -> Option<Domain> {
+    let grid = &support.grid;
+    let cells = support
+        .cells
         .iter()
-        .zip(&study.domain().axes)
-        .enumerate()
-    {
-        let indices = support
-            .cells
-            .iter()
-            .zip(occupied)
-            .filter(|(_, occupied)| **occupied)
+        .zip(occupied)
+        .filter(|(_, occupied)| **occupied);
+    let mut window = grid.window.clone();
+    let mut changed = false;
+    for (k, axis) in window.axes.iter_mut().enumerate() {
+        let indices = cells
+            .clone()
             .map(|(&cell, _)| grid.indices(cell as usize)[k]);
-        let (first, end) = (indices.clone().min()?, indices.max()? + 1);
-        let margin = (0.06 * (end - first) as f64).max(1.5) * grid.spacing(k);
-        let (mut low, mut high) = (
-            axis.low + first as f64 * grid.spacing(k) - margin,
-            axis.low + end as f64 * grid.spacing(k) + margin,
-        );
-        let touches = [
-            first == 0 && axis.low > whole.low,
-            end == grid.counts[k] && axis.high < whole.high,
-        ];
-        low = (low - f64::from(touches[0]) * GROWTH * axis.width()).max(whole.low);
-        high = (high + f64::from(touches[1]) * GROWTH * axis.width()).min(whole.high);
-        let shrinks =
-            high - low < WORTH_SHRINKING * axis.width() && high - low > narrowest * whole.width();
-        let moves = (shrinks || touches.contains(&true))
-            && matches!(axis.boundary, Boundary::Open | Boundary::Reflecting);
-        changed |= moves;
-        axes.push(if moves {
-            Axis {
-                low,
-                high,
-                ..axis.clone()
-            }
-        } else {
-            axis.clone()
-        });
+        let span = indices.clone().min()?..indices.max()? + 1;
+        if let Some(better) = better_axis(job, grid, k, span) {
+            *axis = better;
+            changed = true;
+        }
     }
-    changed.then_some(Domain { axes })
+    changed.then_some(window)
 }
 
-/// The boxes of `grid` that are in or beside an occupied box of `earlier`. A line or a plane is cheap enough to
-/// keep whole, which gives better pictures.
+/// `span` holds the occupied boxes along axis k.
+fn better_axis(job: &Job, grid: &Grid, k: usize, span: Range<usize>) -> Option<Axis> {
+    let axis = &grid.window.axes[k];
+    let whole = &job.system.domain.axes[k];
+    if matches!(axis.boundary, Boundary::Periodic | Boundary::Absorbing) {
+        return None;
+    }
+    let margin = (MARGIN * span.len() as f64).max(LEAST_MARGIN_BOXES) * grid.spacing(k);
+    let mut low = axis.low + span.start as f64 * grid.spacing(k) - margin;
+    let mut high = axis.low + span.end as f64 * grid.spacing(k) + margin;
+    let touches_low = span.start == 0 && axis.low > whole.low;
+    let touches_high = span.end == grid.counts[k] && axis.high < whole.high;
+    if touches_low {
+        low -= GROWTH * axis.width();
+    }
+    if touches_high {
+        high += GROWTH * axis.width();
+    }
+    let better = Axis {
+        low: low.max(whole.low),
+        high: high.min(whole.high),
+        ..axis.clone()
+    };
+    let narrowest = if job.system.is_deterministic() {
+        NARROWEST_WITHOUT_NOISE
+    } else {
+        NARROWEST
+    };
+    let shrinks = better.width() < WORTH_SHRINKING * axis.width()
+        && better.width() > narrowest * whole.width();
+    (shrinks || touches_low || touches_high).then_some(better)
+}
+
+/// The boxes of `grid` that are in or beside an occupied box of `earlier`.
 pub fn support_on(grid: Grid, earlier: &Support, occupied: &[bool]) -> Support {
-    if grid.dimension() <= 2 {
+    if grid.dimension() <= MOST_AXES_KEPT_WHOLE {
         return Support::full(grid);
     }
     let mut wanted = vec![false; earlier.grid.cells()];
@@ -95,46 +109,47 @@ pub fn support_on(grid: Grid, earlier: &Support, occupied: &[bool]) -> Support {
         .zip(occupied)
         .filter(|(_, occupied)| **occupied)
     {
-        let around = (0..grid.dimension()).flat_map(|axis| {
-            [-1, 0, 1].map(|offset| earlier.grid.neighbour(cell as usize, axis, offset))
-        });
-        around.flatten().for_each(|cell| wanted[cell] = true);
+        for axis in 0..grid.dimension() {
+            let around =
+                [-1, 0, 1].map(|offset| earlier.grid.neighbour(cell as usize, axis, offset));
+            for near in around.into_iter().flatten() {
+                wanted[near] = true;
+            }
+        }
     }
     Support::filtered(grid, |grid, cell| {
         wanted[earlier.grid.cell_of(&grid.node(cell))]
     })
 }
 
-/// The job's dt, or one that is stable on all of `support` and accurate where `mass` is.
-pub fn step_for(study: &mut Study, support: &Support, mass: Option<(&Support, &[f64])>) -> f64 {
-    const POINTS: usize = 1500;
-    if let Some(dt) = study.job.dt {
+/// The job's dt, or one that is stable on all of `support` and accurate where an earlier operator
+/// has its mass. Without one, it is accurate everywhere.
+pub fn step_for(
+    study: &mut Study,
+    support: &Support,
+    earlier: Option<(&Support, &Spectrum)>,
+) -> f64 {
+    let job = study.job;
+    if let Some(dt) = job.dt {
         return dt;
     }
     let mut rng = study.sampler.rng();
-    let mut points = Sample::new(support.grid.dimension());
-    for _ in 0..POINTS {
-        let cell = support.cells[rng.random_range(0..support.len())];
-        points.push(
-            &support.grid.random_point(cell as usize, &mut rng),
-            f64::from(mass.is_none()),
-        );
+    let mut sample = Sample::new(support.grid.dimension());
+    let weight = if earlier.is_some() { 0.0 } else { 1.0 };
+    for _ in 0..STATES_FOR_THE_STEP {
+        let index = rng.random_range(0..support.len());
+        sample.push(&support.random_point(index, &mut rng), weight);
     }
-    if let Some((boxes, mass)) = mass {
-        let drawn = resample(
-            &mass.iter().map(|mass| mass.max(0.0)).collect::<Vec<_>>(),
-            POINTS,
-        )
-        .into_iter();
-        for index in drawn {
-            points.push(&boxes.random_point(index, &mut rng), 1.0);
+    if let Some((boxes, spectrum)) = earlier {
+        for index in resample(&spectrum.positive_mass(), STATES_FOR_THE_STEP) {
+            sample.push(&boxes.random_point(index, &mut rng), 1.0);
         }
     }
     choose_dt(
-        &study.job.system,
-        study.job.scheme,
+        &job.system,
+        job.scheme,
         &support.grid.window,
-        &points,
-        study.job.tolerance,
+        &sample,
+        job.tolerance,
     )
 }

@@ -1,12 +1,16 @@
-//! Algorithm 2: fit dX = α(X) dt + √β(X) dW to the slow variable θ, from the mean and covariance of short flights
-//! that start on each of its level sets.
+//! Algorithm 2: fit dX = α(X) dt + √β(X) dW to the slow variable θ, from the mean and covariance of
+//! short flights that start on each of its level sets.
 
 mod coefficient;
 mod ensemble;
+mod increments;
 mod lag;
+mod lattice;
 mod model;
 mod modes;
 mod report;
+#[cfg(test)]
+mod tests;
 
 pub use coefficient::Coefficient;
 pub use model::ReducedModel;
@@ -14,31 +18,42 @@ pub use modes::Modes;
 pub use report::{Report, tables};
 
 use super::foliation::Foliation;
-use super::scene::Scene;
-
-use super::{SlowVariable, Study};
-use crate::grid::{Grid, Support};
-use crate::space::{Axis, Domain};
+use super::{Failure, Scene, SlowVariable, Study, Warning, WarningCode};
+use crate::grid::Grid;
 use crate::spec::ReductionSettings;
-use crate::stages::Failure;
-use crate::stages::WarningCode;
+use crate::stats::Measured;
 use crate::wording::{number, percent};
 use ensemble::Ensemble;
+use lag::Lag;
 
-/// By the number of slow variables: fibers an axis, and the mass that may lie beyond either end.
-const FIBERS: [usize; 3] = [50, 16, 8];
-const TAIL: [f64; 3] = [5e-6, 2e-4, 1e-3];
 /// The standard error of the model's slowest rate that is aimed for, as a part of the tolerance.
 const AIM: f64 = 0.55;
-/// The model's step as a part of the longest lag, which keeps Euler's error in a switching time near 1%.
+/// The model's step as a part of the longest lag, which keeps Euler's error in a switching time
+/// near 1%.
 const STEP: f64 = 0.04;
+/// The part of the budget that a round may take.
+const BUDGET_SHARE: f64 = 0.95;
+/// Samples a fiber in the first round: enough to tell which fibers matter, and the fewest that a
+/// tight budget leaves.
+const FIRST_SAMPLES: [f64; 2] = [400.0, 20_000.0];
+const LEAST_SAMPLES: u64 = 8;
+/// Where flights are dear, the first round still gets this part of those that the budget allows, or
+/// of this many.
+const FIRST_SHARE: f64 = 0.1;
+const PLENTY_OF_FLIGHTS: f64 = 5e5;
+/// A smaller part of the first round is not worth a second.
+const WORTH_ADDING: f64 = 0.1;
+/// The part of the stage's remaining time that the first of two rounds is taken for, and the last.
+const PROGRESS_OF_THE_FIRST: f64 = 0.15;
+const PROGRESS_OF_THE_LAST: f64 = 0.95;
+/// The finite lag alone costs some per cent, so a tighter tolerance than this cannot be asked of
+/// the model's rates.
+const TIGHTEST_TOLERANCE: f64 = 0.05;
 
 pub struct Reduction {
     pub model: ReducedModel,
     pub modes: Modes,
-    pub lag_time: f64,
-    samples: u64,
-    normality: Vec<(f64, f64)>,
+    lag: Lag,
     ensemble: Ensemble,
 }
 
@@ -51,141 +66,122 @@ pub fn run(
     settings: &ReductionSettings,
 ) -> Result<Reduction, Failure> {
     let foliation = Foliation::new(scene, slow);
-    let (steps, normality) = lag::choose(study, &foliation, fast_rate, settings.lag_time)?;
-    let lattice = lattice(&foliation, settings);
-    let mut ensemble = Ensemble::on(
-        study,
-        &foliation,
-        lattice.nodes().map(|node| node.into_iter().collect()),
-        Some(lattice.spacing(0)),
-    )?;
-    let (fibers, lag_time) = (
-        ensemble.populated().max(1) as f64,
-        scene.stepping.time_of(steps),
-    );
+    let lag = lag::choose(study, &foliation, fast_rate, settings.lag_time)?;
+    let lattice = lattice::of_fibers(&foliation, settings);
+    let mut ensemble = Ensemble::on_lattice(study, &foliation, &lattice)?;
 
-    let dt = STEP * lag::longest(scene);
-    let affordable = 0.95 * ensemble.affordable_flights(study, steps);
-    let first = settings.samples.unwrap_or_else(|| {
-        ((study.cheap_flows(steps).max(0.1 * affordable.min(5e5)) / fibers)
-            .clamp(400.0, 20_000.0)
-            .min(affordable / fibers) as u64)
-            .max(8)
-    });
-    study.sampler.expect_share(if settings.samples.is_some() {
-        0.95
-    } else {
-        0.15
-    });
-    ensemble.measure(study, &foliation, steps, &vec![first; lattice.cells()])?;
-    let mut model = fit(&lattice, &ensemble, dt)?;
-    let mut modes = Modes::of(study, &model, scene, lag_time)?;
-    if settings.samples.is_none() {
-        let counts = modes.further_samples(
-            &ensemble.counts(),
-            AIM * study.job.tolerance,
-            0.95 * ensemble.affordable_flights(study, steps),
-        );
-        if counts.iter().sum::<u64>() as f64 > 0.1 * first as f64 * fibers {
-            study.sampler.expect_share(0.9);
-            ensemble.measure(study, &foliation, steps, &counts)?;
-            model = fit(&lattice, &ensemble, dt)?;
-            modes = Modes::of(study, &model, scene, lag_time)?;
-        }
-    }
     let samples = settings
         .samples
-        .unwrap_or(((ensemble.counts().iter().sum::<u64>() as f64 / fibers) as u64).max(8));
-    let reduction = Reduction {
-        model,
-        modes,
-        lag_time,
-        samples,
-        normality,
-        ensemble,
+        .unwrap_or_else(|| first_samples(study, &ensemble, lag.steps));
+    let progress = if settings.samples.is_some() {
+        PROGRESS_OF_THE_LAST
+    } else {
+        PROGRESS_OF_THE_FIRST
     };
-    reduction.compare_with_operator(study, scene);
+    study.sampler.expect_share(progress);
+    ensemble.measure(
+        study,
+        &foliation,
+        lag.steps,
+        &vec![samples; lattice.cells()],
+    )?;
+    let mut reduction = Reduction::fit(study, scene, &lattice, lag, ensemble)?;
+
+    if settings.samples.is_none()
+        && let Some(counts) = reduction.further_samples(study, samples)
+    {
+        let Reduction {
+            lag, mut ensemble, ..
+        } = reduction;
+        study.sampler.expect_share(PROGRESS_OF_THE_LAST);
+        ensemble.measure(study, &foliation, lag.steps, &counts)?;
+        reduction = Reduction::fit(study, scene, &lattice, lag, ensemble)?;
+    }
+
+    let full_rate = scene.eigenfunctions[0].rate;
+    study.warnings.extend(doubt(
+        reduction.slowest_rate(),
+        full_rate,
+        study.job.tolerance,
+    ));
     Ok(reduction)
 }
 
-/// A fiber with no data takes the coefficients of the nearest one that has some.
-fn fit(lattice: &Grid, ensemble: &Ensemble, dt: f64) -> Result<ReducedModel, Failure> {
-    let measured: Vec<_> = ensemble
-        .fibers
-        .iter()
-        .map(|fiber| Some(fiber.coefficients()?.0))
-        .collect();
-    let known = Support::filtered(lattice.clone(), |_, cell| measured[cell].is_some());
-    let coefficients: Option<Vec<_>> = (0..lattice.cells())
-        .map(|cell| measured[known.cells[known.nearest(cell)] as usize].as_ref())
-        .collect();
-    let coefficients = coefficients.ok_or(Failure::NoPopulatedFiber {
-        fibers: lattice.cells(),
-        first: lattice.node(0)[0],
-        last: lattice.node(lattice.cells() - 1)[0],
-    })?;
-    Ok(ReducedModel::new(lattice.clone(), coefficients, dt))
-}
-
-/// A grid whose nodes are the fibers.
-fn lattice(foliation: &Foliation, settings: &ReductionSettings) -> Grid {
-    let dimension = foliation.slow.dimension();
-    let count = settings.fibers.map_or(FIBERS[dimension - 1], |fibers| {
-        ((fibers as f64).powf(1.0 / dimension as f64).round() as usize).max(2)
-    });
-    let (lows, highs) = (
-        foliation.quantile(TAIL[dimension - 1]),
-        foliation.quantile(1.0 - TAIL[dimension - 1]),
-    );
-    let axes = foliation.space.axes.iter().enumerate().map(|(k, axis)| {
-        let [first, last] = settings
-            .range
-            .unwrap_or([lows[k], highs[k].max(lows[k] + 1e-6)]);
-        let margin = 0.5 * (last - first) / (count - 1) as f64;
-        if axis.is_periodic() {
-            axis.clone()
-        } else {
-            Axis {
-                low: first - margin,
-                high: last + margin,
-                ..axis.clone()
-            }
-        }
-    });
-    Grid {
-        window: Domain {
-            axes: axes.collect(),
-        },
-        counts: vec![count; dimension],
-    }
+fn first_samples(study: &Study, ensemble: &Ensemble, steps: u64) -> u64 {
+    let fibers = ensemble.populated().max(1) as f64;
+    let affordable = BUDGET_SHARE * ensemble::affordable_flights(study, steps);
+    let flights = study
+        .cheap_flows(steps)
+        .max(FIRST_SHARE * affordable.min(PLENTY_OF_FLIGHTS));
+    let [least, most] = FIRST_SAMPLES;
+    let samples = (flights / fibers)
+        .clamp(least, most)
+        .min(affordable / fibers);
+    (samples as u64).max(LEAST_SAMPLES)
 }
 
 impl Reduction {
-    pub fn slowest_rate(&self) -> (f64, f64) {
-        (
-            self.modes.spectrum.rate(1),
-            self.modes.errors(&self.ensemble.counts())[1],
-        )
+    fn fit(
+        study: &mut Study,
+        scene: &Scene,
+        lattice: &Grid,
+        lag: Lag,
+        ensemble: Ensemble,
+    ) -> Result<Self, Failure> {
+        let coefficients = lattice::coefficients(lattice, &ensemble)?;
+        let model = ReducedModel::new(lattice.clone(), &coefficients, STEP * lag::longest(scene));
+        let modes = Modes::of(study, &model, scene, lag.time)?;
+        Ok(Self {
+            model,
+            modes,
+            lag,
+            ensemble,
+        })
     }
 
-    fn compare_with_operator(&self, study: &mut Study, scene: &Scene) {
-        let ((rate, error), full) = (self.slowest_rate(), scene.eigenfunctions[0].rate);
-        // The finite lag alone costs some per cent.
-        let allowed = 2.0 * study.job.tolerance.max(0.05);
-        if (rate / full).ln().abs() > allowed + 2.0 * error / rate || rate.is_nan() {
-            let message = format!(
-                "The fitted SDE's slowest rate is {}, against {} for the dynamics that it models. θ may not be Markovian at this lag; try another `reduction.lag_time`, or more fibers.",
-                number(rate),
-                number(full)
-            );
-            study.warn(WarningCode::ReducedModelDiffers, message);
-        } else if error > allowed * rate {
-            study.warn(WarningCode::Unresolved,
-                format!(
-                    "The fitted SDE's slowest rate is uncertain by {}. Raise `reduction.samples` or `max_steps`.",
-                    percent(error / rate)
-                ),
-            );
+    /// For each fiber, after a round of `first` from each. `None` if they would add too little.
+    fn further_samples(&self, study: &Study, first: u64) -> Option<Vec<u64>> {
+        let affordable = BUDGET_SHARE * ensemble::affordable_flights(study, self.lag.steps);
+        let aim = AIM * study.job.tolerance;
+        let counts = self
+            .modes
+            .further_samples(&self.ensemble.counts(), aim, affordable);
+        let worth_adding = WORTH_ADDING * first as f64 * self.ensemble.populated().max(1) as f64;
+        (counts.iter().sum::<u64>() as f64 > worth_adding).then_some(counts)
+    }
+
+    /// The mean over the fibers that hold mass.
+    fn mean_samples(&self) -> u64 {
+        let total: u64 = self.ensemble.counts().iter().sum();
+        ((total as f64 / self.ensemble.populated().max(1) as f64) as u64).max(LEAST_SAMPLES)
+    }
+
+    pub fn slowest_rate(&self) -> Measured {
+        Measured {
+            value: self.modes.spectrum.rate(1),
+            error: self.modes.errors(&self.ensemble.counts())[1],
         }
     }
+}
+
+/// Holds the model's slowest rate against that of the dynamics that it models.
+fn doubt(rate: Measured, full_rate: f64, tolerance: f64) -> Option<Warning> {
+    // Each of the two may be off by a tolerance.
+    let allowed = 2.0 * tolerance.max(TIGHTEST_TOLERANCE);
+    let gap = (rate.value / full_rate).ln().abs();
+    if gap > allowed + 2.0 * rate.error / rate.value || rate.value.is_nan() {
+        return Some(WarningCode::ReducedModelDiffers.saying(format!(
+            "The fitted SDE's slowest rate is {}, against {} for the dynamics that it models. θ \
+             may not be Markovian at this lag; try another `reduction.lag_time`, or more fibers.",
+            number(rate.value),
+            number(full_rate)
+        )));
+    }
+    (rate.error > allowed * rate.value).then(|| {
+        WarningCode::Unresolved.saying(format!(
+            "The fitted SDE's slowest rate is uncertain by {}. Raise `reduction.samples` or \
+             `max_steps`.",
+            percent(rate.error / rate.value)
+        ))
+    })
 }

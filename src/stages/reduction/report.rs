@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Coefficient, Reduction};
+use crate::grid::Grid;
+use crate::observable::Ranks;
 use crate::spec::ReductionSettings;
 use crate::table::{Table, indexed};
 
@@ -35,85 +37,85 @@ pub struct ReducedMode {
 }
 
 impl Report {
-    pub fn new(reduction: &Reduction) -> Self {
-        let (lattice, counts, spectrum) = (
-            &reduction.model.lattice,
-            reduction.ensemble.counts(),
-            &reduction.modes.spectrum,
-        );
-        // One interval cannot describe several slow variables, and a circle needs none.
-        let has_range = lattice.dimension() == 1 && !lattice.window.axes[0].is_periodic();
+    pub fn new(reduction: &Reduction, given: &ReductionSettings) -> Self {
+        let lattice = &reduction.model.lattice;
         let settings = ReductionSettings {
             fibers: Some(lattice.cells()),
-            range: has_range.then(|| {
-                [0, lattice.cells() - 1].map(|fiber| lattice.node(fiber)[0].clamp(-4.0, 4.0))
-            }),
-            samples: Some(reduction.samples),
-            lag_time: Some(reduction.lag_time),
+            range: range_of(lattice),
+            samples: Some(given.samples.unwrap_or_else(|| reduction.mean_samples())),
+            lag_time: Some(reduction.lag.time),
         };
-        let modes = spectrum
-            .exponents
-            .iter()
-            .zip(reduction.modes.errors(&counts));
+        let normality = reduction.lag.curve.iter().map(|point| Normality {
+            lag_time: point.lag_time,
+            statistic: point.statistic,
+        });
+        let spectrum = &reduction.modes.spectrum;
+        let errors = reduction.modes.errors(&reduction.ensemble.counts());
+        let modes = errors
+            .into_iter()
+            .enumerate()
+            .map(|(mode, rate_error)| ReducedMode {
+                rate: spectrum.rate(mode),
+                rate_error,
+                frequency: spectrum.frequency(mode),
+            });
         Self {
             settings,
-            normality: reduction
-                .normality
-                .iter()
-                .map(|&(lag_time, statistic)| Normality {
-                    lag_time,
-                    statistic,
-                })
-                .collect(),
-            spectrum: modes
-                .map(|(exponent, rate_error)| ReducedMode {
-                    rate: 0.0 - exponent.re,
-                    rate_error,
-                    frequency: exponent.im,
-                })
-                .collect(),
+            normality: normality.collect(),
+            spectrum: modes.collect(),
             inner: None,
         }
     }
 }
 
-pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
-    let mut normality = Table::default();
-    normality
-        .add("lag_time", reduction.normality.iter().map(|row| row.0))
-        .add("statistic", reduction.normality.iter().map(|row| row.1));
+/// One interval cannot describe several slow variables, and a circle needs none.
+fn range_of(lattice: &Grid) -> Option<[f64; 2]> {
+    if lattice.dimension() > 1 || lattice.window.axes[0].is_periodic() {
+        return None;
+    }
+    // Rounding must not take it out of what a job may give.
+    let theta_of = |fiber: usize| lattice.node(fiber)[0].clamp(-Ranks::REACH, Ranks::REACH);
+    Some([theta_of(0), theta_of(lattice.cells() - 1)])
+}
 
-    let dimension = reduction.model.dimension();
-    let rows: Vec<_> = reduction
-        .ensemble
-        .fibers
-        .iter()
-        .filter_map(|fiber| Some((fiber, fiber.coefficients()?)))
-        .collect();
+pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
+    vec![
+        ("normality", normality(reduction)),
+        ("drift_diffusion", coefficients(reduction)),
+    ]
+}
+
+fn normality(reduction: &Reduction) -> Table {
+    let curve = &reduction.lag.curve;
     let mut table = Table::default();
-    (0..dimension).for_each(|k| {
-        _ = table.add(
+    table
+        .add("lag_time", curve.iter().map(|point| point.lag_time))
+        .add("statistic", curve.iter().map(|point| point.statistic));
+    table
+}
+
+/// A row for each fiber that was measured.
+fn coefficients(reduction: &Reduction) -> Table {
+    let dimension = reduction.model.dimension();
+    let all = reduction.ensemble.fibers.iter();
+    let (fibers, measured): (Vec<_>, Vec<_>) = all
+        .filter_map(|fiber| Some((fiber, fiber.coefficients()?)))
+        .unzip();
+    let mut table = Table::default();
+    for k in 0..dimension {
+        table.add(
             indexed("theta", &[k], dimension),
-            rows.iter().map(|(fiber, _)| fiber.theta[k]),
-        )
-    });
-    for coefficient in Coefficient::all(dimension) {
-        table.add(
-            coefficient.column(dimension),
-            rows.iter()
-                .map(|(_, (value, _))| coefficient.value_in(value)),
+            fibers.iter().map(|fiber| fiber.theta[k]),
         );
     }
     for coefficient in Coefficient::all(dimension) {
-        table.add(
-            coefficient.error_column(dimension),
-            rows.iter()
-                .map(|(_, (_, error))| coefficient.value_in(error)),
-        );
+        let values = measured.iter().map(|row| coefficient.value_in(&row.values));
+        table.add(coefficient.column(dimension), values);
     }
-    table.add_counts(
-        "samples",
-        rows.iter().map(|(fiber, _)| fiber.whole.count as usize),
-    );
-    vec![("normality", normality), ("drift_diffusion", table)]
+    for coefficient in Coefficient::all(dimension) {
+        let errors = measured.iter().map(|row| coefficient.value_in(&row.errors));
+        table.add(coefficient.error_column(dimension), errors);
+    }
+    table.add_counts("samples", fibers.iter().map(|fiber| fiber.count() as usize));
+    table
 }

@@ -3,14 +3,13 @@
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::schedule::Pace;
 use crate::observable::Theta;
-use crate::sampling::{Flights, Starts};
+use crate::sampling::{Flights, Resources, Starts};
 use crate::space::States;
-use crate::stages::Failure;
-use crate::stages::Study;
 use crate::stages::foliation::Foliation;
 use crate::stages::reduction::ReducedModel;
-use crate::stages::scene::Scene;
+use crate::stages::{Failure, Scene, SlowVariable, Study};
 use crate::stats::resample;
 use crate::stepper::LANES;
 use crate::stop::{Stop, Stopped};
@@ -20,12 +19,16 @@ pub type Orbit = Vec<Theta>;
 
 /// Vector operations of one block between two checkpoints: a fifth of a second.
 const SEGMENT_OPERATIONS: f64 = 4e9;
-const STEPS_BETWEEN_CHECKS: u64 = 1 << 16;
-/// Enough orbits to keep a core's pipeline full.
-const REDUCED_AT_A_TIME: usize = 6;
+/// Keeps the output of one block small enough for a message.
 const MOST_SAMPLES_A_SEGMENT: usize = 300;
-/// Parts orbits without noise that were drawn from the same point of the cloud.
+/// Parts orbits without noise that were drawn from the same state of the cloud.
 const SCATTER: f64 = 1e-6;
+/// The stage's time over that of the full orbits.
+const STAGE_PER_FULL_ORBITS: f64 = 1.02;
+/// Steps of the reduced model between two looks at the stop flag: some milliseconds.
+const STEPS_BETWEEN_CHECKS: u64 = 1 << 16;
+/// Enough of its orbits to keep a core's pipeline full.
+const REDUCED_AT_A_TIME: usize = 6;
 
 pub fn starts(study: &mut Study, scene: &Scene, count: usize) -> States {
     let mut drawn = resample(scene.cloud.weights(), count);
@@ -37,96 +40,86 @@ pub fn full(
     study: &mut Study,
     foliation: &Foliation,
     starts: &States,
-    steps: u64,
-    length: usize,
+    pace: &Pace,
 ) -> Result<Vec<Orbit>, Failure> {
-    let segment = ((SEGMENT_OPERATIONS / study.sampler.budget.operations(steps)) as usize / LANES)
-        .clamp(1, MOST_SAMPLES_A_SEGMENT);
-    let mut orbits: Vec<Orbit> = starts
-        .iter()
-        .map(|start| vec![foliation.slow.at(start)])
-        .collect();
+    let flows = SEGMENT_OPERATIONS / study.sampler.budget.operations(pace.steps_per_sample);
+    let segment = (flows as usize / LANES).clamp(1, MOST_SAMPLES_A_SEGMENT);
+    let slow = foliation.slow;
+    let mut orbits: Vec<Orbit> = starts.iter().map(|start| vec![slow.at(start)]).collect();
+    // The orbits that go on, and where each is.
     let mut alive: Vec<usize> = (0..starts.len()).collect();
     let mut states = starts.clone();
-    for done in (0..length).step_by(segment) {
-        let samples = segment.min(length - done);
-        let flights = Flights {
-            scatter: if done == 0 { SCATTER } else { 0.0 },
-            ..Flights::on(&foliation.scene.held, vec![steps; samples])
-        };
-        study
-            .sampler
-            .expect_share(samples as f64 / (1.02 * length as f64 - done as f64));
-        let records = study.fly(foliation.scene.stepping, flights, &Starts::one_each(states))?;
+    for done in (0..pace.samples).step_by(segment) {
+        let samples = segment.min(pace.samples - done);
+        let scatter = if done == 0 { SCATTER } else { 0.0 };
+        let flights = Flights::on(&foliation.scene.held, vec![pace.steps_per_sample; samples])
+            .scattered(scatter);
+        let left = STAGE_PER_FULL_ORBITS * pace.samples as f64 - done as f64;
+        study.sampler.expect_share(samples as f64 / left);
+        let records = study.fly(pace.stepping, flights, &Starts::one_each(states))?;
+
         states = States::new(starts.dimension());
         for (flight, orbit) in std::mem::take(&mut alive).into_iter().enumerate() {
-            orbits[orbit].extend(
-                (0..samples)
-                    .map_while(|record| records.state(flight, record))
-                    .map(|state| foliation.slow.at(state)),
-            );
+            let visited = (0..samples).map_while(|record| records.state(flight, record));
+            orbits[orbit].extend(visited.map(|state| slow.at(state)));
             if let Some(last) = records.state(flight, samples - 1) {
-                states.push(last);
                 alive.push(orbit);
+                states.push(last);
             }
         }
     }
     Ok(orbits)
 }
 
-/// `sampling` is the time between samples and the steps in it.
+/// In groups that each make a checkpoint, and whose halves run side by side.
 pub fn reduced(
     study: &mut Study,
-    foliation: &Foliation,
+    slow: &SlowVariable,
     model: &ReducedModel,
     starts: &States,
-    sampling: (f64, u64),
-    length: usize,
-) -> Result<Vec<Orbit>, Failure> {
-    let (sample_time, substeps) = sampling;
-    let dt = sample_time / substeps as f64;
-    let simulate = |starts: &[Theta],
-                    mut rng: Xoshiro256PlusPlus,
-                    stop: &Stop|
-     -> Result<Vec<Orbit>, Stopped> {
-        let confined = |start: &Theta| model.lattice.window.point(|k, axis| axis.confine(start[k]));
-        let mut thetas: Vec<Theta> = starts.iter().map(confined).collect();
-        let mut orbits: Vec<Orbit> = thetas.iter().map(|theta| vec![*theta]).collect();
-        for _ in 0..length {
-            for done in (0..substeps).step_by(STEPS_BETWEEN_CHECKS as usize) {
-                stop.check()?;
-                model.advance(
-                    &mut thetas,
-                    dt,
-                    STEPS_BETWEEN_CHECKS.min(substeps - done),
-                    &mut rng,
-                );
-            }
-            orbits
-                .iter_mut()
-                .zip(&thetas)
-                .for_each(|(orbit, theta)| orbit.push(*theta));
-        }
-        Ok(orbits)
-    };
-    let mut orbits = Vec::new();
+    pace: &Pace,
+) -> Result<Vec<Orbit>, Stopped> {
+    let within_lattice =
+        |theta: Theta| model.lattice.window.point(|k, axis| axis.confine(theta[k]));
     let starts: Vec<Theta> = starts
         .iter()
-        .map(|start| foliation.slow.at(start))
+        .map(|start| within_lattice(slow.at(start)))
         .collect();
+    let mut orbits = Vec::new();
     for group in starts.chunks(2 * REDUCED_AT_A_TIME) {
-        let ((first, second), [one, other]) = (
-            group.split_at(group.len() / 2),
-            [(); 2].map(|()| study.sampler.rng()),
-        );
-        orbits.extend(study.sampler.remember(|resources| {
-            let stop = &resources.stop;
+        let (first, second) = group.split_at(group.len() / 2);
+        let first_rng = study.sampler.rng();
+        let second_rng = study.sampler.rng();
+        let both_halves = |resources: &Resources| -> Result<Vec<Orbit>, Stopped> {
             let (first, second) = resources.join(
-                || simulate(first, one, stop),
-                || simulate(second, other, stop),
+                || simulate(model, first, pace, first_rng, &resources.stop),
+                || simulate(model, second, pace, second_rng, &resources.stop),
             );
-            Ok::<_, Stopped>(first?.into_iter().chain(second?).collect::<Vec<Orbit>>())
-        })?);
+            Ok(first?.into_iter().chain(second?).collect())
+        };
+        orbits.extend(study.sampler.remember(both_halves)?);
+    }
+    Ok(orbits)
+}
+
+fn simulate(
+    model: &ReducedModel,
+    starts: &[Theta],
+    pace: &Pace,
+    mut rng: Xoshiro256PlusPlus,
+    stop: &Stop,
+) -> Result<Vec<Orbit>, Stopped> {
+    let mut thetas = starts.to_vec();
+    let mut orbits: Vec<Orbit> = starts.iter().map(|&start| vec![start]).collect();
+    for _ in 0..pace.samples {
+        for done in (0..pace.steps_per_sample).step_by(STEPS_BETWEEN_CHECKS as usize) {
+            stop.check()?;
+            let steps = STEPS_BETWEEN_CHECKS.min(pace.steps_per_sample - done);
+            model.advance(&mut thetas, pace.stepping.dt, steps, &mut rng);
+        }
+        for (orbit, &theta) in orbits.iter_mut().zip(&thetas) {
+            orbit.push(theta);
+        }
     }
     Ok(orbits)
 }

@@ -9,6 +9,7 @@ use crate::spec::ValidationSettings;
 use crate::stats::{Measured, fit_exponential};
 use crate::table::{Column, Table, indexed};
 
+/// More than a plot can show.
 const ORBIT_ROWS: usize = 5000;
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
@@ -62,23 +63,16 @@ impl Report {
     }
 
     pub fn new(validation: &Validation) -> Self {
-        let Validation {
-            duration,
-            sample_time,
-            reduced_dt,
-            wells,
-            agrees,
-            ..
-        } = *validation;
+        let schedule = &validation.schedule;
         let settings = ValidationSettings {
-            duration: Some(duration),
-            sample_time: Some(sample_time),
-            reduced_dt: Some(reduced_dt),
+            duration: Some(schedule.duration()),
+            sample_time: Some(schedule.sample_time()),
+            reduced_dt: Some(schedule.reduced.stepping.dt),
         };
         Self {
             settings,
-            agrees,
-            wells,
+            agrees: validation.agrees,
+            wells: validation.wells,
             full: OrbitStatistics::new(&validation.full),
             reduced: OrbitStatistics::new(&validation.reduced),
         }
@@ -95,10 +89,8 @@ impl OrbitStatistics {
     }
 
     fn new(statistics: &Statistics) -> Self {
-        let (switching, correlation) = (
-            statistics.switching.as_ref(),
-            statistics.correlation_times[0],
-        );
+        let switching = statistics.switching.as_ref();
+        let correlation = statistics.correlation_times[0];
         let mean = switching.and_then(|switching| switching.mean_time);
         Self {
             switches: switching.map(|switching| switching.switches),
@@ -120,43 +112,58 @@ fn measured(value: Option<f64>, error: Option<f64>) -> Option<Measured> {
 }
 
 pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
-    let models = [("full", &validation.full), ("reduced", &validation.reduced)];
-    let (length, dimension) = (
-        validation.full.example.len(),
-        validation.full.correlation_times.len(),
-    );
-    let shown = || (0..length).step_by(length.div_ceil(ORBIT_ROWS).max(1));
-    let mut orbit = Table::default();
-    orbit.add(
-        "time",
-        shown().map(|sample| sample as f64 * validation.sample_time),
-    );
-    for ((name, statistics), k) in models
-        .iter()
-        .flat_map(|model| (0..dimension).map(move |k| (model, k)))
-    {
-        orbit.add(
-            indexed(name, &[k], dimension),
-            shown().map(|sample| statistics.example[sample][k]),
-        );
-    }
+    vec![
+        ("orbit", example_orbits(validation)),
+        ("switching_times", waits(validation)),
+    ]
+}
 
-    let waits = || {
-        models.iter().flat_map(|(name, statistics)| {
-            statistics
-                .switching
-                .iter()
-                .flat_map(|switching| &switching.survival)
-                .map(move |wait| (name, wait))
-        })
-    };
-    let mut switching = Table::default();
-    switching.columns.push((
-        "model".to_owned(),
-        Column::Text(waits().map(|(name, _)| name.to_string()).collect()),
-    ));
-    switching
-        .add("time", waits().map(|(_, wait)| wait.0))
-        .add("cumulative_hazard", waits().map(|(_, wait)| wait.1));
-    vec![("orbit", orbit), ("switching_times", switching)]
+fn statistics_of(validation: &Validation, model: Model) -> &Statistics {
+    match model {
+        Model::Full => &validation.full,
+        Model::Reduced => &validation.reduced,
+    }
+}
+
+fn example_orbits(validation: &Validation) -> Table {
+    let length = validation.full.example.len();
+    let dimension = validation.full.correlation_times.len();
+    let sample_time = validation.schedule.sample_time();
+    let stride = length.div_ceil(ORBIT_ROWS).max(1);
+    let mut table = Table::default();
+    table.add(
+        "time",
+        (0..length)
+            .step_by(stride)
+            .map(|sample| sample as f64 * sample_time),
+    );
+    for model in Model::BOTH {
+        let orbit = &statistics_of(validation, model).example;
+        for k in 0..dimension {
+            table.add(
+                indexed(model.name(), &[k], dimension),
+                orbit[..length].iter().step_by(stride).map(|theta| theta[k]),
+            );
+        }
+    }
+    table
+}
+
+fn waits(validation: &Validation) -> Table {
+    let mut models = Vec::new();
+    let mut waits: Vec<(f64, f64)> = Vec::new();
+    for model in Model::BOTH {
+        if let Some(switching) = &statistics_of(validation, model).switching {
+            waits.extend(&switching.survival);
+            models.resize(waits.len(), model.name().to_owned());
+        }
+    }
+    let mut table = Table::default();
+    table
+        .columns
+        .push(("model".to_owned(), Column::Text(models)));
+    table
+        .add("time", waits.iter().map(|&(time, _)| time))
+        .add("cumulative_hazard", waits.iter().map(|&(_, hazard)| hazard));
+    table
 }

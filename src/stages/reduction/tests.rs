@@ -1,0 +1,149 @@
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::increments::IncrementSums;
+use super::lag::{CurvePoint, allowed, shortest_near_normal};
+use super::*;
+use crate::formula::Graph;
+use crate::grid::testing::cube;
+use crate::observable::LevelSet;
+use crate::space::{Boundary, Sample};
+use crate::stages::testing::{job, plane, scene, with_study};
+use crate::stepper::System;
+
+/// Its median rate is 2, so the longest lag is 0.35.
+fn relaxing() -> Scene {
+    scene(
+        plane(),
+        &[(1.0, |p| p[0]), (2.0, |p| p[0]), (3.0, |p| p[0])],
+    )
+}
+
+#[test]
+fn a_lag_lies_between_five_fast_times_and_the_slow_relaxation() {
+    let scene = relaxing();
+    assert_eq!(allowed(&scene, Some(40.0), false), 0.125..=0.35);
+    // However fast the fibers, it is a quarter of the longest; however slow, no more than that.
+    assert_eq!(allowed(&scene, Some(1e6), false), 0.0875..=0.35);
+    assert_eq!(allowed(&scene, None, false), 0.0875..=0.35);
+    assert_eq!(allowed(&scene, Some(2.0), false), 0.35..=0.35);
+    assert!(*allowed(&scene, None, true).end() < 0.3);
+}
+
+#[test]
+fn a_lag_is_a_small_part_of_a_turn() {
+    let mut rotating = relaxing();
+    rotating.eigenfunctions[0].rotates = true;
+    rotating.eigenfunctions[0].frequency = 70.0;
+    assert!((allowed(&rotating, None, false).end() - 0.01).abs() < 1e-15);
+}
+
+#[test]
+fn the_lag_is_the_shortest_allowed_one_that_is_as_normal_as_any() {
+    // With 900 samples, statistics within 0.01 of each other are alike.
+    let chosen = |statistics: [f64; 5]| {
+        let points = [10, 20, 40, 80, 160].into_iter().zip(statistics);
+        let curve: Vec<CurvePoint> = points
+            .map(|(steps, statistic)| CurvePoint {
+                steps,
+                lag_time: 0.0,
+                statistic,
+            })
+            .collect();
+        shortest_near_normal(&curve, 20..=80, 900.0)
+    };
+    assert_eq!(chosen([0.02, 0.02, 0.02, 0.02, 0.02]), Some(20));
+    assert_eq!(chosen([0.2, 0.1, 0.025, 0.02, 0.001]), Some(40));
+    assert_eq!(chosen([0.3, 0.2, 0.1, 0.05, 0.02]), Some(80));
+    assert_eq!(chosen([f64::NAN; 5]), None);
+}
+
+#[test]
+fn the_early_part_of_a_lag_is_taken_off() {
+    // A drift of 2 and a diffusion of 3, after a jump of mean 1 and variance 5.
+    let sums_at = |lag_time: f64| {
+        let mut sums = IncrementSums::default();
+        for sign in [-1.0, 1.0].repeat(50_000) {
+            let deviation = (5.0 + 3.0 * lag_time).sqrt();
+            sums.add(&[1.0 + 2.0 * lag_time + sign * deviation], lag_time);
+        }
+        sums
+    };
+    let measured = sums_at(0.9).coefficients(&sums_at(0.3), 1).unwrap().values;
+    assert!((measured.drift[0] - 2.0).abs() < 1e-9);
+    assert!((measured.diffusion[(0, 0)] - 3.0).abs() < 1e-4);
+    assert!(
+        IncrementSums::default()
+            .coefficients(&IncrementSums::default(), 1)
+            .is_none()
+    );
+}
+
+#[test]
+fn the_models_slowest_rate_is_doubted_if_it_is_off_or_uncertain() {
+    let code =
+        |value, error| doubt(Measured { value, error }, 1.0, 0.05).map(|warning| warning.code);
+    assert_eq!(code(1.08, 0.01), None);
+    assert_eq!(code(1.2, 0.07), None);
+    assert_eq!(code(1.2, 0.01), Some(WarningCode::ReducedModelDiffers));
+    assert_eq!(code(f64::NAN, 0.0), Some(WarningCode::ReducedModelDiffers));
+    assert_eq!(code(1.0, 0.2), Some(WarningCode::Unresolved));
+}
+
+/// dx = −x dt + 0.3 dW, and each later variable follows the one before it.
+fn chain_of(variables: usize, like: &System) -> System {
+    let mut graph = Graph::default();
+    let x = graph.variables(variables);
+    let mut drift = vec![graph.scale(-1.0, x[0])];
+    for pair in x.windows(2) {
+        let gap = graph.sub(pair[0], pair[1]);
+        drift.push(graph.scale(50.0, gap));
+    }
+    let mut noise = vec![graph.constant(0.0); variables];
+    noise[0] = graph.constant(0.3);
+    System {
+        motion: graph.extract(&drift),
+        noise: graph.extract(&noise),
+        domain: cube(Boundary::Open, &vec![1; variables]).window,
+        ..like.clone()
+    }
+}
+
+/// No job can ask for this yet, since every operator needs a grid. The later stages do not.
+#[test]
+fn a_system_of_many_variables_is_reduced_like_any_other() {
+    const VARIABLES: usize = 24;
+    let mut job = job(json!({}));
+    job.system = Arc::new(chain_of(VARIABLES, &job.system));
+    let mut scene = relaxing();
+    let slow =
+        SlowVariable::default().with_rank(&scene.eigenfunctions[0].observable, &scene.extent);
+    scene.held = LevelSet::whole(&job.system.domain);
+    scene.cloud = Sample::new(VARIABLES);
+    for step in -2000..=2000 {
+        let x = f64::from(step) / 2500.0;
+        scene.cloud.push(&[x; VARIABLES], (-x * x / 0.09).exp());
+    }
+    let settings = ReductionSettings {
+        fibers: Some(15),
+        range: Some([-2.8, 2.8]),
+        samples: Some(10_000),
+        lag_time: Some(0.04),
+    };
+    let reduction = with_study(&job, |study| run(study, &scene, &slow, None, &settings)).unwrap();
+
+    // θ is 4x, so its drift is −θ and its diffusion 16·0.09.
+    for theta in [-2.0, 0.0, 2.0] {
+        let coefficients = reduction.model.at(&[theta]);
+        assert!(
+            (coefficients.drift[0] + theta).abs() < 0.25,
+            "{coefficients:?}"
+        );
+        assert!(
+            (coefficients.diffusion[(0, 0)] / 1.44 - 1.0).abs() < 0.1,
+            "{coefficients:?}"
+        );
+    }
+    assert!((reduction.slowest_rate().value - 1.0).abs() < 0.1);
+}

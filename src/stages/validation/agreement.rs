@@ -1,0 +1,83 @@
+//! Whether two models differ by no more than the tolerance and their errors.
+
+use crate::stages::{Warning, WarningCode};
+use crate::stats::Measured;
+
+/// Standard errors that a difference may have, which chance exceeds about once in a hundred.
+const ALLOWED_ERRORS: f64 = 2.5;
+/// With a larger relative error, agreement would mean nothing.
+const TOO_NOISY: f64 = 0.25;
+
+/// By each of their times. The error of the fit's slowest rate counts too. `None` if a time is
+/// missing or too uncertain to tell.
+pub fn of(
+    full: &[Option<Measured>],
+    reduced: &[Option<Measured>],
+    fitted_rate: Measured,
+    tolerance: f64,
+) -> Option<bool> {
+    let relative_error = |measured: Measured| measured.error / measured.value;
+    let mut all_agree = true;
+    for (&full, &reduced) in full.iter().zip(reduced) {
+        let full = full?;
+        let reduced = reduced?;
+        let gap = (full.value / reduced.value).ln().abs();
+        let error = relative_error(full)
+            .hypot(relative_error(reduced))
+            .hypot(relative_error(fitted_rate));
+        let agrees = gap <= tolerance + ALLOWED_ERRORS * error;
+        if agrees && error >= TOO_NOISY {
+            return None;
+        }
+        all_agree &= agrees;
+    }
+    Some(all_agree)
+}
+
+pub fn warning(agrees: Option<bool>) -> Option<Warning> {
+    match agrees {
+        Some(true) => None,
+        Some(false) => Some(WarningCode::ReducedModelDiffers.saying(
+            "Orbits of the fitted SDE and of the full system differ by more than their errors. \
+             Try another `reduction.lag_time`, or a lower `tolerance`.",
+        )),
+        None => Some(WarningCode::ValidationTooShort.saying(
+            "The orbits are too short to compare the two models. Raise `validation.duration` or \
+             `max_steps`.",
+        )),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn measured(value: f64, error: f64) -> Measured {
+        Measured { value, error }
+    }
+
+    /// Against an exact time of 100, at a tolerance of 5%.
+    fn agrees(reduced: Option<Measured>, error_of_the_fit: f64) -> Option<bool> {
+        of(
+            &[Some(measured(100.0, 0.0))],
+            &[reduced],
+            measured(1.0, error_of_the_fit),
+            0.05,
+        )
+    }
+
+    #[test]
+    fn times_agree_within_the_tolerance_and_all_errors() {
+        assert_eq!(agrees(Some(measured(104.0, 0.0)), 0.0), Some(true));
+        assert_eq!(agrees(Some(measured(115.0, 1.0)), 0.0), Some(false));
+        assert_eq!(agrees(Some(measured(115.0, 5.0)), 0.0), Some(true));
+        assert_eq!(agrees(Some(measured(115.0, 1.0)), 0.05), Some(true));
+    }
+
+    #[test]
+    fn a_noisy_time_can_show_a_difference_but_no_agreement() {
+        assert_eq!(agrees(Some(measured(100.0, 30.0)), 0.0), None);
+        assert_eq!(agrees(Some(measured(1000.0, 300.0)), 0.0), Some(false));
+        assert_eq!(agrees(None, 0.0), None);
+    }
+}
