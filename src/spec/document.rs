@@ -5,56 +5,44 @@ use std::cell::RefCell;
 use serde::de::{DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::Fault;
 use super::encoding::decode;
-use super::reader::child_pointer;
+use super::fault::{Fault, MOST_FAULTS, child_pointer};
 use crate::wording::quoted;
 
 /// The document, and a fault for each repeated key.
 pub fn parse_document(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
-    let text = decode(bytes).map_err(|detail| Fault::new("", detail))?;
-    let (plain, repeats) = (to_plain_json(&text), RefCell::default());
-    let mut parser = serde_json::Deserializer::from_str(&plain);
-    let parsed = Strict {
-        parent: None,
-        repeats: &repeats,
-    }
-    .deserialize(&mut parser)
-    .and_then(|value| parser.end().map(|()| value));
-    match parsed {
-        Ok(value) => Ok((value, repeats.into_inner())),
-        Err(error) => Err(Fault::new(
-            "",
-            format!("not valid JSON: {error}{}", cure(&text, &plain, &error)),
-        )),
-    }
+    let text = decode(bytes).map_err(|error| Fault::new("", error.to_string()))?;
+    let plain = to_plain_json(&text);
+    parse_plain(&plain).map_err(|error| {
+        let cure = cure(&text, &plain, &error);
+        Fault::new("", format!("not valid JSON: {error}{cure}"))
+    })
 }
 
-/// Blanks out comments, trailing commas and odd spaces, so that lines and columns stay where they were.
+fn parse_plain(plain: &str) -> serde_json::Result<(Value, Vec<Fault>)> {
+    let repeats = RefCell::default();
+    let root = Strict {
+        parent: None,
+        repeats: &repeats,
+    };
+    let mut parser = serde_json::Deserializer::from_str(plain);
+    let value = root.deserialize(&mut parser)?;
+    parser.end()?;
+    Ok((value, repeats.into_inner()))
+}
+
+/// Blanks out comments, trailing commas and odd spaces, so that lines and columns stay where they
+/// were.
 fn to_plain_json(text: &str) -> String {
     let mut characters: Vec<char> = text.chars().collect();
-    let (mut at, mut comma, mut previous) = (0, None, ' ');
+    let mut at = 0;
+    // Where the last character that counts stands, if it is a comma after a value.
+    let mut comma = None;
+    let mut previous = ' ';
     while let Some(&first) = characters.get(at) {
-        let rest = &characters[at..];
-        let ignored = match rest {
-            ['/', '/', ..] | ['#', ..] => rest
-                .iter()
-                .position(|c| matches!(c, '\n' | '\r'))
-                .unwrap_or(rest.len()),
-            ['/', '*', tail @ ..] => tail
-                .windows(2)
-                .position(|pair| pair == ['*', '/'])
-                .map_or(rest.len(), |end| end + 4),
-            // Ctrl-Z ends a DOS file.
-            _ => usize::from(
-                first.is_whitespace() || matches!(first, '\u{200B}' | '\u{FEFF}' | '\u{1A}'),
-            ),
-        };
+        let ignored = ignored_length(&characters[at..]);
         if ignored > 0 {
-            characters[at..at + ignored]
-                .iter_mut()
-                .filter(|c| **c != '\n')
-                .for_each(|c| *c = ' ');
+            blank_out(&mut characters[at..at + ignored]);
             at += ignored;
             continue;
         }
@@ -62,20 +50,67 @@ fn to_plain_json(text: &str) -> String {
             ('}' | ']', Some(trailing)) => characters[trailing] = ' ',
             (',', _) if !matches!(previous, ',' | '[' | '{') => comma = Some(at),
             ('−', _) => characters[at] = '-',
-            ('"', _) => {
-                at += 1;
-                while characters.get(at).is_some_and(|&c| c != '"') {
-                    at += if characters[at] == '\\' { 2 } else { 1 };
-                }
-            }
+            ('"', _) => at = closing_quote(&characters, at),
             _ => {}
         }
-        (at, previous) = (at + 1, first);
+        at += 1;
+        previous = first;
     }
     characters.into_iter().collect()
 }
 
+/// The length of the comment or space that `rest` starts with, or 0.
+fn ignored_length(rest: &[char]) -> usize {
+    match rest {
+        ['/', '/', ..] | ['#', ..] => rest
+            .iter()
+            .position(|c| matches!(c, '\n' | '\r'))
+            .unwrap_or(rest.len()),
+        ['/', '*', tail @ ..] => tail
+            .windows(2)
+            .position(|pair| pair == ['*', '/'])
+            .map_or(rest.len(), |inside| inside + "/**/".len()),
+        // Ctrl-Z ends a DOS file.
+        ['\u{200B}' | '\u{FEFF}' | '\u{1A}', ..] => 1,
+        [first, ..] if first.is_whitespace() => 1,
+        _ => 0,
+    }
+}
+
+fn blank_out(characters: &mut [char]) {
+    for character in characters {
+        if *character != '\n' {
+            *character = ' ';
+        }
+    }
+}
+
+/// Beyond the last character if the string is never closed.
+fn closing_quote(characters: &[char], opening: usize) -> usize {
+    let mut at = opening + 1;
+    while characters.get(at).is_some_and(|&c| c != '"') {
+        at += if characters[at] == '\\' { 2 } else { 1 };
+    }
+    at
+}
+
 fn cure(text: &str, plain: &str, error: &serde_json::Error) -> &'static str {
+    if text.trim().is_empty() {
+        return "; the body is empty";
+    }
+    if text.starts_with('@') || text.trim_end().ends_with(".json") {
+        return "; this is a file's name, not its content: use curl --data-binary @FILE";
+    }
+    let may_have_comment = text.contains("//") || text.contains('#');
+    if error.is_eof() && !text.contains('\n') && may_have_comment {
+        return "; a comment ran to the end because the line breaks are gone: use curl's \
+                --data-binary, not -d";
+    }
+    cure_at_place(plain, error)
+}
+
+/// What the characters at the place of the error suggest.
+fn cure_at_place(plain: &str, error: &serde_json::Error) -> &'static str {
     let line = plain
         .lines()
         .nth(error.line().saturating_sub(1))
@@ -85,16 +120,6 @@ fn cure(text: &str, plain: &str, error: &serde_json::Error) -> &'static str {
         .strip_suffix(',')
         .is_some_and(|before| before.ends_with(|c: char| c.is_ascii_digit()));
     match after.chars().next() {
-        _ if text.trim().is_empty() => "; the body is empty",
-        _ if text.starts_with('@') || text.trim_end().ends_with(".json") => {
-            "; this is a file's name, not its content: use curl --data-binary @FILE"
-        }
-        _ if error.is_eof()
-            && !text.contains('\n')
-            && (text.contains("//") || text.contains('#')) =>
-        {
-            "; a comment ran to the end because the line breaks are gone: use curl's --data-binary, not -d"
-        }
         Some('0'..='9') if digit_then_comma => {
             "; a decimal comma is not understood, so write 0.5, not 0,5"
         }
@@ -143,7 +168,13 @@ impl<'de> Visitor<'de> for Strict<'_> {
         f.write_str("a JSON value")
     }
 
-    plain_values!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+    plain_values!(
+        visit_bool: bool,
+        visit_i64: i64,
+        visit_u64: u64,
+        visit_f64: f64,
+        visit_str: &str
+    );
 
     fn visit_unit<E>(self) -> Result<Value, E> {
         Ok(Value::Null)
@@ -168,9 +199,7 @@ impl<'de> Visitor<'de> for Strict<'_> {
                 ..self
             };
             let value = access.next_value_seed(child)?;
-            if members.contains_key(&key)
-                && self.repeats.borrow().len() < super::reader::MOST_FAULTS
-            {
+            if members.contains_key(&key) && self.repeats.borrow().len() < MOST_FAULTS {
                 let detail = format!("duplicate key {}; keep the one that you mean", quoted(&key));
                 self.repeats
                     .borrow_mut()

@@ -1,6 +1,6 @@
 //! The `domain` and `boundary` of a job.
 
-use super::{Entry, Reader};
+use super::reader::{Entry, Reader};
 use crate::space::{Axis, Boundary, Domain};
 
 const BOUNDARIES: [(&str, Boundary); 4] = [
@@ -18,33 +18,39 @@ pub fn read(reader: &mut Reader, root: &Entry, variables: Option<&[String]>) -> 
         reader.each(members, |reader, (_, interval)| reader.interval(&interval));
         return None;
     };
-    let boundaries = match root.get("boundary") {
-        None => Some(vec![Boundary::Open; variables.len()]),
-        Some(all) if all.value.is_string() => reader
-            .choice(&all, &BOUNDARIES)
-            .map(|boundary| vec![boundary; variables.len()]),
-        Some(each) => {
-            let entries = reader.per_variable(&each, variables, false);
-            reader.each(entries, |reader, entry| {
-                entry.map_or(Some(Boundary::Open), |entry| {
-                    reader.choice(&entry, &BOUNDARIES)
-                })
-            })
-        }
+    let boundaries = read_boundaries(reader, root, variables);
+    let intervals = intervals(reader, &entry?, variables)?;
+    let axes = variables
+        .iter()
+        .zip(intervals)
+        .zip(boundaries?)
+        .map(|((name, [low, high]), boundary)| Axis {
+            name: name.clone(),
+            low,
+            high,
+            boundary,
+        })
+        .collect();
+    Some(Domain { axes })
+}
+
+/// One boundary for all variables, or an object with one for each.
+fn read_boundaries(
+    reader: &mut Reader,
+    root: &Entry,
+    variables: &[String],
+) -> Option<Vec<Boundary>> {
+    let Some(entry) = root.get("boundary") else {
+        return Some(vec![Boundary::Open; variables.len()]);
     };
-    let axes = intervals(reader, &entry?, variables)?
-        .into_iter()
-        .zip(variables)
-        .zip(boundaries?);
-    Some(Domain {
-        axes: axes
-            .map(|(([low, high], name), boundary)| Axis {
-                name: name.clone(),
-                low,
-                high,
-                boundary,
-            })
-            .collect(),
+    if entry.value.is_string() {
+        let boundary = reader.choice(&entry, &BOUNDARIES)?;
+        return Some(vec![boundary; variables.len()]);
+    }
+    let entries = reader.per_variable(&entry, variables, false);
+    reader.each(entries, |reader, entry| match entry {
+        Some(entry) => reader.choice(&entry, &BOUNDARIES),
+        None => Some(Boundary::Open),
     })
 }
 

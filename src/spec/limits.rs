@@ -10,7 +10,12 @@ pub struct Limits {
     #[arg(long, env = "FIBERSCOPE_MAX_BODY_BYTES", default_value = "4194304", value_parser = size)]
     pub max_body_bytes: usize,
     /// Nesting of brackets, signs and powers in a formula
-    #[arg(long, env = "FIBERSCOPE_MAX_FORMULA_DEPTH", default_value = "100", value_parser = RangedU64ValueParser::<u64>::new().range(1..=500).map(|depth| depth as usize))]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_MAX_FORMULA_DEPTH",
+        default_value = "100",
+        value_parser = depth()
+    )]
     pub max_formula_depth: usize,
     /// Characters in all formulas of a job together
     #[arg(long, env = "FIBERSCOPE_MAX_FORMULA_SIZE", default_value = "20000", value_parser = size)]
@@ -19,22 +24,33 @@ pub struct Limits {
     #[arg(long, env = "FIBERSCOPE_MAX_BOXES", default_value = "2e6", value_parser = size)]
     pub max_boxes: usize,
     /// Estimated memory of one job, in bytes
-    #[arg(long, env = "FIBERSCOPE_MAX_MEMORY_BYTES", default_value = "4e9", value_parser = whole_number)]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_MAX_MEMORY_BYTES",
+        default_value = "4e9",
+        value_parser = whole_number
+    )]
     pub max_memory_bytes: u64,
     /// Integrator steps of one job
     #[arg(long, env = "FIBERSCOPE_MAX_STEPS", default_value = "1e14", value_parser = whole_number)]
     pub max_steps: u64,
 }
 
+/// Formulas are parsed by recursion, so no setting may let them nest without bound.
+const DEEPEST_FORMULA: u64 = 500;
+
+fn depth() -> impl TypedValueParser<Value = usize> {
+    RangedU64ValueParser::<u64>::new()
+        .range(1..=DEEPEST_FORMULA)
+        .map(|depth| depth as usize)
+}
+
 /// A positive count, which may be written as `1e6`.
 pub fn whole_number(text: &str) -> Result<u64, String> {
-    let value = text
-        .parse::<f64>()
-        .ok()
-        .filter(|value| *value >= 1.0 && value.fract() == 0.0);
-    value
-        .map(|value| value as u64)
-        .ok_or_else(|| "expected a positive whole number, such as 1000 or 1e3".to_owned())
+    match text.parse::<f64>() {
+        Ok(value) if value >= 1.0 && value.fract() == 0.0 => Ok(value as u64),
+        _ => Err("expected a positive whole number, such as 1000 or 1e3".to_owned()),
+    }
 }
 
 /// A count of things in memory. Boxes are numbered with 32 bits.

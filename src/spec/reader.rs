@@ -1,15 +1,19 @@
 //! Typed reading of a JSON document that goes on after a fault, so that all are reported at once.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use serde_json::Value;
 
-use super::{Fault, Limits, parse_document};
+use super::document::parse_document;
+use super::fault::{Fault, MOST_FAULTS, child_pointer};
+use super::limits::Limits;
 use crate::formula::{self, FormulaError, Graph, Syntax, built_in_constant, nearest};
 use crate::wording::quoted;
 
-/// More than anyone will read; a hostile document could have a million.
-pub const MOST_FAULTS: usize = 100;
+/// Widths of an interval whose squares are still far from underflow and overflow.
+const WIDTHS: Range<f64> = 1e-100..1e100;
+/// Relative to its upper end. A narrower interval leaves few digits to tell its boxes apart.
+const LEAST_RELATIVE_WIDTH: f64 = 1e-9;
 
 /// A value and where it stands.
 pub struct Entry<'a> {
@@ -17,24 +21,13 @@ pub struct Entry<'a> {
     pub pointer: String,
 }
 
-pub fn child_pointer(parent: &str, key: &str) -> String {
-    /// A longer key is wrong anyway, and must not be repeated in every fault below it.
-    const LONGEST_KEY: usize = 1000;
-    format!(
-        "{parent}/{}",
-        key[..key.floor_char_boundary(LONGEST_KEY)]
-            .replace('~', "~0")
-            .replace('/', "~1")
-    )
-}
-
 impl<'a> Entry<'a> {
     /// A member of an object. `null` counts as left out.
     pub fn get(&self, key: &str) -> Option<Entry<'a>> {
-        self.value
-            .get(key)
-            .filter(|value| !value.is_null())
-            .map(|value| self.child(key, value))
+        match self.value.get(key)? {
+            Value::Null => None,
+            value => Some(self.child(key, value)),
+        }
     }
 
     fn child(&self, key: &str, value: &'a Value) -> Entry<'a> {
@@ -59,13 +52,9 @@ impl<'l> Reader<'l> {
         interpret: impl FnOnce(&mut Self, &Entry) -> Option<T>,
     ) -> Result<T, Vec<Fault>> {
         if bytes.len() > limits.max_body_bytes {
-            return Err(vec![Fault::new(
-                "",
-                format!(
-                    "larger than the limit of {} bytes (max-body-bytes)",
-                    limits.max_body_bytes
-                ),
-            )]);
+            let limit = limits.max_body_bytes;
+            let detail = format!("larger than the limit of {limit} bytes (max-body-bytes)");
+            return Err(vec![Fault::new("", detail)]);
         }
         let (document, faults) = parse_document(bytes).map_err(|fault| vec![fault])?;
         let mut reader = Self {
@@ -73,15 +62,14 @@ impl<'l> Reader<'l> {
             faults,
             formula_size: 0,
         };
-        interpret(
-            &mut reader,
-            &Entry {
-                value: &document,
-                pointer: String::new(),
-            },
-        )
-        .filter(|_| reader.faults.is_empty())
-        .ok_or(reader.faults)
+        let root = Entry {
+            value: &document,
+            pointer: String::new(),
+        };
+        match interpret(&mut reader, &root) {
+            Some(value) if reader.faults.is_empty() => Ok(value),
+            _ => Err(reader.faults),
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -92,6 +80,12 @@ impl<'l> Reader<'l> {
         if !self.is_full() {
             self.faults.push(Fault::new(pointer, detail));
         }
+    }
+
+    /// A fault that leaves no value to go on with.
+    pub fn refuse<T>(&mut self, pointer: &str, detail: impl Into<String>) -> Option<T> {
+        self.fault(pointer, detail);
+        None
     }
 
     pub fn formula_fault(&mut self, pointer: &str, error: &FormulaError) {
@@ -110,8 +104,7 @@ impl<'l> Reader<'l> {
             Value::String(text) => format!("the text {}", quoted(text)),
             other => other.to_string(),
         };
-        self.fault(&entry.pointer, format!("expected {what}, found {found}"));
-        None
+        self.refuse(&entry.pointer, format!("expected {what}, found {found}"))
     }
 
     /// Checks that `entry` is an object with no field but these.
@@ -119,18 +112,9 @@ impl<'l> Reader<'l> {
         let Some(members) = entry.value.as_object() else {
             return self.expected(entry, "an object");
         };
-        for key in members
-            .keys()
-            .filter(|key| !fields.contains(&key.as_str()))
-            .take(MOST_FAULTS)
-        {
-            let cure = match (key.as_str(), nearest(key, fields.iter().copied())) {
-                ("diffusion" | "sigma", _) if fields.contains(&"noise") => {
-                    "use `noise`, which is the factor of dW: the square root of a diffusion β, or √(2D)".to_owned()
-                }
-                (_, Some(field)) => format!("did you mean `{field}`?"),
-                _ => format!("the fields here are {}", fields.join(", ")),
-            };
+        let unknown = members.keys().filter(|key| !fields.contains(&key.as_str()));
+        for key in unknown.take(MOST_FAULTS) {
+            let cure = cure_for_field(key, fields);
             self.fault(
                 &child_pointer(&entry.pointer, key),
                 format!("unknown field {}; {cure}", quoted(key)),
@@ -168,29 +152,23 @@ impl<'l> Reader<'l> {
         entry: &Entry<'a>,
         length: RangeInclusive<usize>,
     ) -> Option<Vec<Entry<'a>>> {
-        let items = entry
-            .value
-            .as_array()
-            .or_else(|| self.expected(entry, "a list"))?;
+        let Some(items) = entry.value.as_array() else {
+            return self.expected(entry, "a list");
+        };
         if !length.contains(&items.len()) {
             let wanted = if length.start() == length.end() {
                 length.start().to_string()
             } else {
                 format!("{} to {}", length.start(), length.end())
             };
-            self.fault(
-                &entry.pointer,
-                format!("expected {wanted} item(s), found {}", items.len()),
-            );
-            return None;
+            let detail = format!("expected {wanted} item(s), found {}", items.len());
+            return self.refuse(&entry.pointer, detail);
         }
-        Some(
-            items
-                .iter()
-                .enumerate()
-                .map(|(index, item)| entry.child(&index.to_string(), item))
-                .collect(),
-        )
+        let entries = items
+            .iter()
+            .enumerate()
+            .map(|(index, item)| entry.child(&index.to_string(), item));
+        Some(entries.collect())
     }
 
     /// Reads every item, also after one has failed.
@@ -199,72 +177,66 @@ impl<'l> Reader<'l> {
         items: impl IntoIterator<Item = I>,
         mut read: impl FnMut(&mut Self, I) -> Option<T>,
     ) -> Option<Vec<T>> {
-        let read: Vec<Option<T>> = items
-            .into_iter()
-            .map(|item| {
-                if self.is_full() {
-                    None
-                } else {
-                    read(self, item)
-                }
-            })
-            .collect();
-        read.into_iter().collect()
+        let mut values = Vec::new();
+        for item in items {
+            if self.is_full() {
+                return None;
+            }
+            values.push(read(self, item));
+        }
+        values.into_iter().collect()
     }
 
     pub fn text(&mut self, entry: &Entry, longest: usize) -> Option<String> {
-        let text = entry
-            .value
-            .as_str()
-            .filter(|text| text.chars().count() <= longest);
-        text.map(String::from)
-            .or_else(|| self.expected(entry, &format!("text of at most {longest} characters")))
+        match entry.value.as_str() {
+            Some(text) if text.chars().count() <= longest => Some(text.to_owned()),
+            _ => self.expected(entry, &format!("text of at most {longest} characters")),
+        }
     }
 
     pub fn choice<T: Copy>(&mut self, entry: &Entry, choices: &[(&str, T)]) -> Option<T> {
-        let chosen = choices
+        if let Some((_, chosen)) = choices.iter().find(|(name, _)| entry.value == name) {
+            return Some(*chosen);
+        }
+        let names: Vec<String> = choices
             .iter()
-            .find(|(name, _)| entry.value == name)
-            .map(|(_, value)| *value);
-        chosen.or_else(|| {
-            self.expected(
-                entry,
-                &format!(
-                    "one of {}",
-                    choices
-                        .iter()
-                        .map(|(name, _)| format!("`{name}`"))
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                ),
-            )
-        })
+            .map(|(name, _)| format!("`{name}`"))
+            .collect();
+        self.expected(entry, &format!("one of {}", names.join(", ")))
     }
 
     pub fn formula(&mut self, entry: &Entry) -> Option<Syntax> {
-        let text = match entry.value {
-            Value::String(text) => text,
-            number => {
-                return number
-                    .as_f64()
-                    .map(Syntax::number)
-                    .or_else(|| self.expected(entry, "a number or a formula"));
-            }
+        if let Some(number) = entry.value.as_f64() {
+            return Some(Syntax::number(number));
+        }
+        let Some(text) = entry.value.as_str() else {
+            return self.expected(entry, "a number or a formula");
         };
-        let (limit, before) = (self.limits.max_formula_size, self.formula_size);
-        self.formula_size += text.chars().count();
-        if self.formula_size > limit {
-            if before <= limit {
-                self.fault(
-                    &entry.pointer,
-                    format!("the formulas have more characters than the limit of {limit} (max-formula-size)"),
-                );
+        self.count_characters(text, &entry.pointer)?;
+        match formula::parse(text, self.limits.max_formula_depth) {
+            Ok(syntax) => Some(syntax),
+            Err(error) => {
+                self.formula_fault(&entry.pointer, &error);
+                None
             }
+        }
+    }
+
+    /// `None` once the formulas are too long together. Only the one that crosses the limit gets a
+    /// fault.
+    fn count_characters(&mut self, formula: &str, pointer: &str) -> Option<()> {
+        let limit = self.limits.max_formula_size;
+        if self.formula_size > limit {
             return None;
         }
-        formula::parse(text, self.limits.max_formula_depth)
-            .map_err(|error| self.formula_fault(&entry.pointer, &error))
-            .ok()
+        self.formula_size += formula.chars().count();
+        if self.formula_size > limit {
+            let detail = format!(
+                "the formulas have more characters than the limit of {limit} (max-formula-size)"
+            );
+            return self.refuse(pointer, detail);
+        }
+        Some(())
     }
 
     /// A finite number, or a formula that comes to one.
@@ -286,9 +258,10 @@ impl<'l> Reader<'l> {
         let value = syntax
             .build(&mut graph, |_| Some(pi))
             .and_then(|id| graph.value(id));
-        value
-            .filter(|value| value.is_finite())
-            .or_else(|| self.expected(entry, "a finite number"))
+        match value {
+            Some(value) if value.is_finite() => Some(value),
+            _ => self.expected(entry, "a finite number"),
+        }
     }
 
     pub fn real_where(
@@ -297,9 +270,12 @@ impl<'l> Reader<'l> {
         holds: impl Fn(f64) -> bool,
         what: &str,
     ) -> Option<f64> {
-        Some(self.real(entry)?)
-            .filter(|&value| holds(value))
-            .or_else(|| self.expected(entry, what))
+        let value = self.real(entry)?;
+        if holds(value) {
+            Some(value)
+        } else {
+            self.expected(entry, what)
+        }
     }
 
     pub fn positive(&mut self, entry: &Entry) -> Option<f64> {
@@ -314,48 +290,54 @@ impl<'l> Reader<'l> {
     pub fn count(&mut self, entry: &Entry, range: RangeInclusive<u64>) -> Option<u64> {
         let whole = match entry.value.as_u64() {
             Some(exact) => Some(exact),
-            None => Some(self.real(entry)?)
-                .filter(|value| value.fract() == 0.0 && (0.0..u64::MAX as f64).contains(value))
-                .map(|value| value as u64),
+            None => as_whole(self.real(entry)?),
         };
-        whole.filter(|whole| range.contains(whole)).or_else(|| {
-            let most = if *range.end() == u64::MAX {
-                "up".to_owned()
-            } else {
-                format!("to {}", range.end())
-            };
-            self.expected(
-                entry,
-                &format!("a whole number from {} {most}", range.start()),
-            )
-        })
+        if let Some(whole) = whole
+            && range.contains(&whole)
+        {
+            return Some(whole);
+        }
+        let least = range.start();
+        let wanted = match *range.end() {
+            u64::MAX => format!("a whole number from {least} up"),
+            most => format!("a whole number from {least} to {most}"),
+        };
+        self.expected(entry, &wanted)
+    }
+
+    /// A list of `dimension` numbers. In one dimension the number may stand alone.
+    pub fn point(&mut self, entry: &Entry, dimension: usize) -> Option<Vec<f64>> {
+        if dimension == 1 && entry.value.is_number() {
+            return Some(vec![self.real(entry)?]);
+        }
+        let items = self.list(entry, dimension..=dimension)?;
+        self.each(&items, Self::real)
     }
 
     pub fn interval(&mut self, entry: &Entry) -> Option<[f64; 2]> {
-        if entry
-            .value
-            .as_array()
-            .is_some_and(|items| matches!(items.len(), 3 | 4))
+        if let Some(items) = entry.value.as_array()
+            && matches!(items.len(), 3 | 4)
         {
-            self.fault(
+            return self.refuse(
                 &entry.pointer,
                 "expected [low, high]; a decimal comma is not understood, so write 0.5, not 0,5",
             );
-            return None;
         }
         let ends = self.list(entry, 2..=2)?;
         let [low, high] = self.each(&ends, Self::real)?[..] else {
             return None;
         };
-        let detail = match high - low {
-            width if width < 0.0 => format!("the interval is reversed; write [{high:?}, {low:?}]"),
-            width if !(1e-100..1e100).contains(&width) || width < 1e-9 * high.abs() => {
-                "the interval is empty, or too narrow or too wide to cut into boxes; rescale the variable".to_owned()
-            }
-            _ => return Some([low, high]),
-        };
-        self.fault(&entry.pointer, detail);
-        None
+        let width = high - low;
+        if width < 0.0 {
+            let detail = format!("the interval is reversed; write [{high:?}, {low:?}]");
+            return self.refuse(&entry.pointer, detail);
+        }
+        if !WIDTHS.contains(&width) || width < LEAST_RELATIVE_WIDTH * high.abs() {
+            let detail = "the interval is empty, or too narrow or too wide to cut into boxes; \
+                      rescale the variable";
+            return self.refuse(&entry.pointer, detail);
+        }
+        Some([low, high])
     }
 
     /// An object keyed by variables, in the order of `variables`.
@@ -366,40 +348,52 @@ impl<'l> Reader<'l> {
         all_required: bool,
     ) -> Vec<Option<Entry<'a>>> {
         let mut found: Vec<Option<Entry>> = variables.iter().map(|_| None).collect();
-        for (key, member) in self
+        let given = self
             .members(entry)
             .into_iter()
-            .filter(|(_, member)| !member.value.is_null())
-            .take(MOST_FAULTS)
-        {
-            match variables
-                .iter()
-                .position(|name| *name == formula::canonical_name(key))
-            {
+            .filter(|(_, member)| !member.value.is_null());
+        for (key, member) in given.take(MOST_FAULTS) {
+            let name = formula::canonical_name(key);
+            match variables.iter().position(|variable| *variable == name) {
                 Some(index) if found[index].is_some() => {
-                    self.fault(&member.pointer, format!("{} is given twice", quoted(key)))
+                    self.fault(&member.pointer, format!("{} is given twice", quoted(key)));
                 }
                 Some(index) => found[index] = Some(member),
-                None => self.fault(
-                    &member.pointer,
-                    format!(
+                None => {
+                    let detail = format!(
                         "{} is not one of the variables here: {}",
                         quoted(key),
                         variables.join(", ")
-                    ),
-                ),
+                    );
+                    self.fault(&member.pointer, detail);
+                }
             }
         }
-        for (name, _) in variables
-            .iter()
-            .zip(&found)
-            .filter(|(_, found)| found.is_none() && all_required && entry.value.is_object())
-        {
-            self.fault(
-                &child_pointer(&entry.pointer, name),
-                format!("the variable `{name}` is missing here"),
-            );
+        if all_required && entry.value.is_object() {
+            for (name, member) in variables.iter().zip(&found) {
+                if member.is_none() {
+                    let detail = format!("the variable `{name}` is missing here");
+                    self.fault(&child_pointer(&entry.pointer, name), detail);
+                }
+            }
         }
         found
     }
+}
+
+fn cure_for_field(unknown: &str, fields: &[&str]) -> String {
+    if matches!(unknown, "diffusion" | "sigma") && fields.contains(&"noise") {
+        let cure = "use `noise`, which is the factor of dW: the square root of a diffusion β, \
+                    or √(2D)";
+        return cure.to_owned();
+    }
+    match nearest(unknown, fields.iter().copied()) {
+        Some(field) => format!("did you mean `{field}`?"),
+        None => format!("the fields here are {}", fields.join(", ")),
+    }
+}
+
+fn as_whole(value: f64) -> Option<u64> {
+    let is_whole = value.fract() == 0.0 && (0.0..u64::MAX as f64).contains(&value);
+    is_whole.then_some(value as u64)
 }

@@ -1,12 +1,14 @@
-//! The settings of each stage. A job leaves out what it likes; a result reports the same fields filled in, so
-//! that they can be pasted back.
+//! The settings of each stage. A job leaves out what it likes; a result reports the same fields
+//! filled in, so that they can be pasted back.
 
 use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entry, PerVariable, Reader, domain};
+use super::domain;
+use super::per_variable::PerVariable;
+use super::reader::{Entry, Reader};
 use crate::grid::MAX_DIMENSION;
 use crate::observable::{MOST_SLOW_VARIABLES, Ranks};
 
@@ -31,7 +33,12 @@ impl Stage {
     ];
 
     pub fn name(self) -> &'static str {
-        ["operator", "fiber_test", "reduction", "validation"][self as usize]
+        match self {
+            Self::Operator => "operator",
+            Self::FiberTest => "fiber_test",
+            Self::Reduction => "reduction",
+            Self::Validation => "validation",
+        }
     }
 
     pub(super) fn read_list(reader: &mut Reader, root: &Entry) -> Option<Vec<Self>> {
@@ -102,7 +109,14 @@ pub struct ValidationSettings {
     pub reduced_dt: Option<f64>,
 }
 
+// What a job may ask for. The upper ends bound its work and memory.
 const MOST_SAMPLES: u64 = 1_000_000_000;
+const EIGENPAIRS: RangeInclusive<u64> = 1..=50;
+const LEVELS: RangeInclusive<usize> = 1..=32;
+const BOXES_A_FIBER: RangeInclusive<u64> = 4..=4000;
+const FIBERS: RangeInclusive<u64> = 2..=4096;
+/// The reduction takes a variance on each fiber, which needs several samples.
+const LEAST_SAMPLES_A_FIBER: u64 = 8;
 
 /// The object of one stage, whose fields are all optional.
 struct Section<'r, 'l, 'v> {
@@ -112,12 +126,11 @@ struct Section<'r, 'l, 'v> {
 
 impl<'r, 'l, 'v> Section<'r, 'l, 'v> {
     fn open(reader: &'r mut Reader<'l>, root: &Entry<'v>, stage: Stage, fields: &[&str]) -> Self {
-        Self {
-            entry: root
-                .get(stage.name())
-                .filter(|entry| reader.object(entry, fields).is_some()),
-            reader,
-        }
+        let entry = root.get(stage.name()).and_then(|entry| {
+            reader.object(&entry, fields)?;
+            Some(entry)
+        });
+        Self { reader, entry }
     }
 
     fn field<T>(
@@ -146,12 +159,6 @@ impl<'r, 'l, 'v> Section<'r, 'l, 'v> {
 
 impl OperatorSettings {
     pub(super) fn read(reader: &mut Reader, root: &Entry, variables: Option<&[String]>) -> Self {
-        let methods = [
-            ("auto", Method::Auto),
-            ("ulam", Method::Ulam),
-            ("cubic", Method::Cubic),
-            ("generator", Method::Generator),
-        ];
         let mut section = Section::open(
             reader,
             root,
@@ -167,22 +174,41 @@ impl OperatorSettings {
             ],
         );
         Self {
-            method: section
-                .field("method", |reader, entry| reader.choice(entry, &methods))
-                .filter(|method| *method != Method::Auto),
+            method: section.field("method", read_method),
             grid: section.field("grid", |reader, entry| read_grid(reader, entry, variables?)),
             window: section.field("window", |reader, entry| {
-                let intervals = domain::intervals(reader, entry, variables?)?;
-                Some(PerVariable(
-                    variables?.iter().cloned().zip(intervals).collect(),
-                ))
+                read_window(reader, entry, variables?)
             }),
             samples: section.samples(1),
             flow_time: section.time("flow_time"),
-            eigenpairs: section.size("eigenpairs", 1..=50),
+            eigenpairs: section.size("eigenpairs", EIGENPAIRS),
             dt: section.time("dt"),
         }
     }
+}
+
+/// `auto` is the same as leaving the method out.
+fn read_method(reader: &mut Reader, entry: &Entry) -> Option<Method> {
+    let methods = [
+        ("auto", Method::Auto),
+        ("ulam", Method::Ulam),
+        ("cubic", Method::Cubic),
+        ("generator", Method::Generator),
+    ];
+    match reader.choice(entry, &methods)? {
+        Method::Auto => None,
+        method => Some(method),
+    }
+}
+
+fn read_window(
+    reader: &mut Reader,
+    entry: &Entry,
+    variables: &[String],
+) -> Option<PerVariable<[f64; 2]>> {
+    let intervals = domain::intervals(reader, entry, variables)?;
+    let named = variables.iter().cloned().zip(intervals);
+    Some(PerVariable(named.collect()))
 }
 
 fn read_grid(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option<Vec<usize>> {
@@ -200,16 +226,11 @@ fn read_grid(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option
     } else {
         vec![count(reader, entry)?; variables.len()]
     };
-    let (boxes, limit) = (
-        counts.iter().map(|&count| count as f64).product::<f64>(),
-        reader.limits.max_boxes,
-    );
+    let boxes: f64 = counts.iter().map(|&count| count as f64).product();
+    let limit = reader.limits.max_boxes;
     if boxes > limit as f64 {
-        reader.fault(
-            &entry.pointer,
-            format!("{boxes} boxes are more than the limit of {limit} (max-boxes)"),
-        );
-        return None;
+        let detail = format!("{boxes} boxes are more than the limit of {limit} (max-boxes)");
+        return reader.refuse(&entry.pointer, detail);
     }
     Some(counts)
 }
@@ -231,11 +252,11 @@ impl FiberSettings {
         );
         Self {
             levels: section.field("levels", |reader, entry| {
-                let items = reader.list(entry, 1..=32)?;
+                let items = reader.list(entry, LEVELS)?;
                 reader.each(&items, Reader::real)
             }),
             flow_time: section.time("flow_time"),
-            boxes: section.size("boxes", 4..=4000),
+            boxes: section.size("boxes", BOXES_A_FIBER),
             samples: section.samples(1),
             slow_dimension: section.size("slow_dimension", 1..=MOST_SLOW_VARIABLES as u64),
             depth: section.size("depth", 1..=MAX_DIMENSION as u64 - 1),
@@ -252,16 +273,20 @@ impl ReductionSettings {
             &["fibers", "range", "samples", "lag_time"],
         );
         Self {
-            fibers: section.size("fibers", 2..=4096),
-            range: section.field("range", |reader, entry| {
-                let inside = |range: &[f64; 2]| range.iter().all(|end| end.abs() <= Ranks::REACH);
-                Some(reader.interval(entry)?).filter(inside).or_else(|| {
-                    reader.expected(entry, "an interval within [-4, 4], the range of θ")
-                })
-            }),
-            samples: section.samples(8),
+            fibers: section.size("fibers", FIBERS),
+            range: section.field("range", read_range),
+            samples: section.samples(LEAST_SAMPLES_A_FIBER),
             lag_time: section.time("lag_time"),
         }
+    }
+}
+
+fn read_range(reader: &mut Reader, entry: &Entry) -> Option<[f64; 2]> {
+    let range = reader.interval(entry)?;
+    if range.iter().all(|end| end.abs() <= Ranks::REACH) {
+        Some(range)
+    } else {
+        reader.expected(entry, "an interval within [-4, 4], the range of θ")
     }
 }
 

@@ -13,13 +13,22 @@ fn example() -> Value {
             "drift": {"x": "-x", "y": "pull"},
             "noise": {"x": [1, 0], "y": ["x", "1/eps"]},
             "dt": "eps^2/10",
-            "coordinates": {"variables": ["u", "v"], "forward": {"u": "b*x", "v": "y"}, "inverse": {"x": "u/b", "y": "v"}}
+            "coordinates": {
+                "variables": ["u", "v"],
+                "forward": {"u": "b*x", "v": "y"},
+                "inverse": {"x": "u/b", "y": "v"}
+            }
         },
         "domain": {"u": [-1, "pi"], "v": [-2, 2]},
         "boundary": {"u": "reflecting"},
         "labels": {"lab": "a"},
         "stages": ["fiber_test"],
-        "operator": {"grid": {"u": 10, "v": 2e1}, "samples": 1e4, "flow_time": 0.5, "window": {"u": [0, 1], "v": [0, 1]}},
+        "operator": {
+            "grid": {"u": 10, "v": 2e1},
+            "samples": 1e4,
+            "flow_time": 0.5,
+            "window": {"u": [0, 1], "v": [0, 1]}
+        },
         "fiber_test": {"levels": [0.5]},
         "reduction": {"range": [-1, 1]},
         "validation": {"duration": 10}
@@ -50,16 +59,18 @@ fn names_resolve_in_any_order() {
 
 #[test]
 fn a_potential_and_stratonovich_noise_give_the_ito_drift() {
-    let job = r#"{"system": {"variables": ["µ"], "parameters": {"pi": 3}, "potential": "pi*μ^2", "noise": {"μ": "2*µ"},
-                  "calculus": "stratonovich"}, "domain": {"µ": [0, 1]}}"#;
-    assert_eq!(
-        Job::parse(job.as_bytes(), &Limits::default())
-            .unwrap()
-            .system
-            .motion
-            .evaluate(&[1.0]),
-        [-6.0 + 2.0]
-    );
+    let job = r#"{
+        "system": {
+            "variables": ["µ"],
+            "parameters": {"pi": 3},
+            "potential": "pi*μ^2",
+            "noise": {"μ": "2*µ"},
+            "calculus": "stratonovich"
+        },
+        "domain": {"µ": [0, 1]}
+    }"#;
+    let job = Job::parse(job.as_bytes(), &Limits::default()).unwrap();
+    assert_eq!(job.system.motion.evaluate(&[1.0]), [-6.0 + 2.0]);
 }
 
 #[test]
@@ -68,7 +79,8 @@ fn each_fault_names_its_place_and_cure() {
         (
             "/system/drift/y",
             json!("(y - y^3)/epsilon^2"),
-            "/system/drift/y, column 11: unknown name `epsilon`; did you mean the parameter `eps`?",
+            "/system/drift/y, column 11: unknown name `epsilon`; did you mean the parameter \
+             `eps`?",
         ),
         ("/system/drift/x", json!("xy"), "write `x*y`"),
         (
@@ -145,13 +157,16 @@ fn faults_of_the_text_name_their_cure() {
 
 fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
     match value {
-        Value::Object(members) => members
-            .iter()
-            .for_each(|(key, member)| pointers(member, format!("{at}/{key}"), found)),
-        Value::Array(items) => items
-            .iter()
-            .enumerate()
-            .for_each(|(index, item)| pointers(item, format!("{at}/{index}"), found)),
+        Value::Object(members) => {
+            for (key, member) in members {
+                pointers(member, format!("{at}/{key}"), found);
+            }
+        }
+        Value::Array(items) => {
+            for (index, item) in items.iter().enumerate() {
+                pointers(item, format!("{at}/{index}"), found);
+            }
+        }
         _ => {}
     }
     found.push(at);
@@ -172,22 +187,41 @@ fn any_value() -> impl Strategy<Value = Value> {
     })
 }
 
+fn is_read_or_has_a_fault(bytes: &[u8]) -> bool {
+    match Job::parse(bytes, &Limits::default()) {
+        Ok(_) => true,
+        Err(faults) => !faults.is_empty(),
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(4000))]
 
     #[test]
-    fn a_job_with_any_value_anywhere_is_read_or_has_a_fault(place: prop::sample::Index, value in any_value()) {
-        let (mut job, mut places) = (example(), Vec::new());
+    fn a_job_with_any_value_anywhere_is_read_or_has_a_fault(
+        place: prop::sample::Index,
+        value in any_value()
+    ) {
+        let mut job = example();
+        let mut places = Vec::new();
         pointers(&job, String::new(), &mut places);
         *job.pointer_mut(place.get::<String>(&places)).unwrap() = value;
-        prop_assert!(Job::parse(job.to_string().as_bytes(), &Limits::default()).err().is_none_or(|faults| !faults.is_empty()));
+        prop_assert!(is_read_or_has_a_fault(job.to_string().as_bytes()));
     }
 
     #[test]
-    fn a_job_with_any_bytes_changed_is_read_or_has_a_fault(changes: [(prop::sample::Index, u8); 2], end: prop::sample::Index, cut: bool) {
+    fn a_job_with_any_bytes_changed_is_read_or_has_a_fault(
+        changes: [(prop::sample::Index, u8); 2],
+        end: prop::sample::Index,
+        cut: bool
+    ) {
         let mut bytes = example().to_string().into_bytes();
-        changes.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
-        bytes.truncate(if cut { end.index(bytes.len()) } else { bytes.len() });
-        prop_assert!(Job::parse(&bytes, &Limits::default()).err().is_none_or(|faults| !faults.is_empty()));
+        for (at, byte) in changes {
+            *at.get_mut(&mut bytes) = byte;
+        }
+        if cut {
+            bytes.truncate(end.index(bytes.len()));
+        }
+        prop_assert!(is_read_or_has_a_fault(&bytes));
     }
 }
