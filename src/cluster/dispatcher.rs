@@ -11,13 +11,17 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::Instant;
 
-use super::protocol::{self, Answer, Parcel, Task};
-use super::{Broker, Transient};
+use super::broker::Broker;
+use super::error::Transient;
+use super::protocol::{self, Answer, BATCH_PART, Parcel, ROUND_PART, Task};
 use crate::sampling::{Batch, Dispatch, Executor, Reply, Round};
 
+/// Short, so that the batches in flight soon follow the number of workers.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
-/// After this long with no word from a worker, a round looks whether the broker still has its batches.
+/// After this long with no word from a worker, a round looks whether the broker still has its
+/// batches.
 const SILENCE: Duration = Duration::from_secs(2);
+/// Some batches are sent even with no worker in sight, so that the first finds work.
 const LEAST_CAPACITY: usize = 2;
 
 pub struct Cluster {
@@ -71,10 +75,15 @@ async fn survey(broker: Broker, threads: Arc<AtomicUsize>) {
                     tokio::time::sleep(SURVEY_INTERVAL).await;
                 }
             }
-            Err(error) if std::mem::take(&mut healthy) => {
-                tracing::warn!(%error, "cannot set up the work queue; is the broker running, with JetStream on?")
+            Err(error) => {
+                if healthy {
+                    tracing::warn!(
+                        %error,
+                        "cannot set up the work queue; is the broker running, with JetStream on?"
+                    );
+                }
+                healthy = false;
             }
-            Err(_) => {}
         }
         tokio::time::sleep(SURVEY_INTERVAL).await;
     }
@@ -82,7 +91,8 @@ async fn survey(broker: Broker, threads: Arc<AtomicUsize>) {
 
 impl Executor for Cluster {
     fn begin(&self, round: Arc<Round>, replies: mpsc::Sender<Reply>) -> Box<dyn Dispatch + '_> {
-        let ((batches, queue), waiting) = (unbounded_channel(), Arc::<AtomicBool>::default());
+        let (batches, queue) = unbounded_channel();
+        let waiting = Arc::<AtomicBool>::default();
         let id = uuid::Uuid::now_v7().simple().to_string();
         let courier = Courier {
             broker: self.broker.clone(),
@@ -158,7 +168,8 @@ impl Courier {
                     self.receive(&message).await
                 }
                 () = tokio::time::sleep_until(next_look) => {
-                    self.waiting.store(!self.open.is_empty() && self.heard.elapsed() >= SILENCE, Ordering::Relaxed);
+                    let unheard = !self.open.is_empty() && self.heard.elapsed() >= SILENCE;
+                    self.waiting.store(unheard, Ordering::Relaxed);
                     let resent = self.resend_if_lost().await;
                     next_look = Instant::now() + SILENCE;
                     resent
@@ -170,17 +181,18 @@ impl Courier {
         }
         // Workers drop the batches of a round that nobody listens to.
         drop(messages);
+        self.clear_away().await
+    }
+
+    /// Removes what the broker still holds of the round.
+    async fn clear_away(&self) -> Result<(), Transient> {
         if let Some(parcel) = &self.parcel {
             self.broker.discard(parcel).await;
         }
         if !self.open.is_empty() {
-            self.broker
-                .jetstream
-                .get_stream_no_info(protocol::stream())
-                .await?
-                .purge()
-                .filter(protocol::batches(&self.id))
-                .await?;
+            let jetstream = &self.broker.jetstream;
+            let stream = jetstream.get_stream_no_info(protocol::stream()).await?;
+            stream.purge().filter(protocol::batches(&self.id)).await?;
         }
         Ok(())
     }
@@ -192,25 +204,22 @@ impl Courier {
         // The round travels with every batch only while it is small.
         let round = match &self.parcel {
             Some(parcel) => parcel.clone(),
-            None => self
-                .parcel
-                .insert(self.broker.pack(&*self.round, 0.02).await?)
-                .clone(),
+            None => {
+                let parcel = self.broker.pack(&*self.round, ROUND_PART).await?;
+                self.parcel = Some(parcel.clone());
+                parcel
+            }
         };
         let task = Task {
             round_id: self.id.clone(),
             round,
-            batch: self.broker.pack(batch, 0.8).await?,
+            batch: self.broker.pack(batch, BATCH_PART).await?,
             index: batch.index,
         };
-        Ok(self
-            .broker
-            .client
-            .publish(
-                protocol::batches(&self.id),
-                postcard::to_stdvec(&task)?.into(),
-            )
-            .await?)
+        let subject = protocol::batches(&self.id);
+        let payload = postcard::to_stdvec(&task)?;
+        self.broker.client.publish(subject, payload.into()).await?;
+        Ok(())
     }
 
     async fn receive(&mut self, message: &Message) -> Result<(), Transient> {
@@ -220,33 +229,30 @@ impl Courier {
         if message.payload.is_empty() {
             return Ok(());
         }
-        let (index, parcel): Answer = postcard::from_bytes(&message.payload)?;
-        if self.open.contains_key(&index) {
-            let _ = self.replies.send((
-                index,
-                self.broker.unpack::<protocol::Outcome>(&parcel).await?,
-            ));
-            self.open.remove(&index);
+        let answer: Answer = postcard::from_bytes(&message.payload)?;
+        if self.open.contains_key(&answer.index) {
+            let outcome: protocol::Outcome = self.broker.unpack(&answer.outcome).await?;
+            let _ = self.replies.send((answer.index, outcome));
+            self.open.remove(&answer.index);
         }
-        self.broker.discard(&parcel).await;
+        self.broker.discard(&answer.outcome).await;
         Ok(())
     }
 
-    /// Redelivery is the broker's business, for as long as it has the batches. It has none after a restart.
+    /// Redelivery is the broker's business, for as long as it has the batches. It has none after a
+    /// restart.
     async fn resend_if_lost(&mut self) -> Result<(), Transient> {
         let stream = self
             .broker
             .jetstream
             .get_stream_no_info(protocol::stream())
             .await?;
-        if self.open.is_empty()
-            || stream
-                .info_with_subjects(protocol::batches(&self.id))
-                .await?
-                .try_next()
-                .await?
-                .is_some()
-        {
+        if self.open.is_empty() {
+            return Ok(());
+        }
+        let subject = protocol::batches(&self.id);
+        let mut held = stream.info_with_subjects(subject).await?;
+        if held.try_next().await?.is_some() {
             return Ok(());
         }
         self.parcel = None;

@@ -1,4 +1,5 @@
-//! The worker's side: each thread takes one batch at a time. A worker keeps nothing that it could not fetch again.
+//! The worker's side: each thread takes one batch at a time. A worker keeps nothing that it could
+//! not fetch again.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,13 +12,19 @@ use futures_util::StreamExt;
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinSet;
 
-use super::protocol::{self, Answer, CONSUMER, HEARTBEAT, MOST_DELIVERIES, Outcome, Task};
-use super::{Broker, ClusterError, Transient};
+use super::broker::Broker;
+use super::error::{ClusterError, Transient};
+use super::protocol::{
+    self, Answer, CONSUMER, HEARTBEAT, MOST_DELIVERIES, OUTCOME_PART, Outcome, Task,
+};
 use crate::sampling::{BatchError, LocalExecutor, Round};
 use crate::stop::Stop;
 
+/// A request for a batch expires and is made again, since a broker that restarts forgets it.
 const PULL_WAIT: Duration = Duration::from_secs(2);
+/// The server may be replaced while a worker runs, so its version is asked again and again.
 const VERSION_INTERVAL: Duration = Duration::from_secs(5);
+/// The batches of several jobs come mixed, and each would otherwise fetch its round again.
 const KEPT_ROUNDS: usize = 16;
 
 struct Worker {
@@ -64,11 +71,11 @@ impl Worker {
 
     async fn keep_busy(self: Arc<Self>) {
         loop {
-            if let Ok(consumer) = self
-                .broker
-                .jetstream
+            let jetstream = &self.broker.jetstream;
+            let consumer = jetstream
                 .get_consumer_from_stream(CONSUMER, protocol::stream())
-                .await
+                .await;
+            if let Ok(consumer) = consumer
                 && let Err(error) = self.take_batches(&consumer).await
             {
                 tracing::debug!(%error, "the broker failed");
@@ -85,10 +92,8 @@ impl Worker {
                 .expires(PULL_WAIT)
                 .messages()
                 .await?;
-            let Some(message) = tokio::time::timeout(2 * PULL_WAIT, pulled.next())
-                .await?
-                .transpose()?
-            else {
+            let next = tokio::time::timeout(2 * PULL_WAIT, pulled.next()).await?;
+            let Some(message) = next.transpose()? else {
                 continue;
             };
             let task: Task = postcard::from_bytes(&message.payload)?;
@@ -101,7 +106,8 @@ impl Worker {
         }
     }
 
-    /// Tells the broker and the server that the batch is in hand. Ends when the server no longer wants it.
+    /// Tells the broker and the server that the batch is in hand. Ends when the server no longer
+    /// wants it.
     async fn while_wanted(&self, message: &Message, task: &Task) {
         loop {
             tokio::time::sleep(HEARTBEAT).await;
@@ -114,22 +120,21 @@ impl Worker {
 
     /// `None` drops the batch; a server that still wants it sends it again.
     async fn compute(&self, message: &Message, task: &Task) -> Option<Outcome> {
-        if message
-            .info()
-            .is_ok_and(|info| info.delivered > MOST_DELIVERIES)
+        if let Ok(info) = message.info()
+            && info.delivered > MOST_DELIVERIES
         {
             return Some(Err(BatchError::Abandoned {
                 workers: MOST_DELIVERIES,
             }));
         }
-        let (round, batch) = (
-            self.round(task).await?,
-            self.broker.unpack(&task.batch).await.ok()?,
-        );
-        let ((sender, reply), stop) = (oneshot::channel(), StopOnDrop(Stop::default()));
+        let round = self.round(task).await?;
+        let batch = self.broker.unpack(&task.batch).await.ok()?;
+        let (sender, reply) = oneshot::channel();
+        let stop = StopOnDrop(Stop::default());
         self.executor
             .spawn(round, batch, stop.0.clone(), move |(_, outcome)| {
-                _ = sender.send(outcome)
+                // Nobody listens if the batch is no longer wanted.
+                let _ = sender.send(outcome);
             });
         reply.await.ok()
     }
@@ -149,7 +154,8 @@ impl Worker {
         Some(round)
     }
 
-    /// Acknowledges only once the server has the outcome or is gone, so that otherwise the batch is redelivered.
+    /// Acknowledges only once the server has the outcome or is gone, so that otherwise the batch is
+    /// redelivered.
     async fn deliver(
         self: Arc<Self>,
         message: Message,
@@ -157,20 +163,18 @@ impl Worker {
         outcome: Option<Outcome>,
     ) -> Result<(), Transient> {
         if let Some(outcome) = outcome {
-            let answer: Answer = (task.index, self.broker.pack(&outcome, 0.9).await?);
-            match self
-                .broker
-                .client
-                .request(
-                    protocol::replies(&task.round_id),
-                    postcard::to_stdvec(&answer)?.into(),
-                )
-                .await
-            {
+            let answer = Answer {
+                index: task.index,
+                outcome: self.broker.pack(&outcome, OUTCOME_PART).await?,
+            };
+            let subject = protocol::replies(&task.round_id);
+            let payload = postcard::to_stdvec(&answer)?;
+            match self.broker.client.request(subject, payload.into()).await {
+                Ok(_) => {}
                 Err(error) if error.kind() == RequestErrorKind::NoResponders => {
-                    self.broker.discard(&answer.1).await
+                    self.broker.discard(&answer.outcome).await;
                 }
-                answered => drop(answered?),
+                Err(error) => return Err(error.into()),
             }
         }
         message.ack().await?;
