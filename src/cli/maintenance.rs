@@ -1,40 +1,19 @@
 //! `fiberscope backup` and `fiberscope health`, which need no other tool in a container.
 
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, ToSocketAddrs};
+use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
 
-use super::Outcome;
+use super::options::{DataDirectory, Listen};
+use super::process::Outcome;
 use crate::store::Store;
 
-#[derive(Args)]
-pub struct Listen {
-    /// The server's address and port
-    #[arg(long, env = "FIBERSCOPE_LISTEN", default_value = "127.0.0.1:8080")]
-    listen: String,
-}
-
-impl Listen {
-    pub fn address(&self) -> Result<SocketAddr, String> {
-        let addresses = self.listen.to_socket_addrs().map_err(|error| {
-            format!("--listen takes an address and a port, such as 127.0.0.1:8080: {error}")
-        })?;
-        addresses
-            .min_by_key(SocketAddr::is_ipv6)
-            .ok_or_else(|| format!("{} has no address", self.listen))
-    }
-}
-
-#[derive(Args)]
-pub struct DataDirectory {
-    /// Where the database is kept
-    #[arg(long, env = "FIBERSCOPE_DATA_DIR", default_value = "./data")]
-    pub data_dir: PathBuf,
-}
+/// A health check must end even if the server hangs.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 pub struct Backup {
@@ -58,7 +37,6 @@ pub async fn back_up(Backup { file, data }: Backup) -> Outcome {
 }
 
 pub fn check_health(listen: &Listen) -> Outcome {
-    const PATIENCE: Duration = Duration::from_secs(3);
     let mut address = listen.address()?;
     if address.ip().is_unspecified() {
         address.set_ip(if address.is_ipv4() {
@@ -71,7 +49,7 @@ pub fn check_health(listen: &Listen) -> Outcome {
         .map_err(|error| format!("no server at {address}: {error}"))?;
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.write_all(b"GET /healthz HTTP/1.0\r\n\r\n")?;
-    let mut status_line = [0; 12];
+    let mut status_line = [0; "HTTP/1.0 200".len()];
     stream.read_exact(&mut status_line)?;
     if status_line.ends_with(b" 200") {
         Ok(ExitCode::SUCCESS)

@@ -1,14 +1,16 @@
 //! `fiberscope serve`.
 
+use std::error::Error;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use tokio::net::TcpListener;
+use tokio::task::JoinHandle;
 
-use super::maintenance::{DataDirectory, Listen};
-use super::{Compute, Outcome, termination};
+use super::options::{Compute, DataDirectory, Listen};
+use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions, Cluster};
 use crate::http::{self, Access, ModelLimits};
 use crate::queue::{self, Queue};
@@ -16,7 +18,8 @@ use crate::sampling::Executor;
 use crate::spec::{Limits, size};
 use crate::store::Store;
 
-/// Checkpointing takes milliseconds. If the disk hangs, the jobs resume from their last checkpoint anyway.
+/// Checkpointing takes milliseconds. If the disk hangs, the jobs resume from their last checkpoint
+/// anyway.
 const LONGEST_SHUTDOWN: Duration = Duration::from_secs(4);
 
 #[derive(Args)]
@@ -59,43 +62,60 @@ pub async fn serve(options: Options) -> Outcome {
         max_running,
         max_queued,
     } = options;
-    let (address, terminated) = (listen.address()?, termination()?);
+    let address = listen.address()?;
+    let terminated = termination()?;
     let access = access.checked(address.ip())?;
     let store = Store::open(&data.data_dir).await?;
     let listener = TcpListener::bind(address)
         .await
         .map_err(|error| format!("cannot listen on {address}: {error}"))?;
-    let executor: Arc<dyn Executor> = match broker.nats.as_deref().filter(|url| !url.is_empty()) {
-        None => compute.executor()?,
-        Some(url) => {
-            let broker = Broker::connect(&broker, url).await?;
-            let cluster = Arc::new(Cluster::start(broker.clone()));
-            // The server's own threads are one more worker.
-            if compute.threads() > 0 {
-                tokio::spawn(cluster::work(broker, compute.executor()?));
-            }
-            cluster
-        }
+    let executor = start_executor(&compute, &broker).await?;
+    let settings = queue::Settings {
+        limits,
+        max_running,
+        max_queued,
+        retention,
+        threads: compute.threads(),
     };
-    let queue = Queue::new(
-        store,
-        executor,
-        queue::Settings {
-            limits,
-            max_running,
-            max_queued,
-            retention,
-            threads: compute.threads(),
-        },
-    )
-    .await?;
-    let (address, version) = (listener.local_addr()?, env!("CARGO_PKG_VERSION"));
-    tracing::info!(%address, data_dir = ?data.data_dir, threads = compute.threads(), backend = compute.backend.name(), version, "serving");
-    let server = tokio::spawn(http::serve(
-        listener,
-        http::router(queue.clone(), access, model_limits),
-    ));
+    let queue = Queue::new(store, executor, settings).await?;
+    let address = listener.local_addr()?;
+    tracing::info!(
+        %address,
+        data_dir = ?data.data_dir,
+        threads = compute.threads(),
+        backend = compute.backend.name(),
+        version = env!("CARGO_PKG_VERSION"),
+        "serving"
+    );
+    let router = http::router(queue.clone(), access, model_limits);
+    let server = tokio::spawn(http::serve(listener, router));
+    work_until(terminated, &queue, server).await;
+    Ok(ExitCode::SUCCESS)
+}
 
+async fn start_executor(
+    compute: &Compute,
+    options: &BrokerOptions,
+) -> Result<Arc<dyn Executor>, Box<dyn Error>> {
+    let url = options.nats.as_deref().unwrap_or_default();
+    if url.is_empty() {
+        return Ok(compute.executor()?);
+    }
+    let broker = Broker::connect(options, url).await?;
+    let cluster = Arc::new(Cluster::start(broker.clone()));
+    // The server's own threads are one more worker.
+    if compute.threads() > 0 {
+        tokio::spawn(cluster::work(broker, compute.executor()?));
+    }
+    Ok(cluster)
+}
+
+/// Runs jobs until `terminated`. Then it stops the server and waits for the last checkpoints.
+async fn work_until(
+    terminated: impl Future<Output = ()>,
+    queue: &Arc<Queue>,
+    server: JoinHandle<()>,
+) {
     let (stop, stopped) = tokio::sync::oneshot::channel();
     let work = async {
         queue.work(async { stopped.await.unwrap_or(()) }).await;
@@ -112,5 +132,4 @@ pub async fn serve(options: Options) -> Outcome {
         () = work => {}
         () = deadline => tracing::warn!("the last checkpoints were not written in time"),
     }
-    Ok(ExitCode::SUCCESS)
 }

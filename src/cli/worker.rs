@@ -4,7 +4,8 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::{Compute, Outcome, termination};
+use super::options::Compute;
+use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions};
 
 #[derive(Args)]
@@ -17,7 +18,8 @@ pub struct Options {
 
 pub async fn work(Options { compute, broker }: Options) -> Outcome {
     let url = broker.nats.as_deref().ok_or("a worker needs --nats URL")?;
-    let (executor, terminated) = (compute.executor()?, termination()?);
+    let executor = compute.executor()?;
+    let terminated = termination()?;
     let broker = Broker::connect(&broker, url).await?;
     tracing::info!(
         threads = compute.threads(),

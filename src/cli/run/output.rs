@@ -1,0 +1,90 @@
+//! The files that `--out` asks for.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use crate::export::{self, Archive, Format};
+use crate::pipeline::{Artifacts, JobResult};
+use crate::spec::Job;
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write to {directory}: {error}")]
+pub struct Unwritable {
+    directory: PathBuf,
+    error: io::Error,
+}
+
+impl Unwritable {
+    fn new(directory: &Path, error: io::Error) -> Self {
+        Self {
+            directory: directory.to_owned(),
+            error,
+        }
+    }
+}
+
+/// Creates the folders that `save` writes to.
+pub fn prepare(directory: &Path) -> Result<(), Unwritable> {
+    for folder in ["tables", "plots"] {
+        fs::create_dir_all(directory.join(folder))
+            .map_err(|error| Unwritable::new(directory, error))?;
+    }
+    Ok(())
+}
+
+pub fn save(
+    directory: &Path,
+    job: &Job,
+    result: JobResult,
+    artifacts: Artifacts,
+) -> Result<(), Unwritable> {
+    let unwritable = |error| Unwritable::new(directory, error);
+    save_numbers(directory, &result, &artifacts).map_err(unwritable)?;
+    let archive = Archive {
+        spec: job.document.clone(),
+        result,
+        tables: artifacts.tables,
+    };
+    save_plots(directory, &archive).map_err(unwritable)?;
+    let report = directory.join("report.html");
+    fs::write(&report, export::report(&archive)).map_err(unwritable)?;
+    eprintln!("report: {}", report.display());
+    Ok(())
+}
+
+fn save_numbers(directory: &Path, result: &JobResult, artifacts: &Artifacts) -> io::Result<()> {
+    let text = format!("{:#}\n", json!(result));
+    fs::write(directory.join("result.json"), text)?;
+    if let Some(matrix) = &artifacts.matrix {
+        let path = directory.join("matrix.npz");
+        write_buffered(&path, |out| export::write_matrix(matrix, out))?;
+    }
+    for (name, table) in &artifacts.tables {
+        for format in Format::ALL {
+            let path = directory.join(format!("tables/{name}.{}", format.extension()));
+            write_buffered(&path, |out| format.write(table, out))?;
+        }
+    }
+    Ok(())
+}
+
+fn save_plots(directory: &Path, archive: &Archive) -> io::Result<()> {
+    for figure in export::figures(archive) {
+        let name = &figure.name;
+        fs::write(directory.join(format!("plots/{name}.svg")), figure.svg())?;
+        fs::write(directory.join(format!("plots/{name}.png")), figure.png())?;
+    }
+    Ok(())
+}
+
+fn write_buffered(
+    path: &Path,
+    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut file = BufWriter::new(File::create(path)?);
+    content(&mut file)?;
+    file.flush()
+}
