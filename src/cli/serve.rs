@@ -119,7 +119,7 @@ async fn work_until(
     let (stop, stopped) = tokio::sync::oneshot::channel();
     let work = async {
         queue.work(async { stopped.await.unwrap_or(()) }).await;
-        queue.store.close().await;
+        queue.store().close().await;
     };
     let deadline = async {
         terminated.await;

@@ -2,17 +2,14 @@
 
 use std::net::IpAddr;
 
-use axum::extract::{MatchedPath, Request, State};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
-use axum::middleware::Next;
-use axum::response::Response;
 use clap::Args;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-use super::{App, Problem};
+use super::problem::Problem;
 use crate::wording::quoted;
 
 #[derive(Args)]
@@ -25,7 +22,11 @@ pub struct Access {
     #[arg(long, env = "FIBERSCOPE_READ_TOKEN", hide_env_values = true)]
     read_token: Option<String>,
     /// Listen beyond loopback with no token
-    #[arg(long, env = "FIBERSCOPE_ALLOW_UNAUTHENTICATED", value_parser = clap::builder::FalseyValueParser::new())]
+    #[arg(
+        long,
+        env = "FIBERSCOPE_ALLOW_UNAUTHENTICATED",
+        value_parser = clap::builder::FalseyValueParser::new()
+    )]
     allow_unauthenticated: bool,
     /// Host names under which a server with no token answers, besides localhost and addresses
     #[arg(long, env = "FIBERSCOPE_ALLOWED_HOSTS", value_delimiter = ',')]
@@ -38,24 +39,15 @@ pub struct Access {
 impl Access {
     /// Refuses settings that would leave the server open by accident.
     pub fn checked(mut self, address: IpAddr) -> Result<Self, String> {
-        // A variable that is set but empty, as Compose leaves it, is no token.
-        for token in [&mut self.token, &mut self.read_token] {
-            *token = token
-                .take()
-                .map(|token| token.trim().to_owned())
-                .filter(|token| !token.is_empty());
-        }
+        self.token = trimmed_token(self.token);
+        self.read_token = trimmed_token(self.read_token);
         self.cors_origins = self
             .cors_origins
             .iter()
             .map(|origin| origin.trim().trim_end_matches('/').to_owned())
             .filter(|origin| !origin.is_empty())
             .collect();
-        if let Some(origin) = self
-            .cors_origins
-            .iter()
-            .find(|origin| !origin.contains("://") || HeaderValue::from_str(origin).is_err())
-        {
+        if let Some(origin) = self.cors_origins.iter().find(|text| !is_origin(text)) {
             return Err(format!(
                 "{} is not an origin; write it like https://dashboard.example.org",
                 quoted(origin)
@@ -66,17 +58,21 @@ impl Access {
         }
         if !self.has_tokens() && !address.is_loopback() && !self.allow_unauthenticated {
             return Err(format!(
-                "listening on {address} opens the server to others; set FIBERSCOPE_TOKEN, or pass --allow-unauthenticated"
+                "listening on {address} opens the server to others; set FIBERSCOPE_TOKEN, or \
+                 pass --allow-unauthenticated"
             ));
         }
         Ok(self)
     }
 
-    fn has_tokens(&self) -> bool {
+    pub(super) fn has_tokens(&self) -> bool {
         self.token.is_some() || self.read_token.is_some()
     }
 
     pub(super) fn cors(&self) -> Option<CorsLayer> {
+        if self.cors_origins.is_empty() {
+            return None;
+        }
         let origins = AllowOrigin::list(
             self.cors_origins
                 .iter()
@@ -91,81 +87,71 @@ impl Access {
         let layer = CorsLayer::new()
             .allow_origin(origins)
             .allow_methods([Method::GET, Method::POST, Method::DELETE])
-            .allow_headers(headers);
-        (!self.cors_origins.is_empty()).then(|| layer.expose_headers([header::LOCATION]))
+            .allow_headers(headers)
+            .expose_headers([header::LOCATION]);
+        Some(layer)
     }
 
-    fn check_token(&self, headers: &HeaderMap, writes: bool) -> Result<(), Problem> {
-        let credentials = headers
-            .get(header::AUTHORIZATION)
-            .and_then(|value| std::str::from_utf8(value.as_bytes()).ok()?.split_once(' '));
-        let presented = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, token)| token.trim());
-        // Digests have one length, so the comparison does not even give that away.
-        let matches = |token: &Option<String>| {
-            token.as_ref().is_some_and(|token| {
-                Sha256::digest(token)[..]
-                    .ct_eq(&Sha256::digest(presented)[..])
-                    .into()
-            })
-        };
-        match (matches(&self.token), matches(&self.read_token)) {
-            (false, false) => Err(Problem::new(
+    pub(super) fn check_token(&self, headers: &HeaderMap, writes: bool) -> Result<(), Problem> {
+        let presented = bearer_token(headers).unwrap_or("");
+        let may_write = is_token(self.token.as_deref(), presented);
+        let may_read = is_token(self.read_token.as_deref(), presented);
+        if !may_write && !may_read {
+            return Err(Problem::new(
                 StatusCode::UNAUTHORIZED,
                 "unauthorized",
                 "send a valid token as `Authorization: Bearer TOKEN`",
-            )),
-            (false, true) if writes => Err(Problem::new(
+            ));
+        }
+        if writes && !may_write {
+            return Err(Problem::new(
                 StatusCode::FORBIDDEN,
                 "read_only",
                 "this token can only read",
-            )),
-            _ => Ok(()),
+            ));
         }
+        Ok(())
     }
 
-    /// A foreign page shows itself in Origin or, if it has pointed its own name at this address, in Host.
-    fn check_browser(&self, headers: &HeaderMap) -> Result<(), Problem> {
+    /// A foreign page shows itself in Origin or, if it has pointed its own name at this address, in
+    /// Host.
+    pub(super) fn check_browser(&self, headers: &HeaderMap) -> Result<(), Problem> {
         let text = |name| {
-            headers
-                .get(name)
-                .map(|value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()))
+            let value: &HeaderValue = headers.get(name)?;
+            Some(String::from_utf8_lossy(value.as_bytes()))
         };
         let host = text(header::HOST);
-        if let Some(host) = host.as_ref().filter(|host| {
-            !host
-                .parse()
-                .is_ok_and(|authority: Authority| self.answers_to(authority.host()))
-        }) {
+        if let Some(host) = &host
+            && !self.answers_to(host)
+        {
             let detail = format!(
                 "a server with no token does not answer to the name {}; add it to --allowed-hosts",
                 quoted(host)
             );
             return Err(Problem::new(StatusCode::FORBIDDEN, "foreign_host", detail));
         }
-        let is_own = |origin: &str| {
-            origin
-                .split_once("://")
-                .zip(host.as_ref())
-                .is_some_and(|((_, authority), host)| authority.eq_ignore_ascii_case(host))
-        };
-        match text(header::ORIGIN).filter(|origin| {
-            !is_own(origin) && !self.cors_origins.iter().any(|allowed| allowed == origin)
-        }) {
-            Some(origin) => Err(Problem::new(
+        if let Some(origin) = text(header::ORIGIN)
+            && !is_own_origin(&origin, host.as_deref())
+            && !self.cors_origins.iter().any(|allowed| *allowed == origin)
+        {
+            let detail = format!(
+                "pages from {} may not use this server; add the origin to --cors-origins",
+                quoted(&origin)
+            );
+            return Err(Problem::new(
                 StatusCode::FORBIDDEN,
                 "foreign_origin",
-                format!(
-                    "pages from {} may not use this server; add the origin to --cors-origins",
-                    quoted(&origin)
-                ),
-            )),
-            None => Ok(()),
+                detail,
+            ));
         }
+        Ok(())
     }
 
-    fn answers_to(&self, name: &str) -> bool {
+    fn answers_to(&self, host: &str) -> bool {
+        let Ok(authority) = host.parse::<Authority>() else {
+            return false;
+        };
+        let name = authority.host();
         // Nobody can register a name without a dot, and containers find each other by such names.
         let local = name.eq_ignore_ascii_case("localhost")
             || (self.allow_unauthenticated && !name.contains('.'));
@@ -178,31 +164,37 @@ impl Access {
     }
 }
 
-pub(super) async fn guard(
-    State(app): State<App>,
-    request: Request,
-    next: Next,
-) -> Result<Response, Problem> {
-    let route = request
-        .extensions()
-        .get::<MatchedPath>()
-        .map_or("/v1/", MatchedPath::as_str);
-    if !app.access.has_tokens() && route != "/healthz" {
-        app.access.check_browser(request.headers())?;
-    } else if route.starts_with("/v1/") || route == "/metrics" {
-        // The pages hold no data, and must load before their user can type a token.
-        let only_computes = ["/project", "/simulate"]
-            .iter()
-            .any(|end| route.ends_with(end));
-        app.access.check_token(
-            request.headers(),
-            !request.method().is_safe() && !only_computes,
-        )?;
+/// A variable that is set but empty, as Compose leaves it, is no token.
+fn trimmed_token(token: Option<String>) -> Option<String> {
+    match token?.trim() {
+        "" => None,
+        token => Some(token.to_owned()),
     }
-    let mut response = next.run(request).await;
-    response.headers_mut().insert(
-        header::X_CONTENT_TYPE_OPTIONS,
-        HeaderValue::from_static("nosniff"),
-    );
-    Ok(response)
+}
+
+fn is_origin(text: &str) -> bool {
+    text.contains("://") && HeaderValue::from_str(text).is_ok()
+}
+
+fn is_own_origin(origin: &str, host: Option<&str>) -> bool {
+    match (origin.split_once("://"), host) {
+        (Some((_, authority)), Some(host)) => authority.eq_ignore_ascii_case(host),
+        _ => false,
+    }
+}
+
+fn bearer_token(headers: &HeaderMap) -> Option<&str> {
+    let value = headers.get(header::AUTHORIZATION)?;
+    let credentials = std::str::from_utf8(value.as_bytes()).ok()?;
+    let (scheme, token) = credentials.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+}
+
+fn is_token(token: Option<&str>, presented: &str) -> bool {
+    let Some(token) = token else {
+        return false;
+    };
+    // Digests have one length, so the comparison does not even give that away.
+    let expected = Sha256::digest(token);
+    expected[..].ct_eq(&Sha256::digest(presented)[..]).into()
 }

@@ -1,74 +1,42 @@
-//! The routes. Handlers are thin: what takes time runs on a blocking thread, and jobs run in the queue.
+//! The routes. Handlers are thin: what takes time runs on a blocking thread, and jobs run in the
+//! queue.
 
 mod access;
+mod app;
 mod body;
 mod events;
+mod guard;
 mod jobs;
+mod limits;
+mod listing;
 mod model;
 mod monitoring;
 mod openapi;
 mod pages;
 mod problem;
+mod requests;
 mod results;
 mod server;
+mod simulation;
 mod status;
+mod target;
 
 use std::sync::Arc;
 
 use axum::routing::{get, post};
 use axum::{Router, middleware};
-use tokio::sync::Semaphore;
 
 pub use access::Access;
-pub use model::ModelLimits;
+pub use limits::ModelLimits;
 pub use server::serve;
 
 use crate::queue::Queue;
+use app::App;
 use problem::Problem;
-
-/// Plots, reports and simulations that may be computed at once.
-const HEAVY_REQUESTS: usize = 4;
-
-#[derive(Clone)]
-struct App {
-    queue: Arc<Queue>,
-    access: Arc<Access>,
-    limits: ModelLimits,
-    heavy: Arc<Semaphore>,
-}
-
-impl App {
-    /// Runs `work` off the HTTP threads, a few at a time.
-    async fn compute<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
-    ) -> Result<T, Problem> {
-        let permit = self
-            .heavy
-            .clone()
-            .acquire_owned()
-            .await
-            .map_err(Problem::internal)?;
-        blocking(move || (work(), permit).0).await?
-    }
-}
-
-async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, Problem> {
-    tokio::task::spawn_blocking(work)
-        .await
-        .map_err(Problem::internal)
-}
 
 pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router {
     let cors = access.cors();
-    let app = App {
-        queue,
-        access: Arc::new(access),
-        limits,
-        heavy: Arc::new(Semaphore::new(HEAVY_REQUESTS)),
-    };
+    let app = App::new(queue, access, limits);
     let router = Router::new()
         .route("/v1/jobs", post(jobs::submit).get(jobs::list))
         .route("/v1/estimates", post(jobs::estimate))
@@ -93,12 +61,15 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router 
         .merge(openapi::browser())
         .fallback(async || Problem::not_found("there is no such route; see /docs"))
         .method_not_allowed_fallback(async || Problem::wrong_method())
-        .layer(middleware::from_fn_with_state(app.clone(), access::guard))
+        .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .layer(middleware::from_fn_with_state(
             app.clone(),
             monitoring::measure,
         ))
         .with_state(app);
     // Outermost, because a browser's preflight carries no token.
-    cors.into_iter().fold(router, Router::layer)
+    match cors {
+        Some(cors) => router.layer(cors),
+        None => router,
+    }
 }

@@ -10,7 +10,8 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{App, Problem};
+use super::app::App;
+use super::problem::Problem;
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {
@@ -20,7 +21,13 @@ pub struct Health {
 }
 
 /// Whether the server is up
-#[utoipa::path(get, path = "/healthz", tag = "service", security(()), responses((status = 200, description = "It is", body = Health)))]
+#[utoipa::path(
+    get,
+    path = "/healthz",
+    tag = "service",
+    security(()),
+    responses((status = 200, description = "It is", body = Health))
+)]
 pub async fn health() -> Json<Health> {
     Json(Health {
         status: "ok",
@@ -29,43 +36,40 @@ pub async fn health() -> Json<Health> {
 }
 
 /// Metrics for Prometheus
-#[utoipa::path(get, path = "/metrics", tag = "service", responses((status = 200, description = "OpenMetrics text", content_type = "application/openmetrics-text")))]
-pub async fn metrics(State(app): State<App>) -> Result<Response, Problem> {
-    let text = app.queue.metrics.render(&app.queue.store).await?;
-    Ok((
-        [(
-            header::CONTENT_TYPE,
-            "application/openmetrics-text; version=1.0.0; charset=utf-8",
-        )],
-        text,
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    tag = "service",
+    responses(
+        (
+            status = 200,
+            description = "OpenMetrics text",
+            content_type = "application/openmetrics-text"
+        )
     )
-        .into_response())
+)]
+pub async fn metrics(State(app): State<App>) -> Result<Response, Problem> {
+    let text = app.queue.metrics().render(app.queue.store()).await?;
+    let media_type = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+    Ok(([(header::CONTENT_TYPE, media_type)], text).into_response())
 }
 
 pub async fn measure(State(app): State<App>, request: Request, next: Next) -> Response {
-    let (start, route) = (
-        Instant::now(),
-        request.extensions().get::<MatchedPath>().cloned(),
-    );
-    let method = [Method::GET, Method::POST, Method::DELETE]
-        .into_iter()
-        .find(|method| method == request.method());
+    let start = Instant::now();
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let method = match *request.method() {
+        Method::GET => "GET",
+        Method::POST => "POST",
+        Method::DELETE => "DELETE",
+        _ => "other",
+    };
     let response = next.run(request).await;
-    let (method, route) = (
-        method.as_ref().map_or("other", Method::as_str),
-        route.as_ref().map_or("other", MatchedPath::as_str),
-    );
-    tracing::debug!(
-        method,
-        route,
-        status = response.status().as_u16(),
-        "request"
-    );
-    app.queue.metrics.count_request(
-        method,
-        route,
-        response.status().as_u16(),
-        start.elapsed().as_secs_f64(),
-    );
+    let route = route.as_ref().map_or("other", MatchedPath::as_str);
+    let status = response.status().as_u16();
+    tracing::debug!(method, route, status, "request");
+    let seconds = start.elapsed().as_secs_f64();
+    app.queue
+        .metrics()
+        .count_request(method, route, status, seconds);
     response
 }

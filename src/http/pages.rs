@@ -4,16 +4,19 @@ use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{MethodRouter, get};
 use axum::{Json, Router};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{App, Problem};
+use super::app::App;
+use super::problem::Problem;
 use crate::wording::quoted;
 
 macro_rules! examples {
-    ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../examples/", $name, ".json")))),*] };
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../examples/", $name, ".json")))),*]
+    };
 }
 
 pub const EXAMPLES: &[(&str, &str)] = examples![
@@ -34,43 +37,32 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "paper_slow_slow",
 ];
 
-/// A report is shown in a frame, which inherits this policy: hence inline styles and `data:` images.
-const POLICY: &str = "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'";
+/// A report is shown in a frame, which inherits this policy: hence inline styles and `data:`
+/// images.
+const POLICY: &str = "default-src 'none'; script-src 'self'; connect-src 'self'; \
+                      style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'";
 
 pub fn web_page() -> Router<App> {
-    let files = [
-        (
-            "/",
-            "text/html; charset=utf-8",
-            include_str!("web/index.html"),
-        ),
-        (
-            "/page.js",
-            "text/javascript; charset=utf-8",
-            include_str!("web/page.js"),
-        ),
-        (
-            "/page.css",
-            "text/css; charset=utf-8",
-            include_str!("web/page.css"),
-        ),
-    ];
-    files
-        .into_iter()
-        .fold(Router::new(), |router, (path, media_type, content)| {
-            router.route(
-                path,
-                get(async move || {
-                    (
-                        [
-                            (header::CONTENT_TYPE, media_type),
-                            (header::CONTENT_SECURITY_POLICY, POLICY),
-                        ],
-                        content,
-                    )
-                }),
-            )
-        })
+    let html = file("text/html; charset=utf-8", include_str!("web/index.html"));
+    let script = file(
+        "text/javascript; charset=utf-8",
+        include_str!("web/page.js"),
+    );
+    let style = file("text/css; charset=utf-8", include_str!("web/page.css"));
+    Router::new()
+        .route("/", html)
+        .route("/page.js", script)
+        .route("/page.css", style)
+}
+
+fn file(media_type: &'static str, content: &'static str) -> MethodRouter<App> {
+    get(async move || {
+        let headers = [
+            (header::CONTENT_TYPE, media_type),
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+        ];
+        (headers, content)
+    })
 }
 
 #[derive(Serialize, ToSchema)]
@@ -82,40 +74,44 @@ pub struct Example {
 }
 
 /// List the ready jobs
-#[utoipa::path(get, path = "/v1/examples", tag = "jobs", responses((status = 200, description = "The first is the quickest start", body = Vec<Example>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/examples",
+    tag = "jobs",
+    responses((status = 200, description = "The first is the quickest start", body = Vec<Example>))
+)]
 pub async fn examples() -> Json<Vec<Example>> {
-    let title = |text: &str| {
-        Some(
-            serde_json::from_str::<serde_json::Value>(text).ok()?["name"]
-                .as_str()?
-                .to_owned(),
-        )
-    };
-    Json(
-        EXAMPLES
-            .iter()
-            .map(|(name, text)| Example {
-                name,
-                title: title(text).unwrap_or_default(),
-                path: format!("/v1/examples/{name}"),
-            })
-            .collect(),
-    )
+    let examples = EXAMPLES.iter().map(|(name, text)| Example {
+        name,
+        title: title(text).unwrap_or_default(),
+        path: format!("/v1/examples/{name}"),
+    });
+    Json(examples.collect())
+}
+
+fn title(job: &str) -> Option<String> {
+    let job: serde_json::Value = serde_json::from_str(job).ok()?;
+    job["name"].as_str().map(String::from)
 }
 
 /// One ready job
-#[utoipa::path(get, path = "/v1/examples/{name}", tag = "jobs", params(("name" = String, Path, example = "double_well", description = "The example")),
-    responses((status = 200, description = "A job, ready to submit", body = super::openapi::JobRequest)))]
+#[utoipa::path(
+    get,
+    path = "/v1/examples/{name}",
+    tag = "jobs",
+    params(("name" = String, Path, example = "double_well", description = "The example")),
+    responses(
+        (status = 200, description = "A job, ready to submit", body = super::requests::JobRequest)
+    )
+)]
 pub async fn example(name: Result<Path<String>, PathRejection>) -> Result<Response, Problem> {
     let Path(name) = name?;
     let found = EXAMPLES
         .iter()
         .find(|(known, _)| *known == name.trim_end_matches(".json"));
-    let (_, text) = found.ok_or_else(|| {
-        Problem::not_found(format!(
-            "there is no example {}; see /v1/examples",
-            quoted(&name)
-        ))
-    })?;
+    let Some((_, text)) = found else {
+        let detail = format!("there is no example {}; see /v1/examples", quoted(&name));
+        return Err(Problem::not_found(detail));
+    };
     Ok(([(header::CONTENT_TYPE, "application/json")], *text).into_response())
 }

@@ -10,6 +10,10 @@ use utoipa::ToSchema;
 use crate::spec::Fault;
 use crate::store::StoreError;
 
+/// What a client is told to wait when the queue is full. Only a hint: nobody knows when a place
+/// will be free.
+const RETRY_SECONDS: u32 = 30;
+
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Problem {
     #[schema(example = "about:blank")]
@@ -40,14 +44,11 @@ impl Problem {
     }
 
     pub fn invalid(code: &'static str, faults: Vec<Fault>) -> Self {
-        let more = if faults.len() > 1 {
-            format!(" (and {} more)", faults.len() - 1)
-        } else {
-            String::new()
+        let detail = match &faults[..] {
+            [] => String::new(),
+            [only] => only.to_string(),
+            [first, others @ ..] => format!("{first} (and {} more)", others.len()),
         };
-        let detail = faults
-            .first()
-            .map_or(String::new(), |first| format!("{first}{more}"));
         Self {
             errors: Some(faults),
             ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, code, detail)
@@ -112,21 +113,14 @@ impl From<QueryRejection> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        let mut response = (
-            status,
-            [(header::CONTENT_TYPE, "application/problem+json")],
-            Json(self),
-        )
-            .into_response();
-        match status {
-            StatusCode::UNAUTHORIZED => response
-                .headers_mut()
-                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
-            StatusCode::TOO_MANY_REQUESTS => response
-                .headers_mut()
-                .insert(header::RETRY_AFTER, HeaderValue::from(30)),
-            _ => None,
-        };
+        let media_type = [(header::CONTENT_TYPE, "application/problem+json")];
+        let mut response = (status, media_type, Json(self)).into_response();
+        let headers = response.headers_mut();
+        if status == StatusCode::UNAUTHORIZED {
+            headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        } else if status == StatusCode::TOO_MANY_REQUESTS {
+            headers.insert(header::RETRY_AFTER, HeaderValue::from(RETRY_SECONDS));
+        }
         response
     }
 }

@@ -14,6 +14,8 @@ use tokio::sync::Semaphore;
 const MOST_CONNECTIONS: usize = 900;
 /// Also the time for which an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
+/// Accepting fails at once for as long as no file can be opened, so without a pause it would spin.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Serves until the future is dropped.
 pub async fn serve(listener: TcpListener, router: Router) {
@@ -23,7 +25,7 @@ pub async fn serve(listener: TcpListener, router: Router) {
             Ok((stream, _)) => stream,
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(Duration::from_millis(100)).await;
+                tokio::time::sleep(ACCEPT_PAUSE).await;
                 continue;
             }
         };

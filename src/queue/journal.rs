@@ -5,12 +5,16 @@ use std::sync::{Arc, Mutex};
 
 use tokio::runtime::Handle;
 
-use super::Queue;
+use super::context::Context;
 use crate::sampling::{Journal, Key};
 use crate::store::StoreError;
 
+/// Well under SQLite's limit for one value. Only the eigenvectors of the largest grids are beyond
+/// it.
+const TOO_MANY_BYTES: usize = 256 << 20;
+
 pub struct StoredJournal {
-    queue: Arc<Queue>,
+    context: Arc<Context>,
     job: i64,
     runtime: Handle,
     stored: HashSet<Key>,
@@ -18,10 +22,10 @@ pub struct StoredJournal {
 }
 
 impl StoredJournal {
-    pub async fn open(queue: Arc<Queue>, job: i64) -> Result<Self, StoreError> {
+    pub async fn open(context: Arc<Context>, job: i64) -> Result<Self, StoreError> {
         Ok(Self {
-            stored: queue.store.checkpoint_keys(job).await?,
-            queue,
+            stored: context.store.checkpoint_keys(job).await?,
+            context,
             job,
             runtime: Handle::current(),
             new: Mutex::default(),
@@ -39,17 +43,17 @@ impl StoredJournal {
 impl Journal for StoredJournal {
     /// A checkpoint that cannot be read is computed again.
     fn recall(&self, key: &Key) -> Option<Vec<u8>> {
-        self.stored.get(key).and_then(|key| {
-            self.runtime
-                .block_on(self.queue.store.checkpointed(self.job, key))
-                .ok()?
-        })
+        if !self.stored.contains(key) {
+            return None;
+        }
+        let read = self.context.store.checkpointed(self.job, key);
+        self.runtime.block_on(read).ok().flatten()
     }
 
     fn record(&self, key: Key, bytes: Vec<u8>) {
-        /// Well under SQLite's limit for one value. Only the eigenvectors of the largest grids are beyond it.
-        const LARGEST: usize = 256 << 20;
-        if let (..LARGEST, Ok(mut new)) = (bytes.len(), self.new.lock()) {
+        if bytes.len() < TOO_MANY_BYTES
+            && let Ok(mut new) = self.new.lock()
+        {
             new.push((key, bytes));
         }
     }

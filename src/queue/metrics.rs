@@ -22,11 +22,17 @@ pub struct Metrics {
     pub(super) steps: Arc<AtomicU64>,
     steps_total: Counter,
     steps_per_second: Gauge,
-    last_sample: Mutex<(Instant, u64)>,
+    last_sample: Mutex<Sample>,
     jobs: Family<Labels, Gauge>,
     ended: Family<Labels, Counter>,
     job_seconds: Histogram,
     request_seconds: Family<Labels, Histogram>,
+}
+
+/// The count of steps at one moment.
+struct Sample {
+    taken: Instant,
+    steps: u64,
 }
 
 fn by_status(status: Status) -> Labels {
@@ -40,7 +46,10 @@ impl Metrics {
             steps: Arc::default(),
             steps_total: Counter::default(),
             steps_per_second: Gauge::default(),
-            last_sample: Mutex::new((Instant::now(), 0)),
+            last_sample: Mutex::new(Sample {
+                taken: Instant::now(),
+                steps: 0,
+            }),
             jobs: Family::default(),
             ended: Family::default(),
             job_seconds: Histogram::new(exponential_buckets(0.25, 4.0, 10)),
@@ -80,9 +89,9 @@ impl Metrics {
 
     pub(super) fn count_ended(&self, status: Status, seconds: Option<f64>) {
         self.ended.get_or_create(&by_status(status)).inc();
-        seconds
-            .into_iter()
-            .for_each(|seconds| self.job_seconds.observe(seconds));
+        if let Some(seconds) = seconds {
+            self.job_seconds.observe(seconds);
+        }
     }
 
     /// The labels must come from a fixed set, and never from the request's own text.
@@ -96,16 +105,16 @@ impl Metrics {
     }
 
     pub(super) fn sample_speed(&self) {
-        if let Some(mut last) = self
-            .last_sample
-            .lock()
-            .ok()
-            .filter(|last| last.0.elapsed() >= SPEED_WINDOW)
+        if let Ok(mut last) = self.last_sample.lock()
+            && last.taken.elapsed() >= SPEED_WINDOW
         {
             let steps = self.steps.load(Ordering::Relaxed);
-            self.steps_per_second
-                .set(((steps - last.1) as f64 / last.0.elapsed().as_secs_f64()) as i64);
-            *last = (Instant::now(), steps);
+            let speed = (steps - last.steps) as f64 / last.taken.elapsed().as_secs_f64();
+            self.steps_per_second.set(speed as i64);
+            *last = Sample {
+                taken: Instant::now(),
+                steps,
+            };
         }
     }
 

@@ -6,18 +6,24 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, mpsc};
 
-use super::Queue;
+use super::context::Context;
 use super::journal::StoredJournal;
 use crate::pipeline;
 use crate::sampling::{Gauge, Resources, catch_panic};
 use crate::stop::Stop;
-use crate::store::{Claim, Earlier, EncodedFindings, JobError, Standing, Status, StoreError};
+use crate::store::{
+    Claim, Documents, Earlier, EncodedFindings, JobError, Standing, Status, Store, StoreError,
+};
 
+/// A crash loses the batches that have ended since the last checkpoint.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 /// The first checkpoint comes sooner, since it is what shows that the job is making progress.
 const FIRST_CHECKPOINT: Duration = Duration::from_millis(100);
 /// A job that has not brought the server down in this time no longer keeps others from starting.
 const SUSPICION_SECONDS: f64 = 5.0;
+
+/// As much as a main thread usually has, which is where `fiberscope run` computes.
+const STACK_BYTES: usize = 8 << 20;
 
 pub struct Run {
     pub(super) claim: Claim,
@@ -82,113 +88,135 @@ impl Run {
         }
     }
 
-    pub(super) async fn supervise(self: Arc<Self>, queue: Arc<Queue>) {
-        let (job, id) = (self.claim.number, &self.claim.id);
+    /// Runs the job until it ends or is interrupted, and records which it was.
+    pub(super) async fn supervise(&self, context: &Arc<Context>) {
+        let id = &self.claim.id;
         tracing::info!(job = %id, resumed = self.claim.run_seconds > 0.0, "job started");
-        let ending = match self.follow(&queue).await {
+        let ending = match self.follow(context).await {
             Ok(ending) => ending,
             Err(_) if self.is_interrupted() => Ending::Interrupted,
             Err(error) => Ending::Finished(Some(JobError::new("storage_failed", error))),
         };
         self.stop.request();
         // A full disk may refuse even this, until space is freed.
-        while let Err(error) = self.record(&queue, &ending).await {
+        while let Err(error) = self.record(context, &ending).await {
             tracing::error!(job = %id, %error, "cannot record how the job ended");
-            if *queue.changes.borrow() {
+            if *context.shutting_down.borrow() {
                 break;
             }
-            queue.store.make_room().await;
+            context.store.make_room().await;
             tokio::time::sleep(CHECKPOINT_INTERVAL).await;
         }
-        queue.running().remove(&job);
-        queue.announce();
     }
 
-    async fn record(&self, queue: &Queue, ending: &Ending) -> Result<(), StoreError> {
-        let Ending::Finished(error) = ending else {
-            return queue.store.pause(self.claim.number).await;
+    async fn record(&self, context: &Context, ending: &Ending) -> Result<(), StoreError> {
+        let job = self.claim.number;
+        let error = match ending {
+            Ending::Interrupted => return context.store.pause(job).await,
+            Ending::Finished(error) => error.as_ref(),
         };
-        if queue
-            .store
-            .finish(self.claim.number, &self.standing(), error.as_ref())
-            .await?
-        {
-            tracing::info!(job = %self.claim.id, seconds = self.seconds(), error = ?error.as_ref().map(|error| &error.message), "job ended");
-            queue.metrics.count_ended(
-                if error.is_some() {
-                    Status::Failed
-                } else {
-                    Status::Succeeded
-                },
-                Some(self.seconds()),
+        let was_running = context.store.finish(job, &self.standing(), error).await?;
+        if was_running {
+            tracing::info!(
+                job = %self.claim.id,
+                seconds = self.seconds(),
+                error = ?error.map(|error| &error.message),
+                "job ended"
             );
+            let status = match error {
+                Some(_) => Status::Failed,
+                None => Status::Succeeded,
+            };
+            context.metrics.count_ended(status, Some(self.seconds()));
         }
         Ok(())
     }
 
-    async fn follow(&self, queue: &Arc<Queue>) -> Result<Ending, StoreError> {
+    async fn follow(&self, context: &Arc<Context>) -> Result<Ending, StoreError> {
         let job = self.claim.number;
-        let Some((spec, _)) = queue.store.documents(job).await? else {
+        let Some(Documents { spec, .. }) = context.store.documents(job).await? else {
             return Ok(Ending::Interrupted);
         };
-        let journal = Arc::new(StoredJournal::open(queue.clone(), job).await?);
+        let journal = Arc::new(StoredJournal::open(context.clone(), job).await?);
+        match self.start_thread(context, spec, journal.clone()) {
+            Ok(messages) => self.store_work(&context.store, &journal, messages).await,
+            Err(error) => {
+                let error = JobError::new("internal_error", error);
+                Ok(Ending::Finished(Some(error)))
+            }
+        }
+    }
+
+    fn start_thread(
+        &self,
+        context: &Context,
+        spec: String,
+        journal: Arc<StoredJournal>,
+    ) -> std::io::Result<mpsc::Receiver<Message>> {
         let resources = Resources {
-            executor: queue.executor.clone(),
-            journal: Some(journal.clone()),
-            limits: queue.settings.limits.clone(),
-            parallel: queue.settings.threads > 1,
+            executor: context.executor.clone(),
+            journal: Some(journal),
+            limits: context.settings.limits.clone(),
+            parallel: context.settings.threads > 1,
             stop: self.stop.clone(),
             gauge: self.gauge.clone(),
-            steps: queue.metrics.steps.clone(),
+            steps: context.metrics.steps.clone(),
         };
-        let ((sender, mut messages), earlier_seconds) = (mpsc::channel(1), self.claim.run_seconds);
-        if let Err(error) = std::thread::Builder::new()
+        let (sender, messages) = mpsc::channel(1);
+        let earlier_seconds = self.claim.run_seconds;
+        std::thread::Builder::new()
             .name("job".into())
-            .stack_size(8 << 20)
-            .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))
-        {
-            return Ok(Ending::Finished(Some(JobError::new(
-                "internal_error",
-                error,
-            ))));
-        }
+            .stack_size(STACK_BYTES)
+            .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))?;
+        Ok(messages)
+    }
+
+    /// Stores the thread's findings as they come and its checkpoints at intervals.
+    async fn store_work(
+        &self,
+        store: &Store,
+        journal: &StoredJournal,
+        mut messages: mpsc::Receiver<Message>,
+    ) -> Result<Ending, StoreError> {
+        let job = self.claim.number;
         let mut earlier = Earlier::Drop;
         let mut next_checkpoint = tokio::time::Instant::now() + FIRST_CHECKPOINT;
         loop {
-            // The thread is not waited for: it sees the stop flag soon, and nothing that it sends is read.
+            // The thread is not waited for: it sees the stop flag soon, and nothing that it sends
+            // is read.
             tokio::select! {
                 biased;
                 () = self.interruption.notified() => {}
                 () = tokio::time::sleep_until(next_checkpoint) => {}
                 message = messages.recv() => match message {
                     Some(Message::Found(findings)) => {
-                        queue.store.publish(job, &findings, earlier).await?;
+                        store.publish(job, &findings, earlier).await?;
                         earlier = Earlier::Keep;
                         continue;
                     }
-                    Some(Message::Ended(error)) if !self.is_interrupted() => return Ok(Ending::Finished(error)),
+                    Some(Message::Ended(error)) if !self.is_interrupted() => {
+                        return Ok(Ending::Finished(error));
+                    }
                     _ => self.stop.request(),
                 },
             }
             let entries = journal.take_new();
-            if !queue
-                .store
-                .checkpoint(job, &self.standing(), &entries)
-                .await?
-                || self.is_interrupted()
-            {
+            let still_wanted = store.checkpoint(job, &self.standing(), &entries).await?;
+            if !still_wanted || self.is_interrupted() {
                 return Ok(Ending::Interrupted);
             }
-            let progressed = self
-                .progressed
-                .fetch_or(!entries.is_empty(), Ordering::Relaxed)
-                || !entries.is_empty();
-            next_checkpoint = tokio::time::Instant::now()
-                + if progressed || self.turn_seconds() > SUSPICION_SECONDS {
-                    CHECKPOINT_INTERVAL
-                } else {
-                    FIRST_CHECKPOINT
-                };
+            if !entries.is_empty() {
+                self.progressed.store(true, Ordering::Relaxed);
+            }
+            next_checkpoint = tokio::time::Instant::now() + self.checkpoint_interval();
+        }
+    }
+
+    fn checkpoint_interval(&self) -> Duration {
+        if self.progressed.load(Ordering::Relaxed) || self.turn_seconds() > SUSPICION_SECONDS {
+            CHECKPOINT_INTERVAL
+        } else {
+            FIRST_CHECKPOINT
         }
     }
 }
@@ -209,8 +237,9 @@ fn compute(
         });
         ran.map_err(|failure| JobError::new(failure.code(), failure))
     });
-    let error = outcome
-        .unwrap_or_else(|panic| Err(JobError::new("internal_error", panic)))
-        .err();
+    let error = match outcome {
+        Ok(ran) => ran.err(),
+        Err(panic) => Some(JobError::new("internal_error", panic)),
+    };
     let _ = messages.blocking_send(Message::Ended(error));
 }

@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use serde::Serialize;
 use sqlx::sqlite::SqliteRow;
-use sqlx::{QueryBuilder, Row as _};
+use sqlx::{QueryBuilder, Row as _, SqliteConnection};
 use utoipa::ToSchema;
 
 use super::error::{Damage, Result};
 use super::{Store, now};
 use crate::spec::Job;
+
+/// Few enough not to hold up other writers.
+const JOBS_AN_EXPIRY: i64 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -32,7 +35,13 @@ impl Status {
     ];
 
     pub fn name(self) -> &'static str {
-        ["queued", "running", "succeeded", "failed", "cancelled"][self as usize]
+        match self {
+            Self::Queued => "queued",
+            Self::Running => "running",
+            Self::Succeeded => "succeeded",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+        }
     }
 
     pub fn named(name: &str) -> Option<Self> {
@@ -99,6 +108,14 @@ impl JobRecord {
     }
 }
 
+/// The JSON texts of a job.
+pub struct Documents {
+    /// The job as submitted.
+    pub spec: String,
+    /// Its result so far, once a stage has finished.
+    pub result: Option<String>,
+}
+
 pub enum Submission {
     Queued(JobRecord),
     /// The idempotency key is known, with the same job.
@@ -142,54 +159,31 @@ impl Store {
         if queued as usize >= longest_queue {
             return Ok(Submission::QueueFull);
         }
-        let insert = sqlx::query(
-            "INSERT INTO jobs (id, idempotency_key, name, labels, status, created_at) VALUES (?, ?, ?, ?, 'queued', ?) RETURNING *",
-        );
-        let insert = insert
-            .bind(uuid::Uuid::now_v7().to_string())
-            .bind(idempotency_key)
-            .bind(&job.name)
-            .bind(serde_json::json!(job.labels).to_string())
-            .bind(now());
-        let record = JobRecord::read(&insert.fetch_one(&mut *transaction).await?)?;
-        sqlx::query("INSERT INTO documents (job, spec) VALUES (?, ?)")
-            .bind(record.number)
-            .bind(job.document.to_string())
-            .execute(&mut *transaction)
-            .await?;
-        for (key, value) in &job.labels {
-            sqlx::query("INSERT INTO labels VALUES (?, ?, ?)")
-                .bind(key)
-                .bind(value)
-                .bind(record.number)
-                .execute(&mut *transaction)
-                .await?;
-        }
+        let record = insert(&mut transaction, job, idempotency_key).await?;
         transaction.commit().await?;
         Ok(Submission::Queued(record))
     }
 
     pub async fn job(&self, id: &str) -> Result<Option<JobRecord>> {
-        sqlx::query("SELECT * FROM jobs WHERE id = ?")
+        let row = sqlx::query("SELECT * FROM jobs WHERE id = ?")
             .bind(id)
             .fetch_optional(&self.readers)
-            .await?
-            .as_ref()
-            .map(JobRecord::read)
-            .transpose()
+            .await?;
+        row.as_ref().map(JobRecord::read).transpose()
     }
 
     /// Newest first.
     pub async fn list(&self, filter: &Filter) -> Result<Vec<JobRecord>> {
         // Walking the index of the first label keeps the cost to that of one page.
-        let (source, order) = if filter.labels.is_empty() {
-            ("jobs", "number")
+        let source;
+        let order;
+        if filter.labels.is_empty() {
+            source = "jobs";
+            order = "number";
         } else {
-            (
-                "labels AS first CROSS JOIN jobs ON number = first.job",
-                "first.job",
-            )
-        };
+            source = "labels AS first CROSS JOIN jobs ON number = first.job";
+            order = "first.job";
+        }
         let mut query = QueryBuilder::new(format!("SELECT jobs.* FROM {source} WHERE {order} < "));
         query.push_bind(filter.before);
         if let Some(status) = filter.status {
@@ -210,46 +204,38 @@ impl Store {
         query
             .push(format!(" ORDER BY {order} DESC LIMIT "))
             .push_bind(filter.limit);
-        query
-            .build()
-            .fetch_all(&self.readers)
-            .await?
-            .iter()
-            .map(JobRecord::read)
-            .collect()
+        let rows = query.build().fetch_all(&self.readers).await?;
+        rows.iter().map(JobRecord::read).collect()
     }
 
     pub async fn count(&self, status: Status) -> Result<i64> {
-        Ok(
-            sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
-                .bind(status.name())
-                .fetch_one(&self.readers)
-                .await?,
-        )
+        let count = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
+            .bind(status.name())
+            .fetch_one(&self.readers)
+            .await?;
+        Ok(count)
     }
 
-    /// The job as submitted, and its result so far.
-    pub async fn documents(&self, job: i64) -> Result<Option<(String, Option<String>)>> {
-        Ok(
-            sqlx::query_as("SELECT spec, result FROM documents WHERE job = ?")
-                .bind(job)
-                .fetch_optional(&self.readers)
-                .await?,
-        )
+    /// `None` if the job has been deleted.
+    pub async fn documents(&self, job: i64) -> Result<Option<Documents>> {
+        let row = sqlx::query_as("SELECT spec, result FROM documents WHERE job = ?")
+            .bind(job)
+            .fetch_optional(&self.readers)
+            .await?;
+        Ok(row.map(|(spec, result)| Documents { spec, result }))
     }
 
     /// Returns whether the job had not yet ended.
     pub async fn cancel(&self, job: i64) -> Result<bool> {
-        let update = sqlx::query(
-            "UPDATE jobs SET status = 'cancelled', finished_at = ? WHERE number = ? AND status IN ('queued', 'running')",
-        );
-        Ok(update
-            .bind(now())
-            .bind(job)
-            .execute(&self.writer)
-            .await?
-            .rows_affected()
-            > 0)
+        let updated = sqlx::query(
+            "UPDATE jobs SET status = 'cancelled', finished_at = ?
+             WHERE number = ? AND status IN ('queued', 'running')",
+        )
+        .bind(now())
+        .bind(job)
+        .execute(&self.writer)
+        .await?;
+        Ok(updated.rows_affected() > 0)
     }
 
     pub async fn delete(&self, job: i64) -> Result<()> {
@@ -262,14 +248,48 @@ impl Store {
 
     /// Deletes some of the jobs that ended longer ago than `age`, and returns how many.
     pub async fn expire(&self, age: Duration) -> Result<u64> {
-        let delete = sqlx::query(
-            "DELETE FROM jobs WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT 20)",
-        );
         let cutoff = now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX));
-        Ok(delete
-            .bind(cutoff)
-            .execute(&self.writer)
-            .await?
-            .rows_affected())
+        let deleted = sqlx::query(
+            "DELETE FROM jobs
+             WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT ?)",
+        )
+        .bind(cutoff)
+        .bind(JOBS_AN_EXPIRY)
+        .execute(&self.writer)
+        .await?;
+        Ok(deleted.rows_affected())
     }
+}
+
+async fn insert(
+    connection: &mut SqliteConnection,
+    job: &Job,
+    idempotency_key: Option<&str>,
+) -> Result<JobRecord> {
+    let row = sqlx::query(
+        "INSERT INTO jobs (id, idempotency_key, name, labels, status, created_at)
+         VALUES (?, ?, ?, ?, 'queued', ?) RETURNING *",
+    )
+    .bind(uuid::Uuid::now_v7().to_string())
+    .bind(idempotency_key)
+    .bind(&job.name)
+    .bind(serde_json::json!(job.labels).to_string())
+    .bind(now())
+    .fetch_one(&mut *connection)
+    .await?;
+    let record = JobRecord::read(&row)?;
+    sqlx::query("INSERT INTO documents (job, spec) VALUES (?, ?)")
+        .bind(record.number)
+        .bind(job.document.to_string())
+        .execute(&mut *connection)
+        .await?;
+    for (key, value) in &job.labels {
+        sqlx::query("INSERT INTO labels VALUES (?, ?, ?)")
+            .bind(key)
+            .bind(value)
+            .bind(record.number)
+            .execute(&mut *connection)
+            .await?;
+    }
+    Ok(record)
 }

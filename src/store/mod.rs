@@ -17,7 +17,7 @@ use sqlx::{ConnectOptions, SqlSafeStr, Sqlite, SqlitePool, Transaction};
 pub use artifacts::{Earlier, EncodedFindings};
 use error::Result;
 pub use error::StoreError;
-pub use jobs::{Filter, JobError, JobRecord, Status, Submission};
+pub use jobs::{Documents, Filter, JobError, JobRecord, Status, Submission};
 pub use runs::{Claim, Standing};
 
 const DATABASE: &str = "fiberscope.db";
@@ -30,6 +30,15 @@ const MIGRATIONS: [(&str, &str); 2] = [
     ),
 ];
 
+/// The write-ahead log is cut back to this many bytes, 64 MiB, after a large write has grown it.
+const LOG_SIZE_LIMIT: &str = "67108864";
+/// Long, because writers queue for the one connection and a time-out would fail their job.
+const WRITER_TIMEOUT: Duration = Duration::from_secs(120);
+/// For a lock that is held outside the pool, as by a backup.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
+/// Several, so that reading a large artifact does not hold up a look at a status.
+const READERS: u32 = 8;
+
 pub struct Store {
     writer: SqlitePool,
     readers: SqlitePool,
@@ -39,51 +48,23 @@ pub struct Store {
 
 impl Store {
     pub async fn open(directory: &Path) -> Result<Self> {
-        let unusable = |error| StoreError::Directory(directory.to_owned(), error);
-        std::fs::create_dir_all(directory).map_err(unusable)?;
-        let lock = File::create(directory.join("lock")).map_err(unusable)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::InUse(directory.to_owned()),
-            TryLockError::Error(error) => unusable(error),
-        })?;
+        let lock = lock(directory)?;
         // Full synchronisation is what makes a 202 survive a power cut.
-        let options = connect_options(directory)
+        let writing = connect_options(directory)
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full);
-        let options = options.pragma("journal_size_limit", "67108864");
-        let pool = |connections| {
-            SqlitePoolOptions::new()
-                .max_connections(connections)
-                .idle_timeout(None)
-                .max_lifetime(None)
-                .test_before_acquire(false)
-        };
-        let writer = pool(1)
-            .acquire_timeout(Duration::from_secs(120))
-            .connect_with(options)
+            .synchronous(SqliteSynchronous::Full)
+            .pragma("journal_size_limit", LOG_SIZE_LIMIT);
+        let writer = pool_options(1)
+            .acquire_timeout(WRITER_TIMEOUT)
+            .connect_with(writing)
             .await?;
-        let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
-            Migration::new(
-                version,
-                name.into(),
-                MigrationType::Simple,
-                sql.into_sql_str(),
-                false,
-            )
-        });
-        Migrator::with_migrations(migrations.collect())
-            .run(&writer)
-            .await
-            .map_err(|error| match error {
-                MigrateError::VersionMissing(_) => StoreError::Newer(directory.to_owned()),
-                error => StoreError::Migration(error),
-            })?;
+        migrate(&writer, directory).await?;
+        let reading = connect_options(directory).read_only(true);
+        let readers = pool_options(READERS).connect_with(reading).await?;
         Ok(Self {
-            readers: pool(8)
-                .connect_with(connect_options(directory).read_only(true))
-                .await?,
             writer,
+            readers,
             _lock: lock,
         })
     }
@@ -116,10 +97,42 @@ impl Store {
     }
 }
 
+/// Creates the directory if need be, and keeps other servers out of it.
+fn lock(directory: &Path) -> Result<File> {
+    let unusable = |error| StoreError::Directory(directory.to_owned(), error);
+    std::fs::create_dir_all(directory).map_err(unusable)?;
+    let file = File::create(directory.join("lock")).map_err(unusable)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(StoreError::InUse(directory.to_owned())),
+        Err(TryLockError::Error(error)) => Err(unusable(error)),
+    }
+}
+
+async fn migrate(writer: &SqlitePool, directory: &Path) -> Result<()> {
+    let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
+        let sql = sql.into_sql_str();
+        Migration::new(version, name.into(), MigrationType::Simple, sql, false)
+    });
+    let migrator = Migrator::with_migrations(migrations.collect());
+    migrator.run(writer).await.map_err(|error| match error {
+        MigrateError::VersionMissing(_) => StoreError::Newer(directory.to_owned()),
+        error => StoreError::Migration(error),
+    })
+}
+
+fn pool_options(connections: u32) -> SqlitePoolOptions {
+    SqlitePoolOptions::new()
+        .max_connections(connections)
+        .idle_timeout(None)
+        .max_lifetime(None)
+        .test_before_acquire(false)
+}
+
 fn connect_options(directory: &Path) -> SqliteConnectOptions {
     SqliteConnectOptions::new()
         .filename(directory.join(DATABASE))
-        .busy_timeout(Duration::from_secs(10))
+        .busy_timeout(BUSY_TIMEOUT)
         .disable_statement_logging()
 }
 

@@ -1,4 +1,5 @@
-//! The shapes of request bodies. They are only described here: `spec` reads them, to report all faults at once.
+//! The shapes of request bodies. They are only described here: `spec` reads them, to report all
+//! faults at once.
 
 #![expect(dead_code, reason = "these types exist for their schemas")]
 
@@ -12,7 +13,11 @@ use crate::spec::{FiberSettings, OperatorSettings, ReductionSettings, Stage, Val
 /// Only `system` and `domain` are required; the service chooses the rest and reports it under `settings`.
 #[derive(ToSchema)]
 #[schema(example = json!({
-    "system": {"variables": ["x", "y"], "drift": {"x": "x - x^3 + 3*y", "y": "-100*y"}, "noise": {"y": "sqrt(200)"}},
+    "system": {
+        "variables": ["x", "y"],
+        "drift": {"x": "x - x^3 + 3*y", "y": "-100*y"},
+        "noise": {"y": "sqrt(200)"}
+    },
     "domain": {"x": [-2.5, 2.5], "y": [-5, 5]}
 }))]
 pub struct JobRequest {
