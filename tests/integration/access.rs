@@ -69,13 +69,8 @@ fn a_foreign_page_cannot_use_a_server_with_no_token() {
         &[("Origin", &format!("http://{}", server.address))],
         &[],
     );
-    assert_eq!(
-        (
-            own.json()["jobs"].clone(),
-            own.headers.get("access-control-allow-origin")
-        ),
-        (json!([]), None)
-    );
+    assert_eq!(own.json()["jobs"], json!([]));
+    assert_eq!(own.headers.get("access-control-allow-origin"), None);
 }
 
 #[test]

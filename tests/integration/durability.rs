@@ -5,6 +5,10 @@ use crate::harness::*;
 
 const STAGES: [&str; 4] = ["operator", "fiber_test", "reduction", "validation"];
 
+fn await_no_row(server: &Server, what: &str, query: &str) {
+    until(what, || sql(&server.data(), query).is_none().then_some(()));
+}
+
 /// `KILLS=52` makes this a soak run.
 #[test]
 fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
@@ -12,29 +16,30 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
     let job = with(
         full_job(),
         json!({
-            "operator": {"method": "cubic", "grid": [24, 10], "samples": 12_000, "flow_time": 0.15},
+            "operator": {
+                "method": "cubic",
+                "grid": [24, 10],
+                "samples": 12_000,
+                "flow_time": 0.15
+            },
             "fiber_test": {"boxes": 30, "samples": 10_000},
             "reduction": {"fibers": 20, "samples": 100_000, "lag_time": 0.06},
             "validation": {"duration": 200_000, "sample_time": 2}
         }),
     );
-    let (reference, mut rng) = (
-        result_of_run(&job, &[]),
-        rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1),
-    );
+    let reference = result_of_run(&job, &[]);
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let mut server = Server::start(&[]);
     for _ in 0..kills.div_ceil(4) {
         let path = server.submit(&job);
         for stage in 0..STAGES.len() {
             // Three kills with no checkpoint between them would rightly fail the job.
-            until("a checkpoint", || {
-                sql(
-                    &server.data(),
-                    "SELECT 'yes' FROM jobs WHERE status = 'queued' OR status = 'running' AND attempts > 0",
-                )
-                .is_none()
-                .then_some(())
-            });
+            await_no_row(
+                &server,
+                "a checkpoint",
+                "SELECT 'yes' FROM jobs
+                 WHERE status = 'queued' OR status = 'running' AND attempts > 0",
+            );
             let reached = server.await_status(&path, |status| {
                 STAGES[stage..]
                     .iter()
@@ -50,11 +55,11 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
         }
         assert_eq!(server.await_result(&path), reference);
     }
-    until("the checkpoints to be swept", || {
-        sql(&server.data(), "SELECT 'some' FROM checkpoints")
-            .is_none()
-            .then_some(())
-    });
+    await_no_row(
+        &server,
+        "the checkpoints to be swept",
+        "SELECT 'some' FROM checkpoints",
+    );
     assert_eq!(sql(&server.data(), "PRAGMA integrity_check").unwrap(), "ok");
 }
 
@@ -107,32 +112,26 @@ fn a_second_server_and_a_newer_database_are_refused() {
     let mut server = Server::start(&[]);
     let data = server.data();
     let refusal = || {
-        String::from_utf8(
-            fiberscope(&[
-                "serve",
-                "--listen",
-                "127.0.0.1:0",
-                "--data-dir",
-                data.to_str().unwrap(),
-            ])
+        let output = fiberscope(&["serve", "--listen", "127.0.0.1:0", "--data-dir"])
+            .arg(&data)
             .output()
-            .unwrap()
-            .stderr,
-        )
-        .unwrap()
+            .unwrap();
+        String::from_utf8(output.stderr).unwrap()
     };
     assert!(refusal().contains("another server is using"));
     server.terminate();
     sql(
         &data,
-        "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time) VALUES (9999, 'later', true, x'00', 0)",
+        "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
+         VALUES (9999, 'later', true, x'00', 0)",
     );
     assert!(refusal().contains("newer version"));
 }
 
 #[test]
 fn a_backup_of_a_running_server_restores_its_results() {
-    let (server, home) = (Server::start(&[]), tempfile::tempdir().unwrap());
+    let server = Server::start(&[]);
+    let home = tempfile::tempdir().unwrap();
     let path = server.submit(&quick_job());
     let result = server.await_result(&path);
     std::fs::create_dir(home.path().join("data")).unwrap();
@@ -149,7 +148,8 @@ fn a_backup_of_a_running_server_restores_its_results() {
 #[test]
 fn retention_deletes_only_jobs_that_have_ended() {
     let server = Server::start(&["--retention", "1ms"]);
-    let (running, ended) = (server.submit(&long_job()), server.submit(&quick_job()));
+    let running = server.submit(&long_job());
+    let ended = server.submit(&quick_job());
     until("the job to expire", || {
         (server.get(&ended).status == 404).then_some(())
     });

@@ -14,6 +14,8 @@ use ureq::http::{HeaderMap, Request};
 
 /// Only a test that would otherwise hang ever gets here.
 const PATIENCE: Duration = Duration::from_secs(400);
+/// Short, so that a test can catch a job in a stage that is soon over.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -61,30 +63,30 @@ pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
             return found;
         }
         assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(POLL_INTERVAL);
     }
 }
 
 /// The first value that a statement gives, as text.
 pub fn sql(data: &Path, statement: &str) -> Option<String> {
-    tokio::runtime::Builder::new_current_thread()
+    let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
-        .unwrap()
-        .block_on(async {
-            let mut connection = SqliteConnectOptions::new()
-                .filename(data.join("fiberscope.db"))
-                .busy_timeout(PATIENCE)
-                .connect()
-                .await
-                .unwrap();
-            let values: Vec<String> = sqlx::query_scalar(AssertSqlSafe(statement))
-                .fetch_all(&mut connection)
-                .await
-                .unwrap();
-            connection.close().await.unwrap();
-            values.into_iter().next()
-        })
+        .unwrap();
+    runtime.block_on(async {
+        let mut connection = SqliteConnectOptions::new()
+            .filename(data.join("fiberscope.db"))
+            .busy_timeout(PATIENCE)
+            .connect()
+            .await
+            .unwrap();
+        let values: Vec<String> = sqlx::query_scalar(AssertSqlSafe(statement))
+            .fetch_all(&mut connection)
+            .await
+            .unwrap();
+        connection.close().await.unwrap();
+        values.into_iter().next()
+    })
 }
 
 pub struct Answer {
@@ -104,17 +106,14 @@ impl Answer {
 
     #[track_caller]
     pub fn assert_problem(&self, status: u16, code: &str, words: &str) {
+        let text = self.text();
+        assert_eq!(self.status, status, "{text}");
         assert_eq!(
-            (self.status, self.headers["content-type"].to_str().unwrap()),
-            (status, "application/problem+json"),
-            "{}",
-            self.text()
+            self.headers["content-type"], "application/problem+json",
+            "{text}"
         );
-        assert!(
-            self.json()["code"] == code && self.text().contains(words),
-            "{}",
-            self.text()
-        );
+        assert_eq!(self.json()["code"], code, "{text}");
+        assert!(text.contains(words), "{text}");
     }
 }
 
@@ -164,7 +163,9 @@ impl Server {
     }
 
     pub fn restart(&mut self, flags: &[&str]) {
-        (self.process, self.address) = launch(self.home.path(), flags);
+        let (process, address) = launch(self.home.path(), flags);
+        self.process = process;
+        self.address = address;
     }
 
     pub fn call(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Answer {
@@ -174,12 +175,12 @@ impl Server {
             .timeout_global(Some(PATIENCE))
             .build()
             .new_agent();
-        let request = headers.iter().fold(
-            Request::builder()
-                .method(method)
-                .uri(format!("http://{}{path}", self.address)),
-            |request, (name, value)| request.header(*name, *value),
-        );
+        let mut request = Request::builder()
+            .method(method)
+            .uri(format!("http://{}{path}", self.address));
+        for (name, value) in headers {
+            request = request.header(*name, *value);
+        }
         let response = if method == "POST" {
             agent.run(request.body(body).unwrap())
         } else {
@@ -211,8 +212,9 @@ impl Server {
     /// The status document, once `holds` does or the job has ended.
     pub fn await_status(&self, job: &str, holds: impl Fn(&Value) -> bool) -> Value {
         until("a state of the job", || {
-            Some(self.get(job).json())
-                .filter(|status| holds(status) || !status["finished_at"].is_null())
+            let status = self.get(job).json();
+            let is_there = holds(&status) || !status["finished_at"].is_null();
+            is_there.then_some(status)
         })
     }
 
@@ -231,7 +233,8 @@ impl Server {
 }
 
 fn launch(home: &Path, flags: &[&str]) -> (Child, String) {
-    let (log, data) = (home.join("log"), home.join("data"));
+    let log = home.join("log");
+    let data = home.join("data");
     let mut command = fiberscope(&[
         "serve",
         "--listen",
@@ -250,7 +253,9 @@ fn launch(home: &Path, flags: &[&str]) -> (Child, String) {
             process.try_wait().unwrap().is_none(),
             "the server has exited: {log}"
         );
-        Some(log.split_once("address=")?.1.split_once(' ')?.0.to_owned())
+        let (_, rest) = log.split_once("address=")?;
+        let (address, _) = rest.split_once(' ')?;
+        Some(address.to_owned())
     });
     (process, address)
 }
@@ -277,7 +282,13 @@ pub fn quick_job() -> Value {
     json!({
         "system": {"variables": ["x"], "drift": {"x": "-x"}, "noise": {"x": 1}, "dt": 0.005},
         "domain": {"x": [-4, 4]},
-        "operator": {"method": "cubic", "grid": 40, "samples": 3000, "flow_time": 0.25, "eigenpairs": 4}
+        "operator": {
+            "method": "cubic",
+            "grid": 40,
+            "samples": 3000,
+            "flow_time": 0.25,
+            "eigenpairs": 4
+        }
     })
 }
 
@@ -300,7 +311,12 @@ pub fn stuck_job() -> Value {
 /// A double well with a fast variable, through all four stages.
 pub fn full_job() -> Value {
     json!({
-        "system": {"variables": ["x", "y"], "drift": {"x": "x - x^3", "y": "100*(x - y)"}, "noise": {"x": 0.5, "y": 10}, "dt": 0.001},
+        "system": {
+            "variables": ["x", "y"],
+            "drift": {"x": "x - x^3", "y": "100*(x - y)"},
+            "noise": {"x": 0.5, "y": 10},
+            "dt": 0.001
+        },
         "domain": {"x": [-2.2, 2.2], "y": [-5, 5]},
         "operator": {"method": "cubic", "grid": [24, 10], "samples": 600, "flow_time": 0.15},
         "fiber_test": {"levels": [0.1], "boxes": 30, "samples": 200},

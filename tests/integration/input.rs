@@ -2,8 +2,16 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 
-const CLEAN: &str = r#"{"system": {"variables": ["x"], "parameters": {"ε": 0.5}, "drift": {"x": "-2*ε*x - x^3"}, "noise": {"x": 1}, "dt": 0.01},
-"domain": {"x": [-3, 3]}, "operator": {"grid": 20, "samples": 100, "flow_time": 0.2}}"#;
+const CLEAN: &str = r#"{
+    "system": {
+        "variables": ["x"],
+        "parameters": {"ε": 0.5},
+        "drift": {"x": "-2*ε*x - x^3"},
+        "noise": {"x": 1},
+        "dt": 0.01
+    },
+    "domain": {"x": [-3, 3]},
+    "operator": {"grid": 20, "samples": 100, "flow_time": 0.2}}"#;
 
 #[test]
 fn every_way_of_saving_a_job_gives_the_clean_result_over_http_and_in_run() {
@@ -25,10 +33,8 @@ fn every_way_of_saving_a_job_gives_the_clean_result_over_http_and_in_run() {
         commented.into_bytes(),
         pasted.into_bytes(),
     ];
-    let (server, clean) = (
-        Server::start(&[]),
-        result_of_run(&serde_json::from_str(CLEAN).unwrap(), &[]),
-    );
+    let server = Server::start(&[]);
+    let clean = result_of_run(&serde_json::from_str(CLEAN).unwrap(), &[]);
     for variant in variants {
         let answer = server.call(
             "POST",
@@ -96,7 +102,8 @@ fn each_limit_is_configurable_and_named_in_its_refusal() {
 fn a_full_queue_refuses_the_next_job() {
     let server = Server::start(&["--max-queued=1", "--max-running=1", "--threads=1"]);
     let refusal = until("a refusal", || {
-        Some(server.post("/v1/jobs", &stuck_job())).filter(|answer| answer.status != 202)
+        let answer = server.post("/v1/jobs", &stuck_job());
+        (answer.status != 202).then_some(answer)
     });
     refusal.assert_problem(429, "queue_full", "max-queued");
 }
@@ -105,7 +112,13 @@ fn a_full_queue_refuses_the_next_job() {
 fn reported_settings_can_be_pasted_back() {
     let automatic = with(
         full_job(),
-        json!({"operator": null, "fiber_test": null, "reduction": null, "validation": null, "tolerance": 0.2}),
+        json!({
+            "operator": null,
+            "fiber_test": null,
+            "reduction": null,
+            "validation": null,
+            "tolerance": 0.2
+        }),
     );
     let first = result_of_run(&automatic, &[]);
     let settings = |result: &Value| {

@@ -4,21 +4,15 @@ use crate::harness::*;
 
 #[test]
 fn a_job_goes_from_202_to_its_known_rates() {
-    let (server, job) = (
-        Server::start(&[]),
-        with(
-            quick_job(),
-            json!({"name": "a'; DROP TABLE jobs;\n--", "labels": {"lab": "a"}}),
-        ),
+    let server = Server::start(&[]);
+    let job = with(
+        quick_job(),
+        json!({"name": "a'; DROP TABLE jobs;\n--", "labels": {"lab": "a"}}),
     );
     let path = server.submit(&job);
     let result = server.await_result(&path);
-    for (mode, exact) in result["operator"]["spectrum"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .zip([0.0, 1.0, 2.0, 3.0])
-    {
+    let spectrum = result["operator"]["spectrum"].as_array().unwrap();
+    for (mode, exact) in spectrum.iter().zip([0.0, 1.0, 2.0, 3.0]) {
         assert!(
             (mode["rate"].as_f64().unwrap() - exact).abs() <= 0.04 * exact,
             "{mode}"
@@ -26,14 +20,9 @@ fn a_job_goes_from_202_to_its_known_rates() {
     }
     assert_eq!(result["skipped"].as_array().unwrap().len(), 3);
     let status = server.get(&path).json();
-    assert_eq!(
-        (
-            &status["name"],
-            &status["labels"],
-            &status["progress"]["fraction"]
-        ),
-        (&job["name"], &job["labels"], &json!(1.0))
-    );
+    assert_eq!(status["name"], job["name"]);
+    assert_eq!(status["labels"], job["labels"]);
+    assert_eq!(status["progress"]["fraction"], json!(1.0));
     assert_eq!(
         server.get(status["links"]["spec"].as_str().unwrap()).json(),
         job
@@ -61,7 +50,11 @@ fn one_seed_gives_one_result_on_any_threads_and_back_end() {
 #[test]
 fn an_invalid_job_gets_every_fault_and_is_not_queued() {
     let server = Server::start(&[]);
-    let job = json!({"system": {"variables": ["x"], "drift": {"x": "1 - 2x"}, "diffusion": {"x": 1}}, "domain": {"x": [1, 0]}, "sed": 1});
+    let job = json!({
+        "system": {"variables": ["x"], "drift": {"x": "1 - 2x"}, "diffusion": {"x": 1}},
+        "domain": {"x": [1, 0]},
+        "sed": 1
+    });
     let answer = server.post("/v1/jobs", &job);
     answer.assert_problem(422, "invalid_job", "did you mean `seed`");
     let faults = answer.json()["errors"].as_array().unwrap().clone();
@@ -72,23 +65,20 @@ fn an_invalid_job_gets_every_fault_and_is_not_queued() {
             .collect::<Vec<_>>(),
         ["/sed", "/system/diffusion", "/system/drift/x", "/domain/x"]
     );
-    assert_eq!(
-        (&faults[2]["column"], &server.get("/v1/jobs").json()["jobs"]),
-        (&json!(6), &json!([]))
-    );
+    assert_eq!(faults[2]["column"], json!(6));
+    assert_eq!(server.get("/v1/jobs").json()["jobs"], json!([]));
     assert_eq!(run(job.to_string().as_bytes(), &[]).status.code(), Some(2));
 }
 
 #[test]
 fn a_failed_job_names_the_variable_and_has_no_result() {
-    let (server, mut job) = (Server::start(&[]), quick_job());
+    let server = Server::start(&[]);
+    let mut job = quick_job();
     job["system"]["drift"]["x"] = json!("ln(x - 5)");
     let path = server.submit(&job);
     let status = server.await_status(&path, |_| false);
-    assert_eq!(
-        (&status["status"], &status["error"]["code"]),
-        (&json!("failed"), &json!("diverged"))
-    );
+    assert_eq!(status["status"], "failed");
+    assert_eq!(status["error"]["code"], "diverged");
     server.get(&format!("{path}/result")).assert_problem(
         409,
         "no_result",
@@ -122,8 +112,8 @@ fn finished_stages_can_be_read_while_a_job_runs_and_after_it_is_cancelled() {
         json!({"reduction": {"fibers": 20, "samples": 1e9, "lag_time": 0.06}}),
     ));
     let result = until("the fiber test", || {
-        Some(server.get(&format!("{path}/result")).json())
-            .filter(|result| result["fiber_test"].is_object())
+        let result = server.get(&format!("{path}/result")).json();
+        result["fiber_test"].is_object().then_some(result)
     });
     assert!(result["reduction"].is_null());
     server
@@ -197,10 +187,8 @@ fn an_idempotency_key_gives_one_job_and_prefer_waits_for_it() {
         )
     };
     let first = send(quick_job(), "a", "respond-async, wait=300");
-    assert_eq!(
-        (first.status, &first.json()["status"]),
-        (202, &json!("succeeded"))
-    );
+    assert_eq!(first.status, 202);
+    assert_eq!(first.json()["status"], "succeeded");
     assert_eq!(send(quick_job(), "a", "").json()["id"], first.json()["id"]);
     send(long_job(), "a", "").assert_problem(422, "idempotency_key_reused", "different job");
     assert!(send(long_job(), "b", "wait=1").json()["finished_at"].is_null());
@@ -228,13 +216,9 @@ fn an_estimate_counts_the_steps_of_an_explicit_job_and_queues_nothing() {
     let server = Server::start(&[]);
     let estimate = server.post("/v1/estimates", &quick_job()).json();
     assert_eq!(server.get("/v1/jobs").json()["jobs"], json!([]));
-    assert_eq!(
-        (estimate["steps"].as_f64(), &estimate["exact"]),
-        (
-            server.await_result(&server.submit(&quick_job()))["cost"]["steps"].as_f64(),
-            &json!(true)
-        )
-    );
+    let result = server.await_result(&server.submit(&quick_job()));
+    assert_eq!(estimate["steps"].as_f64(), result["cost"]["steps"].as_f64());
+    assert_eq!(estimate["exact"], true);
 }
 
 #[test]
@@ -265,33 +249,30 @@ fn jobs_are_filtered_by_status_and_labels_and_paged_newest_first() {
     for number in 0..5 {
         let path = server.submit(&with(
             stuck_job(),
-            json!({"name": number.to_string(), "labels": {"lab": "a b", "odd": (number % 2).to_string()}}),
+            json!({
+                "name": number.to_string(),
+                "labels": {"lab": "a b", "odd": (number % 2).to_string()}
+            }),
         ));
         if number < 4 {
             server.post(&format!("{path}/cancel"), &Value::Null);
         }
     }
-    let page = |query: &str| {
-        let page = server.get(&format!("/v1/jobs?{query}")).json();
-        (
-            page["jobs"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .map(|job| job["name"].as_str().unwrap())
-                .collect::<String>(),
-            page["next"].as_str().map(String::from),
-        )
+    let page = |query: &str| server.get(&format!("/v1/jobs?{query}")).json();
+    let names = |page: &Value| -> String {
+        let jobs = page["jobs"].as_array().unwrap();
+        jobs.iter()
+            .map(|job| job["name"].as_str().unwrap())
+            .collect()
     };
-    let (first, next) = page("limit=3");
-    assert_eq!(
-        (
-            first.as_str(),
-            page(&format!("limit=2&cursor={}", next.unwrap()))
-        ),
-        ("432", ("10".to_owned(), None))
-    );
-    assert_eq!(page("label=lab=a+b&label=odd=0&status=cancelled").0, "20");
+    let first = page("limit=3");
+    assert_eq!(names(&first), "432");
+    let cursor = first["next"].as_str().unwrap();
+    let second = page(&format!("limit=2&cursor={cursor}"));
+    assert_eq!(names(&second), "10");
+    assert!(second["next"].is_null());
+    let filtered = page("label=lab=a+b&label=odd=0&status=cancelled");
+    assert_eq!(names(&filtered), "20");
     server
         .get("/v1/jobs?status=done")
         .assert_problem(400, "invalid_parameter", "succeeded");

@@ -3,10 +3,8 @@ use crate::harness::*;
 /// `UPDATE_OPENAPI=1` rewrites the file.
 #[test]
 fn the_committed_openapi_document_is_current() {
-    let (served, file) = (
-        format!("{:#}\n", Server::start(&[]).get("/openapi.json").json()),
-        in_project("openapi/openapi.json"),
-    );
+    let served = format!("{:#}\n", Server::start(&[]).get("/openapi.json").json());
+    let file = in_project("openapi/openapi.json");
     if std::env::var_os("UPDATE_OPENAPI").is_some() {
         std::fs::write(&file, &served).unwrap();
     }
@@ -22,8 +20,9 @@ fn metrics_count_jobs_steps_and_requests() {
     server.await_result(&server.submit(&quick_job()));
     // The job's end is stored a moment before it is counted.
     let metrics = until("the job to be counted", || {
-        Some(server.get("/metrics").text())
-            .filter(|text| text.contains("fiberscope_job_duration_seconds_count 1"))
+        let text = server.get("/metrics").text();
+        let is_counted = text.contains("fiberscope_job_duration_seconds_count 1");
+        is_counted.then_some(text)
     });
     let lines = [
         "fiberscope_jobs{status=\"succeeded\"} 1",

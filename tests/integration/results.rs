@@ -4,11 +4,21 @@ use crate::harness::*;
 
 const MARKUP: &str = "</title><script>alert(1)</script>\"&";
 
-fn finished(flags: &[&str]) -> (Server, String, Value) {
+struct Finished {
+    server: Server,
+    path: String,
+    result: Value,
+}
+
+fn finished(flags: &[&str]) -> Finished {
     let server = Server::start(flags);
     let path = server.submit(&with(full_job(), json!({"name": MARKUP})));
     let result = server.await_result(&path);
-    (server, path, result)
+    Finished {
+        server,
+        path,
+        result,
+    }
 }
 
 fn column(rows: &Value, name: &str) -> Vec<f64> {
@@ -21,7 +31,11 @@ fn column(rows: &Value, name: &str) -> Vec<f64> {
 
 #[test]
 fn tables_hold_the_result_a_normalised_density_and_the_known_coefficients() {
-    let (server, path, result) = finished(&[]);
+    let Finished {
+        server,
+        path,
+        result,
+    } = finished(&[]);
     let table = |name: &str| server.get(&format!("{path}/tables/{name}")).json();
     assert_eq!(
         column(&table("spectrum"), "rate"),
@@ -60,7 +74,8 @@ fn tables_hold_the_result_a_normalised_density_and_the_known_coefficients() {
 
 #[test]
 fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
-    let ((server, path, _), out) = (finished(&[]), tempfile::tempdir().unwrap());
+    let Finished { server, path, .. } = finished(&[]);
+    let out = tempfile::tempdir().unwrap();
     result_of_run(
         &with(full_job(), json!({"name": MARKUP})),
         &["--out", out.path().to_str().unwrap()],
@@ -75,24 +90,18 @@ fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
         "orbit",
         "switching_times",
     ];
-    let files = plots
-        .iter()
-        .map(|plot| format!("plots/{plot}.svg"))
-        .chain(["plots/phi.png".to_owned()])
-        .map(|file| (file.clone(), file));
-    for (route, file) in files.chain(
-        [
-            ("tables/fields?format=npz", "tables/fields.npz"),
-            ("matrix", "matrix.npz"),
-        ]
-        .map(|(route, file)| (route.into(), file.into())),
-    ) {
-        assert!(
-            server.get(&format!("{path}/{route}")).body
-                == std::fs::read(out.path().join(&file)).unwrap(),
-            "{file}"
-        );
+    let assert_same = |route: &str, file: &str| {
+        let served = server.get(&format!("{path}/{route}")).body;
+        let written = std::fs::read(out.path().join(file)).unwrap();
+        assert!(served == written, "{file}");
+    };
+    for plot in plots {
+        let file = format!("plots/{plot}.svg");
+        assert_same(&file, &file);
     }
+    assert_same("plots/phi.png", "plots/phi.png");
+    assert_same("tables/fields?format=npz", "tables/fields.npz");
+    assert_same("matrix", "matrix.npz");
     let report = server.get(&format!("{path}/report")).text();
     assert_eq!(report.matches("<svg").count(), plots.len());
     assert!(!report.contains("<script") && report.contains("&#60;script&#62;alert(1)"));
@@ -100,7 +109,7 @@ fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
 
 #[test]
 fn project_gives_the_slow_coordinate_and_null_outside() {
-    let (server, path, _) = finished(&["--max-project-points", "4"]);
+    let Finished { server, path, .. } = finished(&["--max-project-points", "4"]);
     let project =
         |points: Value| server.post(&format!("{path}/project"), &json!({"points": points}));
     let theta = project(json!([[-1.1, -1], [0.55, 2], [0.55, -1], [3, 0]])).json()["theta"].clone();
@@ -117,7 +126,7 @@ fn project_gives_the_slow_coordinate_and_null_outside() {
 
 #[test]
 fn simulate_runs_the_fitted_sde_within_its_limits() {
-    let (server, path, _) = finished(&["--max-simulate-steps", "1e6"]);
+    let Finished { server, path, .. } = finished(&["--max-simulate-steps", "1e6"]);
     let simulate = |more: Value| {
         server.post(
             &format!("{path}/simulate"),
@@ -128,10 +137,8 @@ fn simulate_runs_the_fitted_sde_within_its_limits() {
         )
     };
     let rows = simulate(json!({})).json();
-    assert_eq!(
-        (column(&rows, "time")[5000], &rows),
-        (5000.0, &simulate(json!({})).json())
-    );
+    assert_eq!(column(&rows, "time")[5000], 5000.0);
+    assert_eq!(rows, simulate(json!({})).json());
     // The stationary density exp(−8V) has E x² = 0.852.
     let square = column(&rows, "theta")
         .iter()
@@ -151,7 +158,10 @@ fn simulate_runs_the_fitted_sde_within_its_limits() {
 #[test]
 fn a_variable_named_like_a_column_keeps_both_and_a_missing_stage_is_explained() {
     let server = Server::start(&[]);
-    let path = server.submit(&json!({"system": {"variables": ["theta"], "drift": {"theta": "-theta"}, "noise": {"theta": 1}}, "domain": {"theta": [-5, 5]}}));
+    let path = server.submit(&json!({
+        "system": {"variables": ["theta"], "drift": {"theta": "-theta"}, "noise": {"theta": 1}},
+        "domain": {"theta": [-5, 5]}
+    }));
     server.await_result(&path);
     assert!(
         server
