@@ -1,6 +1,6 @@
-//! All simulation, as rounds of small batches. A batch's random stream depends only on the seed, the stage, the
-//! round and its index, and outputs merge in order. Reproducibility, progress, cancellation, resumption and the
-//! cluster all rest on that.
+//! All simulation, as rounds of small batches. A batch's random stream depends only on the seed,
+//! the stage, the round and its index, and outputs merge in order. Reproducibility, progress,
+//! cancellation, resumption and the cluster all rest on that.
 
 mod budget;
 mod error;
@@ -14,6 +14,8 @@ mod round;
 mod rows;
 mod sampler;
 mod starts;
+#[cfg(test)]
+mod tests;
 mod turns;
 
 pub use budget::Budget;
