@@ -19,7 +19,11 @@ proptest! {
     }
 
     #[test]
-    fn weights_sum_to_one_at_every_kind_of_side(x in -3.0..3.0, y in -3.0..3.0, count in 1usize..7) {
+    fn weights_sum_to_one_at_every_kind_of_side(
+        x in -3.0..3.0,
+        y in -3.0..3.0,
+        count in 1usize..7,
+    ) {
         for boundary in [Open, Periodic, Reflecting, Absorbing] {
             let field = sampled(cube(boundary, &[count, 5]), |_| 1.0);
             prop_assert!((field.interpolate(&[x, y], Interpolation::Cubic) - 1.0).abs() < 1e-12);
@@ -27,7 +31,9 @@ proptest! {
     }
 
     #[test]
-    fn the_gradient_of_a_multilinear_function_is_exact([x, y, z] in prop::array::uniform3(-1.0..1.0)) {
+    fn the_gradient_of_a_multilinear_function_is_exact(
+        [x, y, z] in prop::array::uniform3(-1.0..1.0),
+    ) {
         let field = sampled(cube(Open, &[5, 4, 7]), |p| p[0] * p[1] - 2.0 * p[2]);
         let mut gradient = [0.0; 3];
         let value = field.with_gradient(&[x, y, z], &mut gradient);

@@ -8,7 +8,8 @@ use crate::space::{Boundary, Domain, States};
 
 /// Close enough, in units of θ: a thousandth of the spacing of typical fibers.
 const ON_LEVEL: f64 = 1e-4;
-/// The longest move of one iteration, in widths. The gradient says nothing about places farther off.
+/// The longest move of one iteration, in widths. The gradient says nothing about places farther
+/// off.
 const LONGEST_MOVE: f64 = 0.1;
 const MOST_ITERATIONS: usize = 16;
 /// The second half of the moves are this much shorter, which ends a cycle across a kink of an

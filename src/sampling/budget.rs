@@ -1,9 +1,10 @@
-//! How much simulation a job may do. It is counted in work and never in seconds, so that one job and seed make
-//! the same choices on every machine.
+//! How much simulation a job may do. It is counted in work and never in seconds, so that one job
+//! and seed make the same choices on every machine.
 
 use super::error::{SamplingError, StepLimit};
 
-/// Vector operations that automatic settings may spend when the job sets no cap: a few minutes on two cores.
+/// Vector operations that automatic settings may spend when the job sets no cap: a few minutes on
+/// two cores.
 const DEFAULT_OPERATIONS: f64 = 3e12;
 /// Starting, seeding and binning one flow costs about as much as this many vector operations.
 const OPERATIONS_AROUND_A_FLOW: f64 = 1200.0;
@@ -17,7 +18,8 @@ pub struct Budget {
     limit: u64,
     /// What automatic choices may still spend in this stage, in steps.
     allowance: f64,
-    /// What is left of the default budget. Settings given by the job cannot take a later stage's part of it.
+    /// What is left of the default budget. Settings given by the job cannot take a later stage's
+    /// part of it.
     reserve: f64,
 }
 

@@ -12,13 +12,19 @@ use crate::wording::number;
 pub enum SamplingError {
     #[error(transparent)]
     Stopped(#[from] Stopped),
-    #[error("the next round needs {} steps and only {} are left of {limit}", number(*.needed), number(*.left))]
+    #[error(
+        "the next round needs {} steps and only {} are left of {limit}",
+        number(*.needed), number(*.left)
+    )]
     OutOfSteps {
         needed: f64,
         left: f64,
         limit: StepLimit,
     },
-    #[error("{what} would need {} bytes, over the limit of {} (max-memory-bytes)", number(*.needed), number(*.limit))]
+    #[error(
+        "{what} would need {} bytes, over the limit of {} (max-memory-bytes)",
+        number(*.needed), number(*.limit)
+    )]
     OutOfMemory {
         what: MemoryUse,
         needed: f64,

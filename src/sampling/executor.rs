@@ -11,7 +11,8 @@ use super::{Batch, BatchError, Key, Output, Round, catch_panic};
 use crate::stepper::{Backend, Stepper};
 use crate::stop::{Stop, Stopped};
 
-/// The index of a batch, and its output or why there is none. Replies may come late, twice or out of order.
+/// The index of a batch, and its output or why there is none. Replies may come late, twice or out
+/// of order.
 pub type Reply = (usize, Result<Output, BatchError>);
 
 pub trait Executor: Send + Sync {

@@ -1,4 +1,5 @@
-//! Rows of a transition matrix: flow from a box, and bin the images at once, so that no sample is kept.
+//! Rows of a transition matrix: flow from a box, and bin the images at once, so that no sample is
+//! kept.
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -31,7 +32,8 @@ pub struct Row {
     pub diverged_variable: usize,
     /// Summed weights by box of the grid, in rising order.
     pub weights: Vec<(u32, f32)>,
-    /// For each variable, the sum of the images and of their squares, measured from the window's low side.
+    /// For each variable, the sum of the images and of their squares, measured from the window's
+    /// low side.
     pub sums: Vec<[f64; 2]>,
 }
 

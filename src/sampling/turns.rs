@@ -1,5 +1,6 @@
-//! Fair queuing: every round gets an equal share of the work done, whatever the size of its batches. So the many
-//! small batches of a short job do not each wait for a large one of every long job.
+//! Fair queuing: every round gets an equal share of the work done, whatever the size of its
+//! batches. So the many small batches of a short job do not each wait for a large one of every long
+//! job.
 
 use std::collections::BTreeMap;
 

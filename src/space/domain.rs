@@ -134,8 +134,8 @@ impl Domain {
     }
 }
 
-/// One number for each axis, whose multiples modulo 1 fill a cube more evenly than random points do:
-/// the square roots of the primes.
+/// One number for each axis, whose multiples modulo 1 fill a cube more evenly than random points
+/// do: the square roots of the primes.
 pub fn irrational_strides(dimension: usize) -> Vec<f64> {
     let primes = (2u32..).filter(|&n| (2..=n.isqrt()).all(|divisor| n % divisor != 0));
     primes

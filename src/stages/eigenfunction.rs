@@ -83,7 +83,8 @@ fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Com
         .collect()
 }
 
-/// The real part, and for a pair the imaginary part too, after a turn that leaves them uncorrelated.
+/// The real part, and for a pair the imaginary part too, after a turn that leaves them
+/// uncorrelated.
 fn real_parts(values: &[Complex64], is_pair: bool, mass: &[f64]) -> Vec<Vec<f64>> {
     let square: Complex64 = values
         .iter()

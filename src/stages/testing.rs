@@ -16,7 +16,8 @@ use crate::space::{Boundary, Sample, States};
 use crate::spec::{Job, Limits, Stage};
 use crate::stepper::{Backend, Scheme};
 
-/// A linear SDE in x and y on the square from −1 to 1, with the members of `more` added or replaced.
+/// A linear SDE in x and y on the square from −1 to 1, with the members of `more` added or
+/// replaced.
 pub fn job(more: Value) -> Job {
     let mut document = json!({
         "system": {

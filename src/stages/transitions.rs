@@ -20,6 +20,8 @@ const LEAST_PRODUCTS: usize = 400;
 const MOST_PRODUCTS: usize = 2000;
 /// A core with fewer states for each wanted mode may not have that many modes.
 const CORE_STATES_A_MODE: usize = 20;
+/// One with more than this part of all states saves nothing.
+const LARGEST_CORE: f64 = 0.75;
 
 /// For a matrix whose row i was estimated from `samples[i]` flows.
 pub fn spectrum(
@@ -60,8 +62,7 @@ fn modes_by_way_of_the_core(
     matrix: &Matrix,
     wanted: usize,
 ) -> Result<Vec<Mode>, Failure> {
-    // A core of most of the states saves nothing.
-    let useful_sizes = CORE_STATES_A_MODE * wanted..matrix.rows() * 3 / 4;
+    let useful_sizes = CORE_STATES_A_MODE * wanted..(LARGEST_CORE * matrix.rows() as f64) as usize;
     if let Some(core) = Core::of(matrix, useful_sizes) {
         let of_core = leading_modes(resources, &core.matrix, wanted)?;
         let extended = of_core.iter().map(|mode| core.extend(matrix, mode));

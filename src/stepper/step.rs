@@ -4,8 +4,8 @@ use super::{Chart, Stepping, System};
 use crate::formula::{Formulas, Graph, Id, Op};
 use crate::space::{Axis, Boundary};
 
-/// The chart, if it is enough to apply it at the two ends of a flow. A wall stands in the observed variables, so
-/// with one the chart is part of every step.
+/// The chart, if it is enough to apply it at the two ends of a flow. A wall stands in the observed
+/// variables, so with one the chart is part of every step.
 pub fn chart_at_ends(system: &System) -> Option<&Chart> {
     system.chart.as_ref().filter(|_| {
         system

@@ -98,7 +98,8 @@ fn crossing_rate(local: &Coefficients, region: &Domain, tolerance: f64) -> f64 {
     rate
 }
 
-/// For each variable in turn, the derivatives of the drift and then of the noise with respect to it.
+/// For each variable in turn, the derivatives of the drift and then of the noise with respect to
+/// it.
 fn slopes(system: &System) -> Formulas {
     let Symbols {
         mut graph,

@@ -116,7 +116,11 @@ impl Store {
                 delete.bind(job).execute(&mut *transaction).await?;
             }
             for artifact in &findings.artifacts {
-                sqlx::query("INSERT OR REPLACE INTO artifacts (job, name, version, format) VALUES (?, ?, ?, ?)")
+                let insert = sqlx::query(
+                    "INSERT OR REPLACE INTO artifacts (job, name, version, format)
+                     VALUES (?, ?, ?, ?)",
+                );
+                insert
                     .bind(job)
                     .bind(&artifact.name)
                     .bind(&artifact.version)

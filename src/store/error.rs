@@ -11,11 +11,13 @@ pub enum StoreError {
     #[error("cannot use the data directory {0}: {1}")]
     Directory(PathBuf, std::io::Error),
     #[error(
-        "another server is using the data directory {0}; stop it, or give this one its own --data-dir"
+        "another server is using the data directory {0}; stop it, or give this one its own \
+         --data-dir"
     )]
     InUse(PathBuf),
     #[error(
-        "the database in {0} was written by a newer version of Fiberscope; upgrade, or restore a backup"
+        "the database in {0} was written by a newer version of Fiberscope; upgrade, or restore a \
+         backup"
     )]
     Newer(PathBuf),
     #[error("the database could not be migrated: {0}")]
@@ -59,6 +61,9 @@ pub enum Damage {
 impl StoreError {
     pub fn is_disk_full(&self) -> bool {
         const SQLITE_FULL: &str = "13";
-        matches!(self, Self::Database(sqlx::Error::Database(error)) if error.code().as_deref() == Some(SQLITE_FULL))
+        let Self::Database(sqlx::Error::Database(error)) = self else {
+            return false;
+        };
+        error.code().as_deref() == Some(SQLITE_FULL)
     }
 }

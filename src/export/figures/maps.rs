@@ -190,9 +190,11 @@ impl<'a> Fields<'a> {
             }
         }
         let caption = if self.is_marginal() {
-            "The Koopman eigenfunction φ₂ and level sets of θ, both averaged over the other variables."
+            "The Koopman eigenfunction φ₂ and level sets of θ, both averaged over the other \
+             variables."
         } else if bold.is_some() {
-            "The Koopman eigenfunction φ₂. Thin lines are level sets of θ; the tested fibers are bold."
+            "The Koopman eigenfunction φ₂. Thin lines are level sets of θ; the tested fibers \
+             are bold."
         } else {
             "The Koopman eigenfunction φ₂, with level sets of θ."
         };

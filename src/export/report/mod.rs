@@ -120,8 +120,9 @@ fn rates(result: &JobResult) -> String {
         "Ratio",
         "Reduced SDE",
     ];
-    const NOTE: &str = "± is one standard error. Bias is the estimated size of the discretisation error in the full \
-                        system's rate. The reduced SDE's errors leave out the bias of its finite lag, which grows with the rate.";
+    const NOTE: &str = "± is one standard error. Bias is the estimated size of the discretisation \
+                        error in the full system's rate. The reduced SDE's errors leave out the \
+                        bias of its finite lag, which grows with the rate.";
     let fiber = result
         .fiber_test
         .as_ref()

@@ -1,4 +1,5 @@
-//! The generator L = α·∇ + ½ β:∇∇ of a diffusion, by sixth-order differences, and its slowest modes.
+//! The generator L = α·∇ + ½ β:∇∇ of a diffusion, by sixth-order differences, and its slowest
+//! modes.
 
 mod band;
 mod differences;
@@ -17,7 +18,8 @@ use crate::grid::Grid;
 use crate::linalg::{BandedLu, Eigenproblem, Matrix, Mode, whole_pairs};
 use crate::sampling::{MemoryUse, Resources, Sampler};
 
-/// The eigensolver ranks by a blend of rate and frequency, so it looks at a few more than are wanted.
+/// The eigensolver ranks by a blend of rate and frequency, so it looks at a few more than are
+/// wanted.
 const SPARE_MODES: usize = 4;
 /// A mode that turns this many shifts fast ranks as if its rate were one shift higher, and a faster
 /// one far behind: so far from the shift, the eigensolver could never converge.

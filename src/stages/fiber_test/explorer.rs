@@ -22,6 +22,8 @@ const PILOT_SHARE: f64 = 0.1;
 /// The decay of the last mode in a pilot. With many more samples the result can then take twice the
 /// flow time.
 const GOOD_DECAY: Range<f64> = 0.7..1.5;
+/// A flow that has had to turn back stays this factor below where it did, and so cannot swing.
+const OVERSHOOT: f64 = 1.5;
 /// After a flow with less decay, the modes do not yet tell which boxes matter.
 const TELLING_DECAY: f64 = 0.3;
 /// The weight of a mode that the pool may leave out.
@@ -123,9 +125,9 @@ impl Explorer<'_> {
         if GOOD_DECAY.contains(&decay) || better == steps || !is_affordable {
             return None;
         }
-        // A flow that has had to turn back stays well below where it did, and so cannot swing.
+
         if better < steps {
-            self.longest = better.max(steps * 2 / 3);
+            self.longest = better.max((steps as f64 / OVERSHOOT) as u64);
         }
         Some(better)
     }

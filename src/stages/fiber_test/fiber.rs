@@ -12,6 +12,8 @@ use crate::stages::foliation::Foliation;
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
 
+/// Boxes on a curve, on a surface, and on any larger fiber: enough to resolve ten modes.
+const USUAL_BOXES: [usize; 3] = [100, 400, 600];
 /// States of the cloud that are projected onto a fiber, and how many of them must arrive.
 const BAND_POINTS: usize = 3000;
 const LEAST_BAND_POINTS: usize = 50;
@@ -126,11 +128,7 @@ impl Fiber {
 }
 
 fn usual_boxes(fiber_dimension: usize) -> usize {
-    match fiber_dimension {
-        1 => 100,
-        2 => 400,
-        _ => 600,
-    }
+    USUAL_BOXES[fiber_dimension.min(USUAL_BOXES.len()) - 1]
 }
 
 fn usual_samples(study: &Study, boxes: &Boxes, steps: u64, share: f64) -> u64 {

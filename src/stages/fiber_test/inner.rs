@@ -11,9 +11,11 @@ use crate::space::{Domain, Sample};
 use crate::stages::Scene;
 use crate::stages::eigenfunction::eigenfunctions;
 
-/// Nodes an axis of the grid that carries the fiber's eigenfunctions, for three and for four
+/// A fiber must be a surface to have a level inside, so the system has at least this many
 /// variables.
-const COUNTS: [usize; MAX_DIMENSION - 2] = [24, 12];
+const LEAST_VARIABLES: usize = 3;
+/// Nodes an axis of the grid that carries the fiber's eigenfunctions, from that number on.
+const COUNTS: [usize; MAX_DIMENSION + 1 - LEAST_VARIABLES] = [24, 12];
 /// Boxes in the local fit at a node.
 const NEIGHBOURS: usize = 24;
 /// Their weights fall to 0 at this multiple of the farthest one's reach, so that each counts.
@@ -36,7 +38,7 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         return None;
     }
     let region = &fiber.set.region;
-    let grid = Grid::even(region.clone(), COUNTS[region.dimension() - 3]);
+    let grid = Grid::even(region.clone(), COUNTS[region.dimension() - LEAST_VARIABLES]);
     let fits: Vec<Fit> = grid.nodes().map(|node| Fit::at(&node, fiber)).collect();
     let support = Arc::new(Support::full(grid));
     let extend = |values: Vec<f64>| {

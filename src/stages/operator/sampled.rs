@@ -169,7 +169,8 @@ impl SampledOperator {
 }
 
 /// Row i is the law of the image of box i. It sums to the part that was not absorbed; orbits that
-/// blew up are left out, and an image in a box that is not in use counts in the nearest one that is.
+/// blew up are left out, and an image in a box that is not in use counts in the nearest one that
+/// is.
 fn assemble(support: &Support, rows: &[Row], stop: &Stop) -> Result<Matrix, Stopped> {
     let mut builder = MatrixBuilder::with_capacity(rows.iter().map(|row| row.weights.len()).sum());
     let mut entries = Vec::new();

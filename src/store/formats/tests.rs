@@ -68,7 +68,9 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn a_stored_model_answers_as_the_one_that_was_written(state in prop::array::uniform3(-1.1..1.1)) {
+    fn a_stored_model_answers_as_the_one_that_was_written(
+        state in prop::array::uniform3(-1.1..1.1),
+    ) {
         let written = model();
         let read = SlowModel::read(CURRENT_FORMAT, &write_model(&written)).unwrap();
         prop_assert_eq!(read.project(&state), written.project(&state));

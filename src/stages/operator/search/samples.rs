@@ -37,8 +37,8 @@ const BUDGET_SHARE: f64 = 0.5;
 const ROUNDS: [f64; 2] = [0.3, 1.0];
 /// A smaller part of the samples that there are is not worth another eigenproblem.
 const WORTH_ADDING: f64 = 0.1;
-/// Most rates of a map without noise are the grid's, and no number of samples settles them. It needs
-/// no more than this part of the cheap flows.
+/// Most rates of a map without noise are the grid's, and no number of samples settles them. It
+/// needs no more than this part of the cheap flows.
 const ENOUGH_FOR_A_MAP: f64 = 0.25;
 /// Times that weight is moved to the rate that is hardest to pin down.
 const REWEIGHTINGS: usize = 3;
