@@ -1,7 +1,7 @@
 //! Runs the jobs in `tests/cases` against their known answers.
 //!
-//! A case is `{about, job, expect}`. An expectation has a `path` into the result, in which `2:5` is a slice, and one
-//! of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`.
+//! A case is `{about, job, expect}`. An expectation has a `path` into the result, in which `2:5` is
+//! a slice, and one of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`.
 
 use serde_json::{Value, json};
 
@@ -50,10 +50,8 @@ fn holds(got: &Value, expectation: &Value) -> bool {
 }
 
 fn check(case: &str) {
-    let (case, out): (Value, _) = (
-        serde_json::from_str(case).unwrap(),
-        tempfile::tempdir().unwrap(),
-    );
+    let case: Value = serde_json::from_str(case).unwrap();
+    let out = tempfile::tempdir().unwrap();
     // Writing the report shows that every kind of result can be drawn.
     let result = result_of_run(&case["job"], &["--out", out.path().to_str().unwrap()]);
     for expectation in case["expect"].as_array().unwrap() {
@@ -103,14 +101,17 @@ macro_rules! cases {
 
         #[test]
         fn no_case_is_left_out() {
-            assert_eq!(std::fs::read_dir(in_project("tests/cases")).unwrap().count(), [$(stringify!($name)),*].len());
+            let files = std::fs::read_dir(in_project("tests/cases")).unwrap();
+            assert_eq!(files.count(), [$(stringify!($name)),*].len());
         }
     };
 }
 
 cases! {
-    absorbing_walls aliased_rotation cut_pair domain_too_large domain_too_small fast_rotation forced_stages
-    generator generator_without_noise identity_map ito laboratory_units logistic_map open_tent_map oscillator
-    ou_equal ou_separated pure_rotation quadruple_well reflecting_walls ring sealed_wells slow_fast_map
-    square_root_noise starved stratonovich three_scales three_wells two_boxes two_slow underdamped unequal_wells
+    absorbing_walls aliased_rotation cut_pair distorted domain_too_large domain_too_small
+    double_well fast_rotation forced_stages generator generator_without_noise identity_map ito
+    laboratory_units limit_cycle logistic_map lorenz open_tent_map oscillator ou_equal ou_separated
+    pure_rotation quadruple_well reflecting_walls ring sealed_wells slow_fast_map slow_slow
+    square_root_noise starved stratonovich three_scales three_wells two_boxes two_slow underdamped
+    unequal_wells
 }
