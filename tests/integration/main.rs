@@ -1,4 +1,5 @@
-//! Tests of the binary, used as its users use it. They wait for states and never for a length of time.
+//! Tests of the binary, used as its users use it. They wait for states and never for a length of
+//! time.
 
 mod access;
 mod durability;
