@@ -77,17 +77,22 @@ impl ReducedModel {
         }
     }
 
-    /// The coefficients in the order of the table, followed by zeros.
+    /// The coefficients in the order of the table, followed by zeros. The closure is inlined too,
+    /// so that a step knows the length of its loop.
     #[inline(always)]
     fn interpolate(&self, theta: &[f64]) -> [f64; MOST_COEFFICIENTS] {
         let count = coefficient_count(theta.len());
         let mut sums = [0.0; MOST_COEFFICIENTS];
-        self.around(theta, |fiber, weight| {
-            let values = &self.table[fiber * count..][..count];
-            for entry in 0..count {
-                sums[entry] += weight * values[entry];
-            }
-        });
+        self.around(
+            theta,
+            #[inline(always)]
+            |fiber, weight| {
+                let values = &self.table[fiber * count..][..count];
+                for entry in 0..count {
+                    sums[entry] += weight * values[entry];
+                }
+            },
+        );
         sums
     }
 
