@@ -14,7 +14,8 @@ const MODES_ON_THE_AXIS: [f64; 2] = [2.0, 6.0];
 
 struct Rate {
     value: f64,
-    uncertainty: f64,
+    /// Half the length of its error bar.
+    bar: f64,
 }
 
 /// Series that share an entry of the legend.
@@ -101,16 +102,10 @@ fn fiber_groups(fibers: &[FiberReport]) -> Vec<Group> {
     groups.collect()
 }
 
-/// From the second mode on. A rate that is not finite gets no dot, and such an error no bar.
+/// From the second mode on. A rate that is not finite gets no dot.
 fn series(rates: impl IntoIterator<Item = Rate>, offset: f64, colour: Colour) -> Series {
-    let points = rates.into_iter().zip(1..).skip(1).map(|(rate, number)| {
-        let bar = if rate.uncertainty.is_finite() {
-            rate.uncertainty
-        } else {
-            0.0
-        };
-        (f64::from(number) + offset, rate.value, bar)
-    });
+    let numbered = rates.into_iter().zip(1..).skip(1);
+    let points = numbered.map(|(rate, number)| (f64::from(number) + offset, rate.value, rate.bar));
     Series {
         points: points.collect(),
         colour,
@@ -121,14 +116,32 @@ impl Rate {
     fn of_system(mode: &OperatorMode) -> Self {
         Self {
             value: mode.rate,
-            uncertainty: 2.0 * mode.rate_error + mode.rate_bias,
+            bar: bar(mode.rate_error, mode.rate_bias),
         }
     }
 
     fn on_fiber(mode: &FiberMode) -> Self {
         Self {
             value: mode.rate,
-            uncertainty: 2.0 * mode.rate_error,
+            bar: bar(mode.rate_error, 0.0),
         }
+    }
+}
+
+/// A part that could not be measured is left out, so that the other still shows.
+fn bar(error: f64, bias: f64) -> f64 {
+    let parts = [2.0 * error, bias];
+    parts.into_iter().filter(|part| part.is_finite()).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::bar;
+
+    #[test]
+    fn a_bar_shows_whichever_of_the_error_and_the_bias_is_known() {
+        assert_eq!(bar(0.25, 1.0), 1.5);
+        assert_eq!(bar(f64::NAN, 1.0), 1.0);
+        assert_eq!(bar(0.25, f64::INFINITY), 0.5);
     }
 }
