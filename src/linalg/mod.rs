@@ -16,3 +16,4 @@ pub use modes::{Mode, pair_up, whole_pairs};
 pub use schur::dense_eigenvalues;
 pub use sparse::{Matrix, MatrixBuilder, multiply, multiply_transposed, row, strong_components};
 pub use transient::Core;
+pub use vectors::{dot, subtract};

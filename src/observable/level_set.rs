@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Coordinate;
+use crate::linalg::{dot, subtract};
 use crate::space::{Boundary, Domain, States};
 
 /// Close enough, in units of θ: a thousandth of the spacing of typical fibers.
@@ -129,15 +130,5 @@ impl Projector<'_> {
                 *x = axis.confine(*x);
             }
         }
-    }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn subtract(vector: &mut [f64], factor: f64, other: &[f64]) {
-    for (entry, other) in vector.iter_mut().zip(other) {
-        *entry -= factor * other;
     }
 }
