@@ -14,6 +14,11 @@ pub struct Coefficients {
 }
 
 impl Coefficients {
+    /// How many values α and β have together.
+    pub const fn count(dimension: usize) -> usize {
+        dimension + dimension * dimension
+    }
+
     /// From α, followed by the rows of β.
     pub fn from_values(dimension: usize, values: &[f64]) -> Self {
         let (drift, diffusion) = values.split_at(dimension);

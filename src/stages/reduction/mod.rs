@@ -22,6 +22,7 @@ use super::{Failure, Scene, SlowVariable, Study, Warning, WarningCode};
 use crate::grid::Grid;
 use crate::spec::ReductionSettings;
 use crate::stats::Measured;
+use crate::stepper::Coefficients;
 use crate::wording::{number, percent};
 use ensemble::Ensemble;
 use lag::Lag;
@@ -129,7 +130,8 @@ impl Reduction {
         ensemble: Ensemble,
     ) -> Result<Self, Failure> {
         let coefficients = lattice::coefficients(lattice, &ensemble)?;
-        let model = ReducedModel::new(lattice.clone(), &coefficients, STEP * lag::longest(scene));
+        let table = coefficients.iter().flat_map(Coefficients::values).collect();
+        let model = ReducedModel::new(lattice.clone(), table, STEP * lag::longest(scene));
         let modes = Modes::of(study, &model, scene, lag.time)?;
         Ok(Self {
             model,

@@ -8,7 +8,7 @@ use crate::space::Axis;
 use crate::stats::standard_normal;
 use crate::stepper::Coefficients;
 
-const MOST_COEFFICIENTS: usize = coefficient_count(MOST_SLOW_VARIABLES);
+const MOST_COEFFICIENTS: usize = Coefficients::count(MOST_SLOW_VARIABLES);
 
 #[derive(Clone)]
 pub struct ReducedModel {
@@ -20,24 +20,11 @@ pub struct ReducedModel {
     pub dt: f64,
 }
 
-const fn coefficient_count(dimension: usize) -> usize {
-    dimension + dimension * dimension
-}
-
 impl ReducedModel {
-    /// With the coefficients at each node of the lattice.
-    pub fn new<'a>(
-        lattice: Grid,
-        coefficients: impl IntoIterator<Item = &'a Coefficients>,
-        dt: f64,
-    ) -> Self {
-        let table: Vec<f64> = coefficients
-            .into_iter()
-            .flat_map(Coefficients::values)
-            .collect();
+    pub fn new(lattice: Grid, table: Vec<f64>, dt: f64) -> Self {
         assert_eq!(
             table.len(),
-            lattice.cells() * coefficient_count(lattice.dimension())
+            lattice.cells() * Coefficients::count(lattice.dimension())
         );
         Self { lattice, table, dt }
     }
@@ -46,15 +33,14 @@ impl ReducedModel {
         self.lattice.dimension()
     }
 
-    /// The coefficients at each node of the lattice.
-    pub fn on_fibers(&self) -> impl Iterator<Item = Coefficients> {
-        let fibers = self.table.chunks(coefficient_count(self.dimension()));
-        fibers.map(|values| Coefficients::from_values(self.dimension(), values))
+    /// Stored formats hold it in this order, and their fixtures pin that.
+    pub fn table(&self) -> &[f64] {
+        &self.table
     }
 
     pub fn at(&self, theta: &[f64]) -> Coefficients {
         let values = self.interpolate(theta);
-        Coefficients::from_values(theta.len(), &values[..coefficient_count(theta.len())])
+        Coefficients::from_values(theta.len(), &values[..Coefficients::count(theta.len())])
     }
 
     /// Calls `visit` with the fibers around θ and their weights.
@@ -81,7 +67,7 @@ impl ReducedModel {
     /// so that a step knows the length of its loop.
     #[inline(always)]
     fn interpolate(&self, theta: &[f64]) -> [f64; MOST_COEFFICIENTS] {
-        let count = coefficient_count(theta.len());
+        let count = Coefficients::count(theta.len());
         let mut sums = [0.0; MOST_COEFFICIENTS];
         self.around(
             theta,

@@ -103,7 +103,7 @@ pub fn matrix(starts: Vec<u64>, columns: Vec<u32>, values: Vec<f64>) -> Result<M
 }
 
 /// `values` has, for each fiber in turn, α and then β by rows.
-pub fn sde(lattice: Grid, values: &[f64], dt: f64) -> Result<ReducedModel, Damage> {
+pub fn sde(lattice: Grid, values: Vec<f64>, dt: f64) -> Result<ReducedModel, Damage> {
     let dimension = lattice.dimension();
     if dimension > MOST_SLOW_VARIABLES {
         return Err(Damage::Count {
@@ -112,17 +112,13 @@ pub fn sde(lattice: Grid, values: &[f64], dt: f64) -> Result<ReducedModel, Damag
             expected: MOST_SLOW_VARIABLES,
         });
     }
-    let per_fiber = dimension + dimension * dimension;
+
     ensure_count(
         "coefficients of an SDE",
         values.len(),
-        lattice.cells() * per_fiber,
+        lattice.cells() * Coefficients::count(dimension),
     )?;
-    let fibers = values.chunks(per_fiber);
-    let coefficients: Vec<Coefficients> = fibers
-        .map(|values| Coefficients::from_values(dimension, values))
-        .collect();
-    Ok(ReducedModel::new(lattice, &coefficients, dt))
+    Ok(ReducedModel::new(lattice, values, dt))
 }
 
 pub fn model(

@@ -177,7 +177,7 @@ impl Sde {
                 values.extend(row.iter().take(dimension));
             }
         }
-        checked::sde(lattice, &values, self.dt)
+        checked::sde(lattice, values, self.dt)
     }
 }
 

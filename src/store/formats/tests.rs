@@ -33,7 +33,7 @@ fn model() -> SlowModel {
         },
     ];
     let values: Vec<f64> = (0..36).map(f64::from).collect();
-    let sde = checked::sde(cube(Boundary::Periodic, &[2, 3]), &values, 0.01).unwrap();
+    let sde = checked::sde(cube(Boundary::Periodic, &[2, 3]), values, 0.01).unwrap();
     SlowModel {
         domain,
         coordinates,

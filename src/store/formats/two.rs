@@ -304,19 +304,16 @@ impl Observable {
 
 impl Sde {
     fn of(sde: &ReducedModel) -> Self {
-        let values = sde
-            .on_fibers()
-            .flat_map(|coefficients| coefficients.values());
         Self {
             lattice: Grid::of(&sde.lattice),
-            coefficients: Packed::of(values, f64::to_le_bytes),
+            coefficients: Packed::of(sde.table(), |value| value.to_le_bytes()),
             dt: sde.dt,
         }
     }
 
     fn live(self) -> Result<ReducedModel, Damage> {
         let values = self.coefficients.numbers(f64::from_le_bytes)?;
-        checked::sde(self.lattice.live()?, &values, self.dt)
+        checked::sde(self.lattice.live()?, values, self.dt)
     }
 }
 
