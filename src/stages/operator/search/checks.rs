@@ -44,13 +44,17 @@ pub struct Checked {
 struct Checks<'c, 's, 'a> {
     search: &'c mut Search<'s, 'a>,
     operator: &'c SampledOperator,
-    evidence: Evidence<'c>,
+    evidence: &'c Evidence<'c>,
     may_repeat: bool,
     checked: Checked,
 }
 
 /// The first check that gives a better plan ends them.
-pub fn run(search: &mut Search, operator: &SampledOperator) -> Result<Outcome, Failure> {
+pub fn run(
+    search: &mut Search,
+    operator: &SampledOperator,
+    evidence: &Evidence,
+) -> Result<Outcome, Failure> {
     let results = search
         .trials
         .iter()
@@ -59,7 +63,7 @@ pub fn run(search: &mut Search, operator: &SampledOperator) -> Result<Outcome, F
         may_repeat: results.count() <= MOST_REPEATS,
         search,
         operator,
-        evidence: Evidence::of(operator),
+        evidence,
         checked: Checked {
             biases: vec![0.0; operator.spectrum.modes.len()],
             half_flow: None,
@@ -81,7 +85,7 @@ impl Checks<'_, '_, '_> {
         if self.search.study.job.operator.flow_time.is_none() && self.may_repeat {
             self.search.flow_time.unaliased = UNALIASED_PART * PI / frequency;
             let dt = self.operator.plan.stepping.dt;
-            return Ok(Some(self.search.plan_with_step(&self.evidence, dt)));
+            return Ok(Some(self.search.plan_with_step(self.evidence, dt)));
         }
         let message = format!(
             "A mode turns at frequency {}, more than half a turn in one flow, so its reported \
@@ -111,7 +115,7 @@ impl Checks<'_, '_, '_> {
             return Ok(None);
         };
         let comparison = StepComparison::of(spectrum, &other.spectrum, scheme, &job.system.domain);
-        let shorter = self.search.plan_with_step(&self.evidence, dt / 2.0);
+        let shorter = self.search.plan_with_step(self.evidence, dt / 2.0);
         if comparison.is_too_long(job.tolerance)
             && self.may_repeat
             && self.search.can_afford(&shorter)
@@ -155,7 +159,7 @@ impl Checks<'_, '_, '_> {
         }
         if !comparison.is_settled(job.tolerance)
             && self.may_repeat
-            && let Some(longer) = rules::double_flow_time(self.search, &self.evidence)
+            && let Some(longer) = rules::double_flow_time(self.search, self.evidence)
         {
             return Ok(Some(longer));
         }

@@ -48,7 +48,7 @@ pub fn run(study: &mut Study) -> Result<Solution, Failure> {
             plan = shorter_step;
             continue;
         }
-        match checks::run(&mut search, &operator)? {
+        match checks::run(&mut search, &operator, &evidence)? {
             Outcome::Again(better) => plan = better,
             Outcome::Passed(checked) => return Ok(solution(search, operator, checked)),
         }
