@@ -123,10 +123,7 @@ impl Run {
                 error = ?error.map(|error| &error.message),
                 "job ended"
             );
-            let status = match error {
-                Some(_) => Status::Failed,
-                None => Status::Succeeded,
-            };
+            let status = Status::after(error);
             context.metrics.count_ended(status, Some(self.seconds()));
         }
         Ok(())

@@ -48,6 +48,14 @@ impl Status {
         Self::ALL.into_iter().find(|status| status.name() == name)
     }
 
+    /// Of a job that has run to its end.
+    pub fn after(error: Option<&JobError>) -> Self {
+        match error {
+            Some(_) => Self::Failed,
+            None => Self::Succeeded,
+        }
+    }
+
     pub fn has_ended(self) -> bool {
         !matches!(self, Self::Queued | Self::Running)
     }

@@ -153,10 +153,6 @@ impl Store {
         standing: &Standing,
         error: Option<&JobError>,
     ) -> Result<bool> {
-        let status = match error {
-            Some(_) => Status::Failed,
-            None => Status::Succeeded,
-        };
         let fraction = match error {
             Some(_) => standing.fraction,
             None => 1.0,
@@ -167,7 +163,7 @@ impl Store {
                  finished_at = ?, error_code = ?, error_message = ?
              WHERE number = ? AND status = 'running'",
         )
-        .bind(status.name())
+        .bind(Status::after(error).name())
         .bind(standing.stage)
         .bind(fraction)
         .bind(standing.run_seconds)
