@@ -13,6 +13,7 @@ use tokio::sync::mpsc;
 
 use super::app::App;
 use super::problem::Problem;
+use crate::export::Format;
 
 /// How long a client may stall, in either direction.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -83,10 +84,10 @@ fn incomplete() -> Problem {
 }
 
 /// A response that `write` produces on a blocking thread, no faster than the client reads it.
-/// The file name must be the server's own text.
+/// The name of the file must be the server's own text.
 pub fn streamed(
-    media_type: &'static str,
-    file_name: &str,
+    name: &str,
+    format: Format,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Response {
     let (sender, mut chunks) = mpsc::channel(CHUNKS_AHEAD);
@@ -98,14 +99,13 @@ pub fn streamed(
             let _ = sender.blocking_send(Err(error));
         }
     });
-    let placement = if media_type == "application/json" {
-        "inline"
-    } else {
-        "attachment"
+    let placement = match format {
+        Format::Json => "inline",
+        Format::Csv | Format::Npz => "attachment",
     };
-    let disposition = format!("{placement}; filename=\"{file_name}\"");
+    let disposition = format!("{placement}; filename=\"{name}.{}\"", format.extension());
     let headers = [
-        (header::CONTENT_TYPE, media_type.to_owned()),
+        (header::CONTENT_TYPE, format.media_type().to_owned()),
         (header::CONTENT_DISPOSITION, disposition),
     ];
     let stream = futures_util::stream::poll_fn(move |context| chunks.poll_recv(context));

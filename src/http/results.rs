@@ -41,11 +41,7 @@ impl FromRequestParts<App> for Format {
 }
 
 pub fn table_response(name: &str, table: Table, format: Format) -> Response {
-    streamed(
-        format.media_type(),
-        &format!("{name}.{}", format.extension()),
-        move |out| format.write(&table, out),
-    )
+    streamed(name, format, move |out| format.write(&table, out))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -122,11 +118,9 @@ pub async fn matrix(State(app): State<App>, target: Target) -> Result<Response, 
         return Err(target.lacks(&app, "matrix", &[]).await);
     };
     let matrix = app.compute(|| Ok(encoded.decode()?)).await?;
-    Ok(streamed(
-        Format::Npz.media_type(),
-        "matrix.npz",
-        move |out| export::write_matrix(&matrix, out),
-    ))
+    Ok(streamed("matrix", Format::Npz, move |out| {
+        export::write_matrix(&matrix, out)
+    }))
 }
 
 async fn with_archive<T: Send + 'static>(
