@@ -4,15 +4,7 @@ use super::*;
 use crate::formula::testing::seeded;
 
 fn cube(boundary: Boundary, dimension: usize) -> Domain {
-    let axis = Axis {
-        name: "x".into(),
-        low: -1.0,
-        high: 1.0,
-        boundary,
-    };
-    Domain {
-        axes: vec![axis; dimension],
-    }
+    crate::grid::testing::cube(boundary, &vec![1; dimension]).window
 }
 
 proptest! {
