@@ -1,4 +1,5 @@
-//! JSON as people write it: with comments and trailing commas, but never with a key twice.
+//! JSON as people write it: with comments and trailing commas, or in a Markdown fence, but never
+//! with a key twice.
 
 use std::cell::RefCell;
 
@@ -6,17 +7,51 @@ use serde::de::{DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::encoding::decode;
-use super::fault::{Fault, MOST_FAULTS, child_pointer};
+use super::fault::{Fault, MOST_FAULTS, child_pointer, names_no_number, not_finite};
 use crate::wording::quoted;
 
 /// The document, and a fault for each repeated key.
 pub fn parse_document(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
     let text = decode(bytes).map_err(|error| Fault::new("", error.to_string()))?;
-    let plain = to_plain_json(&text);
+    parse_text(&text)
+        .or_else(|fault| inside_fence(&text).map_or(Err(fault), |job| parse_text(&job)))
+}
+
+fn parse_text(text: &str) -> Result<(Value, Vec<Fault>), Fault> {
+    let plain = to_plain_json(text);
     parse_plain(&plain).map_err(|error| {
-        let cure = cure(&text, &plain, &error);
+        let cure = match word_for_no_number(&plain, &error) {
+            Some(word) => format!("; {}", not_finite(word)),
+            None => cure(text, &plain, &error).to_owned(),
+        };
         Fault::new("", format!("not valid JSON: {error}{cure}"))
     })
+}
+
+/// The text with all but its Markdown code block blanked out, if it has one. The block ends at the
+/// last fence, so that a second job is an error and not passed over.
+fn inside_fence(text: &str) -> Option<String> {
+    let mut characters: Vec<char> = text.chars().collect();
+    let is_fence =
+        |at: &usize| matches!(characters[*at..], ['`', '`', '`', ..] | ['~', '~', '~', ..]);
+    let starts_a_line = |at: &usize| {
+        let before = characters[..*at].iter().rfind(|c| !matches!(c, ' ' | '\t'));
+        matches!(before, None | Some('\n' | '\r'))
+    };
+    let opening = (0..characters.len()).filter(is_fence).find(starts_a_line)?;
+    let mark = characters[opening];
+    let language = characters[opening..].iter().skip_while(|&&c| c == mark);
+    let after_language = language.skip_while(|&&c| c == ' ' || c.is_ascii_alphanumeric());
+    let begin = characters.len() - after_language.count();
+    let mut end = (begin..characters.len())
+        .rfind(is_fence)
+        .unwrap_or(characters.len());
+    while end > begin && characters[end - 1] == mark {
+        end -= 1;
+    }
+    blank_out(&mut characters[..begin]);
+    blank_out(&mut characters[end..]);
+    Some(characters.into_iter().collect())
 }
 
 fn parse_plain(plain: &str) -> serde_json::Result<(Value, Vec<Fault>)> {
@@ -109,13 +144,31 @@ fn cure(text: &str, plain: &str, error: &serde_json::Error) -> &'static str {
     cure_at_place(plain, error)
 }
 
-/// What the characters at the place of the error suggest.
-fn cure_at_place(plain: &str, error: &serde_json::Error) -> &'static str {
+/// The line of the error, and the byte in it.
+fn line_and_place<'a>(plain: &'a str, error: &serde_json::Error) -> (&'a str, usize) {
     let line = plain
         .lines()
         .nth(error.line().saturating_sub(1))
         .unwrap_or("");
-    let (before, after) = line.split_at(line.floor_char_boundary(error.column().saturating_sub(1)));
+    (
+        line,
+        line.floor_char_boundary(error.column().saturating_sub(1)),
+    )
+}
+
+/// Such as the `NaN` or `Infinity` that Python writes. The parser may have taken its first letter
+/// for that of `null`.
+fn word_for_no_number<'a>(plain: &'a str, error: &serde_json::Error) -> Option<&'a str> {
+    let (line, place) = line_and_place(plain, error);
+    let begin = line[..place].trim_end_matches(char::is_alphabetic).len();
+    let word = line[begin..].split(|c: char| !c.is_alphabetic()).next()?;
+    names_no_number(word).then_some(word)
+}
+
+/// What the characters at the place of the error suggest.
+fn cure_at_place(plain: &str, error: &serde_json::Error) -> &'static str {
+    let (line, place) = line_and_place(plain, error);
+    let (before, after) = line.split_at(place);
     let digit_then_comma = before
         .strip_suffix(',')
         .is_some_and(|before| before.ends_with(|c: char| c.is_ascii_digit()));

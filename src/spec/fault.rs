@@ -55,3 +55,14 @@ pub fn child_pointer(parent: &str, key: &str) -> String {
     let escaped = key.replace('~', "~0").replace('/', "~1");
     format!("{parent}/{escaped}")
 }
+
+/// Whether other languages write this for a number that is not finite.
+pub fn names_no_number(word: &str) -> bool {
+    ["nan", "inf", "infinity"]
+        .iter()
+        .any(|name| word.eq_ignore_ascii_case(name))
+}
+
+pub fn not_finite(word: &str) -> String {
+    format!("`{word}` stands for a number here, and numbers must be finite")
+}

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use serde_json::Value;
 
 use super::document::parse_document;
-use super::fault::{Fault, MOST_FAULTS, child_pointer};
+use super::fault::{Fault, MOST_FAULTS, child_pointer, names_no_number, not_finite};
 use super::limits::Limits;
 use crate::formula::{self, FormulaError, Graph, Syntax, built_in_constant, nearest};
 use crate::wording::quoted;
@@ -249,7 +249,11 @@ impl<'l> Reader<'l> {
             .names()
             .find(|(name, _)| built_in_constant(name).is_none())
         {
-            let message = format!("only numbers and `pi` may stand here, not {}", quoted(name));
+            let message = if names_no_number(name) {
+                not_finite(name)
+            } else {
+                format!("only numbers and `pi` may stand here, not {}", quoted(name))
+            };
             self.formula_fault(&entry.pointer, &FormulaError { column, message });
             return None;
         }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::fault::{names_no_number, not_finite};
 use super::reader::{Entry, Reader};
 use crate::formula::{
     FormulaError, Graph, Id, Node, Syntax, built_in_constant, canonical_name, is_name, nearest,
@@ -229,6 +230,9 @@ impl Scope {
     }
 
     fn cure(&self, name: &str) -> String {
+        if names_no_number(name) {
+            return format!("; {}", not_finite(name));
+        }
         if name == "t" {
             let cure = "; formulas cannot use time, so add a periodic variable that grows at a \
                         constant rate";

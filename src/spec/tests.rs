@@ -58,6 +58,39 @@ fn names_resolve_in_any_order() {
 }
 
 #[test]
+fn a_job_is_found_inside_a_markdown_fence() {
+    let job = example().to_string();
+    for text in [
+        format!("```json\n{job}\n```\n"),
+        format!("Here is the job {{as asked}}:\r\n\r\n  ````\r\n{job}\r\n  ````\r\nRun it."),
+        format!("~~~ jsonc\n{job}"),
+        format!("```json{job}```"),
+    ] {
+        let read = Job::parse(text.as_bytes(), &Limits::default()).unwrap();
+        assert_eq!(read.document, example());
+    }
+    let twice = format!("```\n{job}\n```\n```\n{job}\n```");
+    assert!(faults(twice.as_bytes())[0].contains("line 3"));
+}
+
+#[test]
+fn a_number_that_is_not_finite_is_named() {
+    for (written, word) in [
+        ("NaN", "`NaN`"),
+        ("nan", "`nan`"),
+        ("-Infinity", "`Infinity`"),
+        ("inf", "`inf`"),
+        ("\"Inf\"", "`Inf`"),
+    ] {
+        for place in ["\"pi\"", "\"b/20\""] {
+            let text = example().to_string().replace(place, written);
+            let fault = &faults(text.as_bytes())[0];
+            assert!(fault.contains(word) && fault.contains("finite"), "{fault}");
+        }
+    }
+}
+
+#[test]
 fn a_potential_and_stratonovich_noise_give_the_ito_drift() {
     let job = r#"{
         "system": {
