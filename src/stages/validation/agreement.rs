@@ -8,30 +8,40 @@ const ALLOWED_ERRORS: f64 = 2.5;
 /// With a larger relative error, agreement would mean nothing.
 const TOO_NOISY: f64 = 0.25;
 
-/// By each of their times. The error of the fit's slowest rate counts too. `None` if a time is
-/// missing or too uncertain to tell.
+/// By each of their times. The error of the fit's slowest rate counts too. One difference is enough
+/// to disagree; otherwise `None` if a time is missing or too uncertain to tell.
 pub fn of(
     full: &[Option<Measured>],
     reduced: &[Option<Measured>],
     fitted_rate: Measured,
     tolerance: f64,
 ) -> Option<bool> {
-    let relative_error = |measured: Measured| measured.error / measured.value;
-    let mut all_agree = true;
-    for (&full, &reduced) in full.iter().zip(reduced) {
-        let full = full?;
-        let reduced = reduced?;
-        let gap = (full.value / reduced.value).ln().abs();
-        let error = relative_error(full)
-            .hypot(relative_error(reduced))
-            .hypot(relative_error(fitted_rate));
-        let agrees = gap <= tolerance + ALLOWED_ERRORS * error;
-        if agrees && error >= TOO_NOISY {
-            return None;
-        }
-        all_agree &= agrees;
+    let each: Vec<Option<bool>> = full
+        .iter()
+        .zip(reduced)
+        .map(|(&full, &reduced)| of_one_time(full?, reduced?, fitted_rate, tolerance))
+        .collect();
+    if each.contains(&Some(false)) {
+        return Some(false);
     }
-    Some(all_agree)
+    (!each.contains(&None)).then_some(true)
+}
+
+fn of_one_time(
+    full: Measured,
+    reduced: Measured,
+    fitted_rate: Measured,
+    tolerance: f64,
+) -> Option<bool> {
+    let relative_error = |measured: Measured| measured.error / measured.value;
+    let gap = (full.value / reduced.value).ln().abs();
+    let error = relative_error(full)
+        .hypot(relative_error(reduced))
+        .hypot(relative_error(fitted_rate));
+    if gap > tolerance + ALLOWED_ERRORS * error {
+        return Some(false);
+    }
+    (error < TOO_NOISY).then_some(true)
 }
 
 pub fn warning(agrees: Option<bool>) -> Option<Warning> {
@@ -79,5 +89,16 @@ mod tests {
         assert_eq!(agrees(Some(measured(100.0, 30.0)), 0.0), None);
         assert_eq!(agrees(Some(measured(1000.0, 300.0)), 0.0), Some(false));
         assert_eq!(agrees(None, 0.0), None);
+    }
+
+    #[test]
+    fn a_noisy_or_missing_time_hides_no_difference_in_another() {
+        let full = [Some(measured(100.0, 0.0)); 2];
+        let different = Some(measured(200.0, 1.0));
+        for untelling in [None, Some(measured(100.0, 30.0))] {
+            for reduced in [[untelling, different], [different, untelling]] {
+                assert_eq!(of(&full, &reduced, measured(1.0, 0.0), 0.05), Some(false));
+            }
+        }
     }
 }
