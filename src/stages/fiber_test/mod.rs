@@ -34,6 +34,8 @@ const BUDGET_SHARE: f64 = 0.6;
 pub struct FiberTest {
     pub slow: SlowVariable,
     fibers: Vec<Fiber>,
+    /// Those that could not be analysed.
+    lost_levels: Vec<f64>,
     judgement: Judgement,
     inner: Option<Box<Inner>>,
 }
@@ -71,6 +73,14 @@ pub fn run(
 ) -> Result<FiberTest, Failure> {
     let candidates = slow_variables(study, scene, settings.slow_dimension);
     let mut test = best_of(study, scene, candidates, settings)?;
+    for &level in &test.lost_levels {
+        let message = format!(
+            "Orbits could not be held to the fiber at level {}, where φ is flat or noisy. Choose \
+             other `fiber_test.levels`.",
+            number(level)
+        );
+        study.warn(WarningCode::FiberLost, message);
+    }
     if let Some(depth @ 2..) = settings.depth {
         test.inner = repeat_inside(study, scene, &test, depth - 1)?;
     }
@@ -118,12 +128,13 @@ fn best_of(
                 continue;
             }
         };
-        let fibers = analyse_fibers(study, &foliation, &places, settings)?;
+        let (fibers, lost_levels) = analyse_fibers(study, &foliation, &places, settings)?;
         let evidence: Vec<_> = fibers.iter().map(Fiber::evidence).collect();
         let judgement = Judgement::of(&scene.rates(), &evidence);
         let test = FiberTest {
             slow,
             fibers,
+            lost_levels,
             judgement,
             inner: None,
         };
@@ -171,24 +182,21 @@ fn default_places(foliation: &Foliation) -> Vec<Place> {
     places.to_vec()
 }
 
+/// Also gives the levels of the fibers that were lost.
 fn analyse_fibers(
     study: &mut Study,
     foliation: &Foliation,
     places: &[Place],
     settings: &FiberSettings,
-) -> Result<Vec<Fiber>, Failure> {
+) -> Result<(Vec<Fiber>, Vec<f64>), Failure> {
     let depth = settings.depth.unwrap_or(1);
     let mut settings = settings.clone();
     let mut fibers = Vec::new();
+    let mut lost_levels = Vec::new();
     for (done, &place) in places.iter().enumerate() {
         let share = BUDGET_SHARE / (depth * (places.len() - done)) as f64;
         let Some(fiber) = Fiber::analyse(study, foliation, place, &settings, share)? else {
-            let message = format!(
-                "Orbits could not be held to the fiber at level {}, where φ is flat or noisy. \
-                 Choose other `fiber_test.levels`.",
-                number(place.level)
-            );
-            study.warn(WarningCode::FiberLost, message);
+            lost_levels.push(place.level);
             continue;
         };
         // Later fibers take these from the first, so that one set of settings describes them all.
@@ -196,7 +204,7 @@ fn analyse_fibers(
         settings.samples = Some(fiber.samples);
         fibers.push(fiber);
     }
-    Ok(fibers)
+    Ok((fibers, lost_levels))
 }
 
 fn repeat_inside(
