@@ -2,6 +2,7 @@
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
 use super::eigenfunction::Eigenfunction;
+use super::spectrum::USUAL_MODES;
 use crate::observable::LevelSet;
 use crate::space::{Sample, States};
 use crate::stepper::Stepping;
@@ -20,10 +21,15 @@ pub struct Scene {
 }
 
 impl Scene {
-    /// From χ₂ on.
+    /// The eigenfunctions that every job has. Time scales are taken from these alone, so that they
+    /// do not depend on how many a job asks for.
+    pub fn usual_eigenfunctions(&self) -> impl Iterator<Item = &Eigenfunction> {
+        self.eigenfunctions.iter().take(USUAL_MODES - 1)
+    }
+
+    /// Of those, from χ₂ on.
     pub fn rates(&self) -> Vec<f64> {
-        self.eigenfunctions
-            .iter()
+        self.usual_eigenfunctions()
             .map(|function| function.rate)
             .collect()
     }

@@ -33,6 +33,8 @@ pub enum WarningCode {
     Absorbing,
     ReducedModelDiffers,
     ValidationTooShort,
+    LagTooShort,
+    PointAttractor,
 }
 
 impl WarningCode {

@@ -6,8 +6,9 @@ use std::ops::RangeInclusive;
 
 use super::ensemble::{Ensemble, Increment, affordable_flights};
 use crate::stages::foliation::Foliation;
-use crate::stages::{Failure, Scene, Study};
+use crate::stages::{Failure, Scene, Study, Warning, WarningCode};
 use crate::stats::{lilliefors, median};
+use crate::wording::{digits, number};
 
 /// The longest lag times the median rate of the slow spectrum, which is about three times the
 /// relaxation rate.
@@ -75,18 +76,39 @@ pub fn choose(
         (None, Some(chosen)) => chosen,
         _ => stepping.steps_in(anchor),
     };
-    Ok(Lag {
-        steps,
-        time: stepping.time_of(steps),
-        curve,
+    let time = stepping.time_of(steps);
+    study
+        .warnings
+        .extend(doubt(time, fast_rate, *allowed.end()));
+    Ok(Lag { steps, time, curve })
+}
+
+/// Whether the fast variables have had time to mix.
+pub fn doubt(lag_time: f64, fast_rate: Option<f64>, longest: f64) -> Option<Warning> {
+    /// Rounding to whole steps takes a little off a lag.
+    const ENOUGH: f64 = 0.9 * SHORTEST;
+
+    let fast_rate = fast_rate?;
+    let fast_times = lag_time * fast_rate;
+    let cure = if SHORTEST / fast_rate > longest {
+        "The slow variable relaxes too soon for a longer one."
+    } else {
+        "Lengthen `reduction.lag_time`."
+    };
+    (fast_times < ENOUGH).then(|| {
+        WarningCode::LagTooShort.saying(format!(
+            "The lag of {} is only {} times the fibers' relaxation time, where {SHORTEST} are \
+             wanted, so the fitted diffusion may be too low. {cure}",
+            number(lag_time),
+            digits(fast_times, 2)
+        ))
     })
 }
 
 /// Beyond this, θ has relaxed or turned too far for its increments to show its drift and diffusion.
 pub fn longest(scene: &Scene) -> f64 {
     let rotation = scene
-        .eigenfunctions
-        .iter()
+        .usual_eigenfunctions()
         .find(|function| function.rotates);
     let turning = rotation.map_or(0.0, |function| function.frequency);
     LONGEST / median(scene.rates()).max(turning)

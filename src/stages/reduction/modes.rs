@@ -96,8 +96,7 @@ impl Modes {
 /// Amid the modes of the dynamics that is modelled.
 fn shift(scene: &Scene) -> f64 {
     let sizes = scene
-        .eigenfunctions
-        .iter()
+        .usual_eigenfunctions()
         .map(|function| function.rate.hypot(function.frequency));
     0.5 * sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
 }

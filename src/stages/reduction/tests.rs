@@ -9,7 +9,8 @@ use crate::formula::Graph;
 use crate::grid::testing::cube;
 use crate::observable::LevelSet;
 use crate::space::{Boundary, Sample};
-use crate::stages::testing::{job, plane, scene, with_study};
+use crate::stages::metastability::metastable_sets;
+use crate::stages::testing::{RateAndFunction, job, plane, scene, with_study};
 use crate::stepper::System;
 
 /// Its median rate is 2, so the longest lag is 0.35.
@@ -29,6 +30,37 @@ fn a_lag_lies_between_five_fast_times_and_the_slow_relaxation() {
     assert_eq!(allowed(&scene, None, false), 0.0875..=0.35);
     assert_eq!(allowed(&scene, Some(2.0), false), 0.35..=0.35);
     assert!(*allowed(&scene, None, true).end() < 0.3);
+}
+
+#[test]
+fn a_lag_of_under_five_fast_times_is_doubted() {
+    assert!(lag::doubt(0.125, Some(40.0), 0.35).is_none());
+    assert!(lag::doubt(0.01, None, 0.35).is_none());
+    let advice = |lag_time, fast_rate| lag::doubt(lag_time, Some(fast_rate), 0.35).unwrap().message;
+    assert!(advice(0.05, 40.0).contains("Lengthen"));
+    assert!(advice(0.35, 2.0).contains("too soon"));
+}
+
+#[test]
+fn the_lag_and_the_wells_do_not_depend_on_how_many_modes_were_asked_for() {
+    let with_modes = |count: i32| {
+        // Far up the spectrum, the fast variable begins.
+        let rate = |n: i32| {
+            if n < 15 {
+                f64::from(n)
+            } else {
+                f64::from(100 + n)
+            }
+        };
+        let along_x: fn(&[f64]) -> f64 = |p| p[0];
+        let modes: Vec<RateAndFunction> = (1..count).map(|n| (rate(n), along_x)).collect();
+        let scene = scene(plane(), &modes);
+        (
+            allowed(&scene, None, false),
+            metastable_sets(&scene.rates()),
+        )
+    };
+    assert_eq!(with_modes(25), with_modes(10));
 }
 
 #[test]
