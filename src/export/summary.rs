@@ -1,11 +1,13 @@
 //! A result in a few lines, for a terminal.
 
 use crate::pipeline::JobResult;
+use crate::stages::operator::OperatorMode;
 use crate::stages::validation::{self, OrbitStatistics};
 use crate::stats::Measured;
 use crate::wording::{digits, number};
 
 const RATES_SHOWN: usize = 4;
+const RATE_DIGITS: usize = 4;
 
 pub fn summary(result: &JobResult) -> Vec<String> {
     let mut lines = Vec::new();
@@ -13,11 +15,21 @@ pub fn summary(result: &JobResult) -> Vec<String> {
         lines.push(format!("verdict: {}. {}", test.verdict, test.reason));
     }
     if let Some(operator) = &result.operator {
-        let rates = operator.spectrum.iter().map(|mode| mode.rate);
+        if let Some(first) = operator.spectrum.first().filter(|first| first.rate > 0.0) {
+            lines.push(format!(
+                "escape rate: {}, a mean lifetime of {}",
+                marked(first),
+                number(1.0 / first.rate)
+            ));
+        }
+        let rates = operator.spectrum.iter().map(marked);
         lines.push(format!("slowest rates: {}", leading(rates)));
     }
     if let Some(reduction) = &result.reduction {
-        let rates = reduction.spectrum.iter().map(|mode| mode.rate);
+        let rates = reduction
+            .spectrum
+            .iter()
+            .map(|mode| digits(mode.rate, RATE_DIGITS));
         lines.push(format!("rates of the fitted SDE: {}", leading(rates)));
     }
     lines.extend(result.validation.as_ref().and_then(comparison));
@@ -33,9 +45,14 @@ pub fn summary(result: &JobResult) -> Vec<String> {
 }
 
 /// Those after the first, which belongs to the invariant density.
-fn leading(rates: impl Iterator<Item = f64>) -> String {
-    let shown = rates.skip(1).take(RATES_SHOWN).map(|rate| digits(rate, 4));
-    shown.collect::<Vec<_>>().join(", ")
+fn leading(rates: impl Iterator<Item = String>) -> String {
+    let shown: Vec<String> = rates.skip(1).take(RATES_SHOWN).collect();
+    shown.join(", ")
+}
+
+fn marked(mode: &OperatorMode) -> String {
+    let mark = if mode.resolved { "" } else { " (unresolved)" };
+    format!("{}{mark}", digits(mode.rate, RATE_DIGITS))
 }
 
 /// By the switching time if the full system has one, and else by the correlation time.
@@ -44,8 +61,10 @@ fn comparison(validation: &validation::Report) -> Option<String> {
         let with_error =
             |time: Measured| format!("{} ± {}", number(time.value), digits(time.error, 2));
         let full = with_error(time_of(&validation.full)?);
-        let reduced = time_of(&validation.reduced).map_or("not measured".to_owned(), with_error);
-        Some(format!("{name}: {full} in full, {reduced} reduced"))
+        Some(match time_of(&validation.reduced).map(with_error) {
+            Some(reduced) => format!("{name}: {full} in full, {reduced} reduced"),
+            None => format!("{name}: {full} in full; not measured in the reduced model"),
+        })
     };
     by("mean switching time", OrbitStatistics::switching)
         .or_else(|| by("correlation time", OrbitStatistics::correlation))
