@@ -4,7 +4,7 @@ import socket
 import time
 from collections.abc import Iterator
 
-PULL = b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_2.workers tasks 1\r\n1\r\n"
+PULL = b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_3.workers tasks 1\r\n1\r\n"
 
 
 class Connection:

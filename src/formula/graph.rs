@@ -36,7 +36,7 @@ impl Graph {
         self.nodes[id]
     }
 
-    fn intern(&mut self, node: Node) -> Id {
+    pub(super) fn intern(&mut self, node: Node) -> Id {
         *self.known.entry(node).or_insert_with(|| {
             self.nodes.push(node);
             self.nodes.len() - 1
@@ -154,7 +154,11 @@ impl Formulas {
         })
     }
 
-    fn fold<T: Copy>(&self, mut visit: impl FnMut(Node, &[T]) -> T) -> Vec<T> {
+    pub fn uses_variable(&self, index: usize) -> bool {
+        self.nodes.contains(&Node::Variable(index))
+    }
+
+    pub(super) fn fold<T: Copy>(&self, mut visit: impl FnMut(Node, &[T]) -> T) -> Vec<T> {
         let mut values = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
             values.push(visit(node, &values));

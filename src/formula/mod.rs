@@ -1,7 +1,9 @@
-//! The formula language: parse, simplify, differentiate, evaluate.
+//! The formula language: parse, simplify, differentiate, evaluate, bound.
 
 mod derivative;
 mod graph;
+mod interval;
+mod jump;
 mod operation;
 mod parser;
 #[cfg(test)]
@@ -11,6 +13,7 @@ mod tests;
 mod token;
 
 pub use graph::{Formulas, Graph, Id, Node};
+pub use interval::Interval;
 pub use operation::Op;
 pub use parser::{Syntax, built_in_constant, parse};
 pub use token::{canonical_name, is_name};

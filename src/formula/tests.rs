@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
-use super::testing::{SMOOTH, formulas, random_formula, seeded};
-use super::{Graph, parse};
+use super::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
+use super::{Graph, Interval, parse};
 
 fn at_3_2(text: &str) -> f64 {
     formulas(&[text]).evaluate(&[3.0, 2.0])[0]
@@ -110,5 +110,52 @@ proptest! {
         let quotient = (value(x + 1e-6) - value(x - 1e-6)) / 2e-6;
         let tolerance = 1e-6 * (1.0 + slope.abs() + value(x).abs());
         prop_assert!((slope - quotient).abs() < tolerance, "{slope} against {quotient}");
+    }
+}
+
+#[test]
+fn a_jump_is_found_however_small_its_island_and_a_kink_is_none() {
+    let largest_jump = |text: &str| {
+        let seams = formulas(&[text]).seams(&[Interval::around([-1.0, 1.3]); 2]);
+        let jumps = seams.iter().map(|seam| seam.values[0].width());
+        jumps.fold(0.0, f64::max)
+    };
+    for (text, jump) in [
+        ("if(abs(x) < 0.1, 5, 0)", 5.0),
+        ("3*((x - 0.3)^2 + y^2 < 1e-8)", 3.0),
+        ("sign(x + y)", 2.0),
+        ("mod(x, 0.5)", 0.5),
+        ("if(x < 0, 0, x) + if(y > 1, 2, 0)", 2.0),
+        ("if(x < y, x, y)", 0.0),
+        ("abs(mod(x, 0.5) - 0.25)", 0.0),
+        ("sin(x)", 0.0),
+    ] {
+        assert!((largest_jump(text) - jump).abs() < 1e-6, "{text}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(3000))]
+
+    #[test]
+    fn bounds_hold_every_value_in_their_box(
+        text in random_formula(ROUGH, 3),
+        point in prop::array::uniform4(-3.0..3.0f64),
+        reaches in prop::array::uniform4((0.0..1.0f64, 0.0..1.0f64)),
+    ) {
+        let formula = formulas(&[&text]);
+        // A NaN that a comparison has swallowed is outside the promise.
+        let mut every_node = formula.clone();
+        every_node.outputs = (0..formula.nodes.len()).collect();
+        if every_node.evaluate(&point).iter().all(|value| value.is_finite()) {
+            let sides = point.iter().zip(reaches);
+            let region: Vec<Interval> = sides
+                .map(|(x, (down, up))| Interval::around([x - down, x + up]))
+                .collect();
+            let value = formula.evaluate(&point)[0];
+            let Interval { low, high } = formula.bounds(&region)[0];
+            let rounding = 1e-9 * (1.0 + value.abs());
+            prop_assert!(low - rounding <= value && value <= high + rounding, "{low} {value} {high}");
+        }
     }
 }

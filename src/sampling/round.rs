@@ -13,7 +13,7 @@ use crate::stop::{Stop, Stopped};
 
 /// Raise this with any change to a batch's format or to the bits of its output. Workers of another
 /// version are turned away.
-pub const ENGINE_VERSION: u32 = 2;
+pub const ENGINE_VERSION: u32 = 3;
 
 /// Vector operations in a full batch: about a tenth of a second.
 const BATCH_OPERATIONS: f64 = 2e9;

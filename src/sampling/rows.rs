@@ -26,6 +26,7 @@ pub struct Rows {
 pub struct Row {
     pub samples: u64,
     pub absorbed: u64,
+    /// Beyond the window.
     pub escaped: u64,
     pub diverged: u64,
     /// The variable that did, in one of them.
@@ -129,7 +130,7 @@ impl Rows {
                 row.diverged_variable = variable;
             }
             Fate::Inside | Fate::Escaped(_) => {
-                row.escaped += u64::from(fate != Fate::Inside);
+                row.escaped += u64::from(!self.grid.window.contains(image));
                 for ((sums, axis), x) in row.sums.iter_mut().zip(&self.grid.window.axes).zip(image)
                 {
                     let offset = axis.confine(*x) - axis.low;

@@ -100,6 +100,19 @@ impl Domain {
             .collect()
     }
 
+    /// Points inside, spread more evenly than random ones.
+    pub fn spread_points(&self, count: usize) -> impl Iterator<Item = Vec<f64>> {
+        let strides = irrational_strides(self.dimension());
+        (1..=count).map(move |n| {
+            self.point(|k, axis| axis.low + axis.width() * (n as f64 * strides[k]).fract())
+        })
+    }
+
+    pub fn contains(&self, state: &[f64]) -> bool {
+        let mut axes = self.axes.iter().zip(state);
+        axes.all(|(axis, &x)| axis.is_periodic() || axis.contains(x))
+    }
+
     pub fn fate(&self, state: &[f64]) -> Fate {
         let mut fate = Fate::Inside;
         for (k, (axis, &x)) in self.axes.iter().zip(state).enumerate() {

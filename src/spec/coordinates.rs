@@ -3,11 +3,11 @@
 use super::reader::{Entry, Reader};
 use super::scope::{Scope, read_variables};
 use crate::formula::Formulas;
-use crate::space::{Domain, irrational_strides};
+use crate::space::Domain;
 use crate::stepper::Chart;
 
 /// Points, spread evenly over the domain, at which the two directions must undo each other.
-const TRIAL_POINTS: i32 = 200;
+const TRIAL_POINTS: usize = 200;
 /// In widths of the domain. Coefficients typed to eight digits pass.
 const CLOSE: f64 = 1e-6;
 
@@ -55,10 +55,7 @@ fn read_direction(
 
 /// Reports the first place in the domain where the two directions do not undo each other.
 pub fn check_inverse(reader: &mut Reader, chart: &Chart, domain: &Domain) {
-    let strides = irrational_strides(domain.dimension());
-    for n in 1..=TRIAL_POINTS {
-        let point: Vec<f64> =
-            domain.point(|k, axis| axis.low + axis.width() * (f64::from(n) * strides[k]).fract());
+    for point in domain.spread_points(TRIAL_POINTS) {
         let back = chart.forward.evaluate(&chart.inverse.evaluate(&point));
         if !are_close(domain, &point, &back) {
             let from = domain.describe(&point);

@@ -1,9 +1,9 @@
 //! The `system` of a job.
 
-use super::coordinates;
 use super::reader::{Entry, Reader};
 use super::scope::{Scope, read_variables};
-use crate::formula::Id;
+use super::{coordinates, jumps};
+use crate::formula::{Formulas, Id};
 use crate::space::Domain;
 use crate::stepper::{Kind, System};
 
@@ -30,6 +30,14 @@ pub struct Equations {
     pub observed: Vec<String>,
     pub dt: Option<f64>,
     system: Option<System>,
+    potential: Option<Formulas>,
+    stratonovich: bool,
+}
+
+struct Motion {
+    formulas: Vec<Id>,
+    /// If they are its gradient.
+    potential: Option<Id>,
 }
 
 /// The order of reading numbers the nodes of the formula graph, and so decides how a step is
@@ -68,6 +76,8 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
         observed: variables.clone(),
         dt,
         system: None,
+        potential: None,
+        stratonovich,
     };
     let mut chart = None;
     if let Some(entry) = entry.get("coordinates") {
@@ -84,7 +94,7 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
     {
         let mut system = System {
             kind,
-            motion: scope.graph.extract(&motion),
+            motion: scope.graph.extract(&motion.formulas),
             noise: scope.graph.extract(&noise),
             gaussian_increments,
             chart,
@@ -94,6 +104,7 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
             system.convert_from_stratonovich();
         }
         equations.system = Some(system);
+        equations.potential = motion.potential.map(|id| scope.graph.extract(&[id]));
     }
     Some(equations)
 }
@@ -106,6 +117,12 @@ impl Equations {
         };
         if let Some(chart) = &system.chart {
             coordinates::check_inverse(reader, chart, &system.domain);
+        }
+        if let Some(potential) = &self.potential {
+            jumps::check_potential(reader, &system, potential);
+        }
+        if self.stratonovich {
+            jumps::check_noise(reader, &system);
         }
         Some(system)
     }
@@ -133,7 +150,11 @@ fn read_motion(
     kind: Kind,
     variables: &[String],
     scope: &mut Scope,
-) -> Option<Vec<Id>> {
+) -> Option<Motion> {
+    let given = |formulas| Motion {
+        formulas,
+        potential: None,
+    };
     let drift = system.get("drift");
     let potential = system.get("potential");
     let next = system.get("next");
@@ -142,7 +163,7 @@ fn read_motion(
             && drift.is_none()
             && potential.is_none()
         {
-            return scope.vector(reader, &next, variables);
+            return scope.vector(reader, &next, variables).map(given);
         }
         let detail = "a map needs `next`, and has no `drift` or `potential`";
         return reader.refuse("/system/next", detail);
@@ -152,13 +173,16 @@ fn read_motion(
         return reader.refuse("/system/next", detail);
     }
     match (drift, potential) {
-        (Some(drift), None) => scope.vector(reader, &drift, variables),
+        (Some(drift), None) => scope.vector(reader, &drift, variables).map(given),
         (None, Some(potential)) => {
             let potential = scope.formula(reader, &potential)?;
             let downhill = scope.graph.scale(-1.0, potential);
             let gradient =
                 (0..variables.len()).flat_map(|k| scope.graph.derivatives(&[downhill], k));
-            Some(gradient.collect())
+            Some(Motion {
+                formulas: gradient.collect(),
+                potential: Some(potential),
+            })
         }
         (Some(_), Some(_)) => {
             reader.refuse("/system/potential", "give `drift` or `potential`, not both")

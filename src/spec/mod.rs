@@ -7,6 +7,7 @@ mod encoding;
 mod equations;
 mod fault;
 mod job;
+mod jumps;
 mod limits;
 mod per_variable;
 mod reader;

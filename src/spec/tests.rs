@@ -91,6 +91,30 @@ fn a_number_that_is_not_finite_is_named() {
 }
 
 #[test]
+fn a_jump_is_refused_where_it_would_be_differentiated_away() {
+    let read = |potential: &str, noise: &str, calculus: &str| {
+        let system = json!({
+            "variables": ["x"], "potential": potential, "noise": {"x": noise}, "calculus": calculus
+        });
+        let job = json!({"system": system, "domain": {"x": [0, 2]}}).to_string();
+        let outcome = Job::parse(job.as_bytes(), &Limits::default());
+        outcome.map(|_| ()).map_err(|faults| faults[0].to_string())
+    };
+    let fault = read("if(x < 0.7, 5, 0)", "1", "ito").unwrap_err();
+    assert!(fault.contains("jumps by 5 at x = 0.7"), "{fault}");
+    assert!(read("floor(x)", "0", "ito").is_err());
+    let fault = read("x^2", "1 + (x > 1)", "stratonovich").unwrap_err();
+    assert!(fault.contains("noise jumps at x = 1"), "{fault}");
+
+    assert_eq!(read("x^2", "1 + (x > 1)", "ito"), Ok(()));
+    assert_eq!(read("if(x < 1, x^3/3, x - 0.6667)", "1", "ito"), Ok(()));
+    assert_eq!(
+        read("if(x > 0, x, 9)", "if(x < 1, 1 - x, 0)", "stratonovich"),
+        Ok(())
+    );
+}
+
+#[test]
 fn a_potential_and_stratonovich_noise_give_the_ito_drift() {
     let job = r#"{
         "system": {

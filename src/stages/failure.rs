@@ -10,14 +10,14 @@ pub enum Failure {
     Sampling(#[from] SamplingError),
     #[error(
         "`{variable}` became infinite or NaN in {} of the orbits, for example from {place}. \
-         Shorten dt (now {}), or narrow the domain to where the formulas are defined.",
-        percent(*.fraction), number(*.dt)
+         {cure}",
+        percent(*.fraction)
     )]
     Diverged {
         variable: String,
         place: String,
         fraction: f64,
-        dt: f64,
+        cure: Cure,
     },
     #[error("the formulas are infinite or NaN at {place}; narrow the domain")]
     UndefinedFormulas { place: String },
@@ -37,6 +37,31 @@ pub enum Failure {
         fibers: usize,
         first: f64,
         last: f64,
+    },
+}
+
+/// For orbits that blow up.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Cure {
+    #[error(
+        "Shorten dt (now {}), or narrow the domain to where the formulas are defined.",
+        number(*.0)
+    )]
+    ShorterStep(f64),
+    #[error(
+        "Orbits reach {side}, where drift and noise vanish, and the formulas are undefined beyond. \
+         No dt avoids that: give `{variable}` an `absorbing` boundary."
+    )]
+    Absorb { side: String, variable: String },
+    #[error(
+        "The formulas are undefined beyond the open side {side}. If orbits get there, give \
+         `{variable}` an `absorbing` or a `reflecting` boundary; if not, shorten dt (now {}).",
+        number(*.dt)
+    )]
+    Wall {
+        side: String,
+        variable: String,
+        dt: f64,
     },
 }
 

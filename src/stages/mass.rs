@@ -11,21 +11,24 @@ const TOLERATED_RESIDUAL: f64 = 1e-4;
 /// Steps of the lazy chain. Where the modes tell nothing, a rough density is all that can be had.
 const LAZY_STEPS: usize = 200;
 
-/// NaN if the modes do not tell. Eigenvalues closer than `same` count as one.
-pub fn from_modes(modes: &[Mode], same: f64) -> Vec<f64> {
-    let from_one = |mode: &Mode| (mode.value - 1.0).norm();
-    let nearest = modes
+/// NaN if the modes do not tell. Exponents closer than `same` count as one.
+pub fn from_modes(modes: &[Mode], exponents: &[Complex64], same: f64) -> Vec<f64> {
+    let (nearest, leading) = modes
         .iter()
-        .min_by(|a, b| from_one(a).total_cmp(&from_one(b)))
+        .zip(exponents)
+        .min_by(|(_, a), (_, b)| a.norm().total_cmp(&b.norm()))
         .expect("there is a mode");
     let stationary: Vec<&Mode> = modes
         .iter()
-        .filter(|mode| (mode.value - nearest.value).norm() < same)
+        .zip(exponents)
+        .filter(|(_, exponent)| (*exponent - leading).norm() <= same)
+        .map(|(mode, _)| mode)
         .collect();
     let mut mass = vec![0.0; nearest.left.len()];
     // If every computed mode is stationary, there may be more that were not computed.
     let are_all_known = stationary.len() < modes.len() || modes.len() == mass.len();
-    if are_all_known && nearest.residual < TOLERATED_RESIDUAL {
+    // The vector of a mode that turns sums to 0, and is no density.
+    if are_all_known && leading.im == 0.0 && nearest.residual < TOLERATED_RESIDUAL {
         for mode in stationary {
             let share: Complex64 = mode.right.iter().sum();
             for (mass, left) in mass.iter_mut().zip(&mode.left) {

@@ -12,6 +12,7 @@ mod mass;
 mod metastability;
 pub mod operator;
 pub mod reduction;
+mod rotation;
 mod scene;
 mod slow_variable;
 mod spectrum;

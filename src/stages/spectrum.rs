@@ -13,8 +13,6 @@ pub const LEADING_MODES: usize = 4;
 
 // A mode's decay is −ln|λ|: its rate times the flow time.
 
-/// A mode that decays by less cannot be told from an invariant set.
-const NO_DECAY: f64 = 1e-9;
 /// With 32 samples a box, noise alone gives eigenvalues up to 1/√32, which is a decay of 1.7.
 pub const NOISY_DECAY: f64 = 1.6;
 /// A mode that decays by more than this is mostly noise, and so is its shape.
@@ -41,15 +39,16 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// With no sampling error. The mass is NaN if the modes do not tell it.
-    pub fn exact(modes: Vec<Mode>, mut exponents: Vec<Complex64>, flow_time: f64) -> Self {
-        for exponent in &mut exponents {
-            if (exponent.re * flow_time).abs() < NO_DECAY {
-                exponent.re = 0.0;
-            }
-        }
+    /// With no sampling error. Exponents closer than `resolution` count as one. The mass is NaN if
+    /// the modes do not tell it.
+    pub fn exact(
+        modes: Vec<Mode>,
+        exponents: Vec<Complex64>,
+        flow_time: f64,
+        resolution: f64,
+    ) -> Self {
         Self {
-            mass: mass::from_modes(&modes, NO_DECAY),
+            mass: mass::from_modes(&modes, &exponents, resolution),
             spreads: vec![Vec::new(); modes.len()],
             errors: vec![0.0; modes.len()],
             modes,
@@ -99,6 +98,22 @@ impl Spectrum {
     pub fn clear_of_noise(&self) -> impl Iterator<Item = usize> {
         self.decaying()
             .filter(|&mode| self.decay(mode) < NOISY_DECAY)
+    }
+
+    /// Whether a mode after the first cannot be told from one that does not decay, if its rate may
+    /// be off by `uncertainty`.
+    pub fn is_undamped(&self, mode: usize, uncertainty: f64) -> bool {
+        let rate = self.rate(mode);
+        let is_within_error = uncertainty >= rate || uncertainty.is_nan();
+        mode > 0 && (rate == 0.0 || (self.is_negligible(mode) && is_within_error))
+    }
+
+    /// Whether a rate is as nothing beside the last one, or beside its own frequency.
+    pub fn is_negligible(&self, mode: usize) -> bool {
+        const PER_LAST_RATE: f64 = 1e-4;
+        const PER_FREQUENCY: f64 = 1e-3;
+        let beside_the_last = PER_LAST_RATE * self.rate(self.last_mode());
+        self.rate(mode).abs() < beside_the_last.max(PER_FREQUENCY * self.frequency(mode).abs())
     }
 
     /// Interpolation with negative weights can make a mode grow, which no Markov process does.

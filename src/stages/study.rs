@@ -1,10 +1,11 @@
 //! What every stage works with: the job, its sampler and the warnings so far.
 
+use super::failure::Cure;
 use super::{Failure, Warning, WarningCode};
 use crate::sampling::{Flights, Records, Resources, Sampler, Starts};
-use crate::space::{Domain, Fate};
+use crate::space::{Boundary, Domain, Fate};
 use crate::spec::Job;
-use crate::stepper::Stepping;
+use crate::stepper::{Beyond, Class, Side, Stepping};
 use crate::wording::percent;
 
 /// Above this part of the invariant mass, lost orbits change the answer.
@@ -77,7 +78,7 @@ impl<'a> Study<'a> {
             if divergence.fraction > TOLERATED_LOST_FLIGHTS {
                 return Err(self.diverged(&divergence, stepping.dt));
             }
-            self.warn_of(&divergence);
+            self.warn_of(&divergence, stepping.dt);
         }
         Ok(records)
     }
@@ -108,12 +109,37 @@ impl<'a> Study<'a> {
             variable: self.domain().axes[divergence.variable].name.clone(),
             place: self.domain().describe(divergence.start),
             fraction: divergence.fraction,
-            dt,
+            cure: self.cure(divergence.start, dt),
+        }
+    }
+
+    /// Looks to the side nearest to `start` that lets orbits out of where the formulas are defined.
+    fn cure(&self, start: &[f64], dt: f64) -> Cure {
+        let domain = self.domain();
+        let lets_out = |side: &Side| {
+            domain.axes[side.axis].boundary == Boundary::Open
+                && side.beyond != Beyond::Defined
+                && !side.is_truncated()
+                && side.class != Class::Remote
+        };
+        let distance = |side: &Side| {
+            (start[side.axis] - side.position(domain)).abs() / domain.axes[side.axis].width()
+        };
+        let sides = self.job.system.sides().into_iter().filter(lets_out);
+        let Some(nearest) = sides.min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            return Cure::ShorterStep(dt);
+        };
+        let side = nearest.describe(domain);
+        let variable = domain.axes[nearest.axis].name.clone();
+        if nearest.class == Class::Trap {
+            Cure::Absorb { side, variable }
+        } else {
+            Cure::Wall { side, variable, dt }
         }
     }
 
     /// Once for a job.
-    pub(super) fn warn_of(&mut self, divergence: &Divergence) {
+    pub(super) fn warn_of(&mut self, divergence: &Divergence, dt: f64) {
         if self
             .warnings
             .iter()
@@ -126,7 +152,8 @@ impl<'a> Study<'a> {
         let place = self.domain().describe(divergence.start);
         let message = format!(
             "`{name}` became infinite or NaN in {part} of the samples, for example from {place}. \
-             They were left out; a shorter dt or a narrower domain avoids them."
+             They were left out. {}",
+            self.cure(divergence.start, dt)
         );
         self.warn(WarningCode::Diverged, message);
     }

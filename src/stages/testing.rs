@@ -51,7 +51,7 @@ pub fn spectrum(rates: &[f64], flow_time: f64, states: usize) -> Spectrum {
         residual: 0.0,
     });
     let exponents = rates.iter().map(|rate| Complex64::from(-rate)).collect();
-    Spectrum::exact(modes.collect(), exponents, flow_time)
+    Spectrum::exact(modes.collect(), exponents, flow_time, 0.0)
 }
 
 /// States that fill the square from −1 to 1 evenly.

@@ -10,7 +10,7 @@ use crate::linalg::{
 };
 use crate::sampling::{Resources, Sampler};
 
-/// Far below any sampling error.
+/// Far below any sampling error. A mode that decays by less cannot be told from an invariant set.
 const EIGENVALUE_TOLERANCE: f64 = 1e-9;
 /// Multiplications after which the eigensolver gives up: some seconds, whatever the size.
 const MOST_MULTIPLICATIONS: usize = 4_000_000_000;
@@ -33,11 +33,16 @@ pub fn spectrum(
 ) -> Result<Spectrum, Failure> {
     let modes =
         sampler.remember(|resources| modes_by_way_of_the_core(resources, matrix, wanted))?;
-    let exponents = modes
-        .iter()
-        .map(|mode| mode.value.ln() / flow_time)
-        .collect();
-    let mut spectrum = Spectrum::exact(modes, exponents, flow_time);
+    let exponent = |mode: &Mode| {
+        let mut logarithm = mode.value.ln();
+        if logarithm.re.abs() < EIGENVALUE_TOLERANCE {
+            logarithm.re = 0.0;
+        }
+        logarithm / flow_time
+    };
+    let exponents = modes.iter().map(exponent).collect();
+    let resolution = EIGENVALUE_TOLERANCE / flow_time;
+    let mut spectrum = Spectrum::exact(modes, exponents, flow_time, resolution);
     if spectrum.mass.iter().any(|mass| mass.is_nan()) {
         spectrum.mass = sampler.remember(|resources| mass::by_waiting(matrix, &resources.stop))?;
     }
@@ -73,7 +78,22 @@ fn modes_by_way_of_the_core(
     leading_modes(resources, matrix, wanted)
 }
 
+/// The leading eigenvalue of a chain is real and positive. If the largest that were found are not,
+/// many have the same modulus, and those that turn least are looked for in their place.
 fn leading_modes(
+    resources: &Resources,
+    matrix: &Matrix,
+    wanted: usize,
+) -> Result<Vec<Mode>, Failure> {
+    let modes = modes_by(&by_modulus, resources, matrix, wanted)?;
+    if modes[0].value.arg() == 0.0 {
+        return Ok(modes);
+    }
+    modes_by(&|value| -(value + 1.0).norm(), resources, matrix, wanted)
+}
+
+fn modes_by(
+    rank: &(dyn Fn(Complex64) -> f64 + Sync),
     resources: &Resources,
     matrix: &Matrix,
     wanted: usize,
@@ -82,7 +102,7 @@ fn leading_modes(
     let problem = Eigenproblem {
         size: matrix.rows(),
         wanted,
-        rank: &by_modulus,
+        rank,
         tolerance: EIGENVALUE_TOLERANCE,
         most_products: (MOST_MULTIPLICATIONS / per_product).clamp(LEAST_PRODUCTS, MOST_PRODUCTS),
         stop: &resources.stop,

@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::system::Symbols;
-use super::{Chart, System};
-use crate::formula::{Formulas, Graph, Id};
+use super::{Chart, Kind, System};
+use crate::formula::{Formulas, Graph, Id, Interval};
 
 /// The drift α and the covariance rate β of dX = α dt + √β dW at one state.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,24 +28,32 @@ impl Coefficients {
         }
     }
 
+    pub fn are_finite(&self) -> bool {
+        let mut values = self.drift.iter().chain(&self.diffusion);
+        values.all(|value| value.is_finite())
+    }
+
     pub fn values(&self) -> Vec<f64> {
         [&self.drift, self.diffusion.transpose().as_slice()].concat()
     }
 }
 
-/// The coefficients as functions of the observed state.
-pub struct CoefficientFormulas<'a> {
-    system: &'a System,
-    /// Of the equations' own variables.
+/// The coefficients as functions of the observed state. The drift of a map is its displacement.
+pub struct CoefficientFormulas {
+    dimension: usize,
     formulas: Formulas,
 }
 
-impl<'a> CoefficientFormulas<'a> {
-    pub fn of(system: &'a System) -> Self {
+impl CoefficientFormulas {
+    pub fn of(system: &System) -> Self {
         let mut symbols = system.symbols();
         let zero = symbols.graph.constant(0.0);
+        let next = symbols.motion.clone();
         if let Some(chart) = &system.chart {
             observe_through(chart, &mut symbols, zero);
+        }
+        if system.kind == Kind::Map {
+            symbols.motion = displacement(system.chart.as_ref(), &mut symbols, next);
         }
         let Symbols {
             mut graph,
@@ -60,15 +68,30 @@ impl<'a> CoefficientFormulas<'a> {
             }
         }
         Self {
-            system,
-            formulas: graph.extract(&outputs),
+            dimension,
+            formulas: system.of_observed_variables(&graph.extract(&outputs)),
         }
     }
 
     pub fn at(&self, state: &[f64]) -> Coefficients {
-        let values = self.formulas.evaluate(&self.system.to_own_variables(state));
-        Coefficients::from_values(self.system.dimension(), &values)
+        Coefficients::from_values(self.dimension, &self.formulas.evaluate(state))
     }
+
+    /// Over a box, in the order of `Coefficients::values`.
+    pub fn bounds(&self, region: &[Interval]) -> Vec<Interval> {
+        self.formulas.bounds(region)
+    }
+}
+
+/// From the state to `next`, in the observed variables.
+fn displacement(chart: Option<&Chart>, symbols: &mut Symbols, next: Vec<Id>) -> Vec<Id> {
+    let graph = &mut symbols.graph;
+    let [from, to] = [symbols.variables.clone(), next].map(|state| match chart {
+        Some(chart) => graph.substitute(&chart.forward, &state),
+        None => state,
+    });
+    let pairs = to.into_iter().zip(from);
+    pairs.map(|(to, from)| graph.sub(to, from)).collect()
 }
 
 /// Entry (k, l) of σσᵀ.

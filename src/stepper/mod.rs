@@ -13,6 +13,7 @@ mod noise;
 mod portable;
 mod program;
 mod scheme;
+mod sides;
 mod step;
 mod system;
 #[cfg(test)]
@@ -32,6 +33,7 @@ pub use kernel::Backend;
 use kernel::Kernel;
 use noise::Increments;
 pub use scheme::{Scheme, Stepping};
+pub use sides::{Beyond, Class, Side};
 pub use system::{Chart, Kind, System};
 pub use time_step::choose_dt;
 
@@ -52,6 +54,8 @@ pub struct Stepper {
     backend: Backend,
     for_long_flows: Increments,
     chart: Option<ChartKernels>,
+    /// Each with its position. A flow ends on such a side, and not beyond it.
+    truncated_sides: Vec<(Side, f64)>,
     /// For each kind of increment, the unrolled kernel and the one for the steps left over.
     kernels: [[OnceLock<Kernel>; 2]; 2],
 }
@@ -71,6 +75,7 @@ impl Stepper {
                 backend,
             )
         };
+        let with_position = |side: Side| (side, side.position(&system.domain));
         Self {
             dimension,
             processes: system.processes(),
@@ -81,6 +86,10 @@ impl Stepper {
                 inverse: once(&chart.inverse),
                 forward: once(&chart.forward),
             }),
+            truncated_sides: step::truncated_sides(system)
+                .into_iter()
+                .map(with_position)
+                .collect(),
             kernels: Default::default(),
         }
     }
@@ -124,8 +133,19 @@ impl Stepper {
                 chart.forward.run(&mut block, 1);
             }
             block.store(values, self.dimension);
+            self.take_back_overshoots(values);
         }
         Ok(())
+    }
+
+    fn take_back_overshoots(&self, values: &mut [f64]) {
+        for (side, position) in &self.truncated_sides {
+            for x in values[side.axis..].iter_mut().step_by(self.dimension) {
+                if side.inwards() * (*x - position) < 0.0 && x.is_finite() {
+                    *x = *position;
+                }
+            }
+        }
     }
 
     fn kernel(&self, increments: Increments, unrolled: bool) -> &Kernel {

@@ -81,6 +81,18 @@ impl System {
         }
     }
 
+    /// Formulas of the equations' variables, as functions of the observed state.
+    pub fn of_observed_variables(&self, formulas: &Formulas) -> Formulas {
+        let Some(chart) = &self.chart else {
+            return formulas.clone();
+        };
+        let mut graph = Graph::default();
+        let observed = graph.variables(self.dimension());
+        let own = graph.substitute(&chart.inverse, &observed);
+        let outputs = graph.substitute(formulas, &own);
+        graph.extract(&outputs)
+    }
+
     pub(super) fn symbols(&self) -> Symbols {
         let mut graph = Graph::default();
         let variables = graph.variables(self.dimension());

@@ -445,3 +445,44 @@ fn a_chain_of_many_variables_is_advanced_alike_by_every_back_end() {
         assert_mean(first.variable(k).map(|x| x * x), 1.0, "variance");
     }
 }
+
+#[test]
+fn sides_fall_into_fellers_classes() {
+    let low_side = |drift: &str, noise: &str| system(Kind::Sde, &[drift], &[noise]).sides()[0];
+    let feller = |drift, noise| match low_side(drift, noise).class {
+        Class::Sealed { feller } => feller,
+        other => panic!("{other:?}"),
+    };
+    assert!((feller("0.04 - x", "0.5*sqrt(x)") - 0.32).abs() < 1e-5);
+    assert!((feller("0.039 - x", "0.5*sqrt(x + 0.001)") - 0.32).abs() < 1e-3);
+    assert!(feller("1 - x", "x") > 1e6);
+    for (drift, noise, class) in [
+        ("1 - x", "1", Class::Ordinary),
+        ("1 - x", "0", Class::Ordinary),
+        ("-1", "sqrt(x)", Class::Ordinary),
+        ("1 - x", "x^0.25", Class::Rough),
+        ("x*(1 - x)", "sqrt(x)", Class::Trap),
+        ("0", "sqrt(x*(1 - x))", Class::Trap),
+        ("x*(1 - x)", "x", Class::Remote),
+        ("-x*ln(x)", "x", Class::Remote),
+    ] {
+        assert_eq!(low_side(drift, noise).class, class, "{drift}, {noise}");
+    }
+    assert_eq!(low_side("1", "sqrt(x)").beyond, Beyond::Undefined);
+    assert_eq!(
+        low_side("1", "sqrt(x + 0.01)").beyond,
+        Beyond::SoonUndefined
+    );
+    assert_eq!(low_side("1", "sqrt(abs(x))").beyond, Beyond::Defined);
+}
+
+#[test]
+fn a_square_root_that_touches_zero_keeps_its_law() {
+    // The Gamma law of mean 0.04 and variance 0.005.
+    let variance = system(Kind::Sde, &["0.04 - x"], &["0.5*sqrt(x)"]);
+    let ends = advanced(&variance, 0.002, 3000, vec![[0.04]; 100_000], 1);
+    let moments: Moments = ends.iter().map(|&[x]| (x, 1.0)).collect();
+    assert!(ends.iter().all(|&[x]| x >= 0.0));
+    assert!((moments.mean - 0.04).abs() < 8e-4, "{moments:?}");
+    assert!((moments.variance() - 0.005).abs() < 2e-4, "{moments:?}");
+}

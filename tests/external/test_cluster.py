@@ -72,7 +72,7 @@ def test_a_batch_that_no_worker_finishes_fails_its_job():
         with connection:
             # Each refusal counts as a delivery, as a dead worker's silence would.
             for _ in range(5):
-                connection.sendall(b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_2.workers inbox 1\r\n1\r\n")
+                connection.sendall(b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_3.workers inbox 1\r\n1\r\n")
                 connection.sendall(f"PUB {next_reply_subject(connection, lines)} 4\r\n-NAK\r\n".encode())
             with worker("--nats", f"nats://127.0.0.1:{port}"):
                 assert client.await_status(path)["error"]["code"] == "batch_failed"

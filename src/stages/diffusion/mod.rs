@@ -2,12 +2,15 @@
 //! modes.
 
 mod band;
+mod closure;
 mod differences;
 mod shift;
+mod slowest;
 
 use num_complex::Complex64;
 
 pub use band::FactorCost;
+
 pub use differences::generator;
 pub use shift::{first_shift, next_shift};
 
@@ -28,6 +31,10 @@ const FREQUENCY_REACH: f64 = 10.0;
 const EIGENVALUE_TOLERANCE: f64 = 1e-11;
 /// Inverting parts the wanted eigenvalues from the rest, so they converge in few products or never.
 const MOST_PRODUCTS: usize = 400;
+/// A rate below this part of its mode's frequency is the eigensolver's error.
+const STEADY: f64 = 1e-9;
+/// A mode that grows by less than this part of the largest exponent is taken not to decay.
+const SLIGHT_GROWTH: f64 = 1e-6;
 
 /// The modes of smallest rate, by shift and invert. `shift` should be near the last wanted rate, or
 /// the speed of rotation if that is higher; `next_shift` finds it from an earlier spectrum.
@@ -46,7 +53,22 @@ pub fn spectrum(
         mode.residual /= mode.value.norm();
         mode.value = shift - 1.0 / mode.value;
     }
-    modes.sort_by(|a, b| b.value.re.total_cmp(&a.value.re));
+    let resolution = slowest::refine(matrix, shift, &mut modes, &sampler.resources.stop)?;
+    let largest = modes
+        .iter()
+        .map(|mode| mode.value.norm())
+        .fold(0.0, f64::max);
+    for mode in &mut modes {
+        let is_rounding = mode.value.re.abs() < resolution.max(STEADY * mode.value.im.abs());
+        // A rate that the grid is too coarse for can come out on either side of 0.
+        if is_rounding || (0.0..SLIGHT_GROWTH * largest).contains(&mode.value.re) {
+            mode.value.re = 0.0;
+        }
+    }
+    modes.sort_by(|a, b| {
+        let by_turning = a.value.im.abs().total_cmp(&b.value.im.abs());
+        b.value.re.total_cmp(&a.value.re).then(by_turning)
+    });
     modes.truncate(whole_pairs(modes.iter().map(|mode| mode.value), wanted));
 
     // A flow time for which λ = exp(μτ) shows every mode and aliases none.
@@ -56,7 +78,7 @@ pub fn spectrum(
     for mode in &mut modes {
         mode.value = (mode.value * flow_time).exp();
     }
-    Ok(Spectrum::exact(modes, exponents, flow_time))
+    Ok(Spectrum::exact(modes, exponents, flow_time, resolution))
 }
 
 /// Those of (shift − L)⁻¹.

@@ -1,6 +1,8 @@
 //! Steps 3 to 6 of Algorithm 1 on one level set: the fiber dynamics T̂ = π∘T and its spectrum.
 
-use super::boxes::Boxes;
+use rand::RngExt;
+
+use super::boxes::{Boxes, Chain};
 use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
 use super::verdict::FiberEvidence;
@@ -9,8 +11,10 @@ use crate::sampling::Flights;
 use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::foliation::Foliation;
+use crate::stages::rotation::{self, Dynamics};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
+use crate::stepper::Stepping;
 
 /// Boxes on a curve, on a surface, and on any larger fiber: enough to resolve ten modes.
 const USUAL_BOXES: [usize; 3] = [100, 400, 600];
@@ -98,10 +102,12 @@ impl Fiber {
         };
         let ends = study.fly(stepping, flights, &boxes.starts(samples))?;
         let hops = boxes.hops(samples, |flight| ends.box_reached(flight));
-        let chain = boxes.chain(study, &hops, stepping.time_of(steps), &population)?;
+        let mut chain = boxes.chain(study, &hops, stepping.time_of(steps), &population)?;
         if chain.spectrum.modes.len() < LEAST_MODES {
             return Ok(None);
         }
+
+        restore_whole_turns(study, &set, stepping, steps, &boxes, &mut chain)?;
 
         let kept = || chain.boxes.iter().copied();
         Ok(Some(Self {
@@ -125,6 +131,32 @@ impl Fiber {
             mass_elsewhere: self.mass_elsewhere,
         }
     }
+}
+
+/// A flow that is long enough to show the rates can hold many turns.
+fn restore_whole_turns(
+    study: &mut Study,
+    set: &LevelSet,
+    stepping: Stepping,
+    steps: u64,
+    boxes: &Boxes,
+    chain: &mut Chain,
+) -> Result<(), Failure> {
+    let dynamics = Dynamics {
+        held: set,
+        stepping,
+        steps,
+        point_in: &|state, rng| {
+            let members = &boxes.members[chain.boxes[state]];
+            members[rng.random_range(0..members.len())].to_vec()
+        },
+        state_at: &|point| chain.boxes.binary_search(&boxes.cells.box_of(point)).ok(),
+    };
+    let frequencies = rotation::true_frequencies(study, &dynamics, &chain.spectrum)?;
+    for (exponent, frequency) in chain.spectrum.exponents.iter_mut().zip(frequencies) {
+        exponent.im = frequency;
+    }
+    Ok(())
 }
 
 fn usual_boxes(fiber_dimension: usize) -> usize {

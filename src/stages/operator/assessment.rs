@@ -1,29 +1,29 @@
 //! How far each rate of an operator can be trusted.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
+use super::density;
+use super::edges::{self, Edge};
 use super::policy::modes_to_report;
-use super::solution::Solution;
+use super::solution::{Degeneracy, Solution};
 use crate::linalg::whole_pairs;
 use crate::spec::Job;
-use crate::stages::spectrum::GONE;
+use crate::stages::Study;
+use crate::stages::spectrum::{GONE, LEADING_MODES};
+use crate::stop::Stopped;
 
-/// A rate is off by about half of its mode's weight in the rim, so this many tolerances of weight
-/// are too much.
-const RIM_PER_TOLERANCE: f64 = 1.5;
-/// A mode's weight in the rim grows no further than about twice this, however wrong its rate.
-const TOLERATED_RIM: f64 = 0.075;
+/// The estimated shift that the sides may give a rate: in tolerances, and at most. The estimate
+/// grows little further, however wrong the rate.
+const SHIFT_PER_TOLERANCE: f64 = 0.5;
+const TOLERATED_SHIFT: f64 = 0.05;
 /// An eigenpair with a larger residual has not converged.
 pub const TOLERATED_RESIDUAL: f64 = 1e-6;
-/// A rate this far below the last one, and within its own error of 0, belongs to a set that nothing
-/// leaves.
-const NEGLIGIBLE_RATE: f64 = 1e-4;
 
 pub struct Assessment<'a> {
     pub job: &'a Job,
-    pub solution: &'a Solution,
-    /// Of each mode, the part that lies at an open side.
-    pub rim_weights: Vec<f64>,
+    pub solution: Solution,
+    pub edges: Vec<Edge>,
 }
 
 /// Why later stages cannot use the eigenfunctions.
@@ -33,9 +33,19 @@ pub enum Obstacle {
     Spurious,
     InvariantSets,
     NothingSlow,
+    PointAttractor,
 }
 
-impl Assessment<'_> {
+impl<'a> Assessment<'a> {
+    pub fn of(study: &Study<'a>, mut solution: Solution) -> Result<Self, Stopped> {
+        density::ensure_possible(&mut solution);
+        Ok(Self {
+            job: study.job,
+            edges: edges::of(study, &solution)?,
+            solution,
+        })
+    }
+
     /// The modes that the job asked for.
     pub fn reported_modes(&self) -> usize {
         let values = self.solution.spectrum.modes.iter().map(|mode| mode.value);
@@ -46,12 +56,16 @@ impl Assessment<'_> {
     pub fn uncertainty(&self, mode: usize) -> f64 {
         let Solution {
             spectrum, biases, ..
-        } = self.solution;
-        if !self.has_converged(mode) {
+        } = &self.solution;
+        if !self.has_converged(mode) || spectrum.is_unstable() {
             return f64::INFINITY;
         }
-        if mode == 0 && spectrum.rate(0) == 0.0 {
+        // Only where nothing absorbs is the first rate known to be 0.
+        if mode == 0 && spectrum.rate(0) == 0.0 && !self.job.system.domain.absorbs() {
             return 0.0;
+        }
+        if self.solution.degeneracy.is_some() {
+            return f64::INFINITY;
         }
         let part = (2.0 * spectrum.errors[mode] + biases[mode]) / spectrum.rate(mode);
         if part >= 0.0 { part } else { f64::INFINITY }
@@ -66,25 +80,45 @@ impl Assessment<'_> {
         self.uncertainty(mode) <= self.job.tolerance
     }
 
-    /// Whether the domain cuts the mode's tails.
-    pub fn is_cut(&self, mode: usize) -> bool {
-        self.rim_weights[mode] > (RIM_PER_TOLERANCE * self.job.tolerance).min(TOLERATED_RIM)
+    /// The edge that shifts a rate most, if together they shift it too much.
+    pub fn cutting_edge(&self, mode: usize) -> Option<&Edge> {
+        let shift: f64 = self.edges.iter().map(|edge| edge.shifts[mode]).sum();
+        let tolerated = (SHIFT_PER_TOLERANCE * self.job.tolerance).min(TOLERATED_SHIFT);
+        let worst = self
+            .edges
+            .iter()
+            .max_by(|a, b| a.shifts[mode].total_cmp(&b.shifts[mode]));
+        worst.filter(|_| shift > tolerated)
     }
 
     pub fn is_resolved(&self, mode: usize) -> bool {
-        self.is_precise(mode) && !self.is_cut(mode)
+        self.is_precise(mode) && self.cutting_edge(mode).is_none()
+    }
+
+    /// The modes that `tolerance` is about, and the first.
+    pub fn leading_modes(&self) -> RangeInclusive<usize> {
+        0..=LEADING_MODES.min(self.solution.spectrum.last_mode())
+    }
+
+    /// Where the grid misses a feature that may shift this rate by much of the tolerance.
+    pub fn missed_place(&self, mode: usize) -> Option<&[f64]> {
+        let missed = self.solution.missed.as_ref()?;
+        (missed.parts[mode] > SHIFT_PER_TOLERANCE * self.job.tolerance).then_some(&missed.place)
     }
 
     /// Whether a mode after the first does not decay either.
     pub fn is_invariant(&self, mode: usize) -> bool {
         let spectrum = &self.solution.spectrum;
-        let rate = spectrum.rate(mode);
-        let is_tiny = rate.abs() < NEGLIGIBLE_RATE * spectrum.rate(spectrum.last_mode());
-        mode > 0 && (rate == 0.0 || (is_tiny && self.uncertainty(mode) >= 1.0))
+        spectrum.is_undamped(mode, self.uncertainty(mode) * spectrum.rate(mode).abs())
     }
 
     pub fn obstacle(&self) -> Option<Obstacle> {
         let spectrum = &self.solution.spectrum;
+        match self.solution.degeneracy {
+            Some(Degeneracy::Conserved(_)) => return Some(Obstacle::InvariantSets),
+            Some(Degeneracy::PointAttractor(_)) => return Some(Obstacle::PointAttractor),
+            None => {}
+        }
         let Some(second) = spectrum.modes.get(1) else {
             return Some(Obstacle::NoSecondMode);
         };
@@ -110,6 +144,7 @@ impl fmt::Display for Obstacle {
                  slow variable"
             }
             Self::NothingSlow => "every mode is gone after one flow, so nothing is slow",
+            Self::PointAttractor => "orbits end at one point, so the density has no fibers",
         })
     }
 }

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use super::sampled::Plan;
+use crate::grid::Support;
 use crate::spec::Method;
 use crate::stages::spectrum::Spectrum;
 
@@ -70,6 +71,36 @@ pub fn repulsion(spectrum: &Spectrum, mode: usize) -> f64 {
         .filter(|gap| *gap < WIDEST_GAP * error)
         .map(|gap| (0.5 * gap).min(PUSH * error))
         .fold(0.0, f64::max)
+}
+
+/// How much a mode changes from one box to the next, against how much it does over the whole
+/// invariant measure, in squares and at most 1. Without noise a mode can live on the scale of the
+/// boxes, as across an attractor or under an expanding map. Its rate is then the grid's, however
+/// steady it is.
+pub fn graininess(support: &Support, spectrum: &Spectrum, mode: usize) -> f64 {
+    let values = &spectrum.modes[mode].right;
+    let mass = spectrum.positive_mass();
+    let total: f64 = mass.iter().sum();
+    let weighted = values.iter().zip(&mass);
+    let mean = weighted
+        .clone()
+        .map(|(value, mass)| value * mass)
+        .sum::<Complex64>()
+        / total;
+    let variance: f64 = weighted
+        .map(|(value, mass)| mass * (value - mean).norm_sqr())
+        .sum();
+    let mut changes = 0.0;
+    for state in 0..support.len() {
+        for axis in 0..support.grid.dimension() {
+            let beside = [-1, 1].map(|offset| support.neighbour(state, axis, offset));
+            for other in beside.into_iter().flatten() {
+                changes += 0.5 * mass[state] * (values[other] - values[state]).norm_sqr();
+            }
+        }
+    }
+    // Values that have nothing to do with their neighbours differ by twice the variance.
+    (0.5 * changes / variance).min(1.0)
 }
 
 /// Removes an error that each flow makes once, whatever its length: the true rate is the slope of

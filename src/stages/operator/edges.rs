@@ -1,57 +1,125 @@
-//! How far each mode reaches to the open sides of the domain. One that does has the rate of the
-//! window, and not that of the system. Higher modes reach farther out than the density, so this
-//! shows before any mass is seen to escape.
+//! How much the sides of the window shift each rate. Higher modes reach farther out than the
+//! density, so this shows before any mass is seen to escape.
+//!
+//! Moving a reflecting side changes a rate by about the mode's weight on it (Hadamard's formula).
+//! Beyond the side that weight falls off over the length D/√(v² − 4Dχ), where v is the inward drift
+//! in coordinates that make the diffusion D = β/2 constant. The product of the two is the shift,
+//! for Gaussian, exponential and power-law tails alike. A rate above v²/4D is not held by the drift
+//! at all: if that stays so out to infinity, it belongs to a continuous spectrum.
 
-use std::collections::HashMap;
-
+use super::region;
 use super::solution::Solution;
 use crate::grid::Support;
 use crate::linalg::Mode;
 use crate::space::Boundary;
 use crate::stages::Study;
 use crate::stages::spectrum::weights_of;
-use crate::stepper::{CoefficientFormulas, Coefficients, Kind};
+use crate::stepper::{Class, CoefficientFormulas, Kind, Side};
 use crate::stop::Stopped;
 
-/// In widths of the domain: the deepest rim, and the rim where no drift holds the density back.
-const DEEPEST: f64 = 0.25;
-const PLAIN: f64 = 0.05;
-/// The rim in decay lengths of the density. A mode's rate is then off by about half of its weight
-/// in the rim, for Gaussian and for exponential tails alike.
-const DECAY_LENGTHS: f64 = 2.8;
+/// In widths of the window: how far a mode is taken to reach where the drift does not hold it, and
+/// the farthest where it does.
+const UNHELD_REACH: f64 = 0.25;
+const LONGEST_REACH: f64 = 2.0;
+/// The deepest layer that the weight on a side is averaged over, in widths.
+const DEEPEST_LAYER: f64 = 0.05;
+/// The step of a difference, in boxes.
+const DIFFERENCE: f64 = 1e-3;
 
-/// The rim along the two sides of one axis.
-struct Rim {
-    axis: usize,
-    /// For each box, the part of it that lies in the rim.
-    parts: Vec<f64>,
+/// A side of the window that the true system does not have.
+pub struct Edge {
+    pub side: Side,
+    pub nature: Nature,
+    /// For each mode, as a part of its rate.
+    pub shifts: Vec<f64>,
+    /// In the boxes along it.
+    pub mass: f64,
+    /// The mean of v²/4D along it.
+    pub highest_held_rate: f64,
 }
 
-/// For each mode, the part of its weight that lies in a rim.
-pub fn rim_weights(study: &Study, solution: &Solution) -> Result<Vec<f64>, Stopped> {
-    let modes = &solution.spectrum.modes;
-    let mut weights = vec![0.0; modes.len()];
-    if solution.escaped_fraction <= 0.0 || solution.escaped_fraction.is_nan() {
-        return Ok(weights);
-    }
-    let coefficients = CoefficientFormulas::of(&study.job.system);
-    let mut rims = Vec::new();
-    for (k, axis) in study.domain().axes.iter().enumerate() {
-        if axis.boundary == Boundary::Open {
-            rims.push(rim(study, &solution.support, k, &coefficients)?);
-        }
-    }
-    // The first mode is constant, and its rate 0 on any domain.
-    for (weight, mode) in weights.iter_mut().zip(modes).skip(1) {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Nature {
+    /// An open side of the domain.
+    Open,
+    /// The window ends inside the domain.
+    Window,
+    /// Orbits end there, but the job does not say so.
+    Trap,
+    /// The grid ends half a box short of infinity.
+    Remote,
+}
+
+/// The motion across a side, at one box along it.
+struct Crossing {
+    /// From the side inwards, as deep as the weight is averaged.
+    states: Vec<usize>,
+    inward: f64,
+    spread: f64,
+}
+
+pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
+    let system = &study.job.system;
+    let Solution {
+        support, spectrum, ..
+    } = solution;
+    let formulas = CoefficientFormulas::of(system);
+    let dependences: Vec<Vec<f64>> = spectrum
+        .modes
+        .iter()
+        .map(|mode| dependences(support, mode))
+        .collect();
+    let mut edges = Vec::new();
+    for side in system.sides() {
+        let Some(nature) = nature(study, solution, &side) else {
+            continue;
+        };
         study.sampler.resources.stop.check()?;
-        *weight = weight_in(&rims, &solution.support, mode);
+        let crossings = crossings(system.kind, solution, &formulas, &side);
+        let shift = |index: usize| {
+            let rate = spectrum.rate(index);
+            if rate == 0.0 {
+                return 0.0;
+            }
+            let weights = weights_of(&spectrum.modes[index]);
+            let beyond = crossings
+                .iter()
+                .map(|crossing| crossing.weight_beyond(support, &side, &weights, rate));
+            dependences[index][side.axis] * beyond.sum::<f64>() / weights.iter().sum::<f64>()
+        };
+        let mass_at = |crossing: &Crossing| spectrum.mass[crossing.states[0]].abs();
+        let mass: f64 = crossings.iter().map(mass_at).sum();
+        let held = crossings
+            .iter()
+            .map(|crossing| mass_at(crossing) * crossing.highest_held_rate());
+        edges.push(Edge {
+            side,
+            nature,
+            shifts: (0..spectrum.modes.len()).map(shift).collect(),
+            mass,
+            highest_held_rate: held.sum::<f64>() / mass,
+        });
     }
-    Ok(weights)
+    Ok(edges)
 }
 
-/// A variable counts as far as the mode depends on it, since the tails of a fast one are nothing to
-/// a slow mode.
-fn weight_in(rims: &[Rim], support: &Support, mode: &Mode) -> f64 {
+fn nature(study: &Study, solution: &Solution, side: &Side) -> Option<Nature> {
+    let boundary = study.domain().axes[side.axis].boundary;
+    let escapes = solution.escaped_fraction > 0.0;
+    if !region::reaches(study.job, &solution.support.grid.window, side) {
+        return escapes.then_some(Nature::Window);
+    }
+    match side.class {
+        Class::Remote => Some(Nature::Remote),
+        Class::Trap if boundary != Boundary::Absorbing => Some(Nature::Trap),
+        Class::Ordinary if boundary == Boundary::Open && escapes => Some(Nature::Open),
+        _ => None,
+    }
+}
+
+/// How much a mode depends on each variable, against the one that it depends on most. The tails of
+/// a fast variable are nothing to a slow mode.
+fn dependences(support: &Support, mode: &Mode) -> Vec<f64> {
     let weights = weights_of(mode);
     let dependence_on = |k: usize| {
         let weighted_change = |state: usize| {
@@ -62,61 +130,67 @@ fn weight_in(rims: &[Rim], support: &Support, mode: &Mode) -> f64 {
         changes * support.grid.counts[k] as f64
     };
     let dependences: Vec<f64> = (0..support.grid.dimension()).map(dependence_on).collect();
-    let strongest = dependences.iter().copied().fold(0.0, f64::max);
-    let in_rims = rims.iter().map(|rim| {
-        let inside: f64 = weights
-            .iter()
-            .zip(&rim.parts)
-            .map(|(weight, part)| weight * part)
-            .sum();
-        dependences[rim.axis] * inside
-    });
-    in_rims.sum::<f64>() / (weights.iter().sum::<f64>() * strongest)
+    let strongest = dependences
+        .iter()
+        .copied()
+        .fold(f64::MIN_POSITIVE, f64::max);
+    dependences
+        .iter()
+        .map(|dependence| dependence / strongest)
+        .collect()
 }
 
-fn rim(
-    study: &Study,
-    support: &Support,
-    k: usize,
-    coefficients: &CoefficientFormulas,
-) -> Result<Rim, Stopped> {
-    let axis = &study.domain().axes[k];
-    // A whole line of boxes has the same nearest point on a side.
-    let mut depths: HashMap<Vec<u64>, f64> = HashMap::new();
-    let mut parts = Vec::with_capacity(support.len());
-    for state in 0..support.len() {
-        study.sampler.resources.stop.check()?;
-        let node = support.node(state);
-        let is_low = node[k] - axis.low < axis.high - node[k];
-        let mut on_side = node;
-        on_side[k] = if is_low { axis.low } else { axis.high };
-        let key = on_side.iter().map(|x| x.to_bits()).collect();
-        let depth = *depths
-            .entry(key)
-            .or_insert_with(|| match study.job.system.kind {
-                Kind::Map => PLAIN * axis.width(),
-                Kind::Sde | Kind::Ode => depth(&coefficients.at(&on_side), k, is_low, axis.width()),
-            });
-        let distance = (node[k] - on_side[k]).abs();
-        parts.push(((depth - distance) / support.grid.spacing(k) + 0.5).clamp(0.0, 1.0));
-    }
-    Ok(Rim { axis: k, parts })
-}
-
-/// The depth of the rim at a point on a side. It has none where nothing can cross, as for a
-/// concentration at 0.
-fn depth(local: &Coefficients, k: usize, is_low: bool, width: f64) -> f64 {
-    let spread = 0.5 * local.diffusion[(k, k)];
-    let inward = if is_low {
-        local.drift[k]
-    } else {
-        -local.drift[k]
+fn crossings(
+    kind: Kind,
+    solution: &Solution,
+    formulas: &CoefficientFormulas,
+    side: &Side,
+) -> Vec<Crossing> {
+    let support = &solution.support;
+    let k = side.axis;
+    let h = support.grid.spacing(k);
+    let flow_time = solution
+        .sampling
+        .map_or(0.0, |_| solution.spectrum.flow_time);
+    let deepest = DEEPEST_LAYER * support.grid.counts[k] as f64;
+    let crossing = |outermost: usize| {
+        let mut point = support.node(outermost);
+        let local = formulas.at(&point);
+        point[k] += side.inwards() * DIFFERENCE * h;
+        let [spread, inside] =
+            [&local, &formulas.at(&point)].map(|local| 0.5 * local.diffusion[(k, k)]);
+        let inward = side.inwards() * local.drift[k] - 0.5 * (inside - spread) / (DIFFERENCE * h);
+        // Images that leave in a flow pile up in the outermost box.
+        let depth = ((2.0 * spread * flow_time).sqrt() / h).min(deepest) as isize;
+        let line =
+            (0..=depth).map_while(|n| support.neighbour(outermost, k, n * side.inwards() as isize));
+        Crossing {
+            states: line.collect(),
+            inward: if kind == Kind::Map { f64::NAN } else { inward },
+            spread,
+        }
     };
-    if inward > 0.0 {
-        (DECAY_LENGTHS * spread / inward).min(DEEPEST * width)
-    } else if spread > 0.0 || inward < 0.0 {
-        PLAIN * width
-    } else {
-        0.0
+    region::along(support, side).map(crossing).collect()
+}
+
+impl Crossing {
+    fn highest_held_rate(&self) -> f64 {
+        if self.inward > 0.0 {
+            self.inward.powi(2) / (4.0 * self.spread)
+        } else {
+            0.0
+        }
+    }
+
+    fn weight_beyond(&self, support: &Support, side: &Side, weights: &[f64], rate: f64) -> f64 {
+        let width = support.grid.window.axes[side.axis].width();
+        let reach = if rate < self.highest_held_rate() {
+            let falling = (self.inward.powi(2) - 4.0 * self.spread * rate).sqrt();
+            (self.spread / falling).min(LONGEST_REACH * width)
+        } else {
+            UNHELD_REACH * width
+        };
+        let weight: f64 = self.states.iter().map(|&state| weights[state]).sum();
+        weight * reach / (self.states.len() as f64 * support.grid.spacing(side.axis))
     }
 }

@@ -2,8 +2,13 @@
 
 mod assessment;
 mod bias;
+mod choice;
 mod cloud;
+mod conserved;
+mod density;
 mod edges;
+mod equilibrium;
+mod features;
 mod generator;
 mod policy;
 mod region;
@@ -26,9 +31,9 @@ use super::{Failure, Scene, SlowVariable, Study};
 use crate::grid::Field;
 use crate::linalg::Matrix;
 use crate::observable::{LevelSet, Observable};
-use crate::spec::{Method, Stage};
+use crate::spec::Stage;
 use crate::table::Table;
-use assessment::Assessment;
+
 use solution::Solution;
 use tables::Fields;
 
@@ -44,14 +49,11 @@ pub struct Operator {
 
 /// The matrix comes apart, since it is large and no later stage needs it.
 pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
-    let solution = solve(study)?;
-    let assessment = Assessment {
-        job: study.job,
-        solution: &solution,
-        rim_weights: edges::rim_weights(study, &solution)?,
-    };
+    let assessment = choice::solve(study)?;
     study.warnings.extend(warnings::about(&assessment));
     let obstacle = assessment.obstacle();
+    let report = Report::new(&assessment);
+    let solution = assessment.solution;
 
     let Solution {
         support, spectrum, ..
@@ -81,25 +83,13 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
         candidates(&scene, 1).into_iter().next()
     };
     let operator = Operator {
-        report: Report::new(&assessment),
+        report,
         scene,
         slow,
         obstacle,
         fields,
     };
     Ok((operator, solution.matrix))
-}
-
-fn solve(study: &mut Study) -> Result<Solution, Failure> {
-    if study.job.operator.method == Some(Method::Generator) {
-        return generator::solve(study);
-    }
-    if tries_generator(study.job)
-        && let Some(solution) = generator::solve_if_it_converges(study)?
-    {
-        return Ok(solution);
-    }
-    search::run(study)
 }
 
 impl Operator {

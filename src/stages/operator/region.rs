@@ -10,7 +10,7 @@ use crate::spec::Job;
 use crate::stages::Study;
 use crate::stages::spectrum::Spectrum;
 use crate::stats::resample;
-use crate::stepper::choose_dt;
+use crate::stepper::{Side, choose_dt};
 
 /// A window is worth changing when it would shrink below this part of its width.
 const WORTH_SHRINKING: f64 = 0.75;
@@ -39,6 +39,26 @@ pub fn first_window(job: &Job) -> Domain {
         }
     }
     window
+}
+
+/// Whether a window goes up to this side of the domain.
+pub fn reaches(job: &Job, window: &Domain, side: &Side) -> bool {
+    side.position(window) == side.position(&job.system.domain)
+}
+
+pub fn sides_reached(job: &Job, window: &Domain) -> Vec<Side> {
+    let mut sides = job.system.sides();
+    sides.retain(|side| reaches(job, window, side));
+    sides
+}
+
+/// The boxes in use that touch a side of their grid.
+pub fn along(support: &Support, side: &Side) -> impl Iterator<Item = usize> {
+    let outwards = -side.inwards() as isize;
+    (0..support.len()).filter(move |&state| {
+        let cell = support.cells[state] as usize;
+        support.grid.neighbour(cell, side.axis, outwards).is_none()
+    })
 }
 
 /// A window around the occupied boxes, if the present one is too small or much too large.

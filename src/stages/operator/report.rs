@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::assessment::Assessment;
+use super::equilibrium::Equilibrium;
 use super::policy::modes_to_report;
-use super::solution::Solution;
+use super::solution::{Degeneracy, Solution};
 use super::trial::Trial;
 use crate::space::Domain;
 use crate::spec::{OperatorSettings, PerVariable};
@@ -14,7 +15,7 @@ use crate::spec::{OperatorSettings, PerVariable};
 #[schema(as = OperatorReport)]
 pub struct Report {
     pub settings: OperatorSettings,
-    /// The part of the invariant mass that one flow takes across an open side of the domain.
+    /// The part of the invariant mass that one flow takes out of the window, and no `boundary` stops.
     pub escaped_fraction: f64,
     pub invariant: Invariant,
     /// From λ₁ on, by falling modulus.
@@ -23,6 +24,19 @@ pub struct Report {
     pub extrapolated: bool,
     /// Every operator that was computed on the way, in order.
     pub evidence: Vec<Trial>,
+    /// The point where orbits without noise end, if they do.
+    #[serde(default)]
+    pub attractor: Option<Attractor>,
+}
+
+/// A stable equilibrium. The system's rates are the sums of its rates.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct Attractor {
+    #[schema(value_type = std::collections::HashMap<String, f64>)]
+    pub state: PerVariable<f64>,
+    /// Of the linearised equations, rising.
+    pub rates: Vec<f64>,
+    pub frequencies: Vec<f64>,
 }
 
 /// Each variable under the invariant density.
@@ -48,7 +62,7 @@ pub struct OperatorMode {
     pub frequency: f64,
     /// ‖Kφ − λφ‖ for ‖φ‖ = 1.
     pub residual: f64,
-    /// Whether two standard errors and the bias are within the tolerance.
+    /// Whether two standard errors and the bias are within the tolerance, and no side of the window shifts the rate.
     pub resolved: bool,
 }
 
@@ -89,6 +103,26 @@ impl Report {
                 .collect(),
             extrapolated: solution.extrapolated,
             evidence: solution.trials.clone(),
+            attractor: match &solution.degeneracy {
+                Some(Degeneracy::PointAttractor(point)) => {
+                    Some(Attractor::new(&grid.window, point))
+                }
+                _ => None,
+            },
+        }
+    }
+}
+
+impl Attractor {
+    fn new(domain: &Domain, point: &Equilibrium) -> Self {
+        Self {
+            state: per_variable(domain, point.state.iter().copied()),
+            rates: point
+                .exponents
+                .iter()
+                .map(|exponent| -exponent.re)
+                .collect(),
+            frequencies: point.exponents.iter().map(|exponent| exponent.im).collect(),
         }
     }
 }
@@ -100,7 +134,7 @@ impl OperatorMode {
             biases,
             sampling,
             ..
-        } = assessment.solution;
+        } = &assessment.solution;
         let value = match sampling {
             Some(_) => spectrum.modes[mode].value,
             None => (spectrum.exponents[mode] * flow_time).exp(),

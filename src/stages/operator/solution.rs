@@ -3,6 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::conserved::Total;
+use super::equilibrium::Equilibrium;
+use super::features::Missed;
 use super::trial::Trial;
 use crate::grid::Support;
 use crate::linalg::Matrix;
@@ -27,6 +30,15 @@ pub struct Solution {
     pub escaped_fraction: f64,
     pub trials: Vec<Trial>,
     pub shortfall: Option<Shortfall>,
+    /// Already in the biases.
+    pub missed: Option<Missed>,
+    pub degeneracy: Option<Degeneracy>,
+}
+
+/// Why no grid can give a system's rates.
+pub enum Degeneracy {
+    Conserved(Vec<Total>),
+    PointAttractor(Equilibrium),
 }
 
 #[derive(Clone, Copy)]
@@ -37,6 +49,7 @@ pub struct Sampling {
 }
 
 /// One variable under the invariant density.
+#[derive(Clone, Copy)]
 pub struct Distribution {
     pub mean: f64,
     pub deviation: f64,
@@ -50,6 +63,9 @@ pub enum Shortfall {
     NoStepsToCheck,
     GeneratorWithoutNoise,
     GeneratorNotConverged,
+    MomentsNotConverged,
+    SearchNotSettled,
+    NoDensity,
 }
 
 /// What happened, and what to change.
@@ -71,8 +87,56 @@ impl fmt::Display for Shortfall {
             }
             Self::GeneratorNotConverged => {
                 "the generator did not converge on the finest grid tried, as happens when the \
-                 drift is stiff across the grid; use the method `cubic`, or a narrower `window`"
+                 drift is stiff across the grid or the noise is weak; use a narrower `window`, \
+                 other `coordinates`, or a finer `operator.grid`"
+            }
+            Self::MomentsNotConverged => {
+                "the means and deviations still change on the finest grid tried; use a narrower \
+                 `window`, or a finer `operator.grid`"
+            }
+            Self::SearchNotSettled => {
+                "the search for settings did not settle; see `operator.evidence`, and give the \
+                 `grid` and the `flow_time`"
+            }
+            Self::NoDensity => {
+                "the operator gave no true density, so its negative part was cut off and the \
+                 moments are rough; use the method `ulam`, or a finer `operator.grid`"
             }
         })
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use crate::grid::testing::cube;
+    use crate::space::Boundary;
+    use crate::stages::testing::spectrum;
+    use crate::stepper::Scheme;
+
+    /// With the rates 0 to 6, and an even density on a square.
+    pub fn exact_solution() -> Solution {
+        Solution {
+            method: Method::Cubic,
+            support: Arc::new(Support::full(cube(Boundary::Open, &[3, 3]))),
+            matrix: Matrix::zero((9, 9)),
+            spectrum: spectrum(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0], 0.1, 9),
+            extrapolated: false,
+            biases: vec![0.0; 7],
+            stepping: Scheme::EulerMaruyama.with_dt(0.001),
+            sampling: None,
+            distributions: vec![
+                Distribution {
+                    mean: 0.0,
+                    deviation: 0.5
+                };
+                2
+            ],
+            escaped_fraction: 0.0,
+            trials: Vec::new(),
+            shortfall: None,
+            missed: None,
+            degeneracy: None,
+        }
     }
 }

@@ -37,7 +37,7 @@ impl Modes {
     ) -> Result<Self, Failure> {
         let grid = Grid::even(model.lattice.window.clone(), COUNTS[model.dimension() - 1]);
         let coefficients: Vec<_> = grid.nodes().map(|node| model.at(&node)).collect();
-        let generator = diffusion::generator(&grid, &coefficients);
+        let generator = diffusion::generator(&grid, &coefficients, &[]);
         let spectrum = diffusion::spectrum(
             &mut study.sampler,
             &grid,

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use super::refinement::Findings;
 use crate::grid::{Grid, Support};
 use crate::linalg::{Matrix, row};
 use crate::space::Boundary;
-use crate::spec::Method;
+use crate::spec::{Job, Method};
 use crate::stages::operator::policy::modes_to_compute;
 use crate::stages::operator::solution::Distribution;
 use crate::stages::operator::trial::{Purpose, Trial};
+use crate::stages::operator::{density, region};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study, diffusion};
-use crate::stepper::{CoefficientFormulas, Coefficients, System};
+use crate::stepper::{Class, CoefficientFormulas, Coefficients, Side};
 
 /// The part of what is left of the stage that one grid is taken for.
 const PROGRESS: f64 = 0.1;
@@ -25,6 +27,7 @@ pub struct Level {
     coefficients: Vec<Coefficients>,
     pub matrix: Matrix,
     pub spectrum: Spectrum,
+    pub distributions: Vec<Distribution>,
 }
 
 impl Level {
@@ -36,7 +39,8 @@ impl Level {
             study.sampler.resources.stop.check()?;
             coefficients.push(formulas.at(&node));
         }
-        let matrix = diffusion::generator(&grid, &coefficients);
+        let sides = region::sides_reached(study.job, &grid.window);
+        let matrix = diffusion::generator(&grid, &coefficients, &sides);
         let is_undefined = |cell: &usize| row(&matrix, *cell).any(|(_, entry)| !entry.is_finite());
         if let Some(cell) = (0..grid.cells()).find(is_undefined) {
             return Err(Failure::UndefinedFormulas {
@@ -50,10 +54,14 @@ impl Level {
             None => diffusion::first_shift(&matrix),
         };
         let wanted = modes_to_compute(study.job);
-        let spectrum = diffusion::spectrum(&mut study.sampler, &grid, &matrix, shift, wanted)?;
+        let mut spectrum = diffusion::spectrum(&mut study.sampler, &grid, &matrix, shift, wanted)?;
         study.sampler.advance(PROGRESS);
+        let distributions = distributions(&grid, &spectrum.mass);
+        let support = Arc::new(Support::full(grid));
+        density::mend_beside(&sides, &support, &mut spectrum.mass);
         Ok(Self {
-            support: Arc::new(Support::full(grid)),
+            support,
+            distributions,
             coefficients,
             matrix,
             spectrum,
@@ -68,57 +76,41 @@ impl Level {
         Trial::new(purpose, Method::Generator, &self.support, &self.spectrum)
     }
 
-    pub fn distributions(&self) -> Vec<Distribution> {
-        let expectation = |value: &dyn Fn(&[f64]) -> f64| -> f64 {
-            let weighted = self.grid().nodes().zip(&self.spectrum.mass);
-            weighted.map(|(node, mass)| mass * value(&node)).sum()
-        };
-        let distributions = (0..self.grid().dimension()).map(|k| {
-            let mean = expectation(&|node| node[k]);
-            let variance = expectation(&|node| (node[k] - mean).powi(2));
-            Distribution {
-                mean,
-                deviation: variance.max(0.0).sqrt(),
-            }
-        });
-        distributions.collect()
+    pub fn findings(&self) -> Findings {
+        Findings {
+            rates: self.spectrum.rates(),
+            distributions: self.distributions.clone(),
+        }
     }
 
-    /// The generator reflects at an open side. This is the mass that one flow would have carried
-    /// across it.
-    pub fn escaped_fraction(&self, system: &System) -> f64 {
+    /// The generator reflects at an open side, and where the window ends inside the domain. This is
+    /// the mass that one flow would have carried across.
+    pub fn escaped_fraction(&self, job: &Job) -> f64 {
         let grid = self.grid();
-        let formulas = CoefficientFormulas::of(system);
+        let formulas = CoefficientFormulas::of(&job.system);
         let mut escaped = 0.0;
-        for (k, (axis, whole)) in grid.window.axes.iter().zip(&system.domain.axes).enumerate() {
-            if axis.boundary != Boundary::Open {
+        for side in job.system.sides() {
+            let axis = &grid.window.axes[side.axis];
+            let is_open = axis.boundary == Boundary::Open && side.class == Class::Ordinary;
+            if !is_open && region::reaches(job, &grid.window, &side) {
                 continue;
             }
-            for (cell, mass) in self.spectrum.mass.iter().enumerate() {
-                let index = grid.indices(cell)[k];
-                let is_low = index == 0 && axis.low == whole.low;
-                let is_high = index + 1 == grid.counts[k] && axis.high == whole.high;
-                if is_low || is_high {
-                    let reach = self.reach_across(&formulas, cell, k, is_low);
-                    escaped += mass * reach.min(LONGEST_REACH * axis.width()) / grid.spacing(k);
-                }
+            for cell in region::along(&self.support, &side) {
+                let reach = self
+                    .reach_across(&formulas, cell, &side)
+                    .min(LONGEST_REACH * axis.width());
+                escaped += self.spectrum.mass[cell].abs() * reach / grid.spacing(side.axis);
             }
         }
-        escaped.clamp(0.0, 1.0)
+        escaped.min(1.0)
     }
 
-    /// The depth of the layer that one flow takes across the side of axis k beside a box.
-    fn reach_across(
-        &self,
-        formulas: &CoefficientFormulas,
-        cell: usize,
-        k: usize,
-        is_low: bool,
-    ) -> f64 {
+    /// The depth of the layer that one flow takes across a side beside a box.
+    fn reach_across(&self, formulas: &CoefficientFormulas, cell: usize, side: &Side) -> f64 {
         // On the side itself, where noise such as √x vanishes, unless it is undefined there.
-        let axis = &self.grid().window.axes[k];
+        let k = side.axis;
         let mut point = self.grid().node(cell);
-        point[k] = if is_low { axis.low } else { axis.high };
+        point[k] = side.position(&self.grid().window);
         let on_side = formulas.at(&point);
         let is_defined = on_side.drift[k].is_finite() && on_side.diffusion[(k, k)].is_finite();
         let local = if is_defined {
@@ -128,11 +120,24 @@ impl Level {
         };
 
         let time = self.spectrum.flow_time;
-        let outward = if is_low {
-            -local.drift[k]
-        } else {
-            local.drift[k]
-        };
+        let outward = -side.inwards() * local.drift[k];
         MEAN_EXCURSION * (local.diffusion[(k, k)] * time).sqrt() + (outward * time).max(0.0)
     }
+}
+
+/// From the weights as they are, negative ones included.
+fn distributions(grid: &Grid, weights: &[f64]) -> Vec<Distribution> {
+    let expectation = |value: &dyn Fn(&[f64]) -> f64| -> f64 {
+        let weighted = grid.nodes().zip(weights);
+        weighted.map(|(node, weight)| weight * value(&node)).sum()
+    };
+    let distributions = (0..grid.dimension()).map(|k| {
+        let mean = expectation(&|node| node[k]);
+        let variance = expectation(&|node| (node[k] - mean).powi(2));
+        Distribution {
+            mean,
+            deviation: variance.sqrt(),
+        }
+    });
+    distributions.collect()
 }

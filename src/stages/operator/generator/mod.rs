@@ -3,7 +3,9 @@
 
 mod level;
 mod refinement;
+mod sequence;
 
+use super::features::{self, Missed};
 use super::region;
 use super::solution::{Shortfall, Solution};
 use super::trial::{Purpose, Trial};
@@ -12,6 +14,7 @@ use crate::sampling::SamplingError;
 use crate::spec::{Job, Method};
 use crate::stages::{Failure, Study};
 use level::Level;
+pub use refinement::is_plausible;
 use refinement::{Convergence, REFINEMENT, scaled};
 
 /// Boxes an axis at first, by dimension.
@@ -21,10 +24,10 @@ const TAIL: f64 = 1e-6;
 /// Ends a window that swings to and fro.
 const MOST_WINDOW_MOVES: usize = 12;
 
-/// For `auto`, which samples instead if the generator cannot show that it has converged.
-pub fn solve_if_it_converges(study: &mut Study) -> Result<Option<Solution>, Failure> {
+/// For `auto`, which has another method to turn to.
+pub fn solve_if_possible(study: &mut Study) -> Result<Option<Solution>, Failure> {
     match solve(study) {
-        Ok(solution) => Ok(solution.shortfall.is_none().then_some(solution)),
+        Ok(solution) => Ok(Some(solution)),
         // Orbits keep away from where the formulas are undefined, and need no factors.
         Err(
             Failure::UndefinedFormulas { .. }
@@ -46,20 +49,34 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
         0
     };
     let mut trials = Vec::new();
+    let mut coarsest = None;
     loop {
+        let window = coarse.grid().window.clone();
         coarse = fit_window(study, coarse, &mut moves_left)?;
+        // The order shows only among three grids on the same window.
+        let earlier = match coarsest {
+            Some(findings) if coarse.grid().window == window => findings,
+            _ => {
+                let level = Level::solve(study, coarser_grid(coarse.grid()), Some(&coarse))?;
+                trials.push(level.trial(Purpose::Grid));
+                level.findings()
+            }
+        };
         trials.push(coarse.trial(Purpose::Grid));
         let fine = Level::solve(study, finer_grid(job, coarse.grid()), Some(&coarse))?;
-        let convergence = Convergence::between(&coarse.spectrum, &fine.spectrum, job.tolerance);
+        let missed = features::missed(study, &fine.support, &fine.spectrum)?;
+        let grids = [&earlier, &coarse.findings(), &fine.findings()];
+        let convergence = Convergence::of(job, grids, &fine.spectrum, missed.as_ref());
         if !convergence.calls_for_a_finer_grid(job, fine.grid(), &study.sampler.resources.limits) {
             trials.push(fine.trial(Purpose::Result));
-            return Ok(solution(study, fine, convergence, trials));
+            return Ok(solution(study, fine, convergence, missed, trials));
         }
+        coarsest = Some(coarse.findings());
         coarse = fine;
     }
 }
 
-/// A given grid is the second, so that it has a coarser one to be held against.
+/// A given grid comes last, so that it has coarser ones to be held against.
 fn first_grid(job: &Job) -> Grid {
     let window = region::first_window(job);
     match &job.operator.grid {
@@ -68,6 +85,13 @@ fn first_grid(job: &Job) -> Grid {
             counts: scaled(given, 1.0 / REFINEMENT),
         },
         None => Grid::even(window, FIRST_COUNTS[job.system.dimension() - 1]),
+    }
+}
+
+fn coarser_grid(grid: &Grid) -> Grid {
+    Grid {
+        window: grid.window.clone(),
+        counts: scaled(&grid.counts, 1.0 / REFINEMENT),
     }
 }
 
@@ -102,15 +126,14 @@ fn solution(
     study: &mut Study,
     level: Level,
     convergence: Convergence,
+    missed: Option<Missed>,
     trials: Vec<Trial>,
 ) -> Solution {
     let job = study.job;
     let shortfall = if job.system.is_deterministic() {
         Some(Shortfall::GeneratorWithoutNoise)
-    } else if !convergence.is_reached() {
-        Some(Shortfall::GeneratorNotConverged)
     } else {
-        None
+        convergence.shortfall()
     };
     let dt = region::step_for(
         study,
@@ -119,16 +142,18 @@ fn solution(
     );
     Solution {
         method: Method::Generator,
-        distributions: level.distributions(),
-        escaped_fraction: level.escaped_fraction(&job.system),
+        escaped_fraction: level.escaped_fraction(job),
+        distributions: level.distributions,
         support: level.support,
         matrix: level.matrix,
         spectrum: level.spectrum,
         extrapolated: false,
-        biases: convergence.changes,
+        biases: convergence.biases,
         stepping: job.scheme.with_dt(dt),
         sampling: None,
         trials,
         shortfall,
+        missed,
+        degeneracy: None,
     }
 }

@@ -3,15 +3,18 @@
 
 use std::f64::consts::PI;
 
-use super::aliasing::aliased_frequency;
-use super::comparison::{FlowComparison, StepComparison};
+use super::comparison::{FlowComparison, StepComparison, step_order};
 use super::evidence::Evidence;
+use super::persistence::{self, Remedy, Uncertainty};
 use super::rules;
 use super::state::Search;
+use crate::observable::LevelSet;
+use crate::stages::operator::bias;
 use crate::stages::operator::policy::extrapolates;
 use crate::stages::operator::sampled::{Plan, SampledOperator};
 use crate::stages::operator::solution::Shortfall;
 use crate::stages::operator::trial::Purpose;
+use crate::stages::rotation::{self, Dynamics};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, WarningCode};
 use crate::wording::number;
@@ -31,12 +34,15 @@ const PROGRESS: f64 = 0.45;
 
 pub enum Outcome {
     Again(Plan),
+    /// By this factor.
+    MoreSamples(f64),
     Passed(Checked),
 }
 
 /// What the checks have measured.
 pub struct Checked {
-    /// Of each rate.
+    /// Of each rate: those that the operator itself shows, and those of the step and the flow time.
+    pub of_the_matrix: Vec<f64>,
     pub biases: Vec<f64>,
     pub half_flow: Option<Box<Spectrum>>,
 }
@@ -46,6 +52,7 @@ struct Checks<'c, 's, 'a> {
     operator: &'c SampledOperator,
     evidence: &'c Evidence<'c>,
     may_repeat: bool,
+    of_the_step: Vec<f64>,
     checked: Checked,
 }
 
@@ -59,29 +66,89 @@ pub fn run(
         .trials
         .iter()
         .filter(|trial| trial.purpose == Purpose::Result);
+    let modes = operator.spectrum.modes.len();
+    let of_the_matrix = |mode: usize| {
+        evidence.grid_biases()[mode].iter().sum::<f64>() + bias::repulsion(&operator.spectrum, mode)
+    };
     let mut checks = Checks {
         may_repeat: results.count() <= MOST_REPEATS,
         search,
         operator,
         evidence,
+        of_the_step: vec![0.0; modes],
         checked: Checked {
-            biases: vec![0.0; operator.spectrum.modes.len()],
+            of_the_matrix: (0..modes).map(of_the_matrix).collect(),
+            biases: vec![0.0; modes],
             half_flow: None,
         },
     };
+    if checks.search.degeneracy.is_some() {
+        return Ok(Outcome::Passed(checks.checked));
+    }
     for check in [Checks::rotations, Checks::step, Checks::flow_time] {
         if let Some(better) = check(&mut checks)? {
             return Ok(Outcome::Again(better));
         }
     }
-    Ok(Outcome::Passed(checks.checked))
+    Ok(match checks.precision() {
+        Some(Remedy::Plan(better)) => Outcome::Again(better),
+        Some(Remedy::MoreSamples(factor)) => Outcome::MoreSamples(factor),
+        None => Outcome::Passed(checks.checked),
+    })
 }
 
 impl Checks<'_, '_, '_> {
-    fn rotations(&mut self) -> Result<Option<Plan>, Failure> {
-        let Some(frequency) = aliased_frequency(self.search.study, self.operator)? else {
-            return Ok(None);
+    /// For a check that has failed.
+    fn may_repeat(&mut self) -> bool {
+        if !self.may_repeat {
+            self.search.fall_short(Shortfall::SearchNotSettled);
+        }
+        self.may_repeat
+    }
+
+    /// Without noise, rates may never settle, so only a system with noise is pressed.
+    fn precision(&mut self) -> Option<Remedy> {
+        let job = self.search.study.job;
+        let spectrum = &self.operator.spectrum;
+        let uncertainty = |mode: usize| {
+            let allowed = job.tolerance * spectrum.rate(mode);
+            let biases = self.checked.of_the_matrix[mode] + self.checked.biases[mode];
+            Uncertainty {
+                error: spectrum.errors[mode] / allowed,
+                of_the_grid: self.evidence.grid_biases()[mode].iter().sum::<f64>() / allowed,
+                of_the_step: self.of_the_step[mode] / allowed,
+                total: (2.0 * spectrum.errors[mode] + biases) / allowed,
+            }
         };
+        let missing = spectrum
+            .leading()
+            .map(uncertainty)
+            .filter(|rate| rate.total > 1.0);
+        let worst = missing.max_by(|a, b| a.total.total_cmp(&b.total))?;
+        if job.system.is_deterministic() || self.search.shortfall.is_some() || !self.may_repeat() {
+            return None;
+        }
+        persistence::remedy(self.search, self.evidence, worst, self.operator.samples())
+    }
+
+    fn rotations(&mut self) -> Result<Option<Plan>, Failure> {
+        let SampledOperator { plan, spectrum, .. } = self.operator;
+        let support = &plan.support;
+        let dynamics = Dynamics {
+            held: &LevelSet::whole(&support.grid.window),
+            stepping: plan.stepping,
+            steps: plan.steps,
+            point_in: &|state, rng| support.random_point(state, rng).to_vec(),
+            state_at: &|point| Some(support.nearest(support.grid.cell_of(point))),
+        };
+        let frequencies = rotation::true_frequencies(self.search.study, &dynamics, spectrum)?;
+        if (0..frequencies.len()).all(|mode| frequencies[mode] == spectrum.frequency(mode)) {
+            return Ok(None);
+        }
+        let frequency = frequencies
+            .iter()
+            .map(|frequency| frequency.abs())
+            .fold(0.0, f64::max);
         if self.search.study.job.operator.flow_time.is_none() && self.may_repeat {
             self.search.flow_time.unaliased = UNALIASED_PART * PI / frequency;
             let dt = self.operator.plan.stepping.dt;
@@ -114,16 +181,16 @@ impl Checks<'_, '_, '_> {
         let Some(other) = self.sample(doubled, 1.0, Purpose::DoubleDt)? else {
             return Ok(None);
         };
-        let comparison = StepComparison::of(spectrum, &other.spectrum, scheme, &job.system.domain);
-        let shorter = self.search.plan_with_step(self.evidence, dt / 2.0);
+        let comparison =
+            StepComparison::of(spectrum, &other.spectrum, step_order(&job.system, scheme));
         if comparison.is_too_long(job.tolerance)
-            && self.may_repeat
-            && self.search.can_afford(&shorter)
+            && self.may_repeat()
+            && let Some(shorter) = rules::halve_step(self.search, self.evidence)
         {
-            self.search.step_factor /= 2.0;
             return Ok(Some(shorter));
         }
-        self.checked.biases = comparison.biases;
+        self.checked.biases.clone_from(&comparison.biases);
+        self.of_the_step = comparison.biases;
         Ok(None)
     }
 
@@ -158,7 +225,7 @@ impl Checks<'_, '_, '_> {
             return Ok(None);
         }
         if !comparison.is_settled(job.tolerance)
-            && self.may_repeat
+            && self.may_repeat()
             && let Some(longer) = rules::double_flow_time(self.search, self.evidence)
         {
             return Ok(Some(longer));

@@ -2,10 +2,10 @@
 
 use num_complex::Complex64;
 
-use crate::space::Domain;
+use crate::space::Boundary;
 use crate::stages::spectrum::Spectrum;
 use crate::stats::Measured;
-use crate::stepper::Scheme;
+use crate::stepper::{Class, Scheme, System};
 
 /// The part of the tolerance that the step may take, and likewise the flow time.
 const ALLOWED: f64 = 0.4;
@@ -15,9 +15,8 @@ const STEP_NOISE: f64 = 1.5;
 const FLOW_NOISE: f64 = 3.0;
 /// The same in the reported bias, calibrated by `benches/error_bars.py`.
 const REPORTED_STEP_NOISE: f64 = 0.5;
-/// A scheme shows a higher order only once its step is short enough, which one comparison cannot
-/// tell.
-const HIGHEST_TRUSTED_ORDER: f64 = 1.0;
+/// A kink in the formulas, or a bounce off a wall, leaves any scheme this order.
+const ORDER_AT_A_KINK: f64 = 1.0;
 /// Crossings of an absorbing wall between two steps are missed, an error that goes as √dt.
 const ORDER_AT_A_WALL: f64 = 0.5;
 /// The L1 changes under a doubled flow time that count as settled. For φ₂ the paper accepts 0.01
@@ -37,13 +36,27 @@ pub struct StepComparison {
     beyond_doubt: f64,
 }
 
+/// The power of dt that the error of a rate falls with.
+pub fn step_order(system: &System, scheme: Scheme) -> f64 {
+    let mut order = scheme.weak_order();
+    if !system.motion.is_smooth() {
+        order = order.min(ORDER_AT_A_KINK);
+    }
+    for side in system.sides() {
+        order = order.min(match (system.domain.axes[side.axis].boundary, side.class) {
+            // The mass within a step of the side, which bounces too far, goes as this power of it.
+            (Boundary::Reflecting, Class::Sealed { feller }) => feller.min(ORDER_AT_A_KINK),
+            (Boundary::Reflecting, _) => ORDER_AT_A_KINK,
+            (Boundary::Absorbing, _) if system.is_deterministic() => ORDER_AT_A_KINK,
+            (Boundary::Absorbing, _) => ORDER_AT_A_WALL,
+            (Boundary::Open | Boundary::Periodic, _) => order,
+        });
+    }
+    order
+}
+
 impl StepComparison {
-    pub fn of(spectrum: &Spectrum, doubled: &Spectrum, scheme: Scheme, domain: &Domain) -> Self {
-        let order = if domain.absorbs() {
-            ORDER_AT_A_WALL
-        } else {
-            scheme.weak_order().min(HIGHEST_TRUSTED_ORDER)
-        };
+    pub fn of(spectrum: &Spectrum, doubled: &Spectrum, order: f64) -> Self {
         // Richardson's factor, from the change between dt and 2·dt to the error at dt.
         let scale = 1.0 / (2f64.powf(order) - 1.0);
         let errors_beyond = |noise: f64| -> Vec<f64> {
@@ -181,10 +194,10 @@ fn eigenfunction_change(a: &Spectrum, b: &Spectrum) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
-    use crate::grid::testing::cube;
-    use crate::space::Boundary;
-    use crate::stages::testing::spectrum;
+    use crate::stages::testing::{job, spectrum};
 
     /// Rates 0 to 4 times `factor`, each with this relative error, and eigenvectors dual to each
     /// other.
@@ -201,19 +214,32 @@ mod tests {
         spectrum
     }
 
-    fn step_comparison(change: f64, error: f64, boundary: Boundary) -> StepComparison {
-        let doubled = rates_times(1.0 + change, error);
+    fn step_comparison(change: f64, error: f64, order: f64) -> StepComparison {
         StepComparison::of(
             &rates_times(1.0, error),
-            &doubled,
-            Scheme::EulerMaruyama,
-            &cube(boundary, &[1]).window,
+            &rates_times(1.0 + change, error),
+            order,
         )
     }
 
     #[test]
+    fn the_order_is_the_schemes_unless_a_kink_or_a_wall_lowers_it() {
+        let order = |kind: &str, drift: &str, noise: &str, boundary: &str| {
+            let system = json!({"kind": kind, "variables": ["x"], "drift": {"x": drift}, "noise": {"x": noise}});
+            let job = job(json!({"system": system, "domain": {"x": [0, 1]}, "boundary": boundary}));
+            step_order(&job.system, job.scheme)
+        };
+        assert_eq!(order("ode", "sin(x)", "0", "open"), 4.0);
+        assert_eq!(order("ode", "abs(x)", "0", "open"), 1.0);
+        assert_eq!(order("ode", "sin(x)", "0", "reflecting"), 1.0);
+        assert_eq!(order("sde", "-x", "1", "open"), 1.0);
+        assert_eq!(order("sde", "-x", "1", "absorbing"), 0.5);
+        assert!((order("sde", "0.1 - x", "sqrt(x)", "reflecting") - 0.2).abs() < 1e-5);
+    }
+
+    #[test]
     fn the_error_of_a_step_is_the_change_that_doubling_it_makes() {
-        let comparison = step_comparison(0.01, 0.0, Boundary::Open);
+        let comparison = step_comparison(0.01, 0.0, 1.0);
         assert!((comparison.biases[2] - 0.02).abs() < 1e-12);
         assert!(!comparison.is_too_long(0.05));
         assert!(comparison.is_too_long(0.02));
@@ -221,14 +247,14 @@ mod tests {
 
     #[test]
     fn at_an_absorbing_wall_the_error_goes_as_the_root_of_the_step() {
-        let comparison = step_comparison(0.01, 0.0, Boundary::Absorbing);
+        let comparison = step_comparison(0.01, 0.0, 0.5);
         assert!((comparison.biases[1] - 0.01 / (2f64.sqrt() - 1.0)).abs() < 1e-12);
         assert!(comparison.is_too_long(0.05));
     }
 
     #[test]
     fn a_change_that_noise_hides_in_each_rate_shows_in_all_together() {
-        let comparison = step_comparison(0.04, 0.02, Boundary::Open);
+        let comparison = step_comparison(0.04, 0.02, 1.0);
         assert!(comparison.is_too_long(0.05));
         assert!(comparison.biases[1] > 0.04);
     }

@@ -4,22 +4,23 @@
 //! the axes that bias the rates, samples are added, and the result is checked against another flow
 //! time and another step. `rules` holds the decisions, and this file the sampling between them.
 
-mod aliasing;
 mod checks;
 mod comparison;
 mod evidence;
 mod grids;
+mod persistence;
 mod rules;
 mod samples;
 mod state;
 #[cfg(test)]
 mod tests;
 
-use super::bias;
 use super::policy::extrapolates;
 use super::sampled::{Plan, SampledOperator};
-use super::solution::{Sampling, Shortfall, Solution};
+use super::solution::{Degeneracy, Sampling, Shortfall, Solution};
 use super::trial::Purpose;
+use super::{bias, density, equilibrium, features, region};
+use crate::spec::Method;
 use crate::stages::study::Divergence;
 use crate::stages::{Failure, Study};
 use checks::{Checked, Outcome};
@@ -37,22 +38,40 @@ const LEAST_SAMPLES: u64 = 2;
 const PROGRESS_OF_A_LOOK: f64 = 0.03;
 const PROGRESS_OF_THE_ONLY_LOOK: f64 = 0.95;
 
-pub fn run(study: &mut Study) -> Result<Solution, Failure> {
+/// A `degeneracy` that is known beforehand leaves one look at the operator.
+pub fn run(study: &mut Study, degeneracy: Option<Degeneracy>) -> Result<Solution, Failure> {
     let mut search = Search::new(study);
-    let mut plan = search.first_plan();
-    loop {
-        let settled = settle(&mut search, plan)?;
-        let operator = add_samples(&mut search, settled)?;
-        let evidence = Evidence::of(&operator);
-        if let Some(shorter_step) = rules::shorten_step_after_any_losses(&mut search, &evidence)? {
-            plan = shorter_step;
-            continue;
-        }
-        match checks::run(&mut search, &operator, &evidence)? {
-            Outcome::Again(better) => plan = better,
-            Outcome::Passed(checked) => return Ok(solution(search, operator, checked)),
-        }
+    // Only Ulam's method keeps rates from going below 0 where many are 0.
+    if degeneracy.is_some() && search.study.job.operator.method.is_none() {
+        search.method = Method::Ulam;
     }
+    search.degeneracy = degeneracy;
+    let plan = search.first_plan();
+    let mut operator = sample_in_full(&mut search, plan)?;
+    loop {
+        let evidence = Evidence::of(&operator);
+        let outcome = match rules::shorten_step_after_any_losses(&mut search, &evidence)? {
+            Some(shorter_step) => Outcome::Again(shorter_step),
+            None => checks::run(&mut search, &operator, &evidence)?,
+        };
+        operator = match outcome {
+            Outcome::Again(plan) => {
+                drop(operator);
+                sample_in_full(&mut search, plan)?
+            }
+            Outcome::MoreSamples(factor) => {
+                let operator = samples::multiply(search.study, operator, factor)?;
+                search.trials.push(operator.trial(Purpose::Result));
+                operator
+            }
+            Outcome::Passed(checked) => return solution(search, operator, checked),
+        };
+    }
+}
+
+fn sample_in_full(search: &mut Search, plan: Plan) -> Result<SampledOperator, Failure> {
+    let settled = settle(search, plan)?;
+    add_samples(search, settled)
 }
 
 /// Samples thinly and revises the plan, until there is nothing more to change.
@@ -60,11 +79,12 @@ fn settle(search: &mut Search, mut plan: Plan) -> Result<SampledOperator, Failur
     loop {
         let operator = first_look(search, plan)?;
         let evidence = Evidence::of(&operator);
-        let mut revised = rules::shorten_step_after_heavy_losses(search, &evidence)?;
-        if revised.is_none() && search.trials.len() < MOST_TRIALS {
-            revised = rules::revise(search, &evidence);
+        if !search.is_piloting && search.degeneracy.is_none() {
+            let system = &search.study.job.system;
+            let point = equilibrium::attracting(system, &operator.plan.support, &operator.spectrum);
+            search.degeneracy = point.map(Degeneracy::PointAttractor);
         }
-        if let Some(revised) = revised {
+        if let Some(revised) = revised_plan(search, &evidence)? {
             if search.can_afford(&revised) {
                 plan = revised;
                 continue;
@@ -76,6 +96,19 @@ fn settle(search: &mut Search, mut plan: Plan) -> Result<SampledOperator, Failur
         }
         plan = rules::end_pilots(search, &evidence);
     }
+}
+
+fn revised_plan(search: &mut Search, evidence: &Evidence) -> Result<Option<Plan>, Failure> {
+    let shorter_step = rules::shorten_step_after_heavy_losses(search, evidence)?;
+    if shorter_step.is_some() || search.degeneracy.is_some() {
+        return Ok(shorter_step);
+    }
+    let revised = rules::revise(search, evidence);
+    if revised.is_some() && search.trials.len() >= MOST_TRIALS {
+        search.fall_short(Shortfall::SearchNotSettled);
+        return Ok(None);
+    }
+    Ok(revised)
 }
 
 fn first_look(search: &mut Search, plan: Plan) -> Result<SampledOperator, Failure> {
@@ -108,6 +141,7 @@ fn add_samples(search: &mut Search, operator: SampledOperator) -> Result<Sampled
     let before = operator.samples();
     let operator = match search.study.job.operator.samples {
         Some(given) => samples::top_up_to(search.study, operator, given)?,
+        None if search.degeneracy.is_some() => operator,
         None => samples::top_up(search, operator)?,
     };
     // Then the last look is itself the result.
@@ -118,46 +152,62 @@ fn add_samples(search: &mut Search, operator: SampledOperator) -> Result<Sampled
     Ok(operator)
 }
 
-fn solution(search: Search, mut operator: SampledOperator, checked: Checked) -> Solution {
+fn solution(
+    search: Search,
+    mut operator: SampledOperator,
+    checked: Checked,
+) -> Result<Solution, Failure> {
+    let job = search.study.job;
     if let Some(losses) = operator.losses() {
-        search.study.warn_of(&Divergence {
+        let divergence = Divergence {
             start: &operator.plan.support.node(losses.state),
             variable: losses.variable,
             fraction: losses.of_samples,
-        });
+        };
+        search.study.warn_of(&divergence, operator.plan.stepping.dt);
     }
+    let distributions = operator.distributions();
+    let escaped_fraction = operator.escaped_fraction();
+    let support = &operator.plan.support;
+    let sides = region::sides_reached(job, &support.grid.window);
+    density::mend_beside(&sides, support, &mut operator.spectrum.mass);
 
-    let by_axis = bias::by_axis(&operator.plan, &operator.spectrum);
-    let mut biases: Vec<f64> = by_axis.iter().map(|axes| axes.iter().sum()).collect();
-    for (mode, bias) in biases.iter_mut().enumerate() {
-        *bias += bias::repulsion(&operator.spectrum, mode);
-    }
-    let mut extrapolated = false;
-    if extrapolates(search.study.job)
-        && let Some(shorter) = &checked.half_flow
-    {
+    let mut biases = checked.of_the_matrix;
+    let shorter = checked.half_flow.filter(|_| extrapolates(job));
+    if let Some(shorter) = &shorter {
         bias::extrapolate(&mut operator.spectrum, shorter, &mut biases);
-        extrapolated = true;
     }
-    for (bias, found) in biases.iter_mut().zip(checked.biases) {
-        *bias += found;
+    let spectrum = &operator.spectrum;
+    // A given step is the system, whatever it steps over.
+    let missed = match job.dt {
+        Some(_) => None,
+        None => features::missed(search.study, support, spectrum)?,
+    };
+    for (mode, bias) in biases.iter_mut().enumerate() {
+        let mut part = missed.as_ref().map_or(0.0, |missed| missed.parts[mode]);
+        if job.system.is_deterministic() && mode > 0 {
+            part += bias::graininess(support, spectrum, mode);
+        }
+        *bias += checked.biases[mode] + part * spectrum.rate(mode).abs();
     }
 
-    Solution {
+    Ok(Solution {
         method: operator.plan.method,
         stepping: operator.plan.stepping,
         sampling: Some(Sampling {
             steps_per_flow: operator.plan.steps,
             samples_per_box: operator.mean_samples(),
         }),
-        distributions: operator.distributions(),
-        escaped_fraction: operator.escaped_fraction(),
+        distributions,
+        escaped_fraction,
         support: operator.plan.support,
         matrix: operator.matrix,
         spectrum: operator.spectrum,
-        extrapolated,
+        extrapolated: shorter.is_some(),
         biases,
         trials: search.trials,
         shortfall: search.shortfall,
-    }
+        missed,
+        degeneracy: search.degeneracy,
+    })
 }

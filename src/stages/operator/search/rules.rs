@@ -227,6 +227,15 @@ pub fn double_flow_time(search: &mut Search, evidence: &Evidence) -> Option<Plan
     Some(plan)
 }
 
+pub fn halve_step(search: &mut Search, evidence: &Evidence) -> Option<Plan> {
+    let shorter = search.plan_with_step(evidence, evidence.plan.stepping.dt / 2.0);
+    if !search.can_afford(&shorter) {
+        return None;
+    }
+    search.step_factor /= 2.0;
+    Some(shorter)
+}
+
 /// Before the flow time is settled the invariant mass is a guess, and only heavy losses count.
 pub fn shorten_step_after_heavy_losses(
     search: &mut Search,

@@ -104,13 +104,31 @@ pub fn top_up_to(
     samples: u64,
 ) -> Result<SampledOperator, Failure> {
     let total = samples * operator.rows.len() as u64;
+    bring_to(study, operator, total, PROGRESS_OF_GIVEN)
+}
+
+pub fn multiply(
+    study: &mut Study,
+    operator: SampledOperator,
+    factor: f64,
+) -> Result<SampledOperator, Failure> {
+    let total = (factor * operator.samples() as f64) as u64;
+    bring_to(study, operator, total, PROGRESS)
+}
+
+fn bring_to(
+    study: &mut Study,
+    operator: SampledOperator,
+    total: u64,
+    progress: f64,
+) -> Result<SampledOperator, Failure> {
     let missing = total - operator.samples();
     if missing == 0 {
         return Ok(operator);
     }
     let shares = shares(study.job, &operator, &aims(study.job, &operator));
     let counts = fill(&operator, &shares, total as f64, missing as f64);
-    study.sampler.expect_share(PROGRESS_OF_GIVEN);
+    study.sampler.expect_share(progress);
     operator.add_samples(study, &counts)
 }
 

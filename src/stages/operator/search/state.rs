@@ -8,7 +8,7 @@ use crate::spec::Method;
 use crate::stages::Study;
 use crate::stages::operator::region;
 use crate::stages::operator::sampled::Plan;
-use crate::stages::operator::solution::Shortfall;
+use crate::stages::operator::solution::{Degeneracy, Shortfall};
 use crate::stages::operator::trial::Trial;
 use crate::stepper::Kind;
 
@@ -42,6 +42,8 @@ pub struct Search<'s, 'a> {
     pub refinements: usize,
     pub trials: Vec<Trial>,
     pub shortfall: Option<Shortfall>,
+    /// With one, nothing is worth refining or checking.
+    pub degeneracy: Option<Degeneracy>,
 }
 
 /// Where they conflict, a later one wins.
@@ -74,6 +76,7 @@ impl<'s, 'a> Search<'s, 'a> {
             refinements: 0,
             trials: Vec::new(),
             shortfall: None,
+            degeneracy: None,
         }
     }
 
