@@ -1,7 +1,8 @@
 //! Runs the jobs in `tests/cases` against their known answers.
 //!
 //! A case is `{about, job, expect}`. An expectation has a `path` into the result, in which `2:5` is
-//! a slice, and one of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`.
+//! a slice, and one of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`. A list has
+//! items, and a text has phrases.
 
 use serde_json::{Value, json};
 
@@ -45,6 +46,7 @@ fn holds(got: &Value, expectation: &Value) -> bool {
         }
         "between" => (real(&wanted[0])..=real(&wanted[1])).contains(&real(got)),
         "one_of" => list(wanted).contains(got),
+        "has" if got.is_string() => got.as_str().unwrap().contains(wanted.as_str().unwrap()),
         kind => got.as_array().unwrap().contains(wanted) == (kind == "has"),
     }
 }
@@ -92,6 +94,52 @@ fn two_errors_and_the_bias_cover_the_rates_under_an_automatic_step() {
     assert!(covered >= 36, "{covered} of 40");
 }
 
+#[test]
+fn an_epidemic_is_told_to_absorb_and_then_gets_its_escape_rate() {
+    let job = json!({
+        "system": {
+            "variables": ["I"],
+            "definitions": {"infect": "I", "recover": "1.5*I"},
+            "drift": {"I": "infect - recover"},
+            "noise": {"I": "sqrt(infect + recover)"}
+        },
+        "domain": {"I": [0, 100]}
+    });
+    let said = |more: Value| {
+        let output = run(with(job.clone(), more).to_string().as_bytes(), &[]);
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let failure = said(json!({"operator": {"dt": 0.01}}));
+    assert!(
+        failure.contains("give `I` an `absorbing` boundary"),
+        "{failure}"
+    );
+    let summary = said(json!({"boundary": "absorbing"}));
+    assert!(
+        summary.contains("escape rate: 0.5, a mean lifetime of 2"),
+        "{summary}"
+    );
+}
+
+#[test]
+fn a_density_with_a_pole_is_published_as_the_mass_of_each_box() {
+    let job = json!({
+        "system": {"variables": ["x"], "drift": {"x": "0.1 - x"}, "noise": {"x": "sqrt(2*x)"}},
+        "domain": {"x": [0, 30]},
+        "operator": {"method": "generator", "grid": 600}
+    });
+    let server = Server::start(&[]);
+    let path = server.submit(&job);
+    server.await_result(&path);
+    let rows = server.get(&format!("{path}/tables/fields")).json();
+    let mass = |row: &Value| 0.05 * row["density"].as_f64().unwrap();
+    let masses: Vec<f64> = rows.as_array().unwrap().iter().map(mass).collect();
+    assert!((masses.iter().sum::<f64>() - 1.0).abs() < 1e-9);
+    assert!(masses[..100].is_sorted_by(|a, b| a > b && *b > 0.0));
+    // The Gamma law of shape 0.1 has this much below 0.05.
+    assert!((masses[0] - 0.7755).abs() < 0.03, "{}", masses[0]);
+}
+
 macro_rules! cases {
     ($($name:ident)*) => {
         $(#[test]
@@ -108,10 +156,13 @@ macro_rules! cases {
 }
 
 cases! {
-    absorbing_walls aliased_rotation cut_pair distorted domain_too_large domain_too_small
-    double_well fast_rotation forced_stages generator generator_without_noise identity_map ito
-    laboratory_units limit_cycle logistic_map lorenz open_tent_map oscillator ou_equal ou_separated
-    pure_rotation quadruple_well reflecting_walls ring sealed_wells slow_fast_map slow_slow
-    square_root_noise starved stratonovich three_scales three_wells two_boxes two_slow underdamped
-    unequal_wells
+    absorbing_walls aliased_rotation below_a_continuum clock conserved_total continuous_spectrum
+    cut_pair cycle deep_wells distorted domain_too_large domain_too_small double_well extinction
+    extinction_unsaid fast_phase fast_rotation feller_broken feller_broken_sampled forced_stages
+    generator generator_without_noise heavy_tail heston identity_map ito laboratory_units
+    limit_cycle logistic_map lorenz narrow_window narrow_window_sampled open_tent_map oscillator
+    ou_equal ou_separated pure_rotation quadruple_well reflecting_walls ring sealed_wells
+    slow_fast_map slow_slow square_root_noise stable_node starved stratonovich thin_membrane
+    three_scales three_wells too_thin_membrane two_boxes two_slow underdamped unequal_wells
+    wide_separation wright_fisher
 }

@@ -3,7 +3,7 @@
 use super::closure::Closure;
 use crate::grid::Grid;
 use crate::linalg::{Matrix, MatrixBuilder};
-use crate::stepper::{Coefficients, Side};
+use crate::stepper::{Class, Coefficients, Side};
 
 /// Boxes on either side that a difference takes in.
 pub const REACH: usize = 3;
@@ -23,12 +23,29 @@ pub fn generator(grid: &Grid, coefficients: &[Coefficients], sides: &[Side]) -> 
     let mut builder = MatrixBuilder::with_capacity(0);
     let mut entries = Vec::new();
     for (cell, local) in coefficients.iter().enumerate() {
+        let mut local = local.clone();
+        for side in sides.iter().filter(|side| side.class == Class::Remote) {
+            local.drift[side.axis] *= haste(grid, cell, side, &local);
+        }
         for axis in 0..grid.dimension() {
-            differences.add_terms_along(cell, axis, local, &mut entries);
+            differences.add_terms_along(cell, axis, &local, &mut entries);
         }
         builder.push_row(&mut entries);
     }
     builder.finish()
+}
+
+/// Beside a remote side every grid looks alike, and where the drift outweighs the noise, leaving the
+/// first boxes passes for a slow mode on all of them. No mass is there, so they are left sooner: by
+/// this factor on the drift.
+fn haste(grid: &Grid, cell: usize, side: &Side, local: &Coefficients) -> f64 {
+    /// Leaving the box this far in is faster than the tenth mode.
+    const BOXES: f64 = 12.0;
+    let k = side.axis;
+    let h = grid.spacing(k);
+    let depth = (grid.node(cell)[k] - side.position(&grid.window)).abs() / h;
+    let peclet = side.inwards() * local.drift[k] * h / local.diffusion[(k, k)];
+    peclet.min(BOXES / depth).max(1.0)
 }
 
 struct Differences<'a> {

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::density;
 use super::edges::{self, Edge};
+use super::features::Missed;
 use super::policy::modes_to_report;
 use super::solution::{Degeneracy, Solution};
 use crate::linalg::whole_pairs;
@@ -17,6 +18,8 @@ use crate::stop::Stopped;
 /// grows little further, however wrong the rate.
 const SHIFT_PER_TOLERANCE: f64 = 0.5;
 const TOLERATED_SHIFT: f64 = 0.05;
+/// A large shift can be this many times its estimate.
+const UNDERESTIMATE: f64 = 3.0;
 /// An eigenpair with a larger residual has not converged.
 pub const TOLERATED_RESIDUAL: f64 = 1e-6;
 
@@ -80,15 +83,39 @@ impl<'a> Assessment<'a> {
         self.uncertainty(mode) <= self.job.tolerance
     }
 
-    /// The edge that shifts a rate most, if together they shift it too much.
+    /// The edge that shifts a rate too much, or that may have lifted a slower mode past this one.
     pub fn cutting_edge(&self, mode: usize) -> Option<&Edge> {
-        let shift: f64 = self.edges.iter().map(|edge| edge.shifts[mode]).sum();
+        let spectrum = &self.solution.spectrum;
         let tolerated = (SHIFT_PER_TOLERANCE * self.job.tolerance).min(TOLERATED_SHIFT);
-        let worst = self
-            .edges
-            .iter()
-            .max_by(|a, b| a.shifts[mode].total_cmp(&b.shifts[mode]));
-        worst.filter(|_| shift > tolerated)
+        let shift = |mode: usize| self.edges.iter().map(|edge| edge.shifts[mode]).sum::<f64>();
+        let worst_edge = |mode: usize| {
+            self.edges
+                .iter()
+                .max_by(|a, b| a.shifts[mode].total_cmp(&b.shifts[mode]))
+        };
+        let lowered =
+            |mode: usize, shift: f64| spectrum.rate(mode) / (1.0 + UNDERESTIMATE * shift.min(1.0));
+        let may_be_slower = |&other: &usize| {
+            // A mode that the drift does not hold stays above those that it does.
+            let held = worst_edge(other).map_or(0.0, |edge| edge.highest_held_rate);
+            let floor = if held < spectrum.rate(other) {
+                held
+            } else {
+                0.0
+            };
+            lowered(other, shift(other)).max(floor) < lowered(mode, tolerated)
+        };
+        let modes = 0..spectrum.modes.len();
+        // On a line, modes keep the order of their zeros.
+        let may_swap = self.job.system.dimension() > 1;
+        let culprit = if shift(mode) > tolerated {
+            mode
+        } else if may_swap && modes.clone().filter(may_be_slower).count() > mode {
+            modes.skip(mode).find(may_be_slower)?
+        } else {
+            return None;
+        };
+        worst_edge(culprit)
     }
 
     pub fn is_resolved(&self, mode: usize) -> bool {
@@ -100,10 +127,10 @@ impl<'a> Assessment<'a> {
         0..=LEADING_MODES.min(self.solution.spectrum.last_mode())
     }
 
-    /// Where the grid misses a feature that may shift this rate by much of the tolerance.
-    pub fn missed_place(&self, mode: usize) -> Option<&[f64]> {
+    /// What the grid misses, if that may shift this rate by much of the tolerance.
+    pub fn missed(&self, mode: usize) -> Option<&Missed> {
         let missed = self.solution.missed.as_ref()?;
-        (missed.parts[mode] > SHIFT_PER_TOLERANCE * self.job.tolerance).then_some(&missed.place)
+        (missed.part(mode) > SHIFT_PER_TOLERANCE * self.job.tolerance).then_some(missed)
     }
 
     /// Whether a mode after the first does not decay either.

@@ -55,13 +55,17 @@ fn improve<'a>(study: &mut Study<'a>, exact: Assessment<'a>) -> Result<Assessmen
 /// generator's trouble with sides and thin features, and never see a rate that is next to 0.
 fn is_worth_sampling(exact: &Assessment) -> bool {
     let solution = &exact.solution;
-    if solution.shortfall.is_none() {
+    let misses_thin_feature = |mode: usize| {
+        exact
+            .missed(mode)
+            .is_some_and(|missed| missed.is_thinner_than_a_box)
+    };
+    if solution.shortfall.is_none() || exact.leading_modes().any(misses_thin_feature) {
         return false;
     }
     let may_improve = |mode: usize| {
         !exact.is_precise(mode)
             && exact.cutting_edge(mode).is_none()
-            && exact.missed_place(mode).is_none()
             && !solution.spectrum.is_negligible(mode)
     };
     !has_density(exact)

@@ -17,8 +17,8 @@ use crate::stages::spectrum::weights_of;
 use crate::stepper::{Class, CoefficientFormulas, Kind, Side};
 use crate::stop::Stopped;
 
-/// In widths of the window: how far a mode is taken to reach where the drift does not hold it, and
-/// the farthest where it does.
+/// In widths of the window: how far a mode is taken to reach where the drift fails to hold it along
+/// only a part of a side, and the farthest that it ever is.
 const UNHELD_REACH: f64 = 0.25;
 const LONGEST_REACH: f64 = 2.0;
 /// The deepest layer that the weight on a side is averaged over, in widths.
@@ -76,28 +76,43 @@ pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
         };
         study.sampler.resources.stop.check()?;
         let crossings = crossings(system.kind, solution, &formulas, &side);
+        let mass_at = |crossing: &Crossing| {
+            spectrum.mass[crossing.states[0]]
+                .abs()
+                .max(f64::MIN_POSITIVE)
+        };
+        let mass: f64 = crossings.iter().map(mass_at).sum();
+        let held = crossings
+            .iter()
+            .map(|crossing| mass_at(crossing) / mass * crossing.highest_held_rate());
+        let highest_held_rate: f64 = held.sum();
+        let h = support.grid.spacing(side.axis);
+        let width = support.grid.window.axes[side.axis].width();
         let shift = |index: usize| {
             let rate = spectrum.rate(index);
             if rate == 0.0 {
                 return 0.0;
             }
             let weights = weights_of(&spectrum.modes[index]);
-            let beyond = crossings
-                .iter()
-                .map(|crossing| crossing.weight_beyond(support, &side, &weights, rate));
+            let beyond = crossings.iter().map(|crossing| {
+                let reach = match crossing.reach(rate) {
+                    Some(reach) => reach.min(LONGEST_REACH * width),
+                    None if highest_held_rate > 0.0 && rate >= highest_held_rate => {
+                        LONGEST_REACH * width
+                    }
+                    None => UNHELD_REACH * width,
+                };
+                // A mode that the outermost box holds is the grid's own.
+                crossing.mean_of(&weights) * (reach / h).max(1.0)
+            });
             dependences[index][side.axis] * beyond.sum::<f64>() / weights.iter().sum::<f64>()
         };
-        let mass_at = |crossing: &Crossing| spectrum.mass[crossing.states[0]].abs();
-        let mass: f64 = crossings.iter().map(mass_at).sum();
-        let held = crossings
-            .iter()
-            .map(|crossing| mass_at(crossing) * crossing.highest_held_rate());
         edges.push(Edge {
             side,
             nature,
             shifts: (0..spectrum.modes.len()).map(shift).collect(),
             mass,
-            highest_held_rate: held.sum::<f64>() / mass,
+            highest_held_rate,
         });
     }
     Ok(edges)
@@ -182,15 +197,14 @@ impl Crossing {
         }
     }
 
-    fn weight_beyond(&self, support: &Support, side: &Side, weights: &[f64], rate: f64) -> f64 {
-        let width = support.grid.window.axes[side.axis].width();
-        let reach = if rate < self.highest_held_rate() {
-            let falling = (self.inward.powi(2) - 4.0 * self.spread * rate).sqrt();
-            (self.spread / falling).min(LONGEST_REACH * width)
-        } else {
-            UNHELD_REACH * width
-        };
-        let weight: f64 = self.states.iter().map(|&state| weights[state]).sum();
-        weight * reach / (self.states.len() as f64 * support.grid.spacing(side.axis))
+    /// The length over which a mode's weight falls off, if the drift holds it.
+    fn reach(&self, rate: f64) -> Option<f64> {
+        (rate < self.highest_held_rate())
+            .then(|| self.spread / (self.inward.powi(2) - 4.0 * self.spread * rate).sqrt())
+    }
+
+    fn mean_of(&self, weights: &[f64]) -> f64 {
+        let sum: f64 = self.states.iter().map(|&state| weights[state]).sum();
+        sum / self.states.len() as f64
     }
 }

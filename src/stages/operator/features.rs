@@ -2,7 +2,7 @@
 //! feature that every grid steps over, but bounds on the formulas do.
 
 use crate::formula::Interval;
-use crate::grid::Support;
+use crate::grid::{Grid, Support};
 use crate::linalg::Mode;
 use crate::stages::Study;
 use crate::stages::spectrum::{Spectrum, weights_of};
@@ -15,20 +15,37 @@ const WEAKEST: f64 = 0.003;
 const SAFETY: f64 = 3.0;
 /// Of each axis of a box, down to where rounding begins.
 const MOST_HALVINGS: usize = 40;
+/// The fewest that resolve a feature.
+const BOXES_ACROSS: f64 = 4.0;
 /// The sixth difference, which is blind to all that the generator resolves.
 const ALTERNATING: [f64; 7] = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
 
 /// What a grid misses.
 pub struct Missed {
-    /// Of the feature that matters most.
+    /// Of the feature that matters most: where it is, the axis that it is thin along, and the boxes
+    /// that this axis needs at least.
     pub place: Vec<f64>,
-    /// For each mode, how far its rate may be off, as a part of it. At most 1.
-    pub parts: Vec<f64>,
+    pub axis: usize,
+    pub boxes_needed: f64,
+    /// And not just a kink or a jump.
+    pub is_thinner_than_a_box: bool,
+    /// For each mode and axis, how far the rate may be off, as a part of it. At most 1.
+    pub parts: Vec<Vec<f64>>,
+}
+
+impl Missed {
+    pub fn part(&self, mode: usize) -> f64 {
+        self.parts[mode].iter().sum()
+    }
 }
 
 struct Feature {
     state: usize,
     place: Vec<f64>,
+    /// The one that it is thin along.
+    axis: usize,
+    /// In boxes.
+    width: f64,
     strength: Strength,
 }
 
@@ -40,6 +57,19 @@ struct Strength {
     delay: f64,
 }
 
+impl Feature {
+    /// On a rate in which its box has this `share`, as a part and at most 1.
+    ///
+    /// Work that is not given back is a step in the potential. It shifts mass from all boxes on one
+    /// side, and a rate by up to its own size, if the `features` are enough to cut the whole grid.
+    fn effect(&self, share: f64, grid: &Grid, features: usize) -> f64 {
+        let across = (grid.cells() / grid.counts[self.axis]) as f64;
+        let cut = (features as f64 / across).min(1.0);
+        let reach = (share * grid.cells() as f64).min(1.0) * cut / across;
+        (share * self.strength.delay + reach * self.strength.work).min(1.0)
+    }
+}
+
 impl Strength {
     fn total(self) -> f64 {
         // The delay of a high barrier overflows.
@@ -47,10 +77,20 @@ impl Strength {
     }
 }
 
+/// What a method needs of the coefficients at the nodes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    /// Differences go wrong wherever the coefficients are not smooth on the grid.
+    Smoothness,
+    /// Orbits take a jump in their stride, and step over only what is thin.
+    NoSurprise,
+}
+
 pub fn missed(
     study: &Study,
     support: &Support,
     spectrum: &Spectrum,
+    need: Need,
 ) -> Result<Option<Missed>, Stopped> {
     let formulas = CoefficientFormulas::of(&study.job.system);
     let at_nodes: Vec<Coefficients> = support
@@ -63,11 +103,19 @@ pub fn missed(
     for state in 0..support.len() {
         study.sampler.resources.stop.check()?;
         let expected = Expected::around(state, support, &at_nodes, pace);
-        let glimpsed = Feature {
-            state,
-            place: support.node(state).to_vec(),
-            strength: expected.roughness(state, support, &at_nodes),
-        };
+        let glimpsed = (0..support.grid.dimension())
+            .map(|axis| Feature {
+                state,
+                place: support.node(state).to_vec(),
+                axis,
+                width: 1.0,
+                strength: match need {
+                    Need::Smoothness => expected.roughness(state, axis, support, &at_nodes),
+                    Need::NoSurprise => Strength::default(),
+                },
+            })
+            .max_by(|a, b| a.strength.total().total_cmp(&b.strength.total()))
+            .expect("a grid has an axis");
         let strongest = expected.strongest_feature(glimpsed, support, &formulas);
         if strongest.strength.total() > WEAKEST {
             features.push(strongest);
@@ -77,34 +125,45 @@ pub fn missed(
         return Ok(None);
     }
 
-    // A step in the potential shifts mass from all boxes on one side, if it cuts the whole grid.
-    let longest_axis = support.grid.counts.iter().copied().max().unwrap_or(1);
-    let extent = if support.grid.dimension() == 1 {
-        longest_axis
-    } else {
-        longest_axis.min(features.len())
-    };
+    let grid = &support.grid;
     let mut harm = vec![0.0; features.len()];
     let mut parts = Vec::new();
     for mode in &spectrum.modes {
         let shares = shares(mode, spectrum, support, &at_nodes);
-        let mut part = 0.0;
+        let mut part = vec![0.0; grid.dimension()];
         for (feature, harm) in features.iter().zip(&mut harm) {
-            let Strength { work, delay } = feature.strength;
-            let change = (shares[feature.state] * (delay + extent as f64 * work.min(1.0))).min(1.0);
-            part += change;
+            let change = feature.effect(shares[feature.state], grid, features.len());
+            part[feature.axis] = f64::min(part[feature.axis] + change, 1.0);
             *harm += change;
         }
-        parts.push(f64::min(part, 1.0));
+        parts.push(part);
     }
     let worst = features
         .into_iter()
         .zip(harm)
         .max_by(|a, b| a.1.total_cmp(&b.1));
     Ok(worst.map(|(feature, _)| Missed {
+        boxes_needed: BOXES_ACROSS * grid.counts[feature.axis] as f64 / feature.width,
         place: feature.place,
+        axis: feature.axis,
+        is_thinner_than_a_box: feature.width < 1.0,
         parts,
     }))
+}
+
+/// The size of the part of a function that changes its sign from box to box along an axis; 0 beside
+/// a side.
+pub fn alternating(
+    support: &Support,
+    state: usize,
+    axis: usize,
+    value: impl Fn(usize) -> f64,
+) -> f64 {
+    let terms = (-3..=3).zip(ALTERNATING);
+    let sum: Option<f64> = terms
+        .map(|(offset, weight)| Some(weight * value(support.neighbour(state, axis, offset)?)))
+        .sum();
+    sum.unwrap_or(0.0).abs() / ALTERNATING.map(f64::abs).iter().sum::<f64>()
 }
 
 /// How much each box counts in a rate: by the mode's weight there, or by its slope.
@@ -179,30 +238,23 @@ impl Expected {
 
     /// Of the part of the coefficients that alternates from node to node. A feature that the nodes
     /// touch but do not resolve is no surprise between them, and shows here.
-    fn roughness(&self, state: usize, support: &Support, at_nodes: &[Coefficients]) -> Strength {
+    fn roughness(
+        &self,
+        state: usize,
+        axis: usize,
+        support: &Support,
+        at_nodes: &[Coefficients],
+    ) -> Strength {
         let mut strength = Strength::default();
-        for axis in 0..support.grid.dimension() {
-            let line =
-                (-3..=3).map(|offset| Some(&at_nodes[support.neighbour(state, axis, offset)?]));
-            let Some(line) = line.collect::<Option<Vec<&Coefficients>>>() else {
-                continue;
-            };
-            let alternating = |value: &dyn Fn(&Coefficients) -> f64| {
-                let terms = line
-                    .iter()
-                    .zip(ALTERNATING)
-                    .map(|(local, weight)| weight * value(local));
-                terms.sum::<f64>().abs() / ALTERNATING.map(f64::abs).iter().sum::<f64>()
-            };
-            for (k, expected) in self.0.iter().enumerate() {
-                let work = alternating(&|local| local.drift[k]) / expected.unit;
-                // Where a variable has next to no noise, its drift sets the pace.
-                let spread = (2.0 * expected.unit * support.grid.spacing(k)).max(f64::MIN_POSITIVE);
-                strength.work = strength.work.max(work);
-                strength.delay = strength
-                    .delay
-                    .max(alternating(&|local| local.diffusion[(k, k)]) / spread);
-            }
+        for (k, expected) in self.0.iter().enumerate() {
+            let drift = alternating(support, state, axis, |state| at_nodes[state].drift[k]);
+            let diffusion = alternating(support, state, axis, |state| {
+                at_nodes[state].diffusion[(k, k)]
+            });
+            strength.work = strength.work.max(drift / expected.unit);
+            strength.delay = strength
+                .delay
+                .max(0.5 * diffusion / (expected.unit * support.grid.spacing(k)));
         }
         strength
     }
@@ -237,18 +289,39 @@ impl Expected {
             (part[axis], room) = halves[usize::from(halves[1].1 > halves[0].1)];
 
             let place: Vec<f64> = part.iter().map(|side| side.middle()).collect();
-            let values = formulas.at(&place).values();
-            let exact: Vec<Interval> = values
-                .iter()
-                .map(|&value| Interval::around([value]))
-                .collect();
-            let strength = self.strength(&exact, size);
-            if strength.total() > found && values.iter().all(|value| value.is_finite()) {
+            let strength = self.strength_at(&place, size, formulas);
+            if strength.total() > found {
+                strongest.axis = self.thin_axis(&place, &support.node(strongest.state), formulas);
                 strongest.place = place;
+                strongest.width = size;
                 strongest.strength = strength;
             }
         }
         strongest
+    }
+
+    /// The axis along which moving to the node leaves least of the feature.
+    fn thin_axis(&self, place: &[f64], node: &[f64], formulas: &CoefficientFormulas) -> usize {
+        let left = |axis: &usize| {
+            let mut moved = place.to_vec();
+            moved[*axis] = node[*axis];
+            self.strength_at(&moved, 1.0, formulas).total()
+        };
+        let axes = 0..place.len();
+        axes.min_by(|a, b| left(a).total_cmp(&left(b))).unwrap_or(0)
+    }
+
+    /// None where the formulas are undefined.
+    fn strength_at(&self, place: &[f64], size: f64, formulas: &CoefficientFormulas) -> Strength {
+        let local = formulas.at(place);
+        if !local.are_finite() {
+            return Strength::default();
+        }
+        let values = local
+            .values()
+            .into_iter()
+            .map(|value| Interval::around([value]));
+        self.strength(&values.collect::<Vec<_>>(), size)
     }
 
     /// Of coefficients within these bounds, over this part of the box's width.

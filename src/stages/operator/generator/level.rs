@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::refinement::Findings;
+use super::convergence::Findings;
 use crate::grid::{Grid, Support};
 use crate::linalg::{Matrix, row};
 use crate::space::Boundary;

@@ -1,4 +1,4 @@
-//! The error that is left in a number, from its values on three ever finer grids.
+//! The error that is left in a number, from what the last two refinements did to it.
 
 /// One refinement cuts a sixth-order error to this part. A change that falls further is luck.
 const FASTEST_FALL: f64 = 0.11;
@@ -10,9 +10,7 @@ const TO_COME_AFTER_GROWTH: f64 = 5.0;
 
 /// Changes of one sign are summed as a geometric series, whose ratio tells the order. The result is
 /// never less than the last change.
-pub fn error_left([first, second, third]: [f64; 3]) -> f64 {
-    let earlier = second - first;
-    let last = third - second;
+pub fn error_left(earlier: f64, last: f64) -> f64 {
     let ratio = last / earlier;
     let to_come = if ratio > STEADY_GROWTH {
         TO_COME_AFTER_GROWTH
@@ -37,9 +35,9 @@ mod tests {
 
     #[test]
     fn two_values_that_agree_by_luck_have_not_converged() {
-        assert!(error_left([1.5, 1.0, 1.0]) > 0.05);
-        assert_eq!(error_left([1.0; 3]), 0.0);
-        assert!(error_left([f64::NAN, 1.0, 1.0]).is_nan());
+        assert!(error_left(-0.5, 0.0) > 0.05);
+        assert_eq!(error_left(0.0, 0.0), 0.0);
+        assert!(error_left(f64::NAN, 0.0).is_nan());
     }
 
     proptest! {
@@ -48,7 +46,7 @@ mod tests {
         #[test]
         fn an_error_of_any_order_is_covered_and_a_slow_one_exactly(order in 0.03..6.0f64, size in -1.0..1.0f64) {
             let errors = [0, 1, 2].map(|level| size * REFINEMENT.powf(-order * f64::from(level)));
-            let ratio = error_left(errors.map(|error| 2.0 + error)) / errors[2].abs();
+            let ratio = error_left(errors[1] - errors[0], errors[2] - errors[1]) / errors[2].abs();
             prop_assert!(ratio > 0.999);
             prop_assert!(order > 1.8 || ratio < 1.001);
         }

@@ -15,6 +15,7 @@ mod state;
 #[cfg(test)]
 mod tests;
 
+use super::features::Need;
 use super::policy::extrapolates;
 use super::sampled::{Plan, SampledOperator};
 use super::solution::{Degeneracy, Sampling, Shortfall, Solution};
@@ -181,10 +182,10 @@ fn solution(
     // A given step is the system, whatever it steps over.
     let missed = match job.dt {
         Some(_) => None,
-        None => features::missed(search.study, support, spectrum)?,
+        None => features::missed(search.study, support, spectrum, Need::NoSurprise)?,
     };
     for (mode, bias) in biases.iter_mut().enumerate() {
-        let mut part = missed.as_ref().map_or(0.0, |missed| missed.parts[mode]);
+        let mut part = missed.as_ref().map_or(0.0, |missed| missed.part(mode));
         if job.system.is_deterministic() && mode > 0 {
             part += bias::graininess(support, spectrum, mode);
         }

@@ -7,8 +7,10 @@ use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::evidence::Evidence;
+use super::persistence::{Remedy, Uncertainty, remedy};
 use super::rules::*;
 use super::state::Search;
+use super::{MOST_TRIALS, revised_plan};
 use crate::formula::testing::seeded;
 use crate::grid::Support;
 use crate::grid::testing::cube;
@@ -16,6 +18,8 @@ use crate::space::Boundary;
 use crate::spec::Method;
 use crate::stages::Failure;
 use crate::stages::operator::sampled::{Losses, Plan};
+use crate::stages::operator::solution::Shortfall;
+use crate::stages::operator::trial::{Purpose, Trial};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::testing::{job, spectrum, with_study};
 use crate::stepper::Scheme;
@@ -102,6 +106,63 @@ fn revised(mut settings: Value, made_up: &MadeUp) -> Option<Plan> {
     searching(json!({"operator": settings}), |search| {
         revise(search, &made_up.evidence())
     })
+}
+
+/// For a rate that is uncertain by 1.2 tolerances, after a million samples.
+fn remedy_for(
+    more: Value,
+    error: f64,
+    of_the_grid: f64,
+    of_the_step: f64,
+) -> (Option<Remedy>, Option<Shortfall>) {
+    let made_up = MadeUp::biased([0.05 * of_the_grid, 0.0]);
+    let worst = Uncertainty {
+        error,
+        of_the_grid,
+        of_the_step,
+        total: 1.2,
+    };
+    searching(more, |search| {
+        (
+            remedy(search, &made_up.evidence(), worst, 1_000_000),
+            search.shortfall,
+        )
+    })
+}
+
+#[test]
+fn a_rate_that_misses_the_tolerance_gets_its_largest_error_cut() {
+    let (noisy, _) = remedy_for(json!({}), 0.5, 0.1, 0.1);
+    assert!(matches!(noisy, Some(Remedy::MoreSamples(factor)) if factor > 2.0));
+    let (coarse, _) = remedy_for(json!({}), 0.2, 0.7, 0.1);
+    assert!(matches!(coarse, Some(Remedy::Plan(plan)) if plan.support.len() > COUNT * COUNT));
+    let (long_step, _) = remedy_for(json!({}), 0.2, 0.1, 0.7);
+    assert!(matches!(long_step, Some(Remedy::Plan(plan)) if plan.stepping.dt == DT / 2.0));
+}
+
+#[test]
+fn only_the_budget_or_given_samples_end_that() {
+    let starved = remedy_for(json!({"max_steps": 1e8}), 0.5, 0.1, 0.1);
+    assert!(matches!(starved, (None, Some(Shortfall::NoStepsToSample))));
+    let given = remedy_for(json!({"operator": {"samples": 625}}), 0.5, 0.1, 0.1);
+    assert!(matches!(given, (None, None)));
+}
+
+#[test]
+fn a_search_that_runs_out_of_trials_says_so() {
+    let made_up = MadeUp::at(0.01);
+    let trial = Trial::new(
+        Purpose::Grid,
+        Method::Cubic,
+        &made_up.plan.support,
+        &made_up.spectrum,
+    );
+    searching(json!({}), |search| {
+        assert!(revised_plan(search, &made_up.evidence()).unwrap().is_some());
+        search.trials = vec![trial; MOST_TRIALS];
+        assert!(revised_plan(search, &made_up.evidence()).unwrap().is_none());
+        assert_eq!(search.shortfall, Some(Shortfall::SearchNotSettled));
+    });
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::solution::Degeneracy;
 use crate::spec::Method;
 use crate::stages::spectrum::LEADING_MODES;
 use crate::stages::{Warning, WarningCode};
-use crate::wording::{number, percent};
+use crate::wording::{digits, number, percent};
 use sides::names;
 
 /// A mode that turns by less in one flow stands still, but for rounding.
@@ -169,11 +169,14 @@ fn doubt(assessment: &Assessment, mode: usize) -> String {
 
 fn cause(assessment: &Assessment, mode: usize) -> String {
     let solution = &assessment.solution;
-    if let Some(place) = assessment.missed_place(mode) {
+    if let Some(missed) = assessment.missed(mode) {
+        let domain = &assessment.job.system.domain;
         return format!(
-            "the formulas have a feature at {} that is too thin for the grid; widen it, or use a \
-             finer `operator.grid`",
-            assessment.job.system.domain.describe(place)
+            "the formulas have a feature at {} that is too thin or sharp for the grid; smooth it, \
+             or use the method `generator` with over {} boxes along `{}`",
+            domain.describe(&missed.place),
+            digits(missed.boxes_needed, 2),
+            domain.axes[missed.axis].name
         );
     }
     if mode == 0 && solution.spectrum.rate(0) == 0.0 && assessment.job.system.domain.absorbs() {
