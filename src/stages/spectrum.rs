@@ -111,9 +111,12 @@ impl Spectrum {
     /// Whether a rate is as nothing beside the last one, or beside its own frequency.
     pub fn is_negligible(&self, mode: usize) -> bool {
         const PER_LAST_RATE: f64 = 1e-4;
-        const PER_FREQUENCY: f64 = 1e-3;
-        let beside_the_last = PER_LAST_RATE * self.rate(self.last_mode());
-        self.rate(mode).abs() < beside_the_last.max(PER_FREQUENCY * self.frequency(mode).abs())
+        self.only_turns(mode) || self.rate(mode).abs() < PER_LAST_RATE * self.rate(self.last_mode())
+    }
+
+    pub fn only_turns(&self, mode: usize) -> bool {
+        const RATE_PER_FREQUENCY: f64 = 1e-5;
+        self.rate(mode).abs() < RATE_PER_FREQUENCY * self.frequency(mode).abs()
     }
 
     /// Interpolation with negative weights can make a mode grow, which no Markov process does.
@@ -163,4 +166,10 @@ pub fn weights_of(mode: &Mode) -> Vec<f64> {
 pub fn flow_factor(last_decay: f64) -> f64 {
     let [least, most] = FLOW_FACTORS;
     (1.0 / last_decay.max(0.0)).clamp(least, most)
+}
+
+/// Such as `χ2, χ4`.
+pub fn names(modes: &[usize]) -> String {
+    let names: Vec<String> = modes.iter().map(|mode| format!("χ{}", mode + 1)).collect();
+    names.join(", ")
 }

@@ -150,12 +150,13 @@ fn classify(axis: &Axis, mut probe: impl FnMut(f64) -> Probe) -> Class {
     if !spread_power.is_finite() {
         return Class::Ordinary;
     }
+    if spread_power < 1.0 - SAME_POWER
+        && axis.boundary == Boundary::Open
+        && let Some(class) = beside_a_zero(axis, &near, &far, &mut probe)
+    {
+        return class;
+    }
     if spread_power < SAME_POWER {
-        let gap = near.spread / (far.spread - near.spread) * (STRETCH - 1.0) * depth;
-        let is_close = gap > 0.0 && gap < WIDEST_GAP * axis.width();
-        if is_close && axis.boundary == Boundary::Open {
-            return beside_a_zero(&near, &probe((STRETCH - 1.0) * gap), gap);
-        }
         return Class::Ordinary;
     }
 
@@ -176,16 +177,27 @@ fn classify(axis: &Axis, mut probe: impl FnMut(f64) -> Probe) -> Class {
     }
 }
 
-/// For a side that lies `gap` inside the zero of the noise, with probes on it and `STRETCH` times
-/// as far from the zero.
-fn beside_a_zero(near: &Probe, far: &Probe, gap: f64) -> Class {
-    let is_linear = ((far.spread / near.spread).log(STRETCH) - 1.0).abs() < SAME_POWER;
-    let push = (STRETCH * near.push - far.push) / (STRETCH - 1.0);
-    if is_linear && push > SAME_POWER * near.push.abs() {
-        Class::Sealed {
-            feller: 2.0 * push * gap / near.spread,
-        }
-    } else {
-        Class::Ordinary
+/// `Sealed`, if the diffusion runs straight to a zero just beyond the side, where the drift points
+/// inwards.
+fn beside_a_zero(
+    axis: &Axis,
+    near: &Probe,
+    far: &Probe,
+    probe: &mut impl FnMut(f64) -> Probe,
+) -> Option<Class> {
+    /// Over so many probe depths, no other power passes for a line.
+    const SPAN: f64 = 1000.0;
+    let depth = PROBE * axis.width();
+    let slope = (far.spread - near.spread) / ((STRETCH - 1.0) * depth);
+    let gap = near.spread / slope;
+    if !(0.0..WIDEST_GAP * axis.width()).contains(&gap) {
+        return None;
     }
+    let span = (STRETCH * gap).max(SPAN * depth);
+    let inside = probe(depth + span);
+    let is_straight = (inside.spread / (slope * (gap + span)) - 1.0).abs() < SAME_POWER;
+    let push = near.push - (inside.push - near.push) * gap / span;
+    (is_straight && push > SAME_POWER * near.push.abs()).then_some(Class::Sealed {
+        feller: 2.0 * push / slope,
+    })
 }

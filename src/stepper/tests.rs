@@ -449,18 +449,22 @@ fn a_chain_of_many_variables_is_advanced_alike_by_every_back_end() {
 #[test]
 fn sides_fall_into_fellers_classes() {
     let low_side = |drift: &str, noise: &str| system(Kind::Sde, &[drift], &[noise]).sides()[0];
-    let feller = |drift, noise| match low_side(drift, noise).class {
+    let feller = |drift: &str, noise: &str| match low_side(drift, noise).class {
         Class::Sealed { feller } => feller,
         other => panic!("{other:?}"),
     };
     assert!((feller("0.04 - x", "0.5*sqrt(x)") - 0.32).abs() < 1e-5);
     assert!((feller("0.039 - x", "0.5*sqrt(x + 0.001)") - 0.32).abs() < 1e-3);
+    for gap in ["1e-9", "1e-8", "1e-7", "1e-5"] {
+        assert!((feller("0.04 - x", &format!("0.5*sqrt(x + {gap})")) - 0.32).abs() < 0.01);
+    }
     assert!(feller("1 - x", "x") > 1e6);
     for (drift, noise, class) in [
         ("1 - x", "1", Class::Ordinary),
         ("1 - x", "0", Class::Ordinary),
         ("-1", "sqrt(x)", Class::Ordinary),
         ("1 - x", "x^0.25", Class::Rough),
+        ("1 - x", "x^0.45", Class::Rough),
         ("x*(1 - x)", "sqrt(x)", Class::Trap),
         ("0", "sqrt(x*(1 - x))", Class::Trap),
         ("x*(1 - x)", "x", Class::Remote),

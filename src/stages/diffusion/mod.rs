@@ -77,6 +77,8 @@ pub fn spectrum(
     let flow_time = 1.0 / sizes.fold(f64::MIN_POSITIVE, f64::max);
     for mode in &mut modes {
         mode.value = (mode.value * flow_time).exp();
+        // It was measured against the shift, which may be far larger than the exponents.
+        mode.residual *= (shift * flow_time).max(1.0);
     }
     Ok(Spectrum::exact(modes, exponents, flow_time, resolution))
 }

@@ -110,7 +110,7 @@ pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f6
     /// The part of the correction that is put down as remaining bias, since the error is not
     /// exactly fixed.
     const REMAINDER: f64 = 0.15;
-    let lever = shorter.flow_time / (spectrum.flow_time - shorter.flow_time);
+    let lever = lever(spectrum, shorter);
     let modes: Vec<usize> = spectrum
         .clear_of_noise()
         .filter(|&mode| mode < shorter.modes.len())
@@ -126,15 +126,26 @@ pub fn extrapolate(spectrum: &mut Spectrum, shorter: &Spectrum, biases: &mut [f6
         };
         spectrum.exponents[mode].re += correction;
         spectrum.modes[mode].value *= (correction * spectrum.flow_time).exp();
-        spectrum.errors[mode] =
-            ((1.0 + lever) * spectrum.errors[mode]).hypot(lever * shorter.errors[mode]);
+        spectrum.errors[mode] = extrapolated_error(spectrum, shorter, mode);
         biases[mode] = REMAINDER * correction.abs() + (wanted - correction);
     }
+}
+
+pub fn extrapolated_error(spectrum: &Spectrum, shorter: &Spectrum, mode: usize) -> f64 {
+    let lever = lever(spectrum, shorter);
+    let of_the_shorter = shorter.errors.get(mode).unwrap_or(&f64::NAN);
+    ((1.0 + lever) * spectrum.errors[mode]).hypot(lever * of_the_shorter)
+}
+
+fn lever(spectrum: &Spectrum, shorter: &Spectrum) -> f64 {
+    shorter.flow_time / (spectrum.flow_time - shorter.flow_time)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::grid::testing::cube;
+    use crate::space::Boundary;
     use crate::stages::testing::spectrum;
 
     #[test]
@@ -144,6 +155,17 @@ mod tests {
         extrapolate(&mut longer, &seen_at(0.2), &mut [0.0; 2]);
         assert!((longer.rate(1) - 1.0).abs() < 1e-12);
         assert!((longer.modes[1].value.re - (-0.4f64).exp()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_mode_is_grainy_if_its_mass_lies_in_a_box_or_two() {
+        let support = Support::full(cube(Boundary::Open, &[100]));
+        let mut linear = spectrum(&[0.0, 1.0], 0.1, 100);
+        linear.modes[1].right = (0..100).map(|n| f64::from(n).into()).collect();
+        assert!((graininess(&support, &linear, 1) - 6e-4).abs() < 1e-5);
+        linear.mass.fill(0.0);
+        linear.mass[50..52].fill(0.5);
+        assert_eq!(graininess(&support, &linear, 1), 1.0);
     }
 
     #[test]

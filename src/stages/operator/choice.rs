@@ -74,7 +74,10 @@ fn is_worth_sampling(exact: &Assessment) -> bool {
 
 fn has_density(assessment: &Assessment) -> bool {
     let solution = &assessment.solution;
-    solution.sampling.is_some() || generator::is_plausible(&solution.spectrum)
+    match solution.sampling {
+        Some(_) => !solution.spectrum.is_unstable(),
+        None => generator::is_plausible(&solution.spectrum),
+    }
 }
 
 /// The first that differs decides.

@@ -14,8 +14,7 @@ pub const CONVERGED: f64 = 0.7;
 /// High-order differences do not keep a density positive until they resolve it. The sizes of a
 /// plausible one sum to less than this.
 const PLAUSIBLE_TOTAL: f64 = 1.02;
-/// A mode whose rate is below this part of its frequency is undamped, for all that a grid can tell.
-const UNDAMPED: f64 = 1e-5;
+
 /// Once a rate has moved by this part, what refining another axis did to it says nothing any more.
 const OUTDATED: f64 = 0.2;
 
@@ -28,7 +27,7 @@ pub struct Findings {
 
 /// The last two refinements of one axis, each as the findings before and after it. The other axes
 /// may have changed between the two.
-pub struct Refinements(pub [[Findings; 2]; 2]);
+pub struct Refinements([[Findings; 2]; 2]);
 
 pub struct Convergence {
     /// Of each rate.
@@ -36,7 +35,7 @@ pub struct Convergence {
     /// The largest relative error, in tolerances: of the leading rates, of all, and of the moments.
     pub of_leading: f64,
     pub of_all: f64,
-    of_moments: f64,
+    pub of_moments: f64,
     /// Whether some leading rate cannot yet be told from 0.
     pub has_unknown_rate: bool,
     is_plausible: bool,
@@ -45,6 +44,10 @@ pub struct Convergence {
 }
 
 impl Refinements {
+    pub fn through([first, second, third]: [Findings; 3]) -> Self {
+        Self([[first, second.clone()], [second, third]])
+    }
+
     pub fn followed_by(&mut self, before: Findings, after: Findings) {
         self.0.swap(0, 1);
         self.0[1] = [before, after];
@@ -110,8 +113,7 @@ impl Convergence {
             let variables = job.system.domain.axes.iter().enumerate();
             largest(variables.map(|(k, variable)| axes[axis].error_in_moments(k, variable)))
         };
-        let may_decay =
-            |mode: &usize| spectrum.rate(*mode) >= UNDAMPED * spectrum.frequency(*mode).abs();
+        let may_decay = |mode: &usize| !spectrum.only_turns(*mode) || is_damped(mode);
         let leading = || (1..=LEADING_MODES.min(spectrum.last_mode())).filter(may_decay);
         let has_unknown_rate = !leading().all(|mode| is_damped(&mode));
         let is_plausible = is_plausible(spectrum);
@@ -192,8 +194,7 @@ pub mod tests {
                 2
             ],
         };
-        let axes = [[[0, 1], [1, 2]], [[2, 2], [2, 2]]]
-            .map(|grids| Refinements(grids.map(|pair| pair.map(findings))));
+        let axes = [[0, 1, 2], [2, 2, 2]].map(|grids| Refinements::through(grids.map(findings)));
         let mut last = spectrum(&findings(2).rates, 0.1, 3);
         last.mass = mass.to_vec();
         let support = Support::full(cube(Boundary::Open, &[3, 1]));

@@ -10,8 +10,8 @@ use crate::stages::spectrum::LEADING_MODES;
 /// One refinement cuts a fifth-order error to a sixth.
 pub const REFINEMENT: f64 = 1.45;
 const MOST_BOXES: usize = 60_000;
-/// The tolerance is not about those, so they get no grid that takes long.
-const MOST_BOXES_FOR_LATER_MODES: usize = 15_000;
+/// Later modes, and digits beyond the tolerance, get no grid that takes long.
+const MOST_BOXES_FOR_POLISH: usize = 15_000;
 /// Operations in the largest factorisation, which takes seconds, and in one that is too quick to
 /// save on.
 const MOST_WORK: f64 = 2.5e10;
@@ -83,10 +83,10 @@ pub fn next_step(
     } else {
         CONVERGED
     };
-    let are_later_modes_done =
-        convergence.of_all < aim || next.cells() > MOST_BOXES_FOR_LATER_MODES;
+    let is_polished = convergence.of_all.max(convergence.of_moments) < aim
+        || next.cells() > MOST_BOXES_FOR_POLISH;
     let is_good_enough =
-        convergence.shortfall().is_none() && !convergence.has_unknown_rate && are_later_modes_done;
+        convergence.shortfall().is_none() && !convergence.has_unknown_rate && is_polished;
     // Only `auto` has another method to turn to.
     let is_hopeless = job.operator.method.is_none()
         && work > LAST_WORK
@@ -170,8 +170,8 @@ mod tests {
     fn only_auto_gives_up_before_the_last_refinement() {
         let mut far_off = after_a_change_of(0.9);
         far_off.needs = vec![1.0, 1.0];
-        assert!(next(json!({}), [97, 97], &far_off).is_none());
+        assert!(next(json!({}), [141, 97], &far_off).is_none());
         let generator = json!({"operator": {"method": "generator"}});
-        assert!(next(generator, [97, 97], &far_off).is_some());
+        assert!(next(generator, [141, 97], &far_off).is_some());
     }
 }

@@ -9,6 +9,7 @@ use super::persistence::{self, Remedy, Uncertainty};
 use super::rules;
 use super::state::Search;
 use crate::observable::LevelSet;
+use crate::spec::Method;
 use crate::stages::operator::bias;
 use crate::stages::operator::policy::extrapolates;
 use crate::stages::operator::sampled::{Plan, SampledOperator};
@@ -106,29 +107,47 @@ impl Checks<'_, '_, '_> {
         self.may_repeat
     }
 
-    /// Without noise, rates may never settle, so only a system with noise is pressed.
     fn precision(&mut self) -> Option<Remedy> {
+        let missing = self
+            .operator
+            .spectrum
+            .leading()
+            .filter_map(|mode| self.uncertainty(mode))
+            .filter(|rate| rate.total > 1.0);
+        let worst = missing.max_by(|a, b| a.total.total_cmp(&b.total))?;
+        if self.search.shortfall.is_some() || !self.may_repeat() {
+            return None;
+        }
+        persistence::remedy(self.search, self.evidence, worst, self.operator.samples())
+    }
+
+    /// Without noise a rate may depend on the grid however fine it is. Then only sampling noise can
+    /// be cut, and only in a mode that is not the grid's own.
+    fn uncertainty(&self, mode: usize) -> Option<Uncertainty> {
         let job = self.search.study.job;
-        let spectrum = &self.operator.spectrum;
-        let uncertainty = |mode: usize| {
-            let allowed = job.tolerance * spectrum.rate(mode);
+        let SampledOperator { plan, spectrum, .. } = self.operator;
+        let allowed = job.tolerance * spectrum.rate(mode);
+        if !job.system.is_deterministic() {
             let biases = self.checked.of_the_matrix[mode] + self.checked.biases[mode];
-            Uncertainty {
+            return Some(Uncertainty {
                 error: spectrum.errors[mode] / allowed,
                 of_the_grid: self.evidence.grid_biases()[mode].iter().sum::<f64>() / allowed,
                 of_the_step: self.of_the_step[mode] / allowed,
                 total: (2.0 * spectrum.errors[mode] + biases) / allowed,
-            }
-        };
-        let missing = spectrum
-            .leading()
-            .map(uncertainty)
-            .filter(|rate| rate.total > 1.0);
-        let worst = missing.max_by(|a, b| a.total.total_cmp(&b.total))?;
-        if job.system.is_deterministic() || self.search.shortfall.is_some() || !self.may_repeat() {
-            return None;
+            });
         }
-        persistence::remedy(self.search, self.evidence, worst, self.operator.samples())
+        let error = match &self.checked.half_flow {
+            Some(shorter) if extrapolates(job) => bias::extrapolated_error(spectrum, shorter, mode),
+            _ => spectrum.errors[mode],
+        } / allowed;
+        let is_worth_it = plan.method == Method::Ulam
+            && bias::graininess(&plan.support, spectrum, mode) < job.tolerance;
+        is_worth_it.then_some(Uncertainty {
+            error,
+            of_the_grid: 0.0,
+            of_the_step: 0.0,
+            total: 2.0 * error,
+        })
     }
 
     fn rotations(&mut self) -> Result<Option<Plan>, Failure> {

@@ -139,6 +139,8 @@ pub fn end_pilots(search: &mut Search, pilot: &Evidence) -> Plan {
     if job.operator.grid.is_some() || search.can_afford(&plan) {
         plan
     } else {
+        // With so few samples, the cubic method gives modes that grow.
+        search.method = job.operator.method.unwrap_or(Method::Ulam);
         search.plan_with_step(pilot, pilot.plan.stepping.dt)
     }
 }

@@ -7,10 +7,9 @@ mod tests;
 use super::assessment::Assessment;
 use super::solution::Degeneracy;
 use crate::spec::Method;
-use crate::stages::spectrum::LEADING_MODES;
+use crate::stages::spectrum::{LEADING_MODES, names};
 use crate::stages::{Warning, WarningCode};
 use crate::wording::{digits, number, percent};
-use sides::names;
 
 /// A mode that turns by less in one flow stands still, but for rounding.
 const NO_TURN: f64 = 1e-6;

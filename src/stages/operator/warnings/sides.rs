@@ -2,7 +2,7 @@
 
 use crate::stages::operator::assessment::Assessment;
 use crate::stages::operator::edges::{Edge, Nature};
-use crate::stages::spectrum::LEADING_MODES;
+use crate::stages::spectrum::{LEADING_MODES, names};
 use crate::stages::{Warning, WarningCode};
 use crate::wording::{number, percent};
 
@@ -90,9 +90,4 @@ pub fn continuum(assessment: &Assessment) -> Option<Warning> {
         edge.side.describe(&assessment.job.system.domain),
         names(&modes)
     )))
-}
-
-pub fn names(modes: &[usize]) -> String {
-    let names: Vec<String> = modes.iter().map(|mode| format!("χ{}", mode + 1)).collect();
-    names.join(", ")
 }
