@@ -83,8 +83,18 @@ def row(name: str, outcomes: list[Outcome]) -> list[str]:
 
 
 def summarise(outcomes: list[Outcome]) -> None:
-    groups = {family: [outcome for outcome in outcomes if outcome.case.family == family] for family in FAMILIES}
-    rows = [row(name, group) for name, group in {**groups, "All": outcomes}.items() if group]
+    """Systems that are made to mislead stand apart, since `unresolved` is often their only true answer."""
+    tight = [outcome for outcome in outcomes if outcome.case.tight]
+    deceptive = [outcome for outcome in outcomes if outcome.case.deceptive and not outcome.case.tight]
+    fair = [outcome for outcome in outcomes if not outcome.case.deceptive and not outcome.case.tight]
+    groups = {
+        **{f"`{family}`": [outcome for outcome in fair if outcome.case.family == family] for family in FAMILIES},
+        "All of these": fair,
+        "With a thin feature or a continuum": deceptive,
+        "In too tight a domain or window": tight,
+        "All": outcomes,
+    }
+    rows = [row(name, group) for name, group in groups.items() if group]
     print_table(["Family", "Systems", "Rates", "Resolved", "Resolved but wrong", "Failed or refused jobs"], rows)
 
 

@@ -28,6 +28,7 @@ class Case:
     reference: list[float]
     # Whether the domain or the window was made too tight on purpose.
     tight: bool
+    deceptive: bool = False
 
 
 def family_of(seed: int, index: int) -> str:
@@ -39,4 +40,4 @@ def draw(seed: int, index: int) -> Case:
     model = FAMILIES[family][0](dice)
     job, speed, tight = write_job(model, dice)
     named = {"name": f"{family} {seed}/{index}", **job}
-    return Case(index, family, named, [speed * rate for rate in model.rates], tight)
+    return Case(index, family, named, [speed * rate for rate in model.rates], tight, model.deceptive)

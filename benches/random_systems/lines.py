@@ -29,6 +29,7 @@ class Line:
     axis: Axis
     rates: list[float]
     costly: bool = False
+    deceptive: bool = False
 
 
 Family = Callable[[Dice], Line]
@@ -126,7 +127,7 @@ def kinks(dice: Dice) -> Line:
     if dice.chance(0.1):
         force = dice.between(0.5, 2)
         diffusion = Diffusion(f"-{force}*sign(x)", UNIT_NOISE)
-        return Line(diffusion, open_axis(dice, diffusion, (0, 0)), spectra.dry_friction(force))
+        return Line(diffusion, open_axis(dice, diffusion, (0, 0)), spectra.dry_friction(force), deceptive=True)
     kink, well = dice.between(-0.7, 0.7), dice.between(1, 5)
     distance = f"(x {-kink:+})"
     drift, core = dice.choice(
@@ -160,7 +161,7 @@ def thin(dice: Dice) -> Line:
         floor = max(dice.magnitude(0.01, 0.5), width ** (2 / 3))
         diffusion = Diffusion(plain.drift, f"sqrt(2)*(1 - {short(1 - floor)}*{bump})", any_calculus(dice))
     mesh = mesh_over(extent, centre + width * np.linspace(-6, 6, CELLS))
-    return Line(diffusion, axis, interval_rates(diffusion, mesh), costly=True)
+    return Line(diffusion, axis, interval_rates(diffusion, mesh), costly=True, deceptive=True)
 
 
 def guarded(dice: Dice, base: str) -> tuple[str, Boundary]:
@@ -233,7 +234,8 @@ def heavy_tails(dice: Dice) -> Line:
         drift, noise = f"x*({tail + shift:.6g} - {tail}*x)", "sqrt(2)*x"
         ends = [gammainccinv(tail, mass) / tail for mass in masses]
     generous, tight = ((-short(end) if kind == "student" else 0, short(end)) for end in ends)
-    return Line(Diffusion(drift, noise, calculus), Axis(generous, tight), spectra.pearson(tail))
+    rates = spectra.pearson(tail)
+    return Line(Diffusion(drift, noise, calculus), Axis(generous, tight), rates, deceptive=rates[-1] == tail**2 / 4)
 
 
 # Each family with its share of all draws, in per cent.

@@ -45,6 +45,8 @@ class Model:
     bend: Bend | None = None
     # Whether trajectories need far more steps than the rates suggest.
     costly: bool = False
+    # Whether it has a thin feature, or a continuum among its slowest rates.
+    deceptive: bool = False
 
 
 def substitute(formula: str, **texts: str) -> str:

@@ -17,7 +17,15 @@ def alone(family: Family) -> Callable[[Dice], Model]:
     def draw(dice: Dice) -> Model:
         line = family(dice)
         equation = line.diffusion
-        return Model([equation.drift], [equation.noise], [line.axis], line.rates, equation.calculus, costly=line.costly)
+        return Model(
+            [equation.drift],
+            [equation.noise],
+            [line.axis],
+            line.rates,
+            equation.calculus,
+            costly=line.costly,
+            deceptive=line.deceptive,
+        )
 
     return draw
 
@@ -42,6 +50,7 @@ def plain(dice: Dice) -> Model:
         slowest_sums([first.rates, [speed * rate for rate in second.rates]]),
         other.calculus if one.noise == lines.UNIT_NOISE else one.calculus,
         costly=first.costly or second.costly or max(ratio, 1 / ratio) > STIFF,
+        deceptive=first.deceptive or second.deceptive,
     )
 
 

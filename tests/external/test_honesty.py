@@ -79,7 +79,7 @@ def test_a_system_depends_only_on_its_seed_and_index():
 
 def test_a_slice_of_the_benchmark_is_honest_and_mostly_resolved():
     cases = (draw(0, index) for index in count() if family_of(0, index) in CHEAP_FAMILIES)
-    cheap = (case for case in cases if not case.tight and "method" not in case.job["operator"])
+    cheap = (case for case in cases if not (case.tight or case.deceptive) and "method" not in case.job["operator"])
     outcomes = [attempt(case) for case in islice(cheap, 20)]
     assert [sentence for outcome in outcomes for sentence in outcome.wrong] == []
-    assert resolved_share(outcomes) >= 0.8
+    assert resolved_share(outcomes) >= 0.9

@@ -55,8 +55,19 @@ impl<'a> Assessment<'a> {
         whole_pairs(values, modes_to_report(self.job))
     }
 
-    /// Two standard errors and the bias, as a part of the rate. Infinite if that is not known.
+    /// As a part of the rate. A slower mode that may in truth be the faster one leaves this one in
+    /// the wrong place, however exact it is.
     pub fn uncertainty(&self, mode: usize) -> f64 {
+        let spectrum = &self.solution.spectrum;
+        let overtaking = (0..mode).map(|slower| {
+            let fastest = spectrum.rate(slower) * (1.0 + self.own_uncertainty(slower).min(1.0));
+            fastest / spectrum.rate(mode) - 1.0
+        });
+        overtaking.fold(self.own_uncertainty(mode), f64::max)
+    }
+
+    /// Two standard errors and the bias, as a part of the rate. Infinite if that is not known.
+    fn own_uncertainty(&self, mode: usize) -> f64 {
         let Solution {
             spectrum, biases, ..
         } = &self.solution;

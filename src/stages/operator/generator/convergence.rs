@@ -159,10 +159,15 @@ fn largest(errors: impl IntoIterator<Item = f64>) -> f64 {
     known.fold(0.0, f64::max)
 }
 
-/// The mass that alternates from box to box along an axis.
+/// The mass that alternates from box to box along an axis, clear of a pole at either side.
 fn roughness(support: &Support, mass: &[f64], axis: usize) -> f64 {
     let at = |state: usize| alternating(support, state, axis, |state| mass[state]);
-    largest([(0..support.len()).map(at).sum()])
+    let is_clear = |state: &usize| {
+        [-4, 4]
+            .iter()
+            .all(|&offset| support.neighbour(*state, axis, offset).is_some())
+    };
+    largest([(0..support.len()).filter(is_clear).map(at).sum()])
 }
 
 pub fn is_plausible(spectrum: &Spectrum) -> bool {

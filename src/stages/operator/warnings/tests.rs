@@ -24,7 +24,7 @@ fn outcome(spoil: impl FnOnce(&mut Solution, &mut Edge)) -> Outcome {
         nature: Nature::Open,
         shifts: vec![0.0; 7],
         mass: 0.0,
-        highest_held_rate: 1.0,
+        highest_held_rate: 0.5,
     };
     spoil(&mut solution, &mut edge);
     let assessment = Assessment {
@@ -64,6 +64,20 @@ fn two_errors_and_the_bias_count_together() {
     assert_eq!(
         outcome(|solution, _| solution.biases[5] = 1.0).codes,
         [LaterModesUncertain]
+    );
+}
+
+#[test]
+fn a_rate_that_a_doubtful_one_may_swap_with_is_not_resolved() {
+    let overtaken = outcome(|solution, _| solution.biases[2] = 1.5);
+    assert_eq!(
+        overtaken.resolved,
+        [true, true, false, false, true, true, true]
+    );
+    let undercut = outcome(|_, edge| edge.shifts[4] = 0.2);
+    assert_eq!(
+        undercut.resolved,
+        [true, true, true, false, false, true, true]
     );
 }
 
