@@ -33,7 +33,7 @@ const EIGENVALUE_TOLERANCE: f64 = 1e-11;
 const MOST_PRODUCTS: usize = 400;
 /// A rate below this part of its mode's frequency is the eigensolver's error.
 const STEADY: f64 = 1e-9;
-/// A mode that grows by less than this part of the largest exponent is taken not to decay.
+/// A mode that grows by less than this part of the largest exponent shows no instability.
 const SLIGHT_GROWTH: f64 = 1e-6;
 
 /// The modes of smallest rate, by shift and invert. `shift` should be near the last wanted rate, or
@@ -60,9 +60,11 @@ pub fn spectrum(
         .fold(0.0, f64::max);
     for mode in &mut modes {
         let is_rounding = mode.value.re.abs() < resolution.max(STEADY * mode.value.im.abs());
-        // A rate that the grid is too coarse for can come out on either side of 0.
-        if is_rounding || (0.0..SLIGHT_GROWTH * largest).contains(&mode.value.re) {
+        if is_rounding {
             mode.value.re = 0.0;
+        } else if mode.value.re < SLIGHT_GROWTH * largest {
+            // A rate that the grid is too coarse for can come out on either side of 0.
+            mode.value.re = -mode.value.re.abs();
         }
     }
     modes.sort_by(|a, b| {

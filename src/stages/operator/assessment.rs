@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::density;
-use super::edges::{self, Edge};
+use super::edges::{self, Edge, Nature};
 use super::features::Missed;
 use super::policy::modes_to_report;
 use super::solution::{Degeneracy, Solution};
@@ -37,6 +37,7 @@ pub enum Obstacle {
     InvariantSets,
     NothingSlow,
     PointAttractor,
+    Trap,
 }
 
 impl<'a> Assessment<'a> {
@@ -129,6 +130,11 @@ impl<'a> Assessment<'a> {
         worst_edge(culprit)
     }
 
+    pub fn is_trapped(&self, mode: usize) -> bool {
+        self.cutting_edge(mode)
+            .is_some_and(|edge| edge.nature == Nature::Trap)
+    }
+
     pub fn is_resolved(&self, mode: usize) -> bool {
         self.is_precise(mode) && self.cutting_edge(mode).is_none()
     }
@@ -160,7 +166,9 @@ impl<'a> Assessment<'a> {
         let Some(second) = spectrum.modes.get(1) else {
             return Some(Obstacle::NoSecondMode);
         };
-        if spectrum.is_unstable() || spectrum.mass.iter().any(|mass| mass.is_nan()) {
+        if self.is_trapped(1) {
+            Some(Obstacle::Trap)
+        } else if spectrum.is_unstable() || spectrum.mass.iter().any(|mass| mass.is_nan()) {
             Some(Obstacle::Spurious)
         } else if self.is_invariant(1) {
             Some(Obstacle::InvariantSets)
@@ -183,6 +191,7 @@ impl fmt::Display for Obstacle {
             }
             Self::NothingSlow => "every mode is gone after one flow, so nothing is slow",
             Self::PointAttractor => "orbits end at one point, so the density has no fibers",
+            Self::Trap => "orbits end at a side that needs an `absorbing` boundary",
         })
     }
 }

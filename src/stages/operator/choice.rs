@@ -60,7 +60,8 @@ fn is_worth_sampling(exact: &Assessment) -> bool {
             .missed(mode)
             .is_some_and(|missed| missed.is_thinner_than_a_box)
     };
-    if solution.shortfall.is_none() || exact.leading_modes().any(misses_thin_feature) {
+    let is_beyond_help = |mode: usize| misses_thin_feature(mode) || exact.is_trapped(mode);
+    if solution.shortfall.is_none() || exact.leading_modes().any(is_beyond_help) {
         return false;
     }
     let may_improve = |mode: usize| {

@@ -93,13 +93,16 @@ pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
             if rate == 0.0 {
                 return 0.0;
             }
+            let is_unheld = highest_held_rate > 0.0 && rate >= highest_held_rate;
+            // On a line that settles it, and the weights so far out may be lost in rounding.
+            if is_unheld && support.grid.dimension() == 1 && nature != Nature::Window {
+                return 1.0;
+            }
             let weights = weights_of(&spectrum.modes[index]);
             let beyond = crossings.iter().map(|crossing| {
                 let reach = match crossing.reach(rate) {
                     Some(reach) => reach.min(LONGEST_REACH * width),
-                    None if highest_held_rate > 0.0 && rate >= highest_held_rate => {
-                        LONGEST_REACH * width
-                    }
+                    None if is_unheld => LONGEST_REACH * width,
                     None => UNHELD_REACH * width,
                 };
                 // A mode that the outermost box holds is the grid's own.

@@ -36,7 +36,7 @@ pub struct Convergence {
     pub of_leading: f64,
     pub of_all: f64,
     pub of_moments: f64,
-    /// Whether some leading rate cannot yet be told from 0.
+    /// Whether some leading rate cannot yet be told from 0, though it is above the rounding.
     pub has_unknown_rate: bool,
     is_plausible: bool,
     /// For each axis, how much it is to blame. Only their ratios count.
@@ -109,22 +109,27 @@ impl Convergence {
         let of_leading =
             largest(spectrum.leading().filter(is_damped).map(relative)) / job.tolerance;
         let of_all = largest(spectrum.decaying().filter(is_damped).map(relative)) / job.tolerance;
+        // Sets that exchange no mass have arbitrary weights.
+        let has_moments = (1..spectrum.modes.len())
+            .all(|mode| spectrum.frequency(mode) != 0.0 || is_damped(&mode));
         let moments_from = |axis: usize| {
+            if !has_moments {
+                return 0.0;
+            }
             let variables = job.system.domain.axes.iter().enumerate();
             largest(variables.map(|(k, variable)| axes[axis].error_in_moments(k, variable)))
         };
         let may_decay = |mode: &usize| !spectrum.only_turns(*mode) || is_damped(mode);
         let leading = || (1..=LEADING_MODES.min(spectrum.last_mode())).filter(may_decay);
-        let has_unknown_rate = !leading().all(|mode| is_damped(&mode));
+        let has_unknown_rate = leading().any(|mode| !is_damped(&mode) && spectrum.rate(mode) > 0.0);
         let is_plausible = is_plausible(spectrum);
 
-        let is_lost = !is_plausible || leading().any(|mode| spectrum.rate(mode) == 0.0);
         let counts =
             |mode: &usize| *mode <= LEADING_MODES || (of_leading < CONVERGED && !has_unknown_rate);
         let need = |axis: usize| {
             let modes = spectrum.decaying().filter(may_decay).filter(counts);
             let of_rates = largest(modes.map(|mode| bias_from(axis, mode) / spectrum.rate(mode)));
-            if is_lost {
+            if !is_plausible {
                 roughness(support, &spectrum.mass, axis)
             } else {
                 of_rates.max(moments_from(axis))
@@ -145,9 +150,7 @@ impl Convergence {
         if !self.is_plausible || self.of_leading >= CONVERGED {
             return Some(Shortfall::GeneratorNotConverged);
         }
-        // Sets that exchange no mass have arbitrary weights.
-        (self.of_moments >= CONVERGED && !self.has_unknown_rate)
-            .then_some(Shortfall::MomentsNotConverged)
+        (self.of_moments >= CONVERGED).then_some(Shortfall::MomentsNotConverged)
     }
 }
 

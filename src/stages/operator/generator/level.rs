@@ -11,7 +11,7 @@ use crate::stages::operator::policy::modes_to_compute;
 use crate::stages::operator::solution::Distribution;
 use crate::stages::operator::trial::{Purpose, Trial};
 use crate::stages::operator::{density, region};
-use crate::stages::spectrum::Spectrum;
+use crate::stages::spectrum::{Spectrum, weights_of};
 use crate::stages::{Failure, Study, diffusion};
 use crate::stepper::{Class, CoefficientFormulas, Coefficients, Side};
 
@@ -21,6 +21,8 @@ const PROGRESS: f64 = 0.1;
 const MEAN_EXCURSION: f64 = 0.4;
 /// In widths of the window. The density at a side says nothing of the mass farther in.
 const LONGEST_REACH: f64 = 0.1;
+/// With this part of its weight in the boxes along a trap, a rate changes by as much on every grid.
+const TRAPPED_WEIGHT: f64 = 0.01;
 
 pub struct Level {
     pub support: Arc<Support>,
@@ -81,6 +83,28 @@ impl Level {
             rates: self.spectrum.rates(),
             distributions: self.distributions.clone(),
         }
+    }
+
+    /// Whether a leading mode lives beside a side where orbits end, but nothing absorbs them. Its
+    /// rate falls for ever as the grid is refined.
+    pub fn is_trapped(&self, job: &Job) -> bool {
+        let window = &self.grid().window;
+        let is_trap = |side: &Side| {
+            side.class == Class::Trap && window.axes[side.axis].boundary != Boundary::Absorbing
+        };
+        let lives_beside = |side: Side| {
+            self.spectrum.leading().any(|mode| {
+                let weights = weights_of(&self.spectrum.modes[mode]);
+                let beside: f64 = region::along(&self.support, &side)
+                    .map(|cell| weights[cell])
+                    .sum();
+                beside > TRAPPED_WEIGHT * weights.iter().sum::<f64>()
+            })
+        };
+        region::sides_reached(job, window)
+            .into_iter()
+            .filter(is_trap)
+            .any(lives_beside)
     }
 
     /// The generator reflects at an open side, and where the window ends inside the domain. This is

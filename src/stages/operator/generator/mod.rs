@@ -54,7 +54,8 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
             &convergence,
             &study.sampler.resources.limits,
         );
-        match step.filter(|_| !is_out_of_reach(job, missed.as_ref())) {
+        let is_futile = is_out_of_reach(job, missed.as_ref()) || level.is_trapped(job);
+        match step.filter(|_| !is_futile) {
             Some(step) => ladder = ladder.climb(study, &step)?,
             None => return Ok(solution(study, ladder, convergence, missed)),
         }

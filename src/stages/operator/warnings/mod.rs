@@ -5,7 +5,7 @@ mod sides;
 mod tests;
 
 use super::assessment::Assessment;
-use super::solution::Degeneracy;
+use super::solution::{Degeneracy, Solution};
 use crate::spec::Method;
 use crate::stages::spectrum::{LEADING_MODES, names};
 use crate::stages::{Warning, WarningCode};
@@ -31,12 +31,34 @@ const DOUBTS: [fn(&Assessment) -> Option<Warning>; 8] = [
 pub fn about(assessment: &Assessment) -> Vec<Warning> {
     // Then any other doubt is about the grid's own rates.
     if let Some(degeneracy) = &assessment.solution.degeneracy {
-        return vec![degenerate(assessment, degeneracy)];
+        let mut warnings = vec![degenerate(assessment, degeneracy)];
+        if matches!(degeneracy, Degeneracy::PointAttractor(_)) && is_spread_out(assessment) {
+            warnings.push(WarningCode::Disconnected.saying(
+                "Other orbits end elsewhere, and the weights in the density are arbitrary. Study each \
+                 attractor in a domain of its own.",
+            ));
+        }
+        return warnings;
     }
     DOUBTS
         .iter()
         .filter_map(|doubt| doubt(assessment))
         .collect()
+}
+
+/// Whether the density is in several pieces, and not just in neighbouring boxes.
+fn is_spread_out(assessment: &Assessment) -> bool {
+    const BOXES: f64 = 2.0;
+    let Solution {
+        support,
+        distributions,
+        spectrum,
+        ..
+    } = &assessment.solution;
+    let mut variables = distributions.iter().enumerate();
+    spectrum.last_mode() > 0
+        && assessment.is_invariant(1)
+        && variables.any(|(k, variable)| variable.deviation > BOXES * support.grid.spacing(k))
 }
 
 fn degenerate(assessment: &Assessment, degeneracy: &Degeneracy) -> Warning {
