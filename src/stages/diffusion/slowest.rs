@@ -17,6 +17,8 @@ const CLUSTER: f64 = 1e-4;
 const NO_LEAK: f64 = 1e-12;
 /// On the estimate of the error that is left.
 const SAFETY: f64 = 100.0;
+/// The error is not taken to shrink by more, since the vectors themselves are rounded.
+const LEAST_GAIN: f64 = 1e-9;
 
 /// The values of `modes` are their exponents. Returns the size below which one cannot be told from
 /// 0.
@@ -36,7 +38,7 @@ pub fn refine(
     let gap = others
         .map(|index| modes[index].value.norm())
         .fold(f64::INFINITY, f64::min);
-    let mut resolution = SAFETY * error * (error / gap).min(1.0);
+    let mut resolution = SAFETY * error * (error / gap).clamp(LEAST_GAIN, 1.0);
 
     while !cluster.is_empty() {
         let members: Vec<&Mode> = cluster.iter().map(|&index| &modes[index]).collect();

@@ -95,7 +95,10 @@ pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
             }
             let is_unheld = highest_held_rate > 0.0 && rate >= highest_held_rate;
             // On a line that settles it, and the weights so far out may be lost in rounding.
-            if is_unheld && support.grid.dimension() == 1 && nature != Nature::Window {
+            if is_unheld
+                && support.grid.dimension() == 1
+                && matches!(nature, Nature::Open | Nature::Remote)
+            {
                 return 1.0;
             }
             let weights = weights_of(&spectrum.modes[index]);

@@ -1,6 +1,7 @@
 //! Looks between the nodes for what a grid misses, such as a thin barrier. No refinement shows a
 //! feature that every grid steps over, but bounds on the formulas do.
 
+use super::region;
 use crate::formula::Interval;
 use crate::grid::{Grid, Support};
 use crate::linalg::Mode;
@@ -93,11 +94,7 @@ pub fn missed(
     need: Need,
 ) -> Result<Option<Missed>, Stopped> {
     let formulas = CoefficientFormulas::of(&study.job.system);
-    let at_nodes: Vec<Coefficients> = support
-        .nodes()
-        .iter()
-        .map(|node| formulas.at(node))
-        .collect();
+    let at_nodes = region::coefficients_at_nodes(study, support, &formulas)?;
     let pace = spectrum.exponents[spectrum.last_mode()].norm();
     let mut features = Vec::new();
     for state in 0..support.len() {

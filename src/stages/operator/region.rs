@@ -10,7 +10,8 @@ use crate::spec::Job;
 use crate::stages::Study;
 use crate::stages::spectrum::Spectrum;
 use crate::stats::resample;
-use crate::stepper::{Side, choose_dt};
+use crate::stepper::{CoefficientFormulas, Coefficients, Side, choose_dt};
+use crate::stop::Stopped;
 
 /// A window is worth changing when it would shrink below this part of its width.
 const WORTH_SHRINKING: f64 = 0.75;
@@ -59,6 +60,18 @@ pub fn along(support: &Support, side: &Side) -> impl Iterator<Item = usize> {
         let cell = support.cells[state] as usize;
         support.grid.neighbour(cell, side.axis, outwards).is_none()
     })
+}
+
+pub fn coefficients_at_nodes(
+    study: &Study,
+    support: &Support,
+    formulas: &CoefficientFormulas,
+) -> Result<Vec<Coefficients>, Stopped> {
+    let at = |state: usize| {
+        study.sampler.resources.stop.check()?;
+        Ok(formulas.at(&support.node(state)))
+    };
+    (0..support.len()).map(at).collect()
 }
 
 /// A window around the occupied boxes, if the present one is too small or much too large.

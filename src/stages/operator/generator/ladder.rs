@@ -147,7 +147,15 @@ fn fit_window(
         && let Some(window) =
             region::better_window(study.job, &level.support, &level.spectrum.occupied(TAIL))
     {
-        let counts = level.grid().counts.clone();
+        // An axis that was refined on too wide a window needs fewer boxes on the right one.
+        let old = level.grid();
+        let count = |k: usize| {
+            let at_the_same_spacing = (window.axes[k].width() / old.spacing(k)).round() as usize;
+            at_the_same_spacing
+                .max(LEAST_COUNTS[old.dimension() - 1])
+                .min(old.counts[k])
+        };
+        let counts = (0..old.dimension()).map(count).collect();
         level = Level::solve(study, Grid { window, counts }, Some(&level))?;
         *moves_left -= 1;
     }

@@ -36,13 +36,11 @@ impl Level {
     /// An `earlier` level tells where to look for the modes.
     pub fn solve(study: &mut Study, grid: Grid, earlier: Option<&Self>) -> Result<Self, Failure> {
         let formulas = CoefficientFormulas::of(&study.job.system);
-        let mut coefficients = Vec::with_capacity(grid.cells());
-        for node in grid.nodes() {
-            study.sampler.resources.stop.check()?;
-            coefficients.push(formulas.at(&node));
-        }
+        let support = Arc::new(Support::full(grid));
+        let grid = &support.grid;
+        let coefficients = region::coefficients_at_nodes(study, &support, &formulas)?;
         let sides = region::sides_reached(study.job, &grid.window);
-        let matrix = diffusion::generator(&grid, &coefficients, &sides);
+        let matrix = diffusion::generator(grid, &coefficients, &sides);
         let is_undefined = |cell: &usize| row(&matrix, *cell).any(|(_, entry)| !entry.is_finite());
         if let Some(cell) = (0..grid.cells()).find(is_undefined) {
             return Err(Failure::UndefinedFormulas {
@@ -56,10 +54,9 @@ impl Level {
             None => diffusion::first_shift(&matrix),
         };
         let wanted = modes_to_compute(study.job);
-        let mut spectrum = diffusion::spectrum(&mut study.sampler, &grid, &matrix, shift, wanted)?;
+        let mut spectrum = diffusion::spectrum(&mut study.sampler, grid, &matrix, shift, wanted)?;
         study.sampler.advance(PROGRESS);
-        let distributions = distributions(&grid, &spectrum.mass);
-        let support = Arc::new(Support::full(grid));
+        let distributions = distributions(grid, &spectrum.mass);
         density::mend_beside(&sides, &support, &mut spectrum.mass);
         Ok(Self {
             support,
