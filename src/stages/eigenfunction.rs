@@ -53,7 +53,7 @@ pub fn eigenfunctions(
         for (part, values) in parts.into_iter().enumerate() {
             found.push(Eigenfunction {
                 rate: spectrum.rate(index) - escape_rate,
-                frequency: spectrum.frequency(index).abs(),
+                frequency: spectrum.frequency(index),
                 rotates: rotates && part == 0,
                 observable: extend(values.into_iter().map(|value| sign * value).collect()),
             });
@@ -65,7 +65,7 @@ pub fn eigenfunctions(
 fn turns_beyond_doubt(spectrum: &Spectrum, mode: usize) -> bool {
     let least =
         (ROTATION_PER_RATE * spectrum.rate(mode)).max(ROTATION_PER_ERROR * spectrum.errors[mode]);
-    spectrum.frequency(mode).abs() > least
+    spectrum.frequency(mode) > least
 }
 
 /// Where mass is absorbed, the first eigenfunction is not constant, and the others are taken

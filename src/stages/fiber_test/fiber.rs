@@ -154,7 +154,8 @@ fn restore_whole_turns(
     };
     let frequencies = rotation::true_frequencies(study, &dynamics, &chain.spectrum)?;
     for (exponent, frequency) in chain.spectrum.exponents.iter_mut().zip(frequencies) {
-        exponent.im = frequency;
+        // The first of a pair stays the one with the positive frequency.
+        exponent.im = frequency.copysign(exponent.im);
     }
     Ok(())
 }

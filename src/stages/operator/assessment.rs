@@ -18,8 +18,7 @@ use crate::stop::Stopped;
 /// grows little further, however wrong the rate.
 const SHIFT_PER_TOLERANCE: f64 = 0.5;
 const TOLERATED_SHIFT: f64 = 0.05;
-/// A large shift can be this many times its estimate.
-const UNDERESTIMATE: f64 = 3.0;
+
 /// An eigenpair with a larger residual has not converged.
 pub const TOLERATED_RESIDUAL: f64 = 1e-6;
 
@@ -95,39 +94,9 @@ impl<'a> Assessment<'a> {
         self.uncertainty(mode) <= self.job.tolerance
     }
 
-    /// The edge that shifts a rate too much, or that may have lifted a slower mode past this one.
     pub fn cutting_edge(&self, mode: usize) -> Option<&Edge> {
-        let spectrum = &self.solution.spectrum;
         let tolerated = (SHIFT_PER_TOLERANCE * self.job.tolerance).min(TOLERATED_SHIFT);
-        let shift = |mode: usize| self.edges.iter().map(|edge| edge.shifts[mode]).sum::<f64>();
-        let worst_edge = |mode: usize| {
-            self.edges
-                .iter()
-                .max_by(|a, b| a.shifts[mode].total_cmp(&b.shifts[mode]))
-        };
-        let lowered =
-            |mode: usize, shift: f64| spectrum.rate(mode) / (1.0 + UNDERESTIMATE * shift.min(1.0));
-        let may_be_slower = |&other: &usize| {
-            // A mode that the drift does not hold stays above those that it does.
-            let held = worst_edge(other).map_or(0.0, |edge| edge.highest_held_rate);
-            let floor = if held < spectrum.rate(other) {
-                held
-            } else {
-                0.0
-            };
-            lowered(other, shift(other)).max(floor) < lowered(mode, tolerated)
-        };
-        let modes = 0..spectrum.modes.len();
-        // On a line, modes keep the order of their zeros.
-        let may_swap = self.job.system.dimension() > 1;
-        let culprit = if shift(mode) > tolerated {
-            mode
-        } else if may_swap && modes.clone().filter(may_be_slower).count() > mode {
-            modes.skip(mode).find(may_be_slower)?
-        } else {
-            return None;
-        };
-        worst_edge(culprit)
+        edges::cutting(&self.edges, &self.solution, mode, tolerated)
     }
 
     pub fn is_trapped(&self, mode: usize) -> bool {

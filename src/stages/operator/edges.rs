@@ -23,6 +23,8 @@ const UNHELD_REACH: f64 = 0.25;
 const LONGEST_REACH: f64 = 2.0;
 /// The deepest layer that the weight on a side is averaged over, in widths.
 const DEEPEST_LAYER: f64 = 0.05;
+/// A large shift can be this many times its estimate.
+const UNDERESTIMATE: f64 = 3.0;
 /// The step of a difference, in boxes.
 const DIFFERENCE: f64 = 1e-3;
 
@@ -122,6 +124,45 @@ pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
         });
     }
     Ok(edges)
+}
+
+/// The edge that shifts a rate by more than is `tolerated`, or that may have lifted a slower mode
+/// past this one.
+pub fn cutting<'a>(
+    edges: &'a [Edge],
+    solution: &Solution,
+    mode: usize,
+    tolerated: f64,
+) -> Option<&'a Edge> {
+    let spectrum = &solution.spectrum;
+    let shift = |mode: usize| edges.iter().map(|edge| edge.shifts[mode]).sum::<f64>();
+    let worst_edge = |mode: usize| {
+        edges
+            .iter()
+            .max_by(|a, b| a.shifts[mode].total_cmp(&b.shifts[mode]))
+    };
+    if shift(mode) > tolerated {
+        return worst_edge(mode);
+    }
+    // On a line, modes keep the order of their zeros.
+    if solution.support.grid.dimension() == 1 {
+        return None;
+    }
+    let lowered =
+        |mode: usize, shift: f64| spectrum.rate(mode) / (1.0 + UNDERESTIMATE * shift.min(1.0));
+    let may_be_slower = |&other: &usize| {
+        // A mode that the drift does not hold stays above those that it does.
+        let held = worst_edge(other).map_or(0.0, |edge| edge.highest_held_rate);
+        let floor = if held < spectrum.rate(other) {
+            held
+        } else {
+            0.0
+        };
+        lowered(other, shift(other)).max(floor) < lowered(mode, tolerated)
+    };
+    // If more modes may be slower than there are places before this one, the last came from behind.
+    let intruder = (0..spectrum.modes.len()).filter(may_be_slower).nth(mode)?;
+    worst_edge(intruder)
 }
 
 fn nature(study: &Study, solution: &Solution, side: &Side) -> Option<Nature> {

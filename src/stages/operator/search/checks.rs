@@ -42,8 +42,9 @@ pub enum Outcome {
 
 /// What the checks have measured.
 pub struct Checked {
-    /// Of each rate: those that the operator itself shows, and those of the step and the flow time.
+    /// The biases of each rate that the operator itself shows.
     pub of_the_matrix: Vec<f64>,
+    /// Those of the step and the flow time.
     pub biases: Vec<f64>,
     pub half_flow: Option<Box<Spectrum>>,
 }
@@ -52,7 +53,7 @@ struct Checks<'c, 's, 'a> {
     search: &'c mut Search<'s, 'a>,
     operator: &'c SampledOperator,
     evidence: &'c Evidence<'c>,
-    may_repeat: bool,
+    has_repeats_left: bool,
     of_the_step: Vec<f64>,
     checked: Checked,
 }
@@ -72,7 +73,7 @@ pub fn run(
         evidence.grid_biases()[mode].iter().sum::<f64>() + bias::repulsion(&operator.spectrum, mode)
     };
     let mut checks = Checks {
-        may_repeat: results.count() <= MOST_REPEATS,
+        has_repeats_left: results.count() <= MOST_REPEATS,
         search,
         operator,
         evidence,
@@ -101,10 +102,10 @@ pub fn run(
 impl Checks<'_, '_, '_> {
     /// For a check that has failed.
     fn may_repeat(&mut self) -> bool {
-        if !self.may_repeat {
+        if !self.has_repeats_left {
             self.search.fall_short(Shortfall::SearchNotSettled);
         }
-        self.may_repeat
+        self.has_repeats_left
     }
 
     fn precision(&mut self) -> Option<Remedy> {
@@ -161,14 +162,14 @@ impl Checks<'_, '_, '_> {
             state_at: &|point| Some(support.nearest(support.grid.cell_of(point))),
         };
         let frequencies = rotation::true_frequencies(self.search.study, &dynamics, spectrum)?;
-        if (0..frequencies.len()).all(|mode| frequencies[mode] == spectrum.frequency(mode)) {
-            return Ok(None);
-        }
         let frequency = frequencies
             .iter()
             .map(|frequency| frequency.abs())
             .fold(0.0, f64::max);
-        if self.search.study.job.operator.flow_time.is_none() && self.may_repeat {
+        if frequency <= PI / spectrum.flow_time {
+            return Ok(None);
+        }
+        if self.search.study.job.operator.flow_time.is_none() && self.has_repeats_left {
             self.search.flow_time.unaliased = UNALIASED_PART * PI / frequency;
             let dt = self.operator.plan.stepping.dt;
             return Ok(Some(self.search.plan_with_step(self.evidence, dt)));

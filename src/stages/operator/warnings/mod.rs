@@ -147,11 +147,11 @@ fn imprecise(assessment: &Assessment) -> Option<Warning> {
         .filter(|&mode| !is_explained(mode) && !assessment.is_precise(mode))
         .collect();
     let leading = unsure.iter().copied().filter(|&mode| mode <= LEADING_MODES);
-    let worst = leading.max_by(|&a, &b| {
-        assessment
-            .uncertainty(a)
-            .total_cmp(&assessment.uncertainty(b))
-    });
+    // Of those that are not resolved at all, the slowest.
+    let uncertainty = |mode: &usize| assessment.uncertainty(*mode).min(1.0);
+    let worst = leading
+        .rev()
+        .max_by(|a, b| uncertainty(a).total_cmp(&uncertainty(b)));
     let has_other_cause = assessment
         .leading_modes()
         .any(|mode| sides::explains(assessment, mode));

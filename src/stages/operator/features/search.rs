@@ -1,14 +1,8 @@
-//! Looks between the nodes for what a grid misses, such as a thin barrier. No refinement shows a
-//! feature that every grid steps over, but bounds on the formulas do.
+//! The strongest feature in one box that the nodes around it do not show, or do not resolve.
 
-use super::region;
 use crate::formula::Interval;
-use crate::grid::{Grid, Support};
-use crate::linalg::Mode;
-use crate::stages::Study;
-use crate::stages::spectrum::{Spectrum, weights_of};
+use crate::grid::Support;
 use crate::stepper::{CoefficientFormulas, Coefficients};
-use crate::stop::Stopped;
 
 /// A feature of less strength moves no rate by more than about this part.
 const WEAKEST: f64 = 0.003;
@@ -16,59 +10,25 @@ const WEAKEST: f64 = 0.003;
 const SAFETY: f64 = 3.0;
 /// Of each axis of a box, down to where rounding begins.
 const MOST_HALVINGS: usize = 40;
-/// The fewest that resolve a feature.
-const BOXES_ACROSS: f64 = 4.0;
 /// The sixth difference, which is blind to all that the generator resolves.
 const ALTERNATING: [f64; 7] = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
 
-/// What a grid misses.
-pub struct Missed {
-    /// Of the feature that matters most: where it is, the axis that it is thin along, and the boxes
-    /// that this axis needs at least.
+pub struct Feature {
+    pub state: usize,
     pub place: Vec<f64>,
-    pub axis: usize,
-    pub boxes_needed: f64,
-    /// And not just a kink or a jump.
-    pub is_thinner_than_a_box: bool,
-    /// For each mode and axis, how far the rate may be off, as a part of it. At most 1.
-    pub parts: Vec<Vec<f64>>,
-}
-
-impl Missed {
-    pub fn part(&self, mode: usize) -> f64 {
-        self.parts[mode].iter().sum()
-    }
-}
-
-struct Feature {
-    state: usize,
-    place: Vec<f64>,
     /// The one that it is thin along.
-    axis: usize,
+    pub axis: usize,
     /// In boxes.
-    width: f64,
-    strength: Strength,
+    pub width: f64,
+    pub strength: Strength,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Strength {
+pub struct Strength {
     /// The work of the unexpected drift, in kT.
-    work: f64,
+    pub work: f64,
     /// The time that the feature adds to crossing its box, or staying in it, as a part.
-    delay: f64,
-}
-
-impl Feature {
-    /// On a rate in which its box has this `share`, as a part and at most 1.
-    ///
-    /// Work that is not given back is a step in the potential. It shifts mass from all boxes on one
-    /// side, and a rate by up to its own size, if the `features` are enough to cut the whole grid.
-    fn effect(&self, share: f64, grid: &Grid, features: usize) -> f64 {
-        let across = (grid.cells() / grid.counts[self.axis]) as f64;
-        let cut = (features as f64 / across).min(1.0);
-        let reach = (share * grid.cells() as f64).min(1.0) * cut / across;
-        (share * self.strength.delay + reach * self.strength.work).min(1.0)
-    }
+    pub delay: f64,
 }
 
 impl Strength {
@@ -87,65 +47,31 @@ pub enum Need {
     NoSurprise,
 }
 
-pub fn missed(
-    study: &Study,
+/// `pace` is that of the fastest mode, and sets a scale where nothing else does.
+pub fn in_box(
+    state: usize,
     support: &Support,
-    spectrum: &Spectrum,
+    formulas: &CoefficientFormulas,
+    at_nodes: &[Coefficients],
+    pace: f64,
     need: Need,
-) -> Result<Option<Missed>, Stopped> {
-    let formulas = CoefficientFormulas::of(&study.job.system);
-    let at_nodes = region::coefficients_at_nodes(study, support, &formulas)?;
-    let pace = spectrum.exponents[spectrum.last_mode()].norm();
-    let mut features = Vec::new();
-    for state in 0..support.len() {
-        study.sampler.resources.stop.check()?;
-        let expected = Expected::around(state, support, &at_nodes, pace);
-        let glimpsed = (0..support.grid.dimension())
-            .map(|axis| Feature {
-                state,
-                place: support.node(state).to_vec(),
-                axis,
-                width: 1.0,
-                strength: match need {
-                    Need::Smoothness => expected.roughness(state, axis, support, &at_nodes),
-                    Need::NoSurprise => Strength::default(),
-                },
-            })
-            .max_by(|a, b| a.strength.total().total_cmp(&b.strength.total()))
-            .expect("a grid has an axis");
-        let strongest = expected.strongest_feature(glimpsed, support, &formulas);
-        if strongest.strength.total() > WEAKEST {
-            features.push(strongest);
-        }
-    }
-    if features.is_empty() {
-        return Ok(None);
-    }
-
-    let grid = &support.grid;
-    let mut harm = vec![0.0; features.len()];
-    let mut parts = Vec::new();
-    for mode in &spectrum.modes {
-        let shares = shares(mode, spectrum, support, &at_nodes);
-        let mut part = vec![0.0; grid.dimension()];
-        for (feature, harm) in features.iter().zip(&mut harm) {
-            let change = feature.effect(shares[feature.state], grid, features.len());
-            part[feature.axis] = f64::min(part[feature.axis] + change, 1.0);
-            *harm += change;
-        }
-        parts.push(part);
-    }
-    let worst = features
-        .into_iter()
-        .zip(harm)
-        .max_by(|a, b| a.1.total_cmp(&b.1));
-    Ok(worst.map(|(feature, _)| Missed {
-        boxes_needed: BOXES_ACROSS * grid.counts[feature.axis] as f64 / feature.width,
-        place: feature.place,
-        axis: feature.axis,
-        is_thinner_than_a_box: feature.width < 1.0,
-        parts,
-    }))
+) -> Option<Feature> {
+    let expected = Expected::around(state, support, at_nodes, pace);
+    let glimpsed = (0..support.grid.dimension())
+        .map(|axis| Feature {
+            state,
+            place: support.node(state).to_vec(),
+            axis,
+            width: 1.0,
+            strength: match need {
+                Need::Smoothness => expected.roughness(state, axis, support, at_nodes),
+                Need::NoSurprise => Strength::default(),
+            },
+        })
+        .max_by(|a, b| a.strength.total().total_cmp(&b.strength.total()))
+        .expect("a grid has an axis");
+    let strongest = expected.strongest_feature(glimpsed, support, formulas);
+    (strongest.strength.total() > WEAKEST).then_some(strongest)
 }
 
 /// The size of the part of a function that changes its sign from box to box along an axis; 0 beside
@@ -163,33 +89,6 @@ pub fn alternating(
     sum.unwrap_or(0.0).abs() / ALTERNATING.map(f64::abs).iter().sum::<f64>()
 }
 
-/// How much each box counts in a rate: by the mode's weight there, or by its slope.
-fn shares(
-    mode: &Mode,
-    spectrum: &Spectrum,
-    support: &Support,
-    at_nodes: &[Coefficients],
-) -> Vec<f64> {
-    let dissipation = |state: usize| {
-        let along = |k: usize| {
-            let [before, after] =
-                [-1, 1].map(|offset| support.neighbour(state, k, offset).unwrap_or(state));
-            let slope = (mode.right[after] - mode.right[before]) / support.grid.spacing(k);
-            at_nodes[state].diffusion[(k, k)] * slope.norm_sqr()
-        };
-        spectrum.mass[state].abs() * (0..support.grid.dimension()).map(along).sum::<f64>()
-    };
-    let [weights, slopes] = [
-        weights_of(mode),
-        (0..support.len()).map(dissipation).collect(),
-    ]
-    .map(|values| {
-        let total = values.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        values.into_iter().map(move |value| value / total)
-    });
-    weights.zip(slopes).map(|(a, b)| a.max(b)).collect()
-}
-
 /// What the nodes around a box lead one to expect in it, for each variable.
 struct Expected(Vec<Variable>);
 
@@ -201,7 +100,6 @@ struct Variable {
 }
 
 impl Expected {
-    /// `pace` is that of the fastest mode, and sets a scale where nothing else does.
     fn around(state: usize, support: &Support, at_nodes: &[Coefficients], pace: f64) -> Self {
         let axes = 0..support.grid.dimension();
         let beside = axes
