@@ -155,7 +155,8 @@ proptest! {
             let value = formula.evaluate(&point)[0];
             let Interval { low, high } = formula.bounds(&region)[0];
             let rounding = 1e-9 * (1.0 + value.abs());
-            prop_assert!(low - rounding <= value && value <= high + rounding, "{low} {value} {high}");
+            let widened = low - rounding..=high + rounding;
+            prop_assert!(widened.contains(&value), "{low} {value} {high}");
         }
     }
 }

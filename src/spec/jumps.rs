@@ -8,8 +8,8 @@ use crate::stats::median;
 use crate::stepper::{CoefficientFormulas, System};
 use crate::wording::number;
 
-/// In kT for a potential under noise, and otherwise as a part of the formula's size. A smaller jump,
-/// as from a coefficient typed to a few digits, moves a rate by less than this.
+/// In kT for a potential under noise, and otherwise as a part of the formula's size. A smaller
+/// jump, as from a coefficient typed to a few digits, moves a rate by less than this.
 const HARMLESS: f64 = 0.005;
 /// A jump on a side of the domain is outside the system. In widths.
 const MARGIN: f64 = 1e-9;

@@ -1,8 +1,8 @@
 //! Runs the jobs in `tests/cases` against their known answers.
 //!
 //! A case is `{about, job, expect}`. An expectation has a `path` into the result, in which `2:5` is
-//! a slice, and one of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`. A list has
-//! items, and a text has phrases.
+//! a slice, and one of `near` (with `rel` or `abs`), `between`, `one_of`, `has` and `lacks`. A list
+//! has items, and a text has phrases.
 
 use serde_json::{Value, json};
 

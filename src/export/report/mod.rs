@@ -111,10 +111,11 @@ fn captioned_figures(archive: &Archive) -> String {
 }
 
 fn rates(result: &JobResult) -> String {
-    const HEADER: [&str; 7] = [
+    const HEADER: [&str; 8] = [
         "Mode",
         "Full system",
         "Bias",
+        "Resolved",
         "Frequency",
         "Middle fiber",
         "Ratio",
@@ -132,7 +133,8 @@ fn rates(result: &JobResult) -> String {
         .modes()
         .iter()
         .enumerate()
-        .skip(1)
+        // The first is shown if it is an escape rate.
+        .filter(|(index, mode)| *index > 0 || mode.rate > 0.0)
         .map(|(index, mode)| {
             let on_fiber = fiber.and_then(|fiber| fiber.spectrum.get(index));
             let reduced = result
@@ -143,6 +145,7 @@ fn rates(result: &JobResult) -> String {
                 (index + 1).to_string(),
                 with_error(Some(measured(mode.rate, mode.rate_error))),
                 cells::rough(mode.rate_bias),
+                if mode.resolved { "yes" } else { "no" }.to_owned(),
                 rounded(Some(mode.frequency)),
                 with_error(on_fiber.map(|mode| measured(mode.rate, mode.rate_error))),
                 rounded(on_fiber.map(|mode| mode.ratio)),

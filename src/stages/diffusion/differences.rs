@@ -35,9 +35,9 @@ pub fn generator(grid: &Grid, coefficients: &[Coefficients], sides: &[Side]) -> 
     builder.finish()
 }
 
-/// Beside a remote side every grid looks alike, and where the drift outweighs the noise, leaving the
-/// first boxes passes for a slow mode on all of them. No mass is there, so they are left sooner: by
-/// this factor on the drift.
+/// Beside a remote side every grid looks alike, and where the drift outweighs the noise, leaving
+/// the first boxes passes for a slow mode on all of them. No mass is there, so they are left
+/// sooner: by this factor on the drift.
 fn haste(grid: &Grid, cell: usize, side: &Side, local: &Coefficients) -> f64 {
     /// Leaving the box this far in is faster than the tenth mode.
     const BOXES: f64 = 12.0;

@@ -43,7 +43,8 @@ fn improve<'a>(study: &mut Study<'a>, exact: Assessment<'a>) -> Result<Assessmen
         }
         Err(
             Failure::Diverged { .. }
-            | Failure::Sampling(SamplingError::OutOfSteps { .. } | SamplingError::OutOfMemory { .. }),
+            | Failure::Sampling(SamplingError::OutOfSteps { .. })
+            | Failure::Sampling(SamplingError::OutOfMemory { .. }),
         ) if has_density(&exact) => {}
         Err(other) => return Err(other),
     }

@@ -158,7 +158,11 @@ mod tests {
 
     #[test]
     fn both_totals_of_an_enzyme_are_found_unless_something_breaks_them() {
-        let drift = |leak: &str| json!({"e": "3*c - e*s", "s": "2*c - e*s", "c": "e*s - 3*c", "p": format!("c/2 - {leak}")});
+        let drift = |leak: &str| {
+            json!({
+                "e": "3*c - e*s", "s": "2*c - e*s", "c": "e*s - 3*c", "p": format!("c/2 - {leak}")
+            })
+        };
         assert_eq!(
             formulas(drift("0"), json!({})),
             ["e + c", "-0.5*e + 0.5*s + p"]

@@ -13,8 +13,8 @@ const LAYER: usize = 6;
 const ROUNDING: f64 = 1e-9;
 
 /// Beside a side where the noise vanishes, the density has a power law, often with a pole. The
-/// weights there integrate smooth functions against it, but some are negative. This shares their sum
-/// out by the power law that meets the next box.
+/// weights there integrate smooth functions against it, but some are negative. This shares their
+/// sum out by the power law that meets the next box.
 pub fn mend_beside(sides: &[Side], support: &Support, mass: &mut [f64]) {
     let vanishing = |side: &&Side| matches!(side.class, Class::Sealed { .. } | Class::Trap);
     for side in sides.iter().filter(vanishing) {

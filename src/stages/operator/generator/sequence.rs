@@ -44,7 +44,10 @@ mod tests {
         #![proptest_config(seeded(300))]
 
         #[test]
-        fn an_error_of_any_order_is_covered_and_a_slow_one_exactly(order in 0.03..6.0f64, size in -1.0..1.0f64) {
+        fn an_error_of_any_order_is_covered_and_a_slow_one_exactly(
+            order in 0.03..6.0f64,
+            size in -1.0..1.0f64,
+        ) {
             let errors = [0, 1, 2].map(|level| size * REFINEMENT.powf(-order * f64::from(level)));
             let ratio = error_left(errors[1] - errors[0], errors[2] - errors[1]) / errors[2].abs();
             prop_assert!(ratio > 0.999);

@@ -225,7 +225,9 @@ mod tests {
     #[test]
     fn the_order_is_the_schemes_unless_a_kink_or_a_wall_lowers_it() {
         let order = |kind: &str, drift: &str, noise: &str, boundary: &str| {
-            let system = json!({"kind": kind, "variables": ["x"], "drift": {"x": drift}, "noise": {"x": noise}});
+            let system = json!({
+                "kind": kind, "variables": ["x"], "drift": {"x": drift}, "noise": {"x": noise}
+            });
             let job = job(json!({"system": system, "domain": {"x": [0, 1]}, "boundary": boundary}));
             step_order(&job.system, job.scheme)
         };

@@ -34,8 +34,8 @@ pub fn about(assessment: &Assessment) -> Vec<Warning> {
         let mut warnings = vec![degenerate(assessment, degeneracy)];
         if matches!(degeneracy, Degeneracy::PointAttractor(_)) && is_spread_out(assessment) {
             warnings.push(WarningCode::Disconnected.saying(
-                "Other orbits end elsewhere, and the weights in the density are arbitrary. Study each \
-                 attractor in a domain of its own.",
+                "Other orbits end elsewhere, and the weights in the density are arbitrary. Study \
+                 each attractor in a domain of its own.",
             ));
         }
         return warnings;
