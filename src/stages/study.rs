@@ -117,7 +117,7 @@ impl<'a> Study<'a> {
     fn cure(&self, start: &[f64], dt: f64) -> Cure {
         let domain = self.domain();
         let lets_out = |side: &Side| {
-            domain.axes[side.axis].boundary == Boundary::Open
+            side.boundary == Boundary::Open
                 && side.beyond != Beyond::Defined
                 && !side.is_truncated()
                 && side.class != Class::Remote

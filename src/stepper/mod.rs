@@ -75,21 +75,19 @@ impl Stepper {
                 backend,
             )
         };
+        let truncated = step::truncated_sides(system);
         let with_position = |side: Side| (side, side.position(&system.domain));
         Self {
             dimension,
             processes: system.processes(),
-            step: step::formulas(system, stepping),
+            step: step::formulas(system, &truncated, stepping),
             backend,
             for_long_flows: Increments::of(system),
-            chart: step::chart_at_ends(system).map(|chart| ChartKernels {
+            chart: step::chart_at_ends(system, &truncated).map(|chart| ChartKernels {
                 inverse: once(&chart.inverse),
                 forward: once(&chart.forward),
             }),
-            truncated_sides: step::truncated_sides(system)
-                .into_iter()
-                .map(with_position)
-                .collect(),
+            truncated_sides: truncated.into_iter().map(with_position).collect(),
             kernels: Default::default(),
         }
     }
@@ -173,7 +171,8 @@ pub fn operations_per_step(system: &System, scheme: Scheme) -> f64 {
     const SOME_DT: f64 = 0.123;
     /// Even a step that does nothing loads and stores its state.
     const LEAST_OPERATIONS: f64 = 4.0;
-    let step = step::formulas(system, scheme.with_dt(SOME_DT));
+    let truncated = step::truncated_sides(system);
+    let step = step::formulas(system, &truncated, scheme.with_dt(SOME_DT));
     let increments = Increments::of(system);
     let steps = lower::unrolled_steps(&step, system.processes(), increments);
     let program = lower::unroll(

@@ -22,6 +22,7 @@ const SOON: f64 = 0.05;
 pub struct Side {
     pub axis: usize,
     pub is_low: bool,
+    pub boundary: Boundary,
     pub class: Class,
     pub beyond: Beyond,
 }
@@ -60,9 +61,17 @@ impl Side {
         if self.is_low { axis.low } else { axis.high }
     }
 
-    /// Whether only a step's overshoot crosses it, into where the formulas are undefined.
+    /// Whether orbits end there, though the job does not say so.
+    pub fn is_undeclared_trap(&self) -> bool {
+        self.class == Class::Trap && self.boundary != Boundary::Absorbing
+    }
+
+    /// Whether only a step's overshoot crosses it, into where the formulas are undefined. The next
+    /// step is then taken with the coefficients on the side. That is the full truncation of Lord,
+    /// Koekkoek and van Dijk (2010), which keeps Euler's first order.
     pub fn is_truncated(&self) -> bool {
-        matches!(self.class, Class::Sealed { .. } | Class::Rough)
+        self.boundary == Boundary::Open
+            && matches!(self.class, Class::Sealed { .. } | Class::Rough)
             && self.beyond == Beyond::Undefined
     }
 
@@ -79,11 +88,12 @@ impl System {
         let formulas = CoefficientFormulas::of(self);
         let axes = self.domain.axes.iter().enumerate();
         let mut sides = Vec::new();
-        for (axis, _) in axes.filter(|(_, axis)| !axis.is_periodic()) {
+        for (axis, &Axis { boundary, .. }) in axes.filter(|(_, axis)| !axis.is_periodic()) {
             for is_low in [true, false] {
                 let mut side = Side {
                     axis,
                     is_low,
+                    boundary,
                     class: Class::Ordinary,
                     beyond: Beyond::Defined,
                 };

@@ -4,32 +4,27 @@ use super::{Chart, Side, Stepping, System};
 use crate::formula::{Formulas, Graph, Id, Op};
 use crate::space::{Axis, Boundary};
 
-/// The open sides that no true orbit crosses, and beyond which the formulas are undefined. A step
-/// does overshoot them, and the next is then taken with the coefficients on the side. That is the
-/// full truncation of Lord, Koekkoek and van Dijk (2010), which keeps Euler's first order.
 pub fn truncated_sides(system: &System) -> Vec<Side> {
     let mut sides = system.sides();
-    sides.retain(|side| {
-        side.is_truncated() && system.domain.axes[side.axis].boundary == Boundary::Open
-    });
+    sides.retain(Side::is_truncated);
     sides
 }
 
 /// The chart, if it is enough to apply it at the two ends of a flow. A wall or a truncated side
 /// stands in the observed variables, so with one the chart is part of every step.
-pub fn chart_at_ends(system: &System) -> Option<&Chart> {
+pub fn chart_at_ends<'a>(system: &'a System, truncated: &[Side]) -> Option<&'a Chart> {
     let is_open = |axis: &Axis| axis.boundary == Boundary::Open;
     let chart = system.chart.as_ref()?;
-    let is_free = system.domain.axes.iter().all(is_open) && truncated_sides(system).is_empty();
+    let is_free = system.domain.axes.iter().all(is_open) && truncated.is_empty();
     is_free.then_some(chart)
 }
 
 /// The next state, as a function of the state followed by one standard increment per process.
-pub fn formulas(system: &System, stepping: Stepping) -> Formulas {
+pub fn formulas(system: &System, truncated: &[Side], stepping: Stepping) -> Formulas {
     let mut graph = Graph::default();
     let inputs = graph.variables(system.dimension() + system.processes());
     let (state, increments) = inputs.split_at(system.dimension());
-    let free = truncated_step(&mut graph, system, stepping, state, increments);
+    let free = truncated_step(&mut graph, system, truncated, stepping, state, increments);
     // An absorbed point stays where it left the domain, which is how the caller knows it.
     let mut absorbed = graph.constant(0.0);
     for (axis, &x) in system
@@ -58,18 +53,19 @@ pub fn formulas(system: &System, stepping: Stepping) -> Formulas {
 fn truncated_step(
     graph: &mut Graph,
     system: &System,
+    truncated: &[Side],
     stepping: Stepping,
     state: &[Id],
     increments: &[Id],
 ) -> Vec<Id> {
     let mut inside = state.to_vec();
-    for side in truncated_sides(system) {
+    for side in truncated {
         let position = graph.constant(side.position(&system.domain));
         let op = if side.is_low { Op::Max } else { Op::Min };
         inside[side.axis] = graph.apply(op, &[inside[side.axis], position]);
     }
     let mut next = match &system.chart {
-        Some(chart) if chart_at_ends(system).is_none() => {
+        Some(chart) if chart_at_ends(system, truncated).is_none() => {
             let own = graph.substitute(&chart.inverse, &inside);
             let next = stepping.free_step(graph, system, &own, increments);
             graph.substitute(&chart.forward, &next)

@@ -180,7 +180,7 @@ proptest! {
         let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
         let kind = if gaussian { Kind::Map } else { Kind::Sde };
         let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
-        let step = step::formulas(&system, usual(&system, 0.01));
+        let step = step::formulas(&system, &step::truncated_sides(&system), usual(&system, 0.01));
         let program = lower::unroll(&step, 3, 2, Increments::of(&system), steps);
         let images = |run: &dyn Fn(&mut Block)| {
             let mut rng = rng(2);

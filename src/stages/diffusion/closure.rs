@@ -22,8 +22,8 @@ pub enum Closure {
 }
 
 impl Closure {
-    pub fn of(side: &Side, boundary: Boundary) -> Self {
-        let absorbs = boundary == Boundary::Absorbing;
+    pub fn of(side: &Side) -> Self {
+        let absorbs = side.boundary == Boundary::Absorbing;
         match side.class {
             Class::Sealed { feller } if !absorbs || feller >= 1.0 => Self::Smooth,
             Class::Trap if absorbs => Self::SmoothFromZero,

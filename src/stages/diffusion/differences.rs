@@ -16,8 +16,7 @@ const DAMPING: [f64; 7] = [1.0 / 60.0, -0.1, 0.25, -1.0 / 3.0, 0.25, -0.1, 1.0 /
 pub fn generator(grid: &Grid, coefficients: &[Coefficients], sides: &[Side]) -> Matrix {
     let mut closures = vec![[Closure::Even; 2]; grid.dimension()];
     for side in sides {
-        let boundary = grid.window.axes[side.axis].boundary;
-        closures[side.axis][usize::from(side.is_low)] = Closure::of(side, boundary);
+        closures[side.axis][usize::from(side.is_low)] = Closure::of(side);
     }
     let differences = Differences { grid, closures };
     let mut builder = MatrixBuilder::with_capacity(0);

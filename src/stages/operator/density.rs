@@ -49,8 +49,8 @@ fn mend_line(layer: &[usize], next: f64, mass: &mut [f64]) {
     }
 }
 
-/// Whatever went wrong before, the mass comes out as a distribution, and the moments as ones that
-/// a distribution on the window can have.
+/// Moments that no distribution on the window can have are replaced by those of the mass that is
+/// not negative.
 pub fn ensure_possible(solution: &mut Solution) {
     let support = &solution.support;
     let axes = &support.grid.window.axes;

@@ -166,15 +166,14 @@ pub fn cutting<'a>(
 }
 
 fn nature(study: &Study, solution: &Solution, side: &Side) -> Option<Nature> {
-    let boundary = study.domain().axes[side.axis].boundary;
     let escapes = solution.escaped_fraction > 0.0;
     if !region::reaches(study.job, &solution.support.grid.window, side) {
         return escapes.then_some(Nature::Window);
     }
     match side.class {
         Class::Remote => Some(Nature::Remote),
-        Class::Trap if boundary != Boundary::Absorbing => Some(Nature::Trap),
-        Class::Ordinary if boundary == Boundary::Open && escapes => Some(Nature::Open),
+        _ if side.is_undeclared_trap() => Some(Nature::Trap),
+        Class::Ordinary if side.boundary == Boundary::Open && escapes => Some(Nature::Open),
         _ => None,
     }
 }

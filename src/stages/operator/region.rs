@@ -65,8 +65,8 @@ pub fn along(support: &Support, side: &Side) -> impl Iterator<Item = usize> {
 pub fn coefficients_at_nodes(
     study: &Study,
     support: &Support,
-    formulas: &CoefficientFormulas,
 ) -> Result<Vec<Coefficients>, Stopped> {
+    let formulas = CoefficientFormulas::of(&study.job.system);
     let at = |state: usize| {
         study.sampler.resources.stop.check()?;
         Ok(formulas.at(&support.node(state)))

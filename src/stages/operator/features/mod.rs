@@ -5,7 +5,6 @@ mod search;
 
 pub use search::{Need, alternating};
 
-use super::region;
 use crate::grid::{Grid, Support};
 use crate::linalg::Mode;
 use crate::stages::Study;
@@ -51,17 +50,18 @@ impl Feature {
 pub fn missed(
     study: &Study,
     support: &Support,
+    at_nodes: &[Coefficients],
     spectrum: &Spectrum,
     need: Need,
 ) -> Result<Option<Missed>, Stopped> {
     let formulas = CoefficientFormulas::of(&study.job.system);
-    let at_nodes = region::coefficients_at_nodes(study, support, &formulas)?;
+
     let pace = spectrum.exponents[spectrum.last_mode()].norm();
     let mut features = Vec::new();
     for state in 0..support.len() {
         study.sampler.resources.stop.check()?;
         features.extend(search::in_box(
-            state, support, &formulas, &at_nodes, pace, need,
+            state, support, &formulas, at_nodes, pace, need,
         ));
     }
     if features.is_empty() {
@@ -72,7 +72,7 @@ pub fn missed(
     let mut harm = vec![0.0; features.len()];
     let mut parts = Vec::new();
     for mode in &spectrum.modes {
-        let shares = shares(mode, spectrum, support, &at_nodes);
+        let shares = shares(mode, spectrum, support, at_nodes);
         let mut part = vec![0.0; grid.dimension()];
         for (feature, harm) in features.iter().zip(&mut harm) {
             let change = feature.effect(shares[feature.state], grid, features.len());

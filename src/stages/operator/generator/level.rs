@@ -26,7 +26,9 @@ const TRAPPED_WEIGHT: f64 = 0.01;
 
 pub struct Level {
     pub support: Arc<Support>,
-    coefficients: Vec<Coefficients>,
+    pub coefficients: Vec<Coefficients>,
+    /// Those of the domain that the window reaches.
+    sides: Vec<Side>,
     pub matrix: Matrix,
     pub spectrum: Spectrum,
     pub distributions: Vec<Distribution>,
@@ -35,10 +37,9 @@ pub struct Level {
 impl Level {
     /// An `earlier` level tells where to look for the modes.
     pub fn solve(study: &mut Study, grid: Grid, earlier: Option<&Self>) -> Result<Self, Failure> {
-        let formulas = CoefficientFormulas::of(&study.job.system);
         let support = Arc::new(Support::full(grid));
         let grid = &support.grid;
-        let coefficients = region::coefficients_at_nodes(study, &support, &formulas)?;
+        let coefficients = region::coefficients_at_nodes(study, &support)?;
         let sides = region::sides_reached(study.job, &grid.window);
         let matrix = diffusion::generator(grid, &coefficients, &sides);
         let is_undefined = |cell: &usize| row(&matrix, *cell).any(|(_, entry)| !entry.is_finite());
@@ -62,6 +63,7 @@ impl Level {
             support,
             distributions,
             coefficients,
+            sides,
             matrix,
             spectrum,
         })
@@ -84,23 +86,19 @@ impl Level {
 
     /// Whether a leading mode lives beside a side where orbits end, but nothing absorbs them. Its
     /// rate falls for ever as the grid is refined.
-    pub fn is_trapped(&self, job: &Job) -> bool {
-        let window = &self.grid().window;
-        let is_trap = |side: &Side| {
-            side.class == Class::Trap && window.axes[side.axis].boundary != Boundary::Absorbing
-        };
-        let lives_beside = |side: Side| {
+    pub fn is_trapped(&self) -> bool {
+        let lives_beside = |side: &Side| {
             self.spectrum.leading().any(|mode| {
                 let weights = weights_of(&self.spectrum.modes[mode]);
-                let beside: f64 = region::along(&self.support, &side)
+                let beside: f64 = region::along(&self.support, side)
                     .map(|cell| weights[cell])
                     .sum();
                 beside > TRAPPED_WEIGHT * weights.iter().sum::<f64>()
             })
         };
-        region::sides_reached(job, window)
-            .into_iter()
-            .filter(is_trap)
+        self.sides
+            .iter()
+            .filter(|side| side.is_undeclared_trap())
             .any(lives_beside)
     }
 
@@ -112,7 +110,7 @@ impl Level {
         let mut escaped = 0.0;
         for side in job.system.sides() {
             let axis = &grid.window.axes[side.axis];
-            let is_open = axis.boundary == Boundary::Open && side.class == Class::Ordinary;
+            let is_open = side.boundary == Boundary::Open && side.class == Class::Ordinary;
             if !is_open && region::reaches(job, &grid.window, &side) {
                 continue;
             }

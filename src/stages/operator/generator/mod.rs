@@ -40,7 +40,13 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
     loop {
         ladder.update_refinements(study)?;
         let level = &ladder.level;
-        let missed = features::missed(study, &level.support, &level.spectrum, Need::Smoothness)?;
+        let missed = features::missed(
+            study,
+            &level.support,
+            &level.coefficients,
+            &level.spectrum,
+            Need::Smoothness,
+        )?;
         let convergence = Convergence::of(
             job,
             &ladder.axes,
@@ -54,7 +60,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
             &convergence,
             &study.sampler.resources.limits,
         );
-        let is_futile = is_out_of_reach(job, missed.as_ref()) || level.is_trapped(job);
+        let is_futile = is_out_of_reach(job, missed.as_ref()) || level.is_trapped();
         match step.filter(|_| !is_futile) {
             Some(step) => ladder = ladder.climb(study, &step)?,
             None => return Ok(solution(study, ladder, convergence, missed)),

@@ -43,7 +43,7 @@ pub fn step_order(system: &System, scheme: Scheme) -> f64 {
         order = order.min(ORDER_AT_A_KINK);
     }
     for side in system.sides() {
-        order = order.min(match (system.domain.axes[side.axis].boundary, side.class) {
+        order = order.min(match (side.boundary, side.class) {
             // The mass within a step of the side, which bounces too far, goes as this power of it.
             (Boundary::Reflecting, Class::Sealed { feller }) => feller.min(ORDER_AT_A_KINK),
             (Boundary::Reflecting, _) => ORDER_AT_A_KINK,

@@ -182,7 +182,10 @@ fn solution(
     // A given step is the system, whatever it steps over.
     let missed = match job.dt {
         Some(_) => None,
-        None => features::missed(search.study, support, spectrum, Need::NoSurprise)?,
+        None => {
+            let at_nodes = region::coefficients_at_nodes(search.study, support)?;
+            features::missed(search.study, support, &at_nodes, spectrum, Need::NoSurprise)?
+        }
     };
     for (mode, bias) in biases.iter_mut().enumerate() {
         let mut part = missed.as_ref().map_or(0.0, |missed| missed.part(mode));
