@@ -121,7 +121,8 @@ impl Level {
                 escaped += self.spectrum.mass[cell].abs() * reach / grid.spacing(side.axis);
             }
         }
-        escaped.min(1.0)
+        // Unlike `min`, this keeps a NaN, so that an unknown mass is not reported as all escaping.
+        escaped.clamp(0.0, 1.0)
     }
 
     /// The depth of the layer that one flow takes across a side beside a box.
