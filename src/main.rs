@@ -4,6 +4,7 @@
 mod cli;
 mod cluster;
 mod export;
+mod flags;
 mod formula;
 mod grid;
 mod http;

@@ -47,3 +47,37 @@ pub fn main() -> ExitCode {
         ExitCode::FAILURE
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::{Arg, Command, CommandFactory};
+
+    use super::Cli;
+
+    #[test]
+    fn every_switch_refuses_what_it_does_not_understand() {
+        let cli = Cli::command();
+        let switches: Vec<&Arg> = cli
+            .get_subcommands()
+            .flat_map(Command::get_arguments)
+            .filter(|flag| flag.get_env().is_some() && !flag.get_action().takes_values())
+            .collect();
+        assert!(!switches.is_empty());
+        for switch in switches {
+            let read = |text| {
+                let value = Arg::new("value").value_parser(switch.get_value_parser().clone());
+                let matches = Command::new("").arg(value).try_get_matches_from(["", text]);
+                matches.ok().map(|matches| matches.get_flag("value"))
+            };
+            for text in ["true", "TRUE", "1", "yes", "on"] {
+                assert_eq!(read(text), Some(true), "{switch} {text:?}");
+            }
+            for text in ["false", "False", "0", "no", "off", ""] {
+                assert_eq!(read(text), Some(false), "{switch} {text:?}");
+            }
+            for text in ["\"false\"", "false\r", "disabled", "2", " "] {
+                assert_eq!(read(text), None, "{switch} {text:?}");
+            }
+        }
+    }
+}

@@ -12,10 +12,11 @@ use tokio::task::JoinHandle;
 use super::options::{Compute, DataDirectory, Listen};
 use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions, Cluster};
+use crate::flags::size;
 use crate::http::{self, Access, ModelLimits};
 use crate::queue::{self, Queue};
 use crate::sampling::Executor;
-use crate::spec::{Limits, size};
+use crate::spec::Limits;
 use crate::store::Store;
 
 /// Checkpointing takes milliseconds. If the disk hangs, the jobs resume from their last checkpoint

@@ -10,6 +10,7 @@ use subtle::ConstantTimeEq;
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use super::problem::Problem;
+use crate::flags::switch;
 use crate::wording::quoted;
 
 #[derive(Args)]
@@ -22,11 +23,7 @@ pub struct Access {
     #[arg(long, env = "FIBERSCOPE_READ_TOKEN", hide_env_values = true)]
     read_token: Option<String>,
     /// Listen beyond loopback with no token
-    #[arg(
-        long,
-        env = "FIBERSCOPE_ALLOW_UNAUTHENTICATED",
-        value_parser = clap::builder::FalseyValueParser::new()
-    )]
+    #[arg(long, env = "FIBERSCOPE_ALLOW_UNAUTHENTICATED", value_parser = switch)]
     allow_unauthenticated: bool,
     /// Host names under which a server with no token answers, besides localhost and addresses
     #[arg(long, env = "FIBERSCOPE_ALLOWED_HOSTS", value_delimiter = ',')]

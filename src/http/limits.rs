@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use crate::spec::size;
+use crate::flags::size;
 
 #[derive(Args, Clone, Copy)]
 #[command(next_help_heading = "Limits")]

@@ -3,6 +3,8 @@
 use clap::Args;
 use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
+use crate::flags::{size, whole_number};
+
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Limits")]
 pub struct Limits {
@@ -43,21 +45,6 @@ fn depth() -> impl TypedValueParser<Value = usize> {
     RangedU64ValueParser::<u64>::new()
         .range(1..=DEEPEST_FORMULA)
         .map(|depth| depth as usize)
-}
-
-/// A positive count, which may be written as `1e6`.
-pub fn whole_number(text: &str) -> Result<u64, String> {
-    match text.parse::<f64>() {
-        Ok(value) if value >= 1.0 && value.fract() == 0.0 => Ok(value as u64),
-        _ => Err("expected a positive whole number, such as 1000 or 1e3".to_owned()),
-    }
-}
-
-/// A count of things in memory. Boxes are numbered with 32 bits.
-pub fn size(text: &str) -> Result<usize, String> {
-    u32::try_from(whole_number(text)?)
-        .map(|count| count as usize)
-        .map_err(|_| "the most is 4e9".to_owned())
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ mod tests;
 
 pub use fault::Fault;
 pub use job::Job;
-pub use limits::{Limits, size};
+pub use limits::Limits;
 pub use per_variable::PerVariable;
 pub use reader::{Entry, Reader};
 pub use settings::{

@@ -107,3 +107,17 @@ fn listening_beyond_loopback_needs_a_token() {
             && String::from_utf8_lossy(&refusal.stderr).contains("--allow-unauthenticated")
     );
 }
+
+#[test]
+fn a_garbled_switch_does_not_open_the_server() {
+    let refusal = fiberscope(&["serve", "--listen", "0.0.0.0:0"])
+        .env("FIBERSCOPE_ALLOW_UNAUTHENTICATED", "false\r")
+        .output()
+        .unwrap();
+    let message = String::from_utf8_lossy(&refusal.stderr);
+    assert!(!refusal.status.success());
+    assert!(
+        message.contains(r#"true or false, not "false\r""#),
+        "{message}"
+    );
+}
