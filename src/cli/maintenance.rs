@@ -9,8 +9,8 @@ use std::time::Duration;
 use clap::Args;
 
 use super::options::{DataDirectory, Listen};
-use super::process::Outcome;
-use crate::store::Store;
+use super::process::{Outcome, termination};
+use crate::store;
 
 /// A health check must end even if the server hangs.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -24,16 +24,16 @@ pub struct Backup {
 }
 
 pub async fn back_up(Backup { file, data }: Backup) -> Outcome {
-    Store::back_up(&data.data_dir, &file)
-        .await
-        .map_err(|error| {
-            format!(
-                "cannot copy the database in {} to {}: {error}",
-                data.data_dir.display(),
-                file.display()
-            )
-        })?;
-    Ok(ExitCode::SUCCESS)
+    let terminated = termination()?;
+    let failure = tokio::select! {
+        outcome = store::back_up(&data.data_dir, &file) => match outcome {
+            Ok(()) => return Ok(ExitCode::SUCCESS),
+            Err(error) => error.to_string(),
+        },
+        () = terminated => "interrupted".to_owned(),
+    };
+    let (source, target) = (data.data_dir.display(), file.display());
+    Err(format!("cannot copy the database in {source} to {target}: {failure}").into())
 }
 
 pub fn check_health(listen: &Listen) -> Outcome {

@@ -12,7 +12,7 @@ use tokio::task::JoinHandle;
 use super::options::{Compute, DataDirectory, Listen};
 use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions, Cluster};
-use crate::flags::size;
+use crate::flags::{size, timeout};
 use crate::http::{self, Access, ModelLimits};
 use crate::queue::{self, Queue};
 use crate::sampling::Executor;
@@ -34,6 +34,9 @@ pub struct Options {
     /// Delete jobs this long after they end, such as 90d [default: keep them]
     #[arg(long, env = "FIBERSCOPE_RETENTION", value_parser = humantime::parse_duration)]
     retention: Option<Duration>,
+    /// How long a request waits for a database that another process has locked
+    #[arg(long, env = "FIBERSCOPE_STORAGE_TIMEOUT", default_value = "60s", value_parser = timeout)]
+    storage_timeout: Duration,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -56,6 +59,7 @@ pub async fn serve(options: Options) -> Outcome {
         data,
         compute,
         retention,
+        storage_timeout,
         access,
         broker,
         limits,
@@ -66,7 +70,7 @@ pub async fn serve(options: Options) -> Outcome {
     let address = listen.address()?;
     let terminated = termination()?;
     let access = access.checked(address.ip())?;
-    let store = Store::open(&data.data_dir).await?;
+    let store = Store::open(&data.data_dir, storage_timeout).await?;
     let listener = TcpListener::bind(address)
         .await
         .map_err(|error| format!("cannot listen on {address}: {error}"))?;

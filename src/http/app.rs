@@ -58,3 +58,10 @@ pub async fn blocking<T: Send + 'static>(
         .await
         .map_err(Problem::internal)
 }
+
+/// Goes on if the client hangs up, so that a change is not left half made.
+pub async fn to_the_end<T: Send + 'static>(
+    work: impl Future<Output = T> + Send + 'static,
+) -> Result<T, Problem> {
+    tokio::spawn(work).await.map_err(Problem::internal)
+}

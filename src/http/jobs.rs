@@ -10,7 +10,7 @@ use axum::response::{AppendHeaders, IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::app::{App, blocking};
+use super::app::{App, blocking, to_the_end};
 use super::body::Upload;
 use super::listing::read_filter;
 use super::problem::Problem;
@@ -266,8 +266,10 @@ pub async fn spec(State(app): State<App>, target: Target) -> Result<Response, Pr
     responses((status = 200, description = "The job is cancelled", body = JobStatus))
 )]
 pub async fn cancel(State(app): State<App>, target: Target) -> Result<Json<JobStatus>, Problem> {
-    app.queue.cancel(&target.job).await?;
-    let job = JobStatus::look_up(&target.job.id, &app.queue).await?;
+    let id = target.job.id.clone();
+    let queue = app.queue.clone();
+    to_the_end(async move { queue.cancel(&target.job).await }).await??;
+    let job = JobStatus::look_up(&id, &app.queue).await?;
     if job.status != Status::Cancelled {
         let detail = format!("the job has already {}", job.status.name());
         return Err(Problem::conflict("already_ended", detail));
@@ -283,6 +285,6 @@ pub async fn cancel(State(app): State<App>, target: Target) -> Result<Json<JobSt
     responses((status = 204, description = "The job is gone"))
 )]
 pub async fn delete(State(app): State<App>, target: Target) -> Result<StatusCode, Problem> {
-    app.queue.delete(&target.job).await?;
+    to_the_end(async move { app.queue.delete(&target.job).await }).await??;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -10,8 +10,8 @@ use utoipa::ToSchema;
 use crate::spec::Fault;
 use crate::store::StoreError;
 
-/// What a client is told to wait when the queue is full. Only a hint: nobody knows when a place
-/// will be free.
+/// What a client is told to wait when the server is full or busy. Only a hint: nobody knows when
+/// that will end.
 const RETRY_SECONDS: u32 = 30;
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -67,6 +67,10 @@ impl Problem {
         Self::new(StatusCode::CONFLICT, code, detail)
     }
 
+    pub fn unavailable(code: &'static str, detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, code, detail)
+    }
+
     pub fn wrong_method() -> Self {
         Self::new(
             StatusCode::METHOD_NOT_ALLOWED,
@@ -91,8 +95,13 @@ impl From<StoreError> for Problem {
             return Self::new(
                 StatusCode::INSUFFICIENT_STORAGE,
                 "storage_full",
-                "the server's disk is full, and nothing was changed",
+                "the server's disk has no room to spare, and nothing was changed; let the queued \
+                 jobs end, delete some, or free space on the disk",
             );
+        }
+        if error.is_temporary() {
+            let detail = format!("nothing was changed; try again ({error})");
+            return Self::unavailable("storage_busy", detail);
         }
         Self::internal(error)
     }
@@ -118,7 +127,10 @@ impl IntoResponse for Problem {
         let headers = response.headers_mut();
         if status == StatusCode::UNAUTHORIZED {
             headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-        } else if status == StatusCode::TOO_MANY_REQUESTS {
+        } else if matches!(
+            status,
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
+        ) {
             headers.insert(header::RETRY_AFTER, HeaderValue::from(RETRY_SECONDS));
         }
         response

@@ -39,6 +39,8 @@ struct Progress {
     eta_seconds: Option<f64>,
     /// Whether the job has batches in the broker and no worker is taking them.
     waiting_for_workers: bool,
+    /// Whether the job is queued until the server's disk has room for its result.
+    waiting_for_storage: bool,
 }
 
 impl Progress {
@@ -58,6 +60,7 @@ impl Progress {
                 fraction: live.fraction.max(job.fraction),
                 eta_seconds: eta.map(|seconds| (10.0 * seconds).round() / 10.0),
                 waiting_for_workers: live.waiting_for_workers,
+                waiting_for_storage: false,
             };
         }
         Self {
@@ -65,6 +68,7 @@ impl Progress {
             fraction: job.fraction,
             eta_seconds: (job.status == Status::Succeeded).then_some(0.0),
             waiting_for_workers: false,
+            waiting_for_storage: job.status == Status::Queued && queue.waits_for_room(job.number),
         }
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::watch;
 
 use super::metrics::Metrics;
+use super::pauses::Pauses;
 use crate::sampling::Executor;
 use crate::spec::Limits;
 use crate::store::Store;
@@ -22,6 +23,7 @@ pub struct Context {
     pub store: Store,
     pub settings: Settings,
     pub metrics: Metrics,
+    pub pauses: Pauses,
     pub executor: Arc<dyn Executor>,
     pub shutting_down: watch::Receiver<bool>,
 }

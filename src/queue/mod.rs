@@ -5,11 +5,15 @@ mod context;
 mod housekeeping;
 mod journal;
 mod metrics;
+mod order;
+mod pauses;
 mod run;
+mod thread;
+mod trouble;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
@@ -23,16 +27,20 @@ use crate::spec::Job;
 use crate::store::{JobRecord, Status, Store, StoreError, Submission};
 use context::Context;
 use housekeeping::keep_house;
+use order::{Usher, Waiting, least_served};
+use pauses::Pauses;
+
+use trouble::Trouble;
 
 /// A turn ends with the mere passing of time, which nothing announces.
 const TICK: Duration = Duration::from_millis(250);
-/// A job keeps its place at least this long, and until it has run twice as long as the one that
-/// would take it. So it is paused only a few times in its life.
-const SHORTEST_TURN: f64 = 3.0;
+/// A deletion waits this long for the job's room to be free, and leaves the rest to housekeeping.
+const LONGEST_SWEEP: Duration = Duration::from_millis(500);
 
 pub struct Queue {
     context: Arc<Context>,
     running: Mutex<HashMap<i64, Arc<Run>>>,
+
     wake: Notify,
     /// Sends whenever a job ends or goes. Its value says whether the server is shutting down.
     changes: watch::Sender<bool>,
@@ -50,6 +58,7 @@ impl Queue {
             store,
             settings,
             metrics: Metrics::new(),
+            pauses: Pauses::new(),
             executor,
             shutting_down,
         };
@@ -101,6 +110,10 @@ impl Queue {
     pub async fn delete(&self, job: &JobRecord) -> Result<(), StoreError> {
         self.store().delete(job.number).await?;
         self.forget(job.number);
+        let start = Instant::now();
+        while start.elapsed() < LONGEST_SWEEP
+            && matches!(self.store().sweep_job(job.number).await, Ok(true))
+        {}
         Ok(())
     }
 
@@ -108,11 +121,16 @@ impl Queue {
         if let Some(run) = self.run_of(job) {
             run.interrupt();
         }
+        self.context.pauses.end(job);
         self.announce();
     }
 
     pub fn run_of(&self, job: i64) -> Option<Arc<Run>> {
         self.running().get(&job).cloned()
+    }
+
+    pub fn waits_for_room(&self, job: i64) -> bool {
+        self.context.pauses.needs_room(job)
     }
 
     pub fn changes(&self) -> watch::Receiver<bool> {
@@ -135,10 +153,13 @@ impl Queue {
         let mut shutdown = std::pin::pin!(shutdown);
         let mut runs = JoinSet::new();
         let housekeeping = tokio::spawn(keep_house(self.context.clone()));
+        let mut usher = Usher::default();
+        let mut trouble = Trouble::default();
         loop {
-            if let Err(error) = self.schedule(&mut runs).await {
-                tracing::error!(%error, "cannot start the next job");
-            }
+            trouble.check(
+                "start the next job",
+                self.schedule(&mut usher, &mut runs).await,
+            );
             self.metrics().sample_speed();
             tokio::select! {
                 () = &mut shutdown => break,
@@ -155,31 +176,52 @@ impl Queue {
         while runs.join_next().await.is_some() {}
     }
 
-    async fn schedule(self: &Arc<Self>, runs: &mut JoinSet<()>) -> Result<(), StoreError> {
-        while let Some(least_served) = self.store().least_served().await? {
+    async fn schedule(
+        self: &Arc<Self>,
+        usher: &mut Usher,
+        runs: &mut JoinSet<()>,
+    ) -> Result<(), StoreError> {
+        loop {
+            // Read first: a job that is still among these has not finished its pause.
             let running: Vec<Arc<Run>> = self.running().values().cloned().collect();
+            let waiting = self.waiting().await?;
             // After a crash, jobs come back one at a time, so that an innocent one does not share
             // the blame.
             if running
                 .iter()
                 .any(|run| run.is_suspect() || run.is_interrupted())
             {
-                break;
+                return Ok(());
             }
             if running.len() >= self.settings().max_running {
-                if let Some(run) = next_to_pause(&running, least_served) {
+                if let Some(run) = next_to_pause(&running, &waiting) {
                     run.interrupt();
+                    usher.promise_place();
                 }
-                break;
+                return Ok(());
             }
-            let Some(claim) = self.store().claim().await? else {
-                break;
+            let Some(next) = usher.next(&waiting, self.context.pauses.now()) else {
+                return Ok(());
             };
-            let run = Arc::new(Run::new(claim));
-            self.running().insert(run.claim.number, run.clone());
-            runs.spawn(self.clone().give_turn(run));
+            if let Some(claim) = self.store().claim(next.number).await? {
+                let run = Arc::new(Run::new(claim, self.context.pauses.end(next.number)));
+                self.running().insert(next.number, run.clone());
+                runs.spawn(self.clone().give_turn(run));
+            }
         }
-        Ok(())
+    }
+
+    async fn waiting(&self) -> Result<Vec<Waiting>, StoreError> {
+        let queued = self.store().candidates().await?;
+        let room = if queued.iter().any(|job| self.waits_for_room(job.number)) {
+            self.store().room().await?
+        } else {
+            0
+        };
+        let ready = queued
+            .iter()
+            .filter_map(|job| self.context.pauses.ready(job, room));
+        Ok(ready.collect())
     }
 
     /// The order matters: the ending is stored before the place is freed, and whoever hears the
@@ -191,12 +233,11 @@ impl Queue {
     }
 }
 
-/// Of the runs that have had their turn, the one that has had most time. `least_served` is the
-/// running time of the job that would take its place.
-fn next_to_pause(running: &[Arc<Run>], least_served: f64) -> Option<&Arc<Run>> {
+/// Of the runs that have had their turn, the one that has had most time.
+fn next_to_pause<'a>(running: &'a [Arc<Run>], waiting: &[Waiting]) -> Option<&'a Arc<Run>> {
+    let successor = least_served(waiting)?;
     running
         .iter()
-        .filter(|run| run.turn_seconds() > SHORTEST_TURN)
-        .filter(|run| run.seconds() > 2.0 * least_served + SHORTEST_TURN)
-        .max_by(|a, b| a.seconds().total_cmp(&b.seconds()))
+        .filter(|run| run.turn().should_yield_to(successor))
+        .max_by(|a, b| a.turn().served().total_cmp(&b.turn().served()))
 }

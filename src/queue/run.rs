@@ -1,18 +1,19 @@
-//! One turn of one job: a thread that computes, and a task that stores what it finds.
+//! One turn of one job: a task that stores what the job's thread finds.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{Notify, mpsc, watch};
 
 use super::context::Context;
 use super::journal::StoredJournal;
-use crate::pipeline;
-use crate::sampling::{Gauge, Resources, catch_panic};
+use super::order::Turn;
+use super::thread::{self, Message};
+use super::trouble::Trouble;
+use crate::sampling::{Gauge, Resources};
 use crate::stop::Stop;
 use crate::store::{
-    Claim, Documents, Earlier, EncodedFindings, JobError, Standing, Status, Store, StoreError,
+    Checkpoint, Claim, Documents, Earlier, JobError, Standing, Status, Store, StoreError,
 };
 
 /// A crash loses the batches that have ended since the last checkpoint.
@@ -21,9 +22,8 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_CHECKPOINT: Duration = Duration::from_millis(100);
 /// A job that has not brought the server down in this time no longer keeps others from starting.
 const SUSPICION_SECONDS: f64 = 5.0;
-
-/// As much as a main thread usually has, which is where `fiberscope run` computes.
-const STACK_BYTES: usize = 8 << 20;
+/// Some failures of the store come at once, so without a rest a retry would spin.
+const RETRY_REST: Duration = Duration::from_millis(500);
 
 pub struct Run {
     pub(super) claim: Claim,
@@ -31,28 +31,28 @@ pub struct Run {
     started: Instant,
     stop: Stop,
     interruption: Notify,
-    progressed: AtomicBool,
-}
-
-enum Message {
-    Found(EncodedFindings),
-    Ended(Option<JobError>),
+    lost_in_last_pause: f64,
+    /// The seconds of this turn whose work is in checkpoints, once there is one.
+    saved: watch::Sender<Option<f64>>,
 }
 
 enum Ending {
     Interrupted,
+    /// The job goes on when the disk has this many bytes for its result.
+    NeedsRoom(u64),
     Finished(Option<JobError>),
 }
 
 impl Run {
-    pub(super) fn new(claim: Claim) -> Self {
+    pub(super) fn new(claim: Claim, lost_in_last_pause: f64) -> Self {
         Self {
             claim,
             gauge: Gauge::default(),
             started: Instant::now(),
             stop: Stop::default(),
             interruption: Notify::new(),
-            progressed: AtomicBool::new(false),
+            lost_in_last_pause,
+            saved: watch::Sender::default(),
         }
     }
 
@@ -60,14 +60,21 @@ impl Run {
         self.started.elapsed().as_secs_f64()
     }
 
-    pub(super) fn seconds(&self) -> f64 {
-        self.claim.run_seconds + self.turn_seconds()
+    pub(super) fn turn(&self) -> Turn {
+        Turn {
+            saved: self.saved.borrow().unwrap_or(0.0),
+            length: self.turn_seconds(),
+            earlier: self.claim.run_seconds,
+            lost_in_last_pause: self.lost_in_last_pause,
+        }
     }
 
     pub(super) fn is_suspect(&self) -> bool {
-        self.claim.attempts > 1
-            && !self.progressed.load(Ordering::Relaxed)
-            && self.turn_seconds() < SUSPICION_SECONDS
+        self.claim.attempts > 1 && !self.has_proved_itself()
+    }
+
+    fn has_proved_itself(&self) -> bool {
+        self.saved.borrow().is_some() || self.turn_seconds() > SUSPICION_SECONDS
     }
 
     pub(super) fn interrupt(&self) {
@@ -84,7 +91,7 @@ impl Run {
         Standing {
             stage: progress.stage.name(),
             fraction: progress.fraction,
-            run_seconds: self.seconds(),
+            run_seconds: self.turn().served(),
         }
     }
 
@@ -94,78 +101,82 @@ impl Run {
         tracing::info!(job = %id, resumed = self.claim.run_seconds > 0.0, "job started");
         let ending = match self.follow(context).await {
             Ok(ending) => ending,
+            Err(StoreError::NoRoom { needed }) => {
+                tracing::warn!(job = %id, needed, "job waits for room on the disk");
+                Ending::NeedsRoom(needed)
+            }
             Err(_) if self.is_interrupted() => Ending::Interrupted,
             Err(error) => Ending::Finished(Some(JobError::new("storage_failed", error))),
         };
         self.stop.request();
-        // A full disk may refuse even this, until space is freed.
+        // Until this is stored the job shows as running, so no failure ends the attempts.
+        let mut trouble = Trouble::default();
         while let Err(error) = self.record(context, &ending).await {
-            tracing::error!(job = %id, %error, "cannot record how the job ended");
+            trouble.report(&format!("record how job {id} ended"), error);
             if *context.shutting_down.borrow() {
                 break;
             }
-            context.store.make_room().await;
-            tokio::time::sleep(CHECKPOINT_INTERVAL).await;
+            tokio::time::sleep(RETRY_REST).await;
         }
     }
 
     async fn record(&self, context: &Context, ending: &Ending) -> Result<(), StoreError> {
         let job = self.claim.number;
+        let standing = self.standing();
+        let seconds = standing.run_seconds;
         let error = match ending {
-            Ending::Interrupted => return context.store.pause(job).await,
+            Ending::Interrupted => return self.pause(context, None).await,
+            Ending::NeedsRoom(bytes) => return self.pause(context, Some(*bytes)).await,
             Ending::Finished(error) => error.as_ref(),
         };
-        let was_running = context.store.finish(job, &self.standing(), error).await?;
+        let was_running = context.store.finish(job, &standing, error).await?;
         if was_running {
             tracing::info!(
                 job = %self.claim.id,
-                seconds = self.seconds(),
+                seconds,
                 error = ?error.map(|error| &error.message),
                 "job ended"
             );
-            let status = Status::after(error);
-            context.metrics.count_ended(status, Some(self.seconds()));
+            context
+                .metrics
+                .count_ended(Status::after(error), Some(seconds));
+        }
+        Ok(())
+    }
+
+    async fn pause(&self, context: &Context, needs_room: Option<u64>) -> Result<(), StoreError> {
+        let job = self.claim.number;
+        let turn = self.turn();
+        if context.store.pause(job, turn.served()).await? {
+            context.pauses.note(job, turn.unsaved(), needs_room);
         }
         Ok(())
     }
 
     async fn follow(&self, context: &Arc<Context>) -> Result<Ending, StoreError> {
         let job = self.claim.number;
-        let Some(Documents { spec, .. }) = context.store.documents(job).await? else {
+        let store = &context.store;
+        let Some(Documents { spec, .. }) = self.patiently(|| store.documents(job)).await? else {
             return Ok(Ending::Interrupted);
         };
-        let journal = Arc::new(StoredJournal::open(context.clone(), job).await?);
-        match self.start_thread(context, spec, journal.clone()) {
-            Ok(messages) => self.store_work(&context.store, &journal, messages).await,
-            Err(error) => {
-                let error = JobError::new("internal_error", error);
-                Ok(Ending::Finished(Some(error)))
-            }
-        }
-    }
-
-    fn start_thread(
-        &self,
-        context: &Context,
-        spec: String,
-        journal: Arc<StoredJournal>,
-    ) -> std::io::Result<mpsc::Receiver<Message>> {
+        let keys = self.patiently(|| store.checkpoint_keys(job)).await?;
+        let journal = Arc::new(StoredJournal::new(context.clone(), job, keys));
         let resources = Resources {
             executor: context.executor.clone(),
-            journal: Some(journal),
+            journal: Some(journal.clone()),
             limits: context.settings.limits.clone(),
             parallel: context.settings.threads > 1,
             stop: self.stop.clone(),
             gauge: self.gauge.clone(),
             steps: context.metrics.steps.clone(),
         };
-        let (sender, messages) = mpsc::channel(1);
-        let earlier_seconds = self.claim.run_seconds;
-        std::thread::Builder::new()
-            .name("job".into())
-            .stack_size(STACK_BYTES)
-            .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))?;
-        Ok(messages)
+        match thread::start(spec, resources, self.claim.run_seconds) {
+            Ok(messages) => self.store_work(store, &journal, messages).await,
+            Err(error) => {
+                let error = JobError::new("internal_error", error);
+                Ok(Ending::Finished(Some(error)))
+            }
+        }
     }
 
     /// Stores the thread's findings as they come and its checkpoints at intervals.
@@ -187,7 +198,7 @@ impl Run {
                 () = tokio::time::sleep_until(next_checkpoint) => {}
                 message = messages.recv() => match message {
                     Some(Message::Found(findings)) => {
-                        store.publish(job, &findings, earlier).await?;
+                        self.patiently(|| store.publish(job, &findings, earlier)).await?;
                         earlier = Earlier::Keep;
                         continue;
                     }
@@ -197,46 +208,52 @@ impl Run {
                     _ => self.stop.request(),
                 },
             }
-            let entries = journal.take_new();
-            let still_wanted = store.checkpoint(job, &self.standing(), &entries).await?;
-            if !still_wanted || self.is_interrupted() {
+            let checkpoint = self.checkpoint(store, journal).await?;
+            if checkpoint == Checkpoint::Unwanted || self.is_interrupted() {
                 return Ok(Ending::Interrupted);
-            }
-            if !entries.is_empty() {
-                self.progressed.store(true, Ordering::Relaxed);
             }
             next_checkpoint = tokio::time::Instant::now() + self.checkpoint_interval();
         }
     }
 
+    async fn checkpoint(
+        &self,
+        store: &Store,
+        journal: &StoredJournal,
+    ) -> Result<Checkpoint, StoreError> {
+        let seconds = journal.seconds_of_new_work();
+        let entries = journal.take_new();
+        let standing = self.standing();
+        let write = || store.checkpoint(self.claim.number, &standing, &entries);
+        let checkpoint = self.patiently(write).await?;
+        if checkpoint == Checkpoint::Stored && !entries.is_empty() {
+            self.saved.send_replace(Some(seconds));
+        }
+        Ok(checkpoint)
+    }
+
     fn checkpoint_interval(&self) -> Duration {
-        if self.progressed.load(Ordering::Relaxed) || self.turn_seconds() > SUSPICION_SECONDS {
+        if self.has_proved_itself() {
             CHECKPOINT_INTERVAL
         } else {
             FIRST_CHECKPOINT
         }
     }
-}
 
-fn compute(
-    spec: &str,
-    resources: &Resources,
-    earlier_seconds: f64,
-    messages: &mpsc::Sender<Message>,
-) {
-    let outcome = catch_panic(|| {
-        // The limits may have been lowered since the job was accepted.
-        let job = pipeline::accept(spec.as_bytes(), &resources.limits)
-            .map_err(|faults| JobError::new("invalid_job", &faults[0]))?;
-        let ran = pipeline::run(&job, resources, &mut |mut findings| {
-            findings.result.cost.seconds += earlier_seconds;
-            let _ = messages.blocking_send(Message::Found(findings.into()));
-        });
-        ran.map_err(|failure| JobError::new(failure.code(), failure))
-    });
-    let error = match outcome {
-        Ok(ran) => ran.err(),
-        Err(panic) => Some(JobError::new("internal_error", panic)),
-    };
-    let _ = messages.blocking_send(Message::Ended(error));
+    /// Waits out what is temporary, for as long as the turn lasts.
+    async fn patiently<T, Operation: Future<Output = Result<T, StoreError>>>(
+        &self,
+        operation: impl Fn() -> Operation,
+    ) -> Result<T, StoreError> {
+        let mut trouble = Trouble::default();
+        loop {
+            match operation().await {
+                Err(error) if error.is_temporary() && !self.is_interrupted() => {
+                    trouble.report(&format!("store job {}", self.claim.id), error);
+                    tokio::time::sleep(RETRY_REST).await;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
 }

@@ -6,15 +6,11 @@ use futures_util::TryStreamExt;
 use sqlx::{Sqlite, Transaction};
 
 use super::Store;
-use super::error::Result;
+use super::error::{Result, StoreError};
 use super::formats::{self, Artifact, CURRENT_FORMAT};
 use crate::linalg::Matrix;
 use crate::pipeline::{Artifacts, Findings, SlowModel};
 use crate::table::Table;
-
-/// One part takes milliseconds to write, so a submission or cancellation never waits long for the
-/// writer.
-const PART_BYTES: usize = 4 << 20;
 
 /// The names that artifacts are stored under.
 const MATRIX: &str = "matrix";
@@ -42,6 +38,13 @@ pub enum Earlier {
     /// They come from a run that was interrupted, perhaps under another version, and need not
     /// belong to the new result.
     Drop,
+}
+
+impl EncodedFindings {
+    fn bytes(&self) -> u64 {
+        let artifacts = self.artifacts.iter().map(|artifact| artifact.bytes.len());
+        (self.result.len() + artifacts.sum::<usize>()) as u64
+    }
 }
 
 impl From<Findings> for EncodedFindings {
@@ -100,6 +103,25 @@ impl Store {
         findings: &EncodedFindings,
         earlier: Earlier,
     ) -> Result<()> {
+        self.drop_unpublished_parts(job).await?;
+        self.make_room(findings.bytes()).await?;
+        let written = self.write_findings(job, findings, earlier).await;
+        // Either the parts that were replaced, or those of a write that failed.
+        let dropped = self.drop_unpublished_parts(job).await;
+        match written {
+            Err(error) if error.is_disk_full() => Err(StoreError::NoRoom {
+                needed: findings.bytes(),
+            }),
+            written => written.and(dropped),
+        }
+    }
+
+    async fn write_findings(
+        &self,
+        job: i64,
+        findings: &EncodedFindings,
+        earlier: Earlier,
+    ) -> Result<()> {
         let mut transaction = self.write_parts(job, &findings.artifacts).await?;
         let update = sqlx::query(
             "UPDATE documents SET result = ?
@@ -129,11 +151,6 @@ impl Store {
                     .await?;
             }
         }
-        let unused = sqlx::query(
-            "DELETE FROM artifact_parts
-             WHERE job = ?1 AND version NOT IN (SELECT version FROM artifacts WHERE job = ?1)",
-        );
-        unused.bind(job).execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -144,11 +161,12 @@ impl Store {
         artifacts: &[NewArtifact],
     ) -> Result<Transaction<'static, Sqlite>> {
         let mut transaction = self.begin().await?;
+        let part_bytes = self.disk.unit as usize;
         let mut uncommitted = 0;
         for artifact in artifacts {
-            for (part, bytes) in (0i64..).zip(artifact.bytes.chunks(PART_BYTES)) {
+            for (part, bytes) in (0i64..).zip(artifact.bytes.chunks(part_bytes)) {
                 let insert = sqlx::query(
-                    "INSERT INTO artifact_parts
+                    "INSERT OR REPLACE INTO artifact_parts
                      SELECT number, ?, ?, ? FROM jobs WHERE number = ? AND status = 'running'",
                 );
                 insert
@@ -159,10 +177,16 @@ impl Store {
                     .execute(&mut *transaction)
                     .await?;
                 uncommitted += bytes.len();
-                if uncommitted >= PART_BYTES {
+                if uncommitted >= part_bytes {
                     transaction.commit().await?;
                     transaction = self.begin().await?;
                     uncommitted = 0;
+                    // Another result may be taking the same room.
+                    if self.room_seen_by(&mut transaction).await? == 0 {
+                        return Err(StoreError::NoRoom {
+                            needed: self.disk.unit,
+                        });
+                    }
                 }
             }
         }

@@ -24,6 +24,14 @@ pub enum StoreError {
     Migration(MigrateError),
     #[error("storage failed: {0}")]
     Database(#[from] sqlx::Error),
+    #[error("cannot tell how much room the disk has: {0}")]
+    Disk(std::io::Error),
+    #[error("the disk lacks room for {needed} bytes")]
+    NoRoom { needed: u64 },
+    #[error(
+        "the result takes {bytes} bytes, and the server's disk can never hold more than {capacity}"
+    )]
+    TooLarge { bytes: u64, capacity: u64 },
     #[error(
         "this was stored in format {format}, by a newer version of Fiberscope; upgrade to read it"
     )]
@@ -58,12 +66,39 @@ pub enum Damage {
     Matrix(sprs::errors::StructureError),
 }
 
+// SQLite's result codes. The low byte is the kind, and the rest a detail.
+const BUSY: i32 = 5;
+const LOCKED: i32 = 6;
+const FULL: i32 = 13;
+/// As when the process has too many files open.
+const CANNOT_OPEN: i32 = 14;
+const LOCK_PROTOCOL: i32 = 15;
+/// How an exhausted quota shows.
+const CANNOT_WRITE: i32 = 778;
+const CANNOT_GROW_LOG_INDEX: i32 = 4874;
+
 impl StoreError {
     pub fn is_disk_full(&self) -> bool {
-        const SQLITE_FULL: &str = "13";
+        matches!(self, Self::NoRoom { .. })
+            || matches!(
+                self.sqlite_code(),
+                Some(FULL | CANNOT_WRITE | CANNOT_GROW_LOG_INDEX)
+            )
+    }
+
+    /// Whether the same operation can be expected to succeed later, with nobody's help.
+    pub fn is_temporary(&self) -> bool {
+        matches!(self, Self::Database(sqlx::Error::PoolTimedOut))
+            || matches!(
+                self.sqlite_code().map(|code| code & 0xff),
+                Some(BUSY | LOCKED | CANNOT_OPEN | LOCK_PROTOCOL)
+            )
+    }
+
+    fn sqlite_code(&self) -> Option<i32> {
         let Self::Database(sqlx::Error::Database(error)) = self else {
-            return false;
+            return None;
         };
-        error.code().as_deref() == Some(SQLITE_FULL)
+        error.code()?.parse().ok()
     }
 }

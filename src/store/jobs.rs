@@ -1,7 +1,6 @@
-//! Jobs as users see them: submit, look up, list, cancel, delete.
+//! Jobs as users see them: submit, look up, list, cancel.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use serde::Serialize;
 use sqlx::sqlite::SqliteRow;
@@ -11,9 +10,6 @@ use utoipa::ToSchema;
 use super::error::{Damage, Result};
 use super::{Store, now};
 use crate::spec::Job;
-
-/// Few enough not to hold up other writers.
-const JOBS_AN_EXPIRY: i64 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -167,7 +163,10 @@ impl Store {
         if queued as usize >= longest_queue {
             return Ok(Submission::QueueFull);
         }
-        let record = insert(&mut transaction, job, idempotency_key).await?;
+        let spec = job.document.to_string();
+        self.check_spare_room(&mut transaction, spec.len(), 1)
+            .await?;
+        let record = insert(&mut transaction, job, &spec, idempotency_key).await?;
         transaction.commit().await?;
         Ok(Submission::Queued(record))
     }
@@ -235,43 +234,23 @@ impl Store {
 
     /// Returns whether the job had not yet ended.
     pub async fn cancel(&self, job: i64) -> Result<bool> {
-        let updated = sqlx::query(
-            "UPDATE jobs SET status = 'cancelled', finished_at = ?
-             WHERE number = ? AND status IN ('queued', 'running')",
-        )
-        .bind(now())
-        .bind(job)
-        .execute(&self.writer)
-        .await?;
+        let cancel = || async {
+            let update = sqlx::query(
+                "UPDATE jobs SET status = 'cancelled', finished_at = ?
+                 WHERE number = ? AND status IN ('queued', 'running')",
+            );
+            Ok(update.bind(now()).bind(job).execute(&self.writer).await?)
+        };
+        let updated = self.even_when_full(cancel).await?;
+        self.unswept().insert(job);
         Ok(updated.rows_affected() > 0)
-    }
-
-    pub async fn delete(&self, job: i64) -> Result<()> {
-        sqlx::query("DELETE FROM jobs WHERE number = ?")
-            .bind(job)
-            .execute(&self.writer)
-            .await?;
-        Ok(())
-    }
-
-    /// Deletes some of the jobs that ended longer ago than `age`, and returns how many.
-    pub async fn expire(&self, age: Duration) -> Result<u64> {
-        let cutoff = now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX));
-        let deleted = sqlx::query(
-            "DELETE FROM jobs
-             WHERE number IN (SELECT number FROM jobs WHERE finished_at < ? LIMIT ?)",
-        )
-        .bind(cutoff)
-        .bind(JOBS_AN_EXPIRY)
-        .execute(&self.writer)
-        .await?;
-        Ok(deleted.rows_affected())
     }
 }
 
 async fn insert(
     connection: &mut SqliteConnection,
     job: &Job,
+    spec: &str,
     idempotency_key: Option<&str>,
 ) -> Result<JobRecord> {
     let row = sqlx::query(
@@ -288,7 +267,7 @@ async fn insert(
     let record = JobRecord::read(&row)?;
     sqlx::query("INSERT INTO documents (job, spec) VALUES (?, ?)")
         .bind(record.number)
-        .bind(job.document.to_string())
+        .bind(spec)
         .execute(&mut *connection)
         .await?;
     for (key, value) in &job.labels {

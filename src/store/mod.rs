@@ -1,89 +1,61 @@
-//! All SQL. One connection writes, so writers queue here and never meet a busy database.
+//! All SQL. One connection writes, so the server's own writers queue here and never meet a busy
+//! database.
 
 mod artifacts;
+mod backup;
+mod connection;
+mod deletion;
+mod disk;
 mod error;
 mod formats;
 mod jobs;
+mod migrations;
+mod room;
 mod runs;
 
+use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
 use std::path::Path;
+use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, SqlSafeStr, Sqlite, SqlitePool, Transaction};
+use sqlx::{Sqlite, SqlitePool, Transaction};
 
 pub use artifacts::{Earlier, EncodedFindings};
+pub use backup::back_up;
+use disk::Disk;
 use error::Result;
 pub use error::StoreError;
+
 pub use jobs::{Documents, Filter, JobError, JobRecord, Status, Submission};
-pub use runs::{Claim, Standing};
-
-const DATABASE: &str = "fiberscope.db";
-/// In order. A released one never changes: its checksum is in every database.
-const MIGRATIONS: [(&str, &str); 2] = [
-    ("jobs", include_str!("../../migrations/0001_jobs.sql")),
-    (
-        "artifact formats",
-        include_str!("../../migrations/0002_artifact_formats.sql"),
-    ),
-];
-
-/// The write-ahead log is cut back to this many bytes, 64 MiB, after a large write has grown it.
-const LOG_SIZE_LIMIT: &str = "67108864";
-/// Long, because writers queue for the one connection and a time-out would fail their job.
-const WRITER_TIMEOUT: Duration = Duration::from_secs(120);
-/// For a lock that is held outside the pool, as by a backup.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
-/// Several, so that reading a large artifact does not hold up a look at a status.
-const READERS: u32 = 8;
+pub use runs::{Checkpoint, Claim, Queued, Standing};
 
 pub struct Store {
     writer: SqlitePool,
     readers: SqlitePool,
+    disk: Disk,
+    unswept: Mutex<BTreeSet<i64>>,
     /// The system releases it however the process ends.
     _lock: File,
 }
 
 impl Store {
-    pub async fn open(directory: &Path) -> Result<Self> {
+    /// `timeout` is how long one operation waits for a connection, and for another process's lock.
+    pub async fn open(directory: &Path, timeout: Duration) -> Result<Self> {
         let lock = lock(directory)?;
-        // Full synchronisation is what makes a 202 survive a power cut.
-        let writing = connect_options(directory)
-            .create_if_missing(true)
-            .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            .pragma("journal_size_limit", LOG_SIZE_LIMIT);
-        let writer = pool_options(1)
-            .acquire_timeout(WRITER_TIMEOUT)
-            .connect_with(writing)
-            .await?;
-        migrate(&writer, directory).await?;
-        let reading = connect_options(directory).read_only(true);
-        let readers = pool_options(READERS).connect_with(reading).await?;
-        Ok(Self {
+        let disk = Disk::open(directory).map_err(StoreError::Disk)?;
+        let writer = connection::writer(directory, &disk, timeout).await?;
+        migrations::migrate(&writer, directory).await?;
+        let readers = connection::readers(directory, timeout).await?;
+        let store = Self {
             writer,
             readers,
+            disk,
+            unswept: Mutex::default(),
             _lock: lock,
-        })
-    }
-
-    /// Writes a consistent copy of the database, also while a server uses it.
-    pub async fn back_up(directory: &Path, target: &Path) -> Result<()> {
-        let mut connection = connect_options(directory).read_only(true).connect().await?;
-        sqlx::query("VACUUM INTO ?")
-            .bind(target.to_string_lossy().as_ref())
-            .execute(&mut connection)
-            .await?;
-        Ok(())
-    }
-
-    /// Empties the write-ahead log, which on a full disk frees enough for a small write.
-    pub async fn make_room(&self) {
-        let _ = sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)")
-            .execute(&self.writer)
-            .await;
+        };
+        store.restore_reserve();
+        Ok(store)
     }
 
     /// The writer closes last, and folds the write-ahead log into the database.
@@ -107,33 +79,6 @@ fn lock(directory: &Path) -> Result<File> {
         Err(TryLockError::WouldBlock) => Err(StoreError::InUse(directory.to_owned())),
         Err(TryLockError::Error(error)) => Err(unusable(error)),
     }
-}
-
-async fn migrate(writer: &SqlitePool, directory: &Path) -> Result<()> {
-    let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
-        let sql = sql.into_sql_str();
-        Migration::new(version, name.into(), MigrationType::Simple, sql, false)
-    });
-    let migrator = Migrator::with_migrations(migrations.collect());
-    migrator.run(writer).await.map_err(|error| match error {
-        MigrateError::VersionMissing(_) => StoreError::Newer(directory.to_owned()),
-        error => StoreError::Migration(error),
-    })
-}
-
-fn pool_options(connections: u32) -> SqlitePoolOptions {
-    SqlitePoolOptions::new()
-        .max_connections(connections)
-        .idle_timeout(None)
-        .max_lifetime(None)
-        .test_before_acquire(false)
-}
-
-fn connect_options(directory: &Path) -> SqliteConnectOptions {
-    SqliteConnectOptions::new()
-        .filename(directory.join(DATABASE))
-        .busy_timeout(BUSY_TIMEOUT)
-        .disable_statement_logging()
 }
 
 fn now() -> i64 {

@@ -12,8 +12,22 @@ use crate::sampling::Key;
 const MOST_ATTEMPTS: i64 = 3;
 /// A statement costs far more than a row, and a cluster brings thousands of rows a second.
 const ROWS_A_STATEMENT: usize = 64;
-/// Few enough not to hold up other writers.
-const ROWS_A_SWEEP: i64 = 200;
+/// Checkpoints leave room for this many submissions, so that a long job does not lock others out.
+const JOBS_BEFORE_CHECKPOINTS: u64 = 2;
+
+pub struct Queued {
+    pub number: i64,
+    pub run_seconds: f64,
+}
+
+#[derive(PartialEq)]
+pub enum Checkpoint {
+    Stored,
+    /// The disk has no room to spare. The job goes on without.
+    Skipped,
+    /// The job has been cancelled or deleted.
+    Unwanted,
+}
 
 pub struct Claim {
     pub number: i64,
@@ -37,59 +51,84 @@ impl Store {
             "the server died {MOST_ATTEMPTS} times while this job ran and made no progress; it \
              may need more memory than there is"
         );
-        sqlx::query(
-            "UPDATE jobs
-             SET status = 'failed', finished_at = ?, error_code = 'crashed', error_message = ?
-             WHERE status = 'running' AND attempts >= ?",
-        )
-        .bind(now())
-        .bind(message)
-        .bind(MOST_ATTEMPTS)
-        .execute(&self.writer)
-        .await?;
-        sqlx::query("UPDATE jobs SET status = 'queued' WHERE status = 'running'")
+        self.even_when_full(|| async {
+            sqlx::query(
+                "UPDATE jobs
+                 SET status = 'failed', finished_at = ?, error_code = 'crashed', error_message = ?
+                 WHERE status = 'running' AND attempts >= ?",
+            )
+            .bind(now())
+            .bind(&message)
+            .bind(MOST_ATTEMPTS)
             .execute(&self.writer)
             .await?;
-        Ok(())
+            sqlx::query("UPDATE jobs SET status = 'queued' WHERE status = 'running'")
+                .execute(&self.writer)
+                .await?;
+            Ok(())
+        })
+        .await
     }
 
-    /// The running time of the job that `claim` would give.
-    pub async fn least_served(&self) -> Result<Option<f64>> {
-        let query = sqlx::query_scalar("SELECT min(run_seconds) FROM jobs WHERE status = 'queued'");
-        Ok(query.fetch_one(&self.readers).await?)
+    /// The waiting jobs that have run before, and the oldest that has not.
+    pub async fn candidates(&self) -> Result<Vec<Queued>> {
+        let rows: Vec<(i64, f64)> = sqlx::query_as(
+            "SELECT number, CAST(run_seconds AS REAL) FROM jobs
+             WHERE status = 'queued' AND (run_seconds > 0 OR number = (
+                 SELECT min(number) FROM jobs WHERE status = 'queued' AND run_seconds = 0
+             ))",
+        )
+        .fetch_all(&self.readers)
+        .await?;
+        let queued = rows.into_iter().map(|(number, run_seconds)| Queued {
+            number,
+            run_seconds,
+        });
+        Ok(queued.collect())
     }
 
-    /// The waiting job that has run least, and among equals the oldest.
-    pub async fn claim(&self) -> Result<Option<Claim>> {
-        let claim = sqlx::query_as(
-            "UPDATE jobs
-             SET status = 'running', attempts = attempts + 1, started_at = coalesce(started_at, ?)
-             WHERE number = (
-                 SELECT number FROM jobs WHERE status = 'queued'
-                 ORDER BY run_seconds, number LIMIT 1
-             )
-             RETURNING number, id, attempts, CAST(run_seconds AS REAL)",
-        );
-        // Reading to the end is what commits, and what reports a failed commit.
-        let mut claimed = claim.bind(now()).fetch_all(&self.writer).await?;
-        Ok(claimed
-            .pop()
-            .map(|(number, id, attempts, run_seconds)| Claim {
-                number,
-                id,
-                attempts,
-                run_seconds,
-            }))
+    /// `None` if the job no longer waits.
+    pub async fn claim(&self, job: i64) -> Result<Option<Claim>> {
+        let claim = || async {
+            let update = sqlx::query_as(
+                "UPDATE jobs
+                 SET status = 'running', attempts = attempts + 1,
+                     started_at = coalesce(started_at, ?)
+                 WHERE number = ? AND status = 'queued'
+                 RETURNING id, attempts, CAST(run_seconds AS REAL)",
+            );
+            // Reading to the end is what commits, and what reports a failed commit.
+            let update = update.bind(now()).bind(job);
+            Ok(update.fetch_all(&self.writer).await?)
+        };
+        let claimed = self.even_when_full(claim).await?.pop();
+        Ok(claimed.map(|(id, attempts, run_seconds)| Claim {
+            number: job,
+            id,
+            attempts,
+            run_seconds,
+        }))
     }
 
-    /// Stores new work, which refunds the job's attempts. Returns whether the job is still meant to
-    /// run.
+    /// Stores new work, which refunds the job's attempts.
     pub async fn checkpoint(
         &self,
         job: i64,
         standing: &Standing,
         entries: &[(Key, Vec<u8>)],
-    ) -> Result<bool> {
+    ) -> Result<Checkpoint> {
+        match self.write_checkpoint(job, standing, entries).await {
+            Err(error) if error.is_disk_full() => Ok(Checkpoint::Skipped),
+            outcome => outcome,
+        }
+    }
+
+    async fn write_checkpoint(
+        &self,
+        job: i64,
+        standing: &Standing,
+        entries: &[(Key, Vec<u8>)],
+    ) -> Result<Checkpoint> {
         let mut transaction = self.begin().await?;
         let update = sqlx::query(
             "UPDATE jobs
@@ -103,8 +142,14 @@ impl Store {
         .bind(!entries.is_empty())
         .bind(job);
         if update.execute(&mut *transaction).await?.rows_affected() == 0 {
-            return Ok(false);
+            return Ok(Checkpoint::Unwanted);
         }
+        let bytes = entries
+            .iter()
+            .map(|(key, bytes)| key.len() + bytes.len())
+            .sum();
+        self.check_spare_room(&mut transaction, bytes, JOBS_BEFORE_CHECKPOINTS)
+            .await?;
         for entries in entries.chunks(ROWS_A_STATEMENT) {
             let mut insert = QueryBuilder::new("INSERT OR REPLACE INTO checkpoints ");
             insert.push_values(entries, |mut row, (key, bytes)| {
@@ -113,7 +158,7 @@ impl Store {
             insert.build().execute(&mut *transaction).await?;
         }
         transaction.commit().await?;
-        Ok(true)
+        Ok(Checkpoint::Stored)
     }
 
     pub async fn checkpoint_keys(&self, job: i64) -> Result<HashSet<Key>> {
@@ -136,14 +181,17 @@ impl Store {
         Ok(bytes)
     }
 
-    /// Puts a job back in the queue, and refunds the attempt.
-    pub async fn pause(&self, job: i64) -> Result<()> {
-        let update = sqlx::query(
-            "UPDATE jobs SET status = 'queued', attempts = max(attempts - 1, 0)
-             WHERE number = ? AND status = 'running'",
-        );
-        update.bind(job).execute(&self.writer).await?;
-        Ok(())
+    /// Puts a job back in the queue, and refunds the attempt. Returns whether it was still running.
+    pub async fn pause(&self, job: i64, run_seconds: f64) -> Result<bool> {
+        self.even_when_full(|| async {
+            let update = sqlx::query(
+                "UPDATE jobs SET status = 'queued', run_seconds = ?, attempts = max(attempts - 1, 0)
+                 WHERE number = ? AND status = 'running'",
+            );
+            let update = update.bind(run_seconds).bind(job);
+            Ok(update.execute(&self.writer).await?.rows_affected() > 0)
+        })
+        .await
     }
 
     /// Returns whether the job was still running.
@@ -157,37 +205,25 @@ impl Store {
             Some(_) => standing.fraction,
             None => 1.0,
         };
-        let updated = sqlx::query(
-            "UPDATE jobs
-             SET status = ?, stage = ?, fraction = max(fraction, ?), run_seconds = ?,
-                 finished_at = ?, error_code = ?, error_message = ?
-             WHERE number = ? AND status = 'running'",
-        )
-        .bind(Status::after(error).name())
-        .bind(standing.stage)
-        .bind(fraction)
-        .bind(standing.run_seconds)
-        .bind(now())
-        .bind(error.map(|error| &error.code))
-        .bind(error.map(|error| &error.message))
-        .bind(job)
-        .execute(&self.writer)
-        .await?;
+        let finish = || async {
+            let update = sqlx::query(
+                "UPDATE jobs
+                 SET status = ?, stage = ?, fraction = max(fraction, ?), run_seconds = ?,
+                     finished_at = ?, error_code = ?, error_message = ?
+                 WHERE number = ? AND status = 'running'",
+            )
+            .bind(Status::after(error).name())
+            .bind(standing.stage)
+            .bind(fraction)
+            .bind(standing.run_seconds)
+            .bind(now())
+            .bind(error.map(|error| &error.code))
+            .bind(error.map(|error| &error.message))
+            .bind(job);
+            Ok(update.execute(&self.writer).await?)
+        };
+        let updated = self.even_when_full(finish).await?;
+        self.unswept().insert(job);
         Ok(updated.rows_affected() > 0)
-    }
-
-    /// Deletes some checkpoints of jobs that have ended, and returns how many.
-    pub async fn sweep_checkpoints(&self) -> Result<u64> {
-        let deleted = sqlx::query(
-            "DELETE FROM checkpoints WHERE rowid IN (
-                 SELECT rowid FROM checkpoints
-                 WHERE job NOT IN (SELECT number FROM jobs WHERE status IN ('queued', 'running'))
-                 LIMIT ?
-             )",
-        )
-        .bind(ROWS_A_SWEEP)
-        .execute(&self.writer)
-        .await?;
-        Ok(deleted.rows_affected())
     }
 }

@@ -5,11 +5,7 @@ use crate::harness::*;
 
 const STAGES: [&str; 4] = ["operator", "fiber_test", "reduction", "validation"];
 
-fn await_no_row(server: &Server, what: &str, query: &str) {
-    until(what, || sql(&server.data(), query).is_none().then_some(()));
-}
-
-/// `KILLS=52` makes this a soak run.
+/// `KILLS=300` makes this a soak run.
 #[test]
 fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
     let kills: usize = std::env::var("KILLS").map_or(4, |kills| kills.parse().unwrap());
@@ -34,8 +30,7 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
         let path = server.submit(&job);
         for stage in 0..STAGES.len() {
             // Three kills with no checkpoint between them would rightly fail the job.
-            await_no_row(
-                &server,
+            server.await_no_row(
                 "a checkpoint",
                 "SELECT 'yes' FROM jobs
                  WHERE status = 'queued' OR status = 'running' AND attempts > 0",
@@ -55,8 +50,7 @@ fn a_job_killed_in_every_stage_ends_in_the_identical_result() {
         }
         assert_eq!(server.await_result(&path), reference);
     }
-    await_no_row(
-        &server,
+    server.await_no_row(
         "the checkpoints to be swept",
         "SELECT 'some' FROM checkpoints",
     );
@@ -105,53 +99,4 @@ fn a_job_is_given_up_after_three_crashes_but_not_after_clean_shutdowns() {
         server.restart(&[]);
     }
     assert_eq!(server.get(&path).json()["error"]["code"], "crashed");
-}
-
-#[test]
-fn a_second_server_and_a_newer_database_are_refused() {
-    let mut server = Server::start(&[]);
-    let data = server.data();
-    let refusal = || {
-        let output = fiberscope(&["serve", "--listen", "127.0.0.1:0", "--data-dir"])
-            .arg(&data)
-            .output()
-            .unwrap();
-        String::from_utf8(output.stderr).unwrap()
-    };
-    assert!(refusal().contains("another server is using"));
-    server.terminate();
-    sql(
-        &data,
-        "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
-         VALUES (9999, 'later', true, x'00', 0)",
-    );
-    assert!(refusal().contains("newer version"));
-}
-
-#[test]
-fn a_backup_of_a_running_server_restores_its_results() {
-    let server = Server::start(&[]);
-    let home = tempfile::tempdir().unwrap();
-    let path = server.submit(&quick_job());
-    let result = server.await_result(&path);
-    std::fs::create_dir(home.path().join("data")).unwrap();
-    assert!(
-        fiberscope(&["backup", "--data-dir", server.data().to_str().unwrap()])
-            .arg(home.path().join("data/fiberscope.db"))
-            .status()
-            .unwrap()
-            .success()
-    );
-    assert_eq!(Server::start_in(home, &[]).await_result(&path), result);
-}
-
-#[test]
-fn retention_deletes_only_jobs_that_have_ended() {
-    let server = Server::start(&["--retention", "1ms"]);
-    let running = server.submit(&long_job());
-    let ended = server.submit(&quick_job());
-    until("the job to expire", || {
-        (server.get(&ended).status == 404).then_some(())
-    });
-    assert_eq!(server.get(&running).status, 200);
 }

@@ -7,9 +7,10 @@ use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection};
 use tempfile::TempDir;
+use tokio::runtime::Runtime;
 use ureq::http::{HeaderMap, Request};
 
 /// Only a test that would otherwise hang ever gets here.
@@ -67,26 +68,45 @@ pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+/// A connection of our own to a server's database.
+pub struct Database {
+    connection: SqliteConnection,
+    runtime: Runtime,
+}
+
+impl Database {
+    pub fn open(data: &Path) -> Self {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap();
+        let options = SqliteConnectOptions::new()
+            .filename(data.join("fiberscope.db"))
+            .busy_timeout(PATIENCE);
+        let connection = runtime.block_on(options.connect()).unwrap();
+        Self {
+            connection,
+            runtime,
+        }
+    }
+
+    /// The first value that a statement gives, as text.
+    pub fn ask(&mut self, statement: &str) -> Option<String> {
+        let query = sqlx::query_scalar(AssertSqlSafe(statement)).fetch_all(&mut self.connection);
+        self.runtime.block_on(query).unwrap().into_iter().next()
+    }
+
+    pub fn close(self) {
+        self.runtime.block_on(self.connection.close()).unwrap();
+    }
+}
+
 /// The first value that a statement gives, as text.
 pub fn sql(data: &Path, statement: &str) -> Option<String> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .unwrap();
-    runtime.block_on(async {
-        let mut connection = SqliteConnectOptions::new()
-            .filename(data.join("fiberscope.db"))
-            .busy_timeout(PATIENCE)
-            .connect()
-            .await
-            .unwrap();
-        let values: Vec<String> = sqlx::query_scalar(AssertSqlSafe(statement))
-            .fetch_all(&mut connection)
-            .await
-            .unwrap();
-        connection.close().await.unwrap();
-        values.into_iter().next()
-    })
+    let mut database = Database::open(data);
+    let value = database.ask(statement);
+    database.close();
+    value
 }
 
 pub struct Answer {
@@ -144,6 +164,14 @@ impl Server {
 
     pub fn log(&self) -> String {
         std::fs::read_to_string(self.home.path().join("log")).unwrap_or_default()
+    }
+
+    pub fn await_log(&self, words: &str) {
+        until(words, || self.log().contains(words).then_some(()));
+    }
+
+    pub fn await_no_row(&self, what: &str, query: &str) {
+        until(what, || sql(&self.data(), query).is_none().then_some(()));
     }
 
     pub fn kill(&mut self) {

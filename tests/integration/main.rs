@@ -3,6 +3,7 @@
 
 mod access;
 mod durability;
+mod fairness;
 mod fixture;
 mod harness;
 mod input;
@@ -11,3 +12,4 @@ mod layers;
 mod monitoring;
 mod results;
 mod science;
+mod storage;

@@ -61,6 +61,7 @@ fn add_problems(responses: &mut Value, route: Route, has_body: bool, has_options
         responses["401"] = problem("The token is missing or wrong");
         responses["403"] =
             problem("The token can only read, or the request comes from a foreign page");
+        responses["503"] = problem("The server or its database is busy; try again");
     }
     if route.names_anything() {
         responses["404"] = problem("There is no such thing");

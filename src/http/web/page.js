@@ -1,7 +1,8 @@
 // Everything that comes from a job goes into the page as text, never as markup.
 
 /** @typedef {{pointer: string, detail: string, column?: number}} Fault */
-/** @typedef {{stage: string | null, fraction: number, eta_seconds: number | null, waiting_for_workers: boolean}} Progress */
+/** @typedef {{stage: string | null, fraction: number, eta_seconds: number | null, waiting_for_workers: boolean,
+ *   waiting_for_storage: boolean}} Progress */
 /** @typedef {{id: string, name: string | null, status: string, progress: Progress, created_at: string, error: {message: string} | null}} Job */
 
 const POLL_MILLISECONDS = 700;
@@ -142,6 +143,7 @@ async function openReport(id) {
  * @returns {string}
  */
 function describe({ status, progress, error, created_at: created }) {
+  if (progress.waiting_for_storage) return "queued · waiting for room on the server's disk";
   if (status !== "running") return `${status} · ${error ? error.message : new Date(created).toLocaleString()}`;
   if (progress.waiting_for_workers) return "running · waiting for workers";
   const left = progress.eta_seconds === null ? "" : ` · about ${duration(progress.eta_seconds)} left`;

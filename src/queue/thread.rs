@@ -1,0 +1,51 @@
+//! The thread on which a job computes.
+
+use tokio::sync::mpsc;
+
+use crate::pipeline;
+use crate::sampling::{Resources, catch_panic};
+use crate::store::{EncodedFindings, JobError};
+
+/// As much as a main thread usually has, which is where `fiberscope run` computes.
+const STACK_BYTES: usize = 8 << 20;
+
+pub enum Message {
+    Found(EncodedFindings),
+    Ended(Option<JobError>),
+}
+
+pub fn start(
+    spec: String,
+    resources: Resources,
+    earlier_seconds: f64,
+) -> std::io::Result<mpsc::Receiver<Message>> {
+    let (sender, messages) = mpsc::channel(1);
+    std::thread::Builder::new()
+        .name("job".into())
+        .stack_size(STACK_BYTES)
+        .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))?;
+    Ok(messages)
+}
+
+fn compute(
+    spec: &str,
+    resources: &Resources,
+    earlier_seconds: f64,
+    messages: &mpsc::Sender<Message>,
+) {
+    let outcome = catch_panic(|| {
+        // The limits may have been lowered since the job was accepted.
+        let job = pipeline::accept(spec.as_bytes(), &resources.limits)
+            .map_err(|faults| JobError::new("invalid_job", &faults[0]))?;
+        let ran = pipeline::run(&job, resources, &mut |mut findings| {
+            findings.result.cost.seconds += earlier_seconds;
+            let _ = messages.blocking_send(Message::Found(findings.into()));
+        });
+        ran.map_err(|failure| JobError::new(failure.code(), failure))
+    });
+    let error = match outcome {
+        Ok(ran) => ran.err(),
+        Err(panic) => Some(JobError::new("internal_error", panic)),
+    };
+    let _ = messages.blocking_send(Message::Ended(error));
+}

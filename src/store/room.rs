@@ -1,0 +1,103 @@
+//! Who gets the last room on a disk: first the writes that end or remove jobs, then results, then
+//! new jobs, and last checkpoints, which can be computed again.
+
+use sqlx::SqliteConnection;
+
+use super::Store;
+use super::error::{Result, StoreError};
+
+/// The room that each unfinished job has a claim to. It holds the result of a small job, which is
+/// the kind that comes in numbers.
+const LARGEST_ALLOWANCE: u64 = 1 << 20;
+
+impl Store {
+    /// The bytes that can still be stored.
+    pub async fn room(&self) -> Result<u64> {
+        self.room_seen_by(&mut *self.readers.acquire().await?).await
+    }
+
+    /// A failure is of no consequence until the disk is full, and the next call tries again.
+    pub fn restore_reserve(&self) {
+        if let Err(error) = self.disk.restore_reserve() {
+            tracing::debug!(%error, "cannot set room aside");
+        }
+    }
+
+    /// For a write that adds next to nothing, and that a full disk must not stop.
+    pub(super) async fn even_when_full<T, Write: Future<Output = Result<T>>>(
+        &self,
+        write: impl Fn() -> Write,
+    ) -> Result<T> {
+        let mut may_retry = true;
+        loop {
+            match write().await {
+                Err(error) if error.is_disk_full() && may_retry => {
+                    may_retry = self.disk.draw_on_reserve();
+                    // The log then starts again in the room that it already has.
+                    let fold = sqlx::query("PRAGMA wal_checkpoint(RESTART)");
+                    let _ = fold.execute(&self.writer).await;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Refuses a write of `bytes` that would not leave every unfinished job, and `new_jobs` more,
+    /// their allowance.
+    pub(super) async fn check_spare_room(
+        &self,
+        transaction: &mut SqliteConnection,
+        bytes: usize,
+        new_jobs: u64,
+    ) -> Result<()> {
+        let unfinished: i64 =
+            sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status IN ('queued', 'running')")
+                .fetch_one(&mut *transaction)
+                .await?;
+        let allowance = LARGEST_ALLOWANCE.min(2 * self.disk.unit);
+        // For a moment the bytes are in both the log and the database.
+        let needed = 2 * bytes as u64 + (unfinished as u64 + new_jobs) * allowance;
+        if self.room_seen_by(transaction).await? < needed {
+            return Err(StoreError::NoRoom { needed });
+        }
+        Ok(())
+    }
+
+    /// Finds room for `bytes` of a result, at the cost of checkpoints if that is enough.
+    pub(super) async fn make_room(&self, bytes: u64) -> Result<()> {
+        let room = self.room().await?;
+        if room >= bytes {
+            return Ok(());
+        }
+        let capacity = self.disk.capacity().map_err(StoreError::Disk)?;
+        if bytes > capacity {
+            return Err(StoreError::TooLarge { bytes, capacity });
+        }
+        let in_checkpoints: i64 =
+            sqlx::query_scalar("SELECT coalesce(sum(length(bytes)), 0) FROM checkpoints")
+                .fetch_one(&self.readers)
+                .await?;
+        let needed = bytes.saturating_sub(in_checkpoints as u64);
+        if room < needed {
+            return Err(StoreError::NoRoom { needed });
+        }
+        while self.room().await? < bytes {
+            if self.drop_oldest_checkpoints().await? == 0 {
+                return Err(StoreError::NoRoom { needed: bytes });
+            }
+        }
+        Ok(())
+    }
+
+    /// Pages that a deletion has freed count as room, though the file does not shrink.
+    pub(super) async fn room_seen_by(&self, connection: &mut SqliteConnection) -> Result<u64> {
+        let used: i64 = sqlx::query_scalar(
+            "SELECT (page_count - freelist_count) * page_size
+             FROM pragma_page_count, pragma_freelist_count, pragma_page_size",
+        )
+        .fetch_one(connection)
+        .await?;
+        let room = self.disk.room_for_database().map_err(StoreError::Disk)?;
+        Ok(room.saturating_sub(used as u64))
+    }
+}

@@ -1,0 +1,95 @@
+"""A server on a real file system of 12 MB. Mounting it needs root."""
+
+import errno
+import json
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import pytest
+from harness import run, server, skew_operator, timeless, until
+
+
+@pytest.fixture
+def disk(tmp_path):
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=12m", "tmpfs", tmp_path], check=True)
+    yield tmp_path
+    try:
+        with closing(sqlite3.connect(tmp_path / "data/fiberscope.db")) as database:
+            assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    finally:
+        subprocess.run(["umount", "--lazy", tmp_path], check=True)
+
+
+def job_of_size(grid):
+    """It is quick, and its result takes about 100 bytes a box."""
+    job = skew_operator(grid, 20)
+    job["operator"]["flow_time"] = 1e-3
+    return job
+
+
+SMALL, ENDLESS = job_of_size(16), skew_operator(100, 100_000)
+
+
+def fill_with_jobs(client):
+    """Returns those that were accepted, which have all succeeded. The disk then takes no more."""
+    paths = []
+    while True:
+        accepted = []
+        while (answer := client.call("POST", "/v1/jobs", SMALL))[0] == 202:
+            accepted.append(json.loads(answer[1])["links"]["self"])
+        assert (answer[0], json.loads(answer[1])["code"]) == (507, "storage_full")
+        if not accepted:
+            return paths
+        assert {client.await_status(path)["status"] for path in accepted} == {"succeeded"}
+        paths += accepted
+
+
+def fill_with_a_file(disk, leaving=0):
+    with open(disk / "other", "ab", buffering=0) as other:
+        with pytest.raises(OSError) as full:
+            while True:
+                other.write(bytes(4096))
+        assert full.value.errno == errno.ENOSPC
+        other.truncate(other.tell() - leaving)
+
+
+def test_submissions_stop_in_time_and_deleting_lets_them_in_again(disk):
+    with server(data=str(disk / "data")) as client:
+        endless = client.submit(ENDLESS)
+        paths = fill_with_jobs(client)
+        assert (disk / "data/fiberscope.db").stat().st_size > 8e6
+        assert client.call("POST", f"{endless}/cancel")[0] == 200
+        assert {client.call("DELETE", path)[0] for path in paths[1:]} == {204}
+        assert len(fill_with_jobs(client)) >= len(paths) - 1
+        assert timeless(client.get(f"{paths[0]}/result")) == timeless(run(SMALL))
+
+
+def test_a_disk_that_another_program_has_filled_still_allows_cancel_delete_and_retention(disk):
+    with server(data=str(disk / "data")) as client:
+        paths = [client.submit(SMALL) for _ in range(10)]
+        result = [client.await_result(path) for path in paths][-1]
+        endless = client.submit(ENDLESS)
+        client.await_status(endless, lambda status: status["status"] == "running")
+        fill_with_a_file(disk)
+        assert client.call("POST", "/v1/jobs", SMALL)[0] == 507
+        assert client.call("POST", f"{endless}/cancel")[0] == 200
+        assert {client.call("DELETE", path)[0] for path in paths[:5]} == {204}
+        assert client.get(f"{paths[-1]}/result") == result
+    fill_with_a_file(disk)
+    with server("--retention", "1ms", data=str(disk / "data")) as client:
+        until("the jobs to expire", lambda: not client.get("/v1/jobs")["jobs"])
+        (disk / "other").unlink()
+        client.submit(SMALL)
+
+
+def test_a_result_that_does_not_fit_waits_for_room_while_others_run(disk):
+    large = job_of_size(150)
+    with server("--max-running", "1", data=str(disk / "data")) as client:
+        fill_with_a_file(disk, leaving=2_400_000)
+        path = client.submit(large)
+        status = client.await_status(path, lambda status: status["progress"]["waiting_for_storage"])
+        assert status["status"] == "queued"
+        client.await_result(client.submit(SMALL))
+        (disk / "other").unlink()
+        assert timeless(client.await_result(path)) == timeless(run(large))
