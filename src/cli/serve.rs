@@ -13,7 +13,7 @@ use super::options::{Compute, DataDirectory, Listen};
 use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions, Cluster};
 use crate::flags::{size, timeout};
-use crate::http::{self, Access, ModelLimits};
+use crate::http::{self, Access, RequestLimits};
 use crate::queue::{self, Queue};
 use crate::sampling::Executor;
 use crate::spec::Limits;
@@ -44,7 +44,7 @@ pub struct Options {
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
-    model_limits: ModelLimits,
+    request_limits: RequestLimits,
     /// Jobs that run at once
     #[arg(long, env = "FIBERSCOPE_MAX_RUNNING", default_value = "4", value_parser = size)]
     max_running: usize,
@@ -63,7 +63,7 @@ pub async fn serve(options: Options) -> Outcome {
         access,
         broker,
         limits,
-        model_limits,
+        request_limits,
         max_running,
         max_queued,
     } = options;
@@ -92,8 +92,8 @@ pub async fn serve(options: Options) -> Outcome {
         version = env!("CARGO_PKG_VERSION"),
         "serving"
     );
-    let router = http::router(queue.clone(), access, model_limits);
-    let server = tokio::spawn(http::serve(listener, router));
+    let router = http::router(queue.clone(), access, request_limits);
+    let server = tokio::spawn(http::serve(listener, router, request_limits.client_timeout));
     work_until(terminated, &queue, server).await;
     Ok(ExitCode::SUCCESS)
 }

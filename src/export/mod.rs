@@ -1,6 +1,8 @@
 //! A job's findings in the forms that people and their tools take: tables, plots and the report.
 
 mod archive;
+mod chunks;
+mod columns;
 mod figures;
 mod markup;
 mod npz;
@@ -10,9 +12,11 @@ mod summary;
 mod tables;
 
 pub use archive::Archive;
+pub use chunks::Chunks;
+pub use columns::{Columns, Values};
 pub use figures::figures;
 use markup::escape;
-pub use npz::write_matrix;
+pub use npz::matrix;
 pub use report::report;
 pub use summary::summary;
 pub use tables::Format;

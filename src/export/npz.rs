@@ -1,126 +1,158 @@
 //! NumPy's `.npz`: a zip archive of arrays.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
+use std::iter::once;
+use std::sync::{Arc, mpsc};
 
-use npyz::{DType, WriteOptions, WriterBuilder};
+use npyz::{DType, TypeWrite, WriteOptions, WriterBuilder};
 use zip::ZipWriter;
-use zip::write::{SimpleFileOptions, StreamWriter};
+use zip::write::SimpleFileOptions;
 
+use super::chunks::{Chunks, chunks};
+use super::columns::{Columns, Values};
+use crate::grid::Support;
 use crate::linalg::Matrix;
-use crate::table::{Column, Table};
+use crate::table::Table;
 
-/// Past this many numbers of 8 bytes, 2 GiB, an entry gets the ZIP64 header that it needs at 4 GiB.
-const LARGE_ARRAY: usize = 1 << 28;
+/// Past 2 GiB, an entry gets the ZIP64 header that it needs at 4 GiB.
+const LARGE_ENTRY_BYTES: usize = 1 << 31;
 
-struct Npz<'a>(ZipWriter<StreamWriter<&'a mut dyn Write>>);
-
-impl Npz<'_> {
-    fn array<T: npyz::Serialize>(
-        &mut self,
-        name: &str,
-        kind: &str,
-        shape: &[usize],
-        values: impl IntoIterator<Item = T>,
-    ) -> io::Result<()> {
-        let large = shape.iter().product::<usize>() > LARGE_ARRAY;
-        self.0.start_file(
-            format!("{name}.npy"),
-            SimpleFileOptions::default().large_file(large),
-        )?;
-        let kind = DType::new_scalar(kind.parse().map_err(io::Error::other)?);
-        let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
-        let mut buffered = BufWriter::new(&mut self.0);
-        let mut array = WriteOptions::new()
-            .dtype(kind)
-            .shape(&shape)
-            .writer(&mut buffered)
-            .begin_nd()?;
-        array.extend(values)?;
-        array.finish()?;
-        buffered.flush()
-    }
-
-    fn finish(self) -> io::Result<()> {
-        self.0.finish()?;
-        Ok(())
-    }
+/// The archive is made of these in turn.
+enum Piece {
+    Entry { name: String, is_large: bool },
+    Content(Vec<u8>),
+    End,
 }
+
+type Pieces = Box<dyn Iterator<Item = io::Result<Piece>> + Send>;
 
 /// One array a column. The columns of a table of grid nodes have the grid's shape; in a box that is
 /// not in use, the density is 0 and the functions are NaN.
-pub fn write_table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let mut npz = Npz(ZipWriter::new_stream(out));
-    for (index, (name, column)) in table.columns.iter().enumerate() {
-        match (column, &table.support) {
-            (Column::Reals(values), Some(support)) => {
-                let unused = if name == Table::DENSITY {
-                    0.0
-                } else {
-                    f64::NAN
-                };
-                let at = |cell: usize| {
-                    if index < support.grid.dimension() {
-                        support.grid.node(cell)[index]
-                    } else {
-                        support.position(cell).map_or(unused, |row| values[row])
-                    }
-                };
-                npz.array(
-                    name,
-                    "<f8",
-                    &support.grid.counts,
-                    (0..support.grid.cells()).map(at),
-                )
+pub fn table(
+    Columns {
+        rows,
+        named,
+        support,
+    }: Columns,
+) -> Chunks {
+    let arrays = named
+        .into_iter()
+        .enumerate()
+        .map(|(index, (name, values))| match (values, &support) {
+            (Values::Reals(values), Some(support)) => {
+                let cells = on_grid(support.clone(), index, &name, values);
+                array(&name, "<f8", &support.grid.counts, cells)
             }
-            (Column::Reals(values), None) => {
-                npz.array(name, "<f8", &[values.len()], values.iter().copied())
+            (Values::Reals(values), None) => array(&name, "<f8", &[rows], values.take(rows)),
+            (Values::Counts(values), _) => array(&name, "<i8", &[rows], values.map(i64::from)),
+            (Values::Text(values), _) => {
+                let lengths = values.as_slice().iter().map(|text| text.chars().count());
+                let kind = format!("<U{}", lengths.max().unwrap_or(1));
+                array(&name, &kind, &[rows], values)
             }
-            (Column::Counts(values), _) => npz.array(
-                name,
-                "<i8",
-                &[values.len()],
-                values.iter().map(|&value| i64::from(value)),
-            ),
-            (Column::Text(values), _) => {
-                let longest = values
-                    .iter()
-                    .map(|text| text.chars().count())
-                    .max()
-                    .unwrap_or(1);
-                npz.array(
-                    name,
-                    &format!("<U{longest}"),
-                    &[values.len()],
-                    values.iter().map(String::as_str),
-                )
-            }
-        }?;
-    }
-    npz.finish()
+        });
+    archive(arrays.collect())
+}
+
+/// A column's value in every box of the grid. The first columns are the nodes' coordinates.
+fn on_grid(
+    support: Arc<Support>,
+    column: usize,
+    name: &str,
+    mut values: Box<dyn Iterator<Item = f64> + Send>,
+) -> impl Iterator<Item = f64> + use<> {
+    let unused = if name == Table::DENSITY {
+        0.0
+    } else {
+        f64::NAN
+    };
+    (0..support.grid.cells()).map(move |cell| {
+        if column < support.grid.dimension() {
+            return support.grid.node(cell)[column];
+        }
+        // The boxes in use are a rising list, so their rows come in this order.
+        support
+            .position(cell)
+            .and_then(|_| values.next())
+            .unwrap_or(unused)
+    })
 }
 
 /// As `scipy.sparse.save_npz` writes a CSR matrix.
-pub fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
-    let mut npz = Npz(ZipWriter::new_stream(out));
-    npz.array("format", "|S3", &[], [&b"csr"[..]])?;
-    npz.array("shape", "<i8", &[2], [matrix.rows() as i64; 2])?;
-    npz.array(
-        "indptr",
-        "<i8",
-        &[matrix.rows() + 1],
-        matrix.proper_indptr().iter().map(|&start| start as i64),
-    )?;
-    npz.array(
-        "indices",
-        "<i4",
-        &[matrix.nnz()],
-        matrix.indices().iter().map(|&column| column as i32),
-    )?;
-    npz.array(
-        "data",
-        "<f8",
-        &[matrix.nnz()],
-        matrix.data().iter().copied(),
-    )?;
-    npz.finish()
+pub fn matrix(matrix: Matrix) -> Chunks {
+    let (rows, entries) = (matrix.rows(), matrix.nnz());
+    let (starts, columns, values) = matrix.into_raw_storage();
+    let starts = starts.into_iter().map(|start| start as i64);
+    let columns = columns.into_iter().map(|column| column as i32);
+    archive(vec![
+        array("format", "|S3", &[], once(b"csr".to_vec())),
+        array("shape", "<i8", &[2], [rows as i64; 2].into_iter()),
+        array("indptr", "<i8", &[rows + 1], starts),
+        array("indices", "<i4", &[entries], columns),
+        array("data", "<f8", &[entries], values.into_iter()),
+    ])
+}
+
+fn array<T: npyz::Serialize<TypeWriter: Send> + 'static>(
+    name: &str,
+    kind: &str,
+    shape: &[usize],
+    values: impl Iterator<Item = T> + Send + 'static,
+) -> io::Result<Pieces> {
+    let kind = DType::new_scalar(kind.parse().map_err(io::Error::other)?);
+    let bytes = kind.num_bytes().unwrap_or(0) * shape.iter().product::<usize>();
+    let entry = Piece::Entry {
+        name: format!("{name}.npy"),
+        is_large: bytes > LARGE_ENTRY_BYTES,
+    };
+    let writer = T::writer(&kind).map_err(io::Error::other)?;
+    let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
+    let header = WriteOptions::new_header_only()
+        .dtype(kind)
+        .shape(&shape)
+        .writer(Vec::new())
+        .write_header_only()?;
+    let values = chunks(values, move |value, out| writer.write_one(out, &value));
+    let content = once(Ok(header))
+        .chain(values)
+        .map(|chunk| chunk.map(Piece::Content));
+    Ok(Box::new(once(Ok(entry)).chain(content)))
+}
+
+fn archive(arrays: Vec<io::Result<Pieces>>) -> Chunks {
+    let pieces = arrays
+        .into_iter()
+        .flat_map(|array| array.unwrap_or_else(|error| Box::new(once(Err(error)))))
+        .chain(once(Ok(Piece::End)));
+    let (outbox, written) = mpsc::channel();
+    let mut unfinished = Some(ZipWriter::new_stream(Outbox(outbox)));
+    chunks(pieces, move |piece, out| {
+        let mut zip = unfinished.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        unfinished = match piece? {
+            Piece::Entry { name, is_large } => {
+                zip.start_file(name, SimpleFileOptions::default().large_file(is_large))?;
+                Some(zip)
+            }
+            Piece::Content(bytes) => zip.write_all(&bytes).map(|()| Some(zip))?,
+            Piece::End => zip.finish().map(|_| None)?,
+        };
+        written
+            .try_iter()
+            .try_for_each(|bytes| out.write_all(&bytes))
+    })
+}
+
+/// A zip writer owns what it writes to, so its bytes have to be passed out.
+struct Outbox(mpsc::Sender<Vec<u8>>);
+
+impl Write for Outbox {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // Nobody listens once a download has been given up.
+        let _ = self.0.send(bytes.to_vec());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -1,10 +1,15 @@
 //! Tables as flat JSON rows, CSV or `.npz`, written as they go.
 
-use std::io::{self, Write};
+use std::io::Write;
+use std::iter::once;
 
 use serde_json::Value;
 
-use crate::table::{Column, Table};
+use super::chunks::{Chunks, chunks};
+use super::columns::{Columns, Values};
+
+/// Setting up a CSV writer costs as much as several rows.
+const ROWS_A_WRITER: usize = 64;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -32,62 +37,69 @@ impl Format {
         }
     }
 
-    pub fn write(self, table: &Table, out: &mut dyn Write) -> io::Result<()> {
+    pub fn encode(self, columns: Columns) -> Chunks {
         match self {
-            Self::Json => write_json(table, out),
-            Self::Csv => write_csv(table, out),
-            Self::Npz => super::npz::write_table(table, out),
+            Self::Json => json(columns),
+            Self::Csv => csv(columns),
+            Self::Npz => super::npz::table(columns),
         }
     }
 }
 
 /// A number that is not finite becomes null.
-fn cell(column: &Column, row: usize) -> Value {
-    match column {
-        Column::Reals(values) => values[row].into(),
-        Column::Counts(values) => values[row].into(),
-        Column::Text(values) => values[row].as_str().into(),
+fn next_cell(values: &mut Values) -> Value {
+    match values {
+        Values::Reals(values) => values.next().into(),
+        Values::Counts(values) => values.next().into(),
+        Values::Text(values) => values.next().into(),
     }
 }
 
-fn write_json(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let keys: Vec<String> = table
-        .columns
+fn json(
+    Columns {
+        rows, mut named, ..
+    }: Columns,
+) -> Chunks {
+    let keys: Vec<String> = named
         .iter()
         .map(|(name, _)| Value::from(name.as_str()).to_string())
         .collect();
-    out.write_all(b"[")?;
-    for row in 0..table.rows() {
+    let rows = chunks(0..rows, move |row, out| {
         out.write_all(if row == 0 { b"\n" } else { b",\n" })?;
-        for (index, ((_, column), key)) in table.columns.iter().zip(&keys).enumerate() {
+        for (index, ((_, values), key)) in named.iter_mut().zip(&keys).enumerate() {
             let before = if index == 0 { '{' } else { ',' };
-            write!(out, "{before}{key}:{}", cell(column, row))?;
+            write!(out, "{before}{key}:{}", next_cell(values))?;
         }
-        out.write_all(b"}")?;
-    }
-    out.write_all(b"\n]\n")
+        out.write_all(b"}")
+    });
+    let text = |text: &str| once(Ok(text.into()));
+    Box::new(text("[").chain(rows).chain(text("\n]\n")))
 }
 
-fn write_csv(table: &Table, out: &mut dyn Write) -> io::Result<()> {
+fn csv(
+    Columns {
+        rows, mut named, ..
+    }: Columns,
+) -> Chunks {
+    let mut header: Option<Vec<String>> = Some(named.iter().map(|(name, _)| inert(name)).collect());
     // Without the mark, a spreadsheet reads a Greek name in the system's code page.
-    if table.columns.iter().any(|(name, _)| !name.is_ascii()) {
-        out.write_all("\u{FEFF}".as_bytes())?;
-    }
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(table.columns.iter().map(|(name, _)| inert(name)))?;
-    for row in 0..table.rows() {
-        writer.write_record(
-            table
-                .columns
-                .iter()
-                .map(|(_, column)| csv_field(column, row)),
-        )?;
-    }
-    writer.flush()
+    let needs_mark = named.iter().any(|(name, _)| !name.is_ascii());
+    let mark = needs_mark.then(|| Ok("\u{FEFF}".into()));
+    let lines = chunks((0..=rows).step_by(ROWS_A_WRITER), move |first, out| {
+        let mut writer = csv::Writer::from_writer(out);
+        for _ in (first..=rows).take(ROWS_A_WRITER) {
+            match header.take() {
+                Some(header) => writer.write_record(header),
+                None => writer.write_record(named.iter_mut().map(|(_, values)| csv_field(values))),
+            }?;
+        }
+        writer.flush()
+    });
+    Box::new(mark.into_iter().chain(lines))
 }
 
-fn csv_field(column: &Column, row: usize) -> String {
-    match cell(column, row) {
+fn csv_field(values: &mut Values) -> String {
+    match next_cell(values) {
         Value::Null => String::new(),
         Value::String(text) => inert(&text),
         number => number.to_string(),
@@ -106,6 +118,7 @@ fn inert(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::table::{Column, Table};
 
     #[test]
     fn text_stays_text_and_a_missing_number_stays_missing() {
@@ -116,9 +129,8 @@ mod tests {
         ));
         table.add("value", [-0.1, f64::NAN]);
         let written = |format: Format| {
-            let mut bytes = Vec::new();
-            format.write(&table, &mut bytes).unwrap();
-            String::from_utf8(bytes).unwrap()
+            let chunks = format.encode(table.clone().into());
+            String::from_utf8(chunks.flat_map(Result::unwrap).collect()).unwrap()
         };
         assert_eq!(
             written(Format::Csv),

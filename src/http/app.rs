@@ -5,24 +5,33 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use super::access::Access;
-use super::limits::ModelLimits;
+use super::limits::RequestLimits;
+use super::memory::{Memory, Share};
 use super::problem::Problem;
 use crate::queue::Queue;
 
-/// Plots, reports and simulations that may be computed at once.
+/// Plots, reports and chunks of files that may be computed at once.
 const HEAVY_REQUESTS: usize = 4;
 
 #[derive(Clone)]
 pub struct App {
     pub queue: Arc<Queue>,
     pub access: Arc<Access>,
-    pub limits: ModelLimits,
+    pub limits: RequestLimits,
+    pub memory: Arc<Memory>,
     heavy: Arc<Semaphore>,
 }
 
 impl App {
-    pub fn new(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Self {
+    pub fn new(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Self {
+        let bytes = limits
+            .max_request_memory_bytes
+            .try_into()
+            .unwrap_or(usize::MAX);
+        // Long enough for a stalled client to be dropped and its memory to come free.
+        let patience = 2 * limits.client_timeout;
         Self {
+            memory: Arc::new(Memory::new(bytes, patience)),
             queue,
             access: Arc::new(access),
             limits,
@@ -33,6 +42,7 @@ impl App {
     /// Runs `work` off the HTTP threads, a few at a time.
     pub async fn compute<T: Send + 'static>(
         &self,
+        memory: Share,
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<T, Problem> {
         let permit = self
@@ -41,10 +51,10 @@ impl App {
             .acquire_owned()
             .await
             .map_err(Problem::internal)?;
-        // The permit goes with the work, which runs on even if the client hangs up.
+        // The permit and the memory go with the work, which runs on even if the client hangs up.
         blocking(move || {
             let outcome = work();
-            drop(permit);
+            drop((permit, memory));
             outcome
         })
         .await?

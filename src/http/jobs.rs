@@ -11,12 +11,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::app::{App, blocking, to_the_end};
-use super::body::Upload;
 use super::listing::read_filter;
+use super::memory::Share;
 use super::problem::Problem;
 use super::requests::JobRequest;
 use super::status::JobStatus;
 use super::target::Target;
+use super::upload::Upload;
 use crate::pipeline::{self, Estimate};
 use crate::spec::{Fault, Job};
 use crate::store::{JobRecord, Status, Submission};
@@ -26,9 +27,11 @@ const LONGEST_WAIT: u64 = 600;
 /// An idempotency key is stored with its job.
 const LONGEST_KEY: usize = 255;
 
-async fn accept(app: &App, body: Vec<u8>) -> Result<Job, Problem> {
+/// The job, and the memory that it may take for as long as it is kept.
+async fn accept(app: &App, body: Upload) -> Result<(Job, Share), Problem> {
     let limits = app.queue.settings().limits.clone();
-    blocking(move || pipeline::accept(&body, &limits))
+    let memory = app.memory.work.reserve(body.memory_to_parse()).await?;
+    blocking(move || pipeline::accept(body.bytes(), &limits).map(|job| (job, memory)))
         .await?
         .map_err(|faults| Problem::invalid("invalid_job", faults))
 }
@@ -69,11 +72,12 @@ async fn accept(app: &App, body: Vec<u8>) -> Result<Job, Problem> {
 pub async fn submit(
     State(app): State<App>,
     headers: HeaderMap,
-    Upload(body): Upload,
+    body: Upload,
 ) -> Result<Response, Problem> {
     let key = idempotency_key(&headers)?;
-    let job = accept(&app, body).await?;
+    let (job, memory) = accept(&app, body).await?;
     let record = enqueue(&app, job, key).await?;
+    drop(memory);
     let mut status = JobStatus::of(record, &app.queue);
     let wait = preferred_wait(&headers);
     if let Some(seconds) = wait {
@@ -160,14 +164,12 @@ async fn wait_for_end(app: &App, id: &str) {
     request_body = JobRequest,
     responses((status = 200, description = "The job is valid", body = Estimate))
 )]
-pub async fn estimate(
-    State(app): State<App>,
-    Upload(body): Upload,
-) -> Result<Json<Estimate>, Problem> {
-    let job = accept(&app, body).await?;
+pub async fn estimate(State(app): State<App>, body: Upload) -> Result<Json<Estimate>, Problem> {
+    let accepted = accept(&app, body).await?;
     blocking(move || {
+        let (job, _memory) = &accepted;
         let settings = app.queue.settings();
-        Json(Estimate::of(&job, &settings.limits, settings.threads))
+        Json(Estimate::of(job, &settings.limits, settings.threads))
     })
     .await
 }

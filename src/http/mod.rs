@@ -3,12 +3,13 @@
 
 mod access;
 mod app;
-mod body;
+mod download;
 mod events;
 mod guard;
 mod jobs;
 mod limits;
 mod listing;
+mod memory;
 mod model;
 mod monitoring;
 mod openapi;
@@ -20,6 +21,7 @@ mod server;
 mod simulation;
 mod status;
 mod target;
+mod upload;
 
 use std::sync::Arc;
 
@@ -27,14 +29,14 @@ use axum::routing::{get, post};
 use axum::{Router, middleware};
 
 pub use access::Access;
-pub use limits::ModelLimits;
+pub use limits::RequestLimits;
 pub use server::serve;
 
 use crate::queue::Queue;
 use app::App;
 use problem::Problem;
 
-pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router {
+pub fn router(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Router {
     let cors = access.cors();
     let app = App::new(queue, access, limits);
     let router = Router::new()
@@ -61,6 +63,10 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: ModelLimits) -> Router 
         .merge(openapi::browser())
         .fallback(async || Problem::not_found("there is no such route; see /docs"))
         .method_not_allowed_fallback(async || Problem::wrong_method())
+        .layer(middleware::from_fn_with_state(
+            app.clone(),
+            download::charge_reply,
+        ))
         .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .layer(middleware::from_fn_with_state(
             app.clone(),

@@ -7,21 +7,38 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::app::App;
-use super::body::Upload;
+use super::download::Download;
+use super::memory::DECODING_FACTOR;
 use super::problem::Problem;
 use super::requests::{ProjectRequest, SimulateRequest};
-use super::results::table_response;
+use super::upload::Upload;
+
 use super::simulation::Simulation;
 use super::target::Target;
 use crate::export::Format;
 use crate::pipeline::SlowModel;
-use crate::spec::{Entry, Fault, Reader};
+use crate::spec::{Entry, Fault, Limits, Reader};
+use crate::store::Stored;
 
-async fn load(app: &App, target: &Target) -> Result<SlowModel, Problem> {
-    match app.queue.store().model(target.job.number).await? {
-        Some(encoded) => app.compute(|| Ok(encoded.decode()?)).await,
-        None => Err(target.lacks(app, "slow variable", &[]).await),
-    }
+/// What `answer` makes of the job's model and the request's body, off the HTTP threads.
+async fn with_model<T: Send + 'static>(
+    app: &App,
+    target: &Target,
+    body: Upload,
+    answer: impl FnOnce(SlowModel, &[u8], &Limits) -> Result<T, Problem> + Send + 'static,
+) -> Result<T, Problem> {
+    let store = app.queue.store();
+    let size = store.size(target.job.number, Stored::Model).await?;
+    let bytes = DECODING_FACTOR * size + body.memory_to_parse();
+    let memory = app.memory.work.reserve(bytes).await?;
+    let Some(encoded) = store.model(target.job.number).await? else {
+        return Err(target.lacks(app, "slow variable", &[]).await);
+    };
+    let limits = app.queue.settings().limits.clone();
+    app.compute(memory, move || {
+        answer(encoded.decode()?, body.bytes(), &limits)
+    })
+    .await
 }
 
 fn invalid_request(faults: Vec<Fault>) -> Problem {
@@ -45,13 +62,11 @@ pub struct Projection {
 pub async fn project(
     State(app): State<App>,
     target: Target,
-    Upload(body): Upload,
+    body: Upload,
 ) -> Result<Json<Projection>, Problem> {
-    let model = load(&app, &target).await?;
-    let limits = app.queue.settings().limits.clone();
     let most = app.limits.max_project_points;
-    let projected = app.compute(move || {
-        let points = Reader::read(&body, &limits, |reader, root| {
+    let projected = with_model(&app, &target, body, move |model, body, limits| {
+        let points = Reader::read(body, limits, |reader, root| {
             read_points(reader, root, model.domain.dimension(), most)
         })
         .map_err(invalid_request)?;
@@ -93,19 +108,22 @@ pub async fn simulate(
     State(app): State<App>,
     format: Format,
     target: Target,
-    Upload(body): Upload,
+    body: Upload,
 ) -> Result<Response, Problem> {
-    let Some(sde) = load(&app, &target).await?.sde else {
+    let most = app.limits.max_simulate_steps;
+    let orbit = with_model(&app, &target, body, move |model, body, limits| {
+        let Some(sde) = model.sde else {
+            return Ok(None);
+        };
+        let simulation = Reader::read(body, limits, |reader, root| {
+            Simulation::read(reader, root, &sde, most)
+        });
+        Ok(Some((simulation.map_err(invalid_request)?, sde)))
+    });
+    let Some((simulation, sde)) = orbit.await? else {
         return Err(target.lacks(&app, "fitted SDE", &[]).await);
     };
-    let limits = app.queue.settings().limits.clone();
-    let most = app.limits.max_simulate_steps;
-    let table = app.compute(move || {
-        let simulation = Reader::read(&body, &limits, |reader, root| {
-            Simulation::read(reader, root, &sde, most)
-        })
-        .map_err(invalid_request)?;
-        Ok(simulation.run(&sde))
-    });
-    Ok(table_response("simulation", table.await?, format))
+    let memory = app.memory.replies.reserve_now(size_of_val(sde.table()))?;
+    let file = Download::new(format.encode(simulation.columns(sde)), memory);
+    Ok(file.into_response(app, "simulation", format))
 }

@@ -11,11 +11,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::app::App;
-use super::body::streamed;
+use super::download::Download;
+use super::memory::DECODING_FACTOR;
 use super::problem::Problem;
 use super::target::Target;
-use crate::export::{self, Archive, Format};
+use crate::export::{self, Archive, Chunks, Format};
 use crate::pipeline::JobResult;
+use crate::store::{Artifact, Encoded, StoreError, Stored};
 use crate::table::Table;
 use crate::wording::quoted;
 
@@ -40,8 +42,21 @@ impl FromRequestParts<App> for Format {
     }
 }
 
-pub fn table_response(name: &str, table: Table, format: Format) -> Response {
-    streamed(name, format, move |out| format.write(&table, out))
+/// Reserves memory for an artifact of `size` bytes before `read` fetches it. `None` if there is no
+/// such artifact.
+async fn download<T: Artifact + Send + 'static>(
+    app: &App,
+    size: usize,
+    read: impl Future<Output = Result<Option<Encoded<T>>, StoreError>>,
+    encode: impl FnOnce(T) -> Chunks + Send + 'static,
+) -> Result<Option<Download>, Problem> {
+    let sending = app.memory.transfers.reserve(size).await?;
+    let decoding = app.memory.work.reserve(DECODING_FACTOR * size).await?;
+    let Some(encoded) = read.await? else {
+        return Ok(None);
+    };
+    let decode = move || Ok(Some(Download::new(encode(encoded.decode()?), sending)));
+    app.compute(decoding, decode).await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -95,13 +110,15 @@ pub async fn table(
 ) -> Result<Response, Problem> {
     let store = app.queue.store();
     let job = target.job.number;
-    let Some(encoded) = store.table(job, &target.name).await? else {
+    let size = store.size(job, Stored::Table(&target.name)).await?;
+    let read = store.table(job, &target.name);
+    let encode = move |table: Table| format.encode(table.into());
+    let Some(file) = download(&app, size, read, encode).await? else {
         let what = format!("table {}", quoted(&target.name));
         let others = store.table_names(job).await?;
         return Err(target.lacks(&app, &what, &others).await);
     };
-    let table = app.compute(|| Ok(encoded.decode()?)).await?;
-    Ok(table_response(&target.name, table, format))
+    Ok(file.into_response(app, &target.name, format))
 }
 
 /// The operator, for `scipy.sparse.load_npz`
@@ -114,13 +131,13 @@ pub async fn table(
     responses((status = 200, description = "A CSR matrix", content_type = "application/zip"))
 )]
 pub async fn matrix(State(app): State<App>, target: Target) -> Result<Response, Problem> {
-    let Some(encoded) = app.queue.store().matrix(target.job.number).await? else {
+    let store = app.queue.store();
+    let job = target.job.number;
+    let size = store.size(job, Stored::Matrix).await?;
+    let Some(file) = download(&app, size, store.matrix(job), export::matrix).await? else {
         return Err(target.lacks(&app, "matrix", &[]).await);
     };
-    let matrix = app.compute(|| Ok(encoded.decode()?)).await?;
-    Ok(streamed("matrix", Format::Npz, move |out| {
-        export::write_matrix(&matrix, out)
-    }))
+    Ok(file.into_response(app, "matrix", Format::Npz))
 }
 
 async fn with_archive<T: Send + 'static>(
@@ -128,15 +145,17 @@ async fn with_archive<T: Send + 'static>(
     target: &Target,
     draw: impl FnOnce(&Archive) -> T + Send + 'static,
 ) -> Result<T, Problem> {
-    let documents = target.finished_documents(app).await?;
     let store = app.queue.store();
+    let size = store.size(target.job.number, Stored::Tables).await?;
+    let memory = app.memory.work.reserve(DECODING_FACTOR * size).await?;
+    let documents = target.finished_documents(app).await?;
     let mut encoded = Vec::new();
     for name in store.table_names(target.job.number).await? {
         if let Some(table) = store.table(target.job.number, &name).await? {
             encoded.push((name, table));
         }
     }
-    let drawn = app.compute(move || {
+    let drawn = app.compute(memory, move || {
         let tables = encoded
             .into_iter()
             .map(|(name, table)| Ok((name, table.decode()?)))

@@ -1,12 +1,15 @@
 //! One orbit of a fitted SDE, from its request to its table.
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::export::{Columns, Values};
 use crate::observable::Theta;
 use crate::spec::{Entry, Reader};
 use crate::stages::reduction::ReducedModel;
-use crate::table::{Table, indexed};
+use crate::table::indexed;
 use crate::wording::number;
 
 /// In the model's own steps. Beyond this, Euler's method is unstable, and reflection at the ends
@@ -15,6 +18,7 @@ const LONGEST_STEP: f64 = 100.0;
 /// A quotient of times that should be whole may be rounded to either side.
 const ROUNDING_ALLOWANCE: f64 = 1.0 + 1e-9;
 
+#[derive(Clone, Copy)]
 pub struct Simulation {
     start: Theta,
     dt: f64,
@@ -63,24 +67,34 @@ impl Simulation {
         })
     }
 
-    pub fn run(&self, sde: &ReducedModel) -> Table {
+    /// Nothing is computed until the columns are read. A file may want them one after another, so
+    /// each follows the orbit by itself.
+    pub fn columns(self, sde: ReducedModel) -> Columns {
+        let sde = Arc::new(sde);
+        let interval = self.steps_per_row as f64 * self.dt;
+        let times = (0u64..).map(move |row| row as f64 * interval);
+        let mut named = vec![("time".to_owned(), Values::Reals(Box::new(times)))];
+        for k in 0..sde.dimension() {
+            let values = self.orbit(sde.clone()).map(move |theta| theta[k]);
+            let name = indexed("theta", &[k], sde.dimension());
+            named.push((name, Values::Reals(Box::new(values))));
+        }
+        Columns {
+            rows: self.rows + 1,
+            named,
+            support: None,
+        }
+    }
+
+    fn orbit(self, sde: Arc<ReducedModel>) -> impl Iterator<Item = Theta> + Send {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let mut theta = self.start;
-        let mut columns: Vec<Vec<f64>> = theta.iter().map(|&start| vec![start]).collect();
-        for _ in 0..self.rows {
+        let later = std::iter::repeat_with(move || {
             let orbits = std::slice::from_mut(&mut theta);
             sde.advance(orbits, self.dt, self.steps_per_row, &mut rng);
-            for (column, &x) in columns.iter_mut().zip(theta.iter()) {
-                column.push(x);
-            }
-        }
-        let interval = self.steps_per_row as f64 * self.dt;
-        let mut table = Table::default();
-        table.add("time", (0..=self.rows).map(|row| row as f64 * interval));
-        for (k, column) in columns.into_iter().enumerate() {
-            table.add(indexed("theta", &[k], sde.dimension()), column);
-        }
-        table
+            theta
+        });
+        std::iter::once(self.start).chain(later)
     }
 }
 

@@ -10,6 +10,10 @@ use super::encoding::decode;
 use super::fault::{Fault, MOST_FAULTS, child_pointer, names_no_number, not_finite};
 use crate::wording::quoted;
 
+/// The most memory that reading takes for each byte of a document. Two bytes, as in `0,` or `[]`,
+/// make a value of 80, and the text is copied. It holds because no list or object keeps spare room.
+pub const MEMORY_A_BYTE: usize = 48;
+
 /// The document, and a fault for each repeated key.
 pub fn parse_document(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
     let text = decode(bytes).map_err(|error| Fault::new("", error.to_string()))?;
@@ -241,6 +245,7 @@ impl<'de> Visitor<'de> for Strict<'_> {
         })? {
             items.push(item);
         }
+        items.shrink_to_fit();
         Ok(Value::Array(items))
     }
 
@@ -260,6 +265,8 @@ impl<'de> Visitor<'de> for Strict<'_> {
             }
             members.insert(key, value);
         }
-        Ok(Value::Object(members))
+        let mut compact = Map::with_capacity(members.len());
+        compact.extend(members);
+        Ok(Value::Object(compact))
     }
 }

@@ -16,6 +16,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 
+pub use document::MEMORY_A_BYTE;
 pub use fault::Fault;
 pub use job::Job;
 pub use limits::Limits;

@@ -17,6 +17,14 @@ const MATRIX: &str = "matrix";
 const MODEL: &str = "model";
 const TABLE_PREFIX: &str = "tables/";
 
+/// Some of a job's artifacts.
+pub enum Stored<'a> {
+    Table(&'a str),
+    Tables,
+    Matrix,
+    Model,
+}
+
 /// Findings as bytes. Encoding takes time, so the job's own thread does it.
 pub struct EncodedFindings {
     result: String,
@@ -191,6 +199,23 @@ impl Store {
             }
         }
         Ok(transaction)
+    }
+
+    /// In bytes, without reading them.
+    pub async fn size(&self, job: i64, stored: Stored<'_>) -> Result<usize> {
+        let (name, is_prefix) = match stored {
+            Stored::Table(name) => (format!("{TABLE_PREFIX}{name}"), false),
+            Stored::Tables => (TABLE_PREFIX.to_owned(), true),
+            Stored::Matrix => (MATRIX.to_owned(), false),
+            Stored::Model => (MODEL.to_owned(), false),
+        };
+        let sum = sqlx::query_scalar::<_, i64>(
+            "SELECT coalesce(sum(length(bytes)), 0)
+             FROM artifacts JOIN artifact_parts USING (job, version)
+             WHERE job = ?1 AND iif(?3, instr(name, ?2) = 1, name = ?2)",
+        );
+        let sum = sum.bind(job).bind(name).bind(is_prefix);
+        Ok(sum.fetch_one(&self.readers).await? as usize)
     }
 
     pub async fn table(&self, job: i64, name: &str) -> Result<Option<Encoded<Table>>> {

@@ -21,11 +21,12 @@ use std::time::{Duration, SystemTime};
 
 use sqlx::{Sqlite, SqlitePool, Transaction};
 
-pub use artifacts::{Earlier, EncodedFindings};
+pub use artifacts::{Earlier, Encoded, EncodedFindings, Stored};
 pub use backup::back_up;
 use disk::Disk;
 use error::Result;
 pub use error::StoreError;
+pub use formats::Artifact;
 
 pub use jobs::{Documents, Filter, JobError, JobRecord, Status, Submission};
 pub use runs::{Checkpoint, Claim, Queued, Standing};

@@ -2,6 +2,7 @@
 //! time.
 
 mod access;
+mod clients;
 mod durability;
 mod fairness;
 mod fixture;

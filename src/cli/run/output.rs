@@ -1,12 +1,12 @@
 //! The files that `--out` asks for.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::export::{self, Archive, Format};
+use crate::export::{self, Archive, Chunks, Format};
 use crate::pipeline::{Artifacts, JobResult};
 use crate::spec::Job;
 
@@ -39,10 +39,10 @@ pub fn save(
     directory: &Path,
     job: &Job,
     result: JobResult,
-    artifacts: Artifacts,
+    mut artifacts: Artifacts,
 ) -> Result<(), Unwritable> {
     let unwritable = |error| Unwritable::new(directory, error);
-    save_numbers(directory, &result, &artifacts).map_err(unwritable)?;
+    save_numbers(directory, &result, &mut artifacts).map_err(unwritable)?;
     let archive = Archive {
         spec: job.document.clone(),
         result,
@@ -55,17 +55,17 @@ pub fn save(
     Ok(())
 }
 
-fn save_numbers(directory: &Path, result: &JobResult, artifacts: &Artifacts) -> io::Result<()> {
+fn save_numbers(directory: &Path, result: &JobResult, artifacts: &mut Artifacts) -> io::Result<()> {
     let text = format!("{:#}\n", json!(result));
     fs::write(directory.join("result.json"), text)?;
-    if let Some(matrix) = &artifacts.matrix {
+    if let Some(matrix) = artifacts.matrix.take() {
         let path = directory.join("matrix.npz");
-        write_buffered(&path, |out| export::write_matrix(matrix, out))?;
+        write_chunks(&path, export::matrix(matrix))?;
     }
     for (name, table) in &artifacts.tables {
         for format in Format::ALL {
             let path = directory.join(format!("tables/{name}.{}", format.extension()));
-            write_buffered(&path, |out| format.write(table, out))?;
+            write_chunks(&path, format.encode(table.clone().into()))?;
         }
     }
     Ok(())
@@ -80,11 +80,7 @@ fn save_plots(directory: &Path, archive: &Archive) -> io::Result<()> {
     Ok(())
 }
 
-fn write_buffered(
-    path: &Path,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut file = BufWriter::new(File::create(path)?);
-    content(&mut file)?;
-    file.flush()
+fn write_chunks(path: &Path, mut chunks: Chunks) -> io::Result<()> {
+    let mut file = File::create(path)?;
+    chunks.try_for_each(|chunk| file.write_all(&chunk?))
 }
