@@ -6,7 +6,7 @@ import time
 import urllib.request
 
 import mock_workers
-from harness import BINARY, Client, Json, broker, example, free_port, print_table, process, server, skew_operator
+from harness import Client, Json, broker, example, free_port, print_table, server, skew_operator, worker
 from service import state
 
 MOCK_THREADS, MOCK_SECONDS = 1000, 5
@@ -32,9 +32,8 @@ def main() -> None:
     monitor, opener = free_port(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with broker(f'http: "127.0.0.1:{monitor}"') as port:
         nats = ["--nats", f"nats://127.0.0.1:{port}"]
-        worker = [BINARY, "worker", "--threads", "1", *nats]
         with server("--threads", "0", *nats) as client:
-            with process(*worker), process(*worker):
+            with worker(*nats), worker(*nats):
                 time.sleep(2)
                 remote = timed(client, job)
                 streams = json.load(opener.open(f"http://127.0.0.1:{monitor}/jsz?streams=true"))["account_details"][0]

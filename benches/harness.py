@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -87,6 +88,13 @@ class Client:
     def get(self, path: str) -> Json:
         return json.loads(self.call("GET", path)[1])
 
+    def steps_done(self) -> int:
+        return int(re.findall(rb"^fiberscope_steps_total (\d+)", self.call("GET", "/metrics")[1], re.M)[0])
+
+    def await_progress(self) -> None:
+        before = self.steps_done()
+        until("one more batch", lambda: self.steps_done() > before)
+
     def await_health(self) -> None:
         until("the server", lambda: self.call("GET", "/healthz")[0] == 200)
 
@@ -108,8 +116,12 @@ class Client:
 
 
 @contextmanager
-def process(*command: str) -> Iterator[subprocess.Popen[bytes]]:
-    with subprocess.Popen(command, env={"RUST_LOG": "error", **os.environ}) as child:
+def process(*command: str, log: Path | None = None) -> Iterator[subprocess.Popen[bytes]]:
+    environment = {"RUST_LOG": "info" if log else "error", **os.environ}
+    with (
+        log.open("ab") if log else nullcontext() as errors,
+        subprocess.Popen(command, env=environment, stderr=errors) as child,
+    ):
         try:
             yield child
         finally:
@@ -117,11 +129,11 @@ def process(*command: str) -> Iterator[subprocess.Popen[bytes]]:
 
 
 @contextmanager
-def server(*flags: str, token: str = "", data: str = "") -> Iterator[Client]:
+def server(*flags: str, token: str = "", data: str = "", log: Path | None = None) -> Iterator[Client]:
     client = Client(free_port(), token)
     with tempfile.TemporaryDirectory() as scratch:
         place = ["--listen", f"127.0.0.1:{client.port}", "--data-dir", data or scratch, "--token", token]
-        with process(BINARY, "serve", *place, *flags) as child:
+        with process(BINARY, "serve", *place, *flags, log=log) as child:
             client.pid = child.pid
             client.await_health()
             yield client
@@ -133,12 +145,17 @@ def nats_server() -> str:
 
 
 @contextmanager
-def broker(configuration: str = "") -> Iterator[int]:
+def broker(configuration: str = "", port: int = 0, jetstream: str = "") -> Iterator[int]:
     """Yields its port."""
-    port = free_port()
+    port = port or free_port()
     with tempfile.TemporaryDirectory() as home:
-        settings = f'listen: "127.0.0.1:{port}"\nlog_file: "{home}/log"\njetstream {{ store_dir: "{home}" }}\n'
-        Path(home, "nats.conf").write_text(settings + configuration)
+        settings = [f'listen: "127.0.0.1:{port}"', f'log_file: "{home}/log"', configuration]
+        settings += ["jetstream {", f'store_dir: "{home}"', jetstream, "}"]
+        Path(home, "nats.conf").write_text("\n".join(settings))
         with process(nats_server(), "-c", f"{home}/nats.conf"):
             until("the broker", lambda: "Server is ready" in Path(home, "log").read_text())
             yield port
+
+
+def worker(*flags: str, log: Path | None = None) -> AbstractContextManager[subprocess.Popen[bytes]]:
+    return process(BINARY, "worker", "--threads", "1", *flags, log=log)

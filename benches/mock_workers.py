@@ -4,7 +4,8 @@ import socket
 import time
 from collections.abc import Iterator
 
-PULL = b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_3.workers tasks 1\r\n1\r\n"
+PULL = b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_4.workers tasks 1\r\n1\r\n"
+SAYS_OUTCOME = 3
 
 
 class Connection:
@@ -40,13 +41,14 @@ def after_number(data: bytes, at: int) -> tuple[int, int]:
 
 
 def overhear_reply(port: int) -> bytes:
-    """The next outcome that a real worker sends, without the index of its batch."""
+    """The next word with an outcome that a real worker sends, without the index of its batch."""
     connection = Connection(port, ["fiberscope.replies.*"])
     with connection.socket:
         while True:
             for _, payload in connection.messages():
-                if payload:
-                    return payload[after_number(payload, 0)[1] :]
+                after_index = after_number(payload, 0)[1]
+                if payload[after_number(payload, after_index)[1]] == SAYS_OUTCOME:
+                    return payload[after_index:]
 
 
 def answer(port: int, outcome: bytes, threads: int, seconds: float) -> int:
@@ -57,14 +59,15 @@ def answer(port: int, outcome: bytes, threads: int, seconds: float) -> int:
         while time.monotonic() < deadline:
             replies = []
             for acknowledgement, task in connection.messages():
-                if not task:
+                if not acknowledgement.startswith(b"$JS.ACK"):
                     continue
                 length, at = after_number(task, 0)
                 subject, at = b"fiberscope.replies." + task[at : at + length], at + length
                 for _parcel in range(2):
                     length, at = after_number(task, at + 1)
                     at += length
-                reply = task[at:] + outcome
+                # One byte says whether the batch is a repeat, and the rest is its index.
+                reply = task[at + 1 :] + outcome
                 replies.append(b"PUB %s receipts %d\r\n%s\r\n" % (subject, len(reply), reply))
                 replies.append(b"PUB %s 0\r\n\r\n%s" % (acknowledgement, PULL))
                 count += 1

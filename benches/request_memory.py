@@ -38,6 +38,8 @@ def large_bodies(item: str, count: int, client: Client) -> None:
 def unread_simulations(count: int, client: Client) -> None:
     operator = {"method": "cubic", "grid": [30, 12], "samples": 300, "flow_time": 0.15}
     client.await_result(path := client.submit(example("double_well", tolerance=0.2, operator=operator)))
+    # Forgets the job's own peak.
+    Path(f"/proc/{client.pid}/clear_refs").write_text("5")
     body = json.dumps({"start": [0], "duration": 1000, "dt": 1e-4})
     with ExitStack() as connections:
         for _ in range(count):
@@ -56,7 +58,9 @@ def peak_megabytes(load: Callable[[Client], None]) -> int:
 def main() -> None:
     peaks = {
         "24 bodies of 4 MiB of `[0,0,…]`": peak_megabytes(partial(large_bodies, "0", 24)),
-        "100 such bodies, worst of five shapes": max(peak_megabytes(partial(large_bodies, item, 100)) for item in ITEMS),
+        "100 such bodies, worst of five shapes": max(
+            peak_megabytes(partial(large_bodies, item, 100)) for item in ITEMS
+        ),
         "6 unread `simulate` replies of 10⁷ rows": peak_megabytes(partial(unread_simulations, 6)),
         "800 of them": peak_megabytes(partial(unread_simulations, 800)),
     }

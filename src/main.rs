@@ -21,6 +21,7 @@ mod stepper;
 mod stop;
 mod store;
 mod table;
+mod trouble;
 mod wording;
 
 fn main() -> std::process::ExitCode {

@@ -102,10 +102,9 @@ async fn start_executor(
     compute: &Compute,
     options: &BrokerOptions,
 ) -> Result<Arc<dyn Executor>, Box<dyn Error>> {
-    let url = options.nats.as_deref().unwrap_or_default();
-    if url.is_empty() {
+    let Some(url) = options.url() else {
         return Ok(compute.executor()?);
-    }
+    };
     let broker = Broker::connect(options, url).await?;
     let cluster = Arc::new(Cluster::start(broker.clone()));
     // The server's own threads are one more worker.

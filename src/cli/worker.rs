@@ -17,7 +17,7 @@ pub struct Options {
 }
 
 pub async fn work(Options { compute, broker }: Options) -> Outcome {
-    let url = broker.nats.as_deref().ok_or("a worker needs --nats URL")?;
+    let url = broker.url().ok_or("a worker needs --nats URL")?;
     let executor = compute.executor()?;
     let terminated = termination()?;
     let broker = Broker::connect(&broker, url).await?;

@@ -1,34 +1,34 @@
-//! The stream and the object store on the broker.
+//! The broker, and the work queue on it.
 
 use std::time::Duration;
 
 use async_nats::Client;
+use async_nats::connection::State;
+use async_nats::jetstream;
 use async_nats::jetstream::consumer::{PullConsumer, pull};
 use async_nats::jetstream::stream::{self, RetentionPolicy, StorageType};
-use async_nats::jetstream::{self, object_store};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use tokio::io::AsyncReadExt;
 
-use super::connection::{self, BrokerOptions, REQUEST_TIMEOUT};
+use super::connection::{self, BrokerOptions};
 use super::error::{ClusterError, Transient};
-use super::protocol::{self, ACK_WAIT, BUCKET, CONSUMER, MOST_DELIVERIES, Parcel};
+use super::protocol::{self, CONSUMER};
+use super::timing::Timing;
 
 /// What nobody has taken by then was left by a server that is gone. A live one sends it again.
 const LIFETIME: Duration = Duration::from_secs(3600);
-/// An object comes in many messages, so it gets longer than one request.
-const DOWNLOAD_TIMEOUT: Duration = REQUEST_TIMEOUT.saturating_mul(10);
-/// Bounds on the chunks of an object, which are otherwise half of the largest message.
-const LEAST_CHUNK_BYTES: usize = 1024;
-const MOST_CHUNK_BYTES: usize = 128 << 10;
+/// A piece of a large value leaves half of a message for the rest, and is at most this, so that it
+/// does not hold up the heartbeats behind it.
+const MOST_PIECE_BYTES: usize = 128 << 10;
 /// Batches in hand and threads asking for one. Both limit the size of a cluster, so they are high.
 const MOST_IN_HAND: i64 = 50_000;
 const MOST_ASKING: i64 = 20_000;
+/// The fewest that outlast the loss of a node: of two, one is no majority.
+const REPLICAS: usize = 3;
 
 #[derive(Clone)]
 pub struct Broker {
     pub(super) client: Client,
     pub(super) jetstream: jetstream::Context,
+    pub(super) timing: Timing,
 }
 
 impl Broker {
@@ -36,89 +36,76 @@ impl Broker {
     /// the background.
     pub async fn connect(options: &BrokerOptions, url: &str) -> Result<Self, ClusterError> {
         let client = connection::connect(options, url).await?;
+        let timing = options.timing();
         let jetstream = jetstream::ContextBuilder::new()
-            .timeout(REQUEST_TIMEOUT)
+            .timeout(timing.request())
             .build(client.clone());
-        Ok(Self { client, jetstream })
+        Ok(Self {
+            client,
+            jetstream,
+            timing,
+        })
+    }
+
+    /// What is sent while this is false would pile up in the client, and go out late.
+    pub(super) fn is_connected(&self) -> bool {
+        self.client.connection_state() == State::Connected
+    }
+
+    pub(super) fn piece_bytes(&self) -> usize {
+        (self.client.max_payload() / 2).clamp(1, MOST_PIECE_BYTES)
     }
 
     /// Creates whatever is missing, as after a restart of the broker.
     pub(super) async fn set_up(&self) -> Result<PullConsumer, Transient> {
-        if self.jetstream.get_object_store(BUCKET).await.is_err() {
-            let bucket = object_store::Config {
-                bucket: BUCKET.into(),
-                max_age: LIFETIME,
-                storage: StorageType::Memory,
-                ..Default::default()
-            };
-            self.jetstream.create_object_store(bucket).await?;
-        }
-        let queue = stream::Config {
-            name: protocol::stream(),
-            subjects: vec![protocol::batches("*")],
-            retention: RetentionPolicy::WorkQueue,
-            storage: StorageType::Memory,
-            max_age: LIFETIME,
-            ..Default::default()
+        let stream = match self.jetstream.get_or_create_stream(queue(REPLICAS)).await {
+            Ok(stream) => stream,
+            Err(_) => self.jetstream.get_or_create_stream(queue(1)).await?,
         };
-        // The worker that gets the last delivery reports the failure, so there are a few to spare
-        // for that.
+        // Deliveries have no limit, since a cut link would use any up. The server counts the
+        // workers that die instead.
         let workers = pull::Config {
             durable_name: Some(CONSUMER.into()),
-            ack_wait: ACK_WAIT,
-            max_deliver: 4 * MOST_DELIVERIES,
+            ack_wait: self.timing.silence(),
             max_ack_pending: MOST_IN_HAND,
             max_waiting: MOST_ASKING,
             ..Default::default()
         };
-        let stream = self.jetstream.get_or_create_stream(queue).await?;
-        Ok(stream.get_or_create_consumer(CONSUMER, workers).await?)
+        Ok(stream.create_consumer(workers).await?)
     }
 
-    /// Puts a value in the object store if it is larger than `part` of a message.
-    pub(super) async fn pack(
-        &self,
-        value: &impl Serialize,
-        part: f64,
-    ) -> Result<Parcel, Transient> {
-        let bytes = postcard::to_stdvec(value)?;
-        let max_payload = self.client.server_info().max_payload;
-        let room = (part * max_payload as f64) as usize;
-        if bytes.len() <= room {
-            return Ok(Parcel::Inline(bytes));
+    /// For a queue that was created while too few nodes were up.
+    pub(super) async fn replicate(&self) -> Result<(), Transient> {
+        let stream = self.jetstream.get_stream(protocol::stream()).await?;
+        let info = stream.cached_info();
+        let is_clustered = info
+            .cluster
+            .as_ref()
+            .is_some_and(|nodes| nodes.name.is_some());
+        if is_clustered && info.config.num_replicas < REPLICAS {
+            self.jetstream.update_stream(queue(REPLICAS)).await?;
         }
-        let name = uuid::Uuid::now_v7().to_string();
-        let object = object_store::ObjectMetadata {
-            name: name.clone(),
-            chunk_size: Some((max_payload / 2).clamp(LEAST_CHUNK_BYTES, MOST_CHUNK_BYTES)),
-            ..Default::default()
-        };
-        let bucket = self.jetstream.get_object_store(BUCKET).await?;
-        bucket.put(object, &mut &bytes[..]).await?;
-        Ok(Parcel::Stored(name))
+        Ok(())
     }
 
-    pub(super) async fn unpack<T: DeserializeOwned>(
-        &self,
-        parcel: &Parcel,
-    ) -> Result<T, Transient> {
-        let name = match parcel {
-            Parcel::Inline(bytes) => return Ok(postcard::from_bytes(bytes)?),
-            Parcel::Stored(name) => name,
-        };
-        let bucket = self.jetstream.get_object_store(BUCKET).await?;
-        let mut object = bucket.get(name).await?;
-        let mut bytes = Vec::new();
-        tokio::time::timeout(DOWNLOAD_TIMEOUT, object.read_to_end(&mut bytes)).await??;
-        Ok(postcard::from_bytes(&bytes)?)
+    pub(super) async fn purge(&self, round_id: &str) -> Result<(), Transient> {
+        let stream = self
+            .jetstream
+            .get_stream_no_info(protocol::stream())
+            .await?;
+        stream.purge().filter(protocol::batches(round_id)).await?;
+        Ok(())
     }
+}
 
-    /// What cannot be deleted now expires.
-    pub(super) async fn discard(&self, parcel: &Parcel) {
-        if let Parcel::Stored(name) = parcel
-            && let Ok(bucket) = self.jetstream.get_object_store(BUCKET).await
-        {
-            let _ = bucket.delete(name).await;
-        }
+fn queue(num_replicas: usize) -> stream::Config {
+    stream::Config {
+        name: protocol::stream(),
+        subjects: vec![protocol::batches("*")],
+        retention: RetentionPolicy::WorkQueue,
+        storage: StorageType::Memory,
+        max_age: LIFETIME,
+        num_replicas,
+        ..Default::default()
     }
 }

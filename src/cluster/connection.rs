@@ -5,15 +5,15 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use async_nats::{Client, ConnectError, ConnectErrorKind, ConnectOptions, ServerAddr, rustls};
+use async_nats::{
+    Client, ConnectError, ConnectErrorKind, ConnectOptions, Event, ServerAddr, rustls,
+};
 use clap::Args;
 
 use super::error::ClusterError;
+use super::timing::Timing;
+use crate::flags::timeout;
 
-/// A request that has no answer by then counts as failed.
-pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
-/// Unanswered pings are how a dead connection is noticed.
-const PING_INTERVAL: Duration = Duration::from_secs(3);
 /// Each attempt to reconnect waits this much longer than the one before.
 const RECONNECT_STEP: Duration = Duration::from_millis(100);
 /// The wait stops growing here, so that a broker that returns is soon found.
@@ -29,7 +29,10 @@ pub struct BrokerOptions {
         value_name = "URL",
         hide_env_values = true
     )]
-    pub nats: Option<String>,
+    nats: Option<String>,
+    /// How long a worker may be silent before its batches go to another
+    #[arg(long, env = "FIBERSCOPE_NATS_TIMEOUT", default_value = "6s", value_parser = timeout)]
+    nats_timeout: Duration,
     /// A NATS credentials file, with a JWT and its key
     #[arg(long, env = "FIBERSCOPE_NATS_CREDS", value_name = "FILE")]
     nats_creds: Option<PathBuf>,
@@ -55,19 +58,33 @@ pub struct BrokerOptions {
 }
 
 impl BrokerOptions {
-    async fn for_client(&self, first: &ServerAddr) -> Result<ConnectOptions, ClusterError> {
+    /// An empty variable counts as not set.
+    pub fn url(&self) -> Option<&str> {
+        self.nats.as_deref().filter(|url| !url.is_empty())
+    }
+
+    pub(super) fn timing(&self) -> Timing {
+        Timing(self.nats_timeout)
+    }
+
+    async fn for_client(&self, addresses: &[ServerAddr]) -> Result<ConnectOptions, ClusterError> {
         let mut options = ConnectOptions::new()
             .name("fiberscope")
-            .ping_interval(PING_INTERVAL)
-            .request_timeout(Some(REQUEST_TIMEOUT))
+            // Unanswered pings are how a dead connection is noticed.
+            .ping_interval(self.timing().request())
+            .request_timeout(Some(self.timing().request()))
             .reconnect_delay_callback(reconnect_delay)
-            .event_callback(async |event| tracing::info!(%event, "broker"));
-        options = match (first.username(), first.password()) {
-            (Some(user), Some(password)) => {
+            .event_callback(async |event| log(&event));
+        // The nodes of a broker share their accounts.
+        let account = addresses
+            .iter()
+            .find_map(|address| Some((address.username()?, address.password())));
+        options = match account {
+            Some((user, Some(password))) => {
                 options.user_and_password(decoded(user), decoded(password))
             }
-            (Some(token), None) => options.token(decoded(token)),
-            _ => options,
+            Some((token, None)) => options.token(decoded(token)),
+            None => options,
         };
         if let Some(path) = &self.nats_creds {
             let unusable = |error| ClusterError::CredentialsFile {
@@ -92,6 +109,16 @@ impl BrokerOptions {
     }
 }
 
+/// The broker's errors are where a missing permission shows.
+fn log(event: &Event) {
+    match event {
+        Event::Disconnected | Event::ServerError(_) | Event::SlowConsumer(_) => {
+            tracing::warn!(%event, "broker");
+        }
+        _ => tracing::info!(%event, "broker"),
+    }
+}
+
 fn reconnect_delay(attempts: usize) -> Duration {
     RECONNECT_STEP * attempts.min(MOST_RECONNECT_STEPS) as u32
 }
@@ -108,11 +135,11 @@ pub async fn connect(options: &BrokerOptions, url: &str) -> Result<Client, Clust
         .map(|url| url.trim().parse())
         .collect::<Result<_, _>>()
         .map_err(|_| ClusterError::MalformedUrl)?;
-    let once = options.for_client(&addresses[0]).await?;
+    let once = options.for_client(&addresses).await?;
     let connected = match once.connect(&addresses[..]).await {
         Err(error) if may_come_up(&error) => {
             tracing::warn!(%error, "the broker does not answer yet");
-            let again = options.for_client(&addresses[0]).await?;
+            let again = options.for_client(&addresses).await?;
             again
                 .retry_on_initial_connect()
                 .connect(&addresses[..])
@@ -145,6 +172,8 @@ fn is_bad_certificate(error: &ConnectError) -> bool {
             rustls::Error::InvalidCertificate(_)
                 | rustls::Error::InvalidCertRevocationList(_)
                 | rustls::Error::NoCertificatesPresented
+// The broker has refused ours.
+| rustls::Error::AlertReceived(_)
         )
     )
 }

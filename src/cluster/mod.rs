@@ -3,9 +3,14 @@
 
 mod broker;
 mod connection;
+mod courier;
 mod dispatcher;
 mod error;
+mod ledger;
+mod line;
 mod protocol;
+mod survey;
+mod timing;
 mod worker;
 
 pub use broker::Broker;

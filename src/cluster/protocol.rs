@@ -1,29 +1,15 @@
 //! What a server and its workers say to each other. Every name holds the engine's version, so
 //! different versions on one broker never take each other's batches.
 
-use std::time::Duration;
-
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::sampling::{BatchError, ENGINE_VERSION, Output};
 
 pub const CONSUMER: &str = "workers";
-pub const BUCKET: &str = "fiberscope";
+
 /// Every server answers here with its version.
 pub const ANY_SERVER: &str = "fiberscope.servers.any";
-
-/// A worker that has been silent this long loses its batch to another.
-pub const ACK_WAIT: Duration = Duration::from_secs(6);
-/// Many fit in `ACK_WAIT`, so a few that are lost cost a worker nothing.
-pub const HEARTBEAT: Duration = Duration::from_millis(500);
-/// A batch that has gone down with this many workers fails its job.
-pub const MOST_DELIVERIES: i64 = 5;
-
-/// The parts of a message that a parcel may fill before it goes to the object store. The round
-/// travels with every batch, so it gets little. The rest is room for the other fields.
-pub const ROUND_PART: f64 = 0.02;
-pub const BATCH_PART: f64 = 0.8;
-pub const OUTCOME_PART: f64 = 0.9;
 
 pub fn version() -> String {
     format!("{} (engine {ENGINE_VERSION})", env!("CARGO_PKG_VERSION"))
@@ -41,17 +27,9 @@ pub fn batches(round: &str) -> String {
     format!("fiberscope.batches.{ENGINE_VERSION}.{round}")
 }
 
-/// A server listens here for as long as it wants the round's outputs. An empty request asks whether
-/// it still does.
+/// A server takes words here for as long as it wants the round's outputs.
 pub fn replies(round: &str) -> String {
     format!("fiberscope.replies.{round}")
-}
-
-/// Bytes in the message, or the name under which they are in the object store.
-#[derive(Clone, Serialize, Deserialize)]
-pub enum Parcel {
-    Inline(Vec<u8>),
-    Stored(String),
 }
 
 /// The message in the work queue.
@@ -60,15 +38,72 @@ pub struct Task {
     pub round_id: String,
     pub round: Parcel,
     pub batch: Parcel,
+    /// Whether the server has sent this batch before.
+    pub is_repeat: bool,
     pub index: usize,
 }
 
-/// What a worker sends back.
 #[derive(Serialize, Deserialize)]
-pub struct Answer {
-    /// Of the batch.
+pub enum Parcel {
+    Inline(#[serde(with = "serde_bytes")] Vec<u8>),
+    /// Too large for the queue, so a worker fetches it from the server.
+    Held {
+        length: usize,
+    },
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Part {
+    Round,
+    Batch,
+}
+
+/// Random, and new each time a worker starts.
+pub type WorkerId = u64;
+
+/// A worker's request to the server about one batch. Each is safe to repeat.
+#[derive(Serialize, Deserialize)]
+pub struct Word {
     pub index: usize,
-    pub outcome: Parcel,
+    pub worker: WorkerId,
+    pub saying: Saying,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Saying {
+    /// Asks whether to start on a batch that may be stale, done or in other hands.
+    Taking,
+    Holding,
+    Fetch {
+        part: Part,
+        offset: usize,
+    },
+    /// A piece of an encoded `Outcome` of `length` bytes.
+    Outcome {
+        offset: usize,
+        length: usize,
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+    },
+    /// The worker is alive, and leaves the batch to another.
+    GaveUp {
+        reason: String,
+    },
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Response {
+    /// With the piece that was fetched, if one was.
+    GoOn(#[serde(with = "serde_bytes")] Vec<u8>),
+    Unwanted,
 }
 
 pub type Outcome = Result<Output, BatchError>;
+
+pub fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("every list that is sent knows its length")
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, BatchError> {
+    postcard::from_bytes(bytes).map_err(|error| BatchError::Unreadable(error.to_string()))
+}

@@ -2,6 +2,7 @@
 //! not fetch again.
 
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,35 +10,45 @@ use async_nats::RequestErrorKind;
 use async_nats::jetstream::consumer::PullConsumer;
 use async_nats::jetstream::{AckKind, Message};
 use futures_util::StreamExt;
-use tokio::sync::{Mutex, oneshot};
+use tokio::sync::{Mutex, OnceCell, Semaphore, oneshot};
 use tokio::task::JoinSet;
 
 use super::broker::Broker;
 use super::error::{ClusterError, Transient};
-use super::protocol::{
-    self, Answer, CONSUMER, HEARTBEAT, MOST_DELIVERIES, OUTCOME_PART, Outcome, Task,
-};
+use super::line::{Halt, Line};
+use super::protocol::{self, CONSUMER, Outcome, Part, Saying, Task, WorkerId, decode};
 use crate::sampling::{BatchError, LocalExecutor, Round};
 use crate::stop::Stop;
+use crate::trouble::Trouble;
 
-/// A request for a batch expires and is made again, since a broker that restarts forgets it.
-const PULL_WAIT: Duration = Duration::from_secs(2);
 /// The server may be replaced while a worker runs, so its version is asked again and again.
 const VERSION_INTERVAL: Duration = Duration::from_secs(5);
 /// The batches of several jobs come mixed, and each would otherwise fetch its round again.
 const KEPT_ROUNDS: usize = 16;
+/// Outputs that wait for their server. A round has two batches out for each thread, so one server
+/// that is cut off leaves room for others.
+const DELIVERIES_A_THREAD: usize = 8;
+
+/// The first thread that needs a round fetches it.
+type SharedRound = Arc<OnceCell<Result<Arc<Round>, BatchError>>>;
 
 struct Worker {
+    id: WorkerId,
     broker: Broker,
     executor: Arc<LocalExecutor>,
-    rounds: Mutex<VecDeque<(String, Arc<Round>)>>,
+    rounds: Mutex<VecDeque<(String, SharedRound)>>,
+    deliveries: Arc<Semaphore>,
+    trouble: Mutex<Trouble>,
 }
 
 /// Computes batches until the future is dropped, or until every server is of another version.
 pub async fn work(broker: Broker, executor: Arc<LocalExecutor>) -> ClusterError {
     let worker = Arc::new(Worker {
+        id: uuid::Uuid::now_v7().as_u64_pair().1,
+        deliveries: Arc::new(Semaphore::new(DELIVERIES_A_THREAD * executor.threads())),
         broker,
         executor,
+        trouble: Mutex::default(),
         rounds: Mutex::default(),
     });
     let _threads: JoinSet<()> = (0..worker.executor.threads())
@@ -71,64 +82,110 @@ impl Worker {
 
     async fn keep_busy(self: Arc<Self>) {
         loop {
-            let jetstream = &self.broker.jetstream;
-            let consumer = jetstream
-                .get_consumer_from_stream(CONSUMER, protocol::stream())
-                .await;
-            if let Ok(consumer) = consumer
-                && let Err(error) = self.take_batches(&consumer).await
-            {
-                tracing::debug!(%error, "the broker failed");
+            let Err(error) = self.take_batches().await;
+            let mut trouble = self.trouble.lock().await;
+            trouble.report("take batches from the work queue", error);
+            drop(trouble);
+            tokio::time::sleep(self.broker.timing.heartbeat()).await;
+        }
+    }
+
+    async fn take_batches(&self) -> Result<Infallible, Transient> {
+        let jetstream = &self.broker.jetstream;
+        let consumer = jetstream
+            .get_consumer_from_stream(CONSUMER, protocol::stream())
+            .await?;
+        loop {
+            let place = self.deliveries.clone().acquire_owned().await?;
+            let pulled = self.pull(&consumer).await?;
+            self.trouble.lock().await.end();
+            let Some(message) = pulled else { continue };
+            let Ok(task) = decode::<Task>(&message.payload) else {
+                message.ack_with(AckKind::Term).await?;
+                return Err("it held a message that is no batch".into());
+            };
+            let line = Line::new(self.broker.clone(), &task, self.id);
+            match self.handle(&message, &task, &line).await {
+                // The thread goes on to its next batch while this one is delivered.
+                Ok(outcome) => drop(tokio::spawn(async move {
+                    line.deliver(outcome).await;
+                    drop(place);
+                })),
+                Err(Halt::Unwanted) => {}
+                // With no acknowledgement, the broker gives the batch to another.
+                Err(Halt::Unreachable(error)) => {
+                    tracing::warn!(%error, "cannot reach the server, so a batch is left to others");
+                    let reason = error.to_string();
+                    let _ = line.say(Saying::GaveUp { reason }).await;
+                    continue;
+                }
             }
-            tokio::time::sleep(HEARTBEAT).await;
+            // Should the delivery never arrive, the server sends the batch again.
+            message.ack().await?;
         }
     }
 
-    async fn take_batches(self: &Arc<Self>, consumer: &PullConsumer) -> Result<(), Transient> {
-        loop {
-            let mut pulled = consumer
-                .batch()
-                .max_messages(1)
-                .expires(PULL_WAIT)
-                .messages()
-                .await?;
-            let next = tokio::time::timeout(2 * PULL_WAIT, pulled.next()).await?;
-            let Some(message) = next.transpose()? else {
-                continue;
-            };
-            let task: Task = postcard::from_bytes(&message.payload)?;
-            let outcome = tokio::select! {
-                outcome = self.compute(&message, &task) => outcome,
-                () = self.while_wanted(&message, &task) => None,
-            };
-            // The thread goes on to its next batch while this one is delivered.
-            tokio::spawn(self.clone().deliver(message, task, outcome));
+    async fn pull(&self, consumer: &PullConsumer) -> Result<Option<Message>, Transient> {
+        let timing = self.broker.timing;
+        let pull = async {
+            let request = consumer.batch().max_messages(1).expires(timing.pull());
+            request.messages().await?.next().await.transpose()
+        };
+        tokio::time::timeout(timing.pull() + timing.request(), pull).await?
+    }
+
+    async fn handle(&self, message: &Message, task: &Task, line: &Line) -> Result<Outcome, Halt> {
+        let work = async {
+            let round = self.round(&task.round_id).await;
+            let is_redelivered = message.info().is_ok_and(|info| info.delivered > 1);
+            // An unknown round may be of a server that has restarted. The server counts the other
+            // cases, in case it is the batch that brings its workers down.
+            if is_redelivered || task.is_repeat || !round.initialized() {
+                line.insist(Saying::Taking).await?;
+            }
+            tokio::select! {
+                outcome = self.compute(task, &round, line) => outcome,
+                () = self.while_wanted(line) => Err(Halt::Unwanted),
+            }
+        };
+        tokio::select! {
+            outcome = work => outcome,
+            never = self.keep_in_hand(message) => match never {},
         }
     }
 
-    /// Tells the broker and the server that the batch is in hand. Ends when the server no longer
-    /// wants it.
-    async fn while_wanted(&self, message: &Message, task: &Task) {
+    async fn keep_in_hand(&self, message: &Message) -> Infallible {
         loop {
-            tokio::time::sleep(HEARTBEAT).await;
-            let _ = message.ack_with(AckKind::Progress).await;
-            if self.nobody_hears(protocol::replies(&task.round_id)).await {
+            tokio::time::sleep(self.broker.timing.heartbeat()).await;
+            if self.broker.is_connected() {
+                let _ = message.ack_with(AckKind::Progress).await;
+            }
+        }
+    }
+
+    /// A server that cannot be reached may still want the batch.
+    async fn while_wanted(&self, line: &Line) {
+        loop {
+            tokio::time::sleep(self.broker.timing.heartbeat()).await;
+            if let Err(Halt::Unwanted) = line.say(Saying::Holding).await {
                 return;
             }
         }
     }
 
-    /// `None` drops the batch; a server that still wants it sends it again.
-    async fn compute(&self, message: &Message, task: &Task) -> Option<Outcome> {
-        if let Ok(info) = message.info()
-            && info.delivered > MOST_DELIVERIES
-        {
-            return Some(Err(BatchError::Abandoned {
-                workers: MOST_DELIVERIES,
-            }));
-        }
-        let round = self.round(task).await?;
-        let batch = self.broker.unpack(&task.batch).await.ok()?;
+    async fn compute(
+        &self,
+        task: &Task,
+        round: &SharedRound,
+        line: &Line,
+    ) -> Result<Outcome, Halt> {
+        let fetch_round = async || Ok(decode(&line.open(&task.round, Part::Round).await?));
+        let round = round.get_or_try_init(fetch_round).await?.clone();
+        let batch = decode(&line.open(&task.batch, Part::Batch).await?);
+        let (round, batch) = match (round, batch) {
+            (Ok(round), Ok(batch)) => (round, batch),
+            (Err(error), _) | (_, Err(error)) => return Ok(Err(error)),
+        };
         let (sender, reply) = oneshot::channel();
         let stop = StopOnDrop(Stop::default());
         self.executor
@@ -136,50 +193,18 @@ impl Worker {
                 // Nobody listens if the batch is no longer wanted.
                 let _ = sender.send(outcome);
             });
-        reply.await.ok()
+        reply.await.map_err(|_| Halt::Unwanted)
     }
 
-    async fn round(&self, task: &Task) -> Option<Arc<Round>> {
+    async fn round(&self, id: &str) -> SharedRound {
         let mut rounds = self.rounds.lock().await;
-        if let Some((_, round)) = rounds.iter().find(|(id, _)| *id == task.round_id) {
-            return Some(round.clone());
-        }
-        // A server that has restarted leaves batches behind.
-        if self.nobody_hears(protocol::replies(&task.round_id)).await {
-            return None;
-        }
-        let round: Arc<Round> = Arc::new(self.broker.unpack(&task.round).await.ok()?);
-        rounds.push_front((task.round_id.clone(), round.clone()));
+        let known = rounds.iter().position(|(other, _)| other == id);
+        let (id, round) = known
+            .and_then(|at| rounds.remove(at))
+            .unwrap_or_else(|| (id.to_owned(), SharedRound::default()));
+        rounds.push_front((id, round.clone()));
         rounds.truncate(KEPT_ROUNDS);
-        Some(round)
-    }
-
-    /// Acknowledges only once the server has the outcome or is gone, so that otherwise the batch is
-    /// redelivered.
-    async fn deliver(
-        self: Arc<Self>,
-        message: Message,
-        task: Task,
-        outcome: Option<Outcome>,
-    ) -> Result<(), Transient> {
-        if let Some(outcome) = outcome {
-            let answer = Answer {
-                index: task.index,
-                outcome: self.broker.pack(&outcome, OUTCOME_PART).await?,
-            };
-            let subject = protocol::replies(&task.round_id);
-            let payload = postcard::to_stdvec(&answer)?;
-            match self.broker.client.request(subject, payload.into()).await {
-                Ok(_) => {}
-                Err(error) if error.kind() == RequestErrorKind::NoResponders => {
-                    self.broker.discard(&answer.outcome).await;
-                }
-                Err(error) => return Err(error.into()),
-            }
-        }
-        message.ack().await?;
-        self.broker.discard(&task.batch).await;
-        Ok(())
+        round
     }
 }
 

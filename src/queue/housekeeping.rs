@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::context::Context;
-use super::trouble::Trouble;
 use crate::store::StoreError;
+use crate::trouble::Trouble;
 
 /// The rest after a sweep that found nothing or failed. Old data is in no hurry.
 const REST: Duration = Duration::from_secs(2);

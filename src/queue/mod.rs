@@ -9,7 +9,6 @@ mod order;
 mod pauses;
 mod run;
 mod thread;
-mod trouble;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -25,12 +24,11 @@ pub use run::Run;
 use crate::sampling::Executor;
 use crate::spec::Job;
 use crate::store::{JobRecord, Status, Store, StoreError, Submission};
+use crate::trouble::Trouble;
 use context::Context;
 use housekeeping::keep_house;
 use order::{Usher, Waiting, least_served};
 use pauses::Pauses;
-
-use trouble::Trouble;
 
 /// A turn ends with the mere passing of time, which nothing announces.
 const TICK: Duration = Duration::from_millis(250);

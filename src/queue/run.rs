@@ -9,12 +9,12 @@ use super::context::Context;
 use super::journal::StoredJournal;
 use super::order::Turn;
 use super::thread::{self, Message};
-use super::trouble::Trouble;
 use crate::sampling::{Gauge, Resources};
 use crate::stop::Stop;
 use crate::store::{
     Checkpoint, Claim, Documents, Earlier, JobError, Standing, Status, Store, StoreError,
 };
+use crate::trouble::Trouble;
 
 /// A crash loses the batches that have ended since the last checkpoint.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);

@@ -42,9 +42,11 @@ pub enum BatchError {
     #[error(
         "{workers} workers in turn took it and never finished; see their logs and memory limits"
     )]
-    Abandoned { workers: i64 },
+    Abandoned { workers: usize },
     #[error("its output is of the wrong kind")]
     WrongKind,
+    #[error("it or its output could not be read ({0}); run the same build on server and workers")]
+    Unreadable(String),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]

@@ -11,15 +11,15 @@ use super::{Flights, Row, Rows, Starts};
 use crate::stepper::{LANES, Stepper, Stepping, System};
 use crate::stop::{Stop, Stopped};
 
-/// Raise this with any change to a batch's format or to the bits of its output. Workers of another
-/// version are turned away.
-pub const ENGINE_VERSION: u32 = 3;
+/// Raise this with any change to a batch's format, to the bits of its output, or to what a server
+/// and its workers say. Workers of another version are turned away.
+pub const ENGINE_VERSION: u32 = 4;
 
 /// Vector operations in a full batch: about a tenth of a second.
 const BATCH_OPERATIONS: f64 = 2e9;
 /// A small round is still cut into this many, to use several cores.
 const LEAST_BATCHES: u64 = 16;
-/// These keep a batch and its output well under the megabyte that a broker takes.
+/// These keep a batch and its output under a megabyte.
 const MOST_START_VALUES: usize = 1 << 14;
 const MOST_RECORDED_VALUES: usize = 1 << 16;
 const MOST_BINNED_FLOWS: u64 = 1 << 18;

@@ -86,7 +86,7 @@ fn the_engine_version_is_raised_when_batches_change() {
     let digest = format!("{:032x}", u128::from_be_bytes(key_of(&messages)));
     assert_eq!(
         (ENGINE_VERSION, digest.as_str()),
-        (3, "65b77394ac9fe90e6f6f178db34ed399")
+        (4, "65b77394ac9fe90e6f6f178db34ed399")
     );
 }
 

@@ -1,13 +1,11 @@
 """Servers, workers and a real broker as processes."""
 
-import socket
+import json
+import re
 import subprocess
 
-from harness import BINARY, broker, example, process, run, server, skew_operator, timeless, until
-
-
-def worker(*flags):
-    return process(BINARY, "worker", "--threads", "1", *flags)
+from harness import BINARY, ROOT, broker, example, run, server, skew_operator, timeless, until, worker
+from mock_workers import Connection
 
 
 def refusal(*flags):
@@ -25,7 +23,7 @@ def stuck_job():
 def test_two_servers_share_a_broker_whose_messages_are_small():
     operator = {"method": "cubic", "grid": [30, 12], "samples": 100, "flow_time": 0.15}
     jobs = [example("double_well", tolerance=0.3, operator=operator), skew_operator(10, 50)]
-    with broker("max_payload: 65536") as port:
+    with broker("max_payload: 4096") as port:
         nats = ["--nats", f"nats://127.0.0.1:{port}"]
         with server("--threads", "0", *nats) as first, server("--threads", "0", *nats) as second:
             paths = [first.submit(jobs[0]), second.submit(jobs[1])]
@@ -44,46 +42,59 @@ def test_cancelling_frees_the_only_worker():
         assert client.await_result(behind)["cost"]["steps"] == 40 * 40 * 20 * 20_000
 
 
-def speak(port, text):
-    """A bare client of the broker's text protocol."""
-    connection = socket.create_connection(("127.0.0.1", port), timeout=300)
-    connection.sendall(f'CONNECT {{"verbose": false}}\r\n{text}PING\r\n'.encode())
-    lines = connection.makefile("rb")
-    while not lines.readline().startswith(b"PONG"):
-        pass
-    return connection, lines
-
-
-def next_reply_subject(connection, lines):
-    while not (line := lines.readline()).startswith(b"MSG"):
-        assert line, "the broker hung up"
-        if line.startswith(b"PING"):
-            connection.sendall(b"PONG\r\n")
-    *_, subject, size = line.split()
-    lines.read(int(size) + 2)
-    return subject.decode()
-
-
-def test_a_batch_that_no_worker_finishes_fails_its_job():
-    with broker() as port, server("--threads", "0", "--nats", f"nats://127.0.0.1:{port}") as client:
-        path = client.submit(stuck_job())
-        client.await_status(path, lambda status: status["progress"]["waiting_for_workers"])
-        connection, lines = speak(port, "SUB inbox 1\r\n")
-        with connection:
-            # Each refusal counts as a delivery, as a dead worker's silence would.
+def test_a_batch_that_five_workers_die_with_fails_its_job():
+    with broker() as port:
+        nats = ["--nats", f"nats://127.0.0.1:{port}", "--nats-timeout", "1s"]
+        with server("--threads", "0", *nats) as client:
+            path = client.submit(stuck_job())
             for _ in range(5):
-                connection.sendall(b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_3.workers inbox 1\r\n1\r\n")
-                connection.sendall(f"PUB {next_reply_subject(connection, lines)} 4\r\n-NAK\r\n".encode())
-            with worker("--nats", f"nats://127.0.0.1:{port}"):
+                client.await_status(path, lambda status: status["progress"]["waiting_for_workers"])
+                with worker(*nats):
+                    status = client.await_status(path, lambda status: not status["progress"]["waiting_for_workers"])
+                    assert status["status"] == "running"
+            with worker(*nats):
                 assert client.await_status(path)["error"]["code"] == "batch_failed"
+
+
+def limited_account(publish, subscribe):
+    return f"permissions: {{ publish: {json.dumps(publish)}, subscribe: {json.dumps(subscribe)} }}"
+
+
+def test_the_documented_subjects_suffice_and_a_worker_that_lacks_one_says_so(tmp_path):
+    publish, subscribe = ["fiberscope.>", "_INBOX.>", "$JS.API.>", "$JS.ACK.>"], ["fiberscope.>", "_INBOX.>"]
+    assert all(f"`{subject}`" in (ROOT / "docs/cluster.md").read_text() for subject in publish)
+    users = {"lab": limited_account(publish, subscribe), "mute": limited_account(publish[1:], subscribe)}
+    listed = ", ".join(f"{{ user: {name}, password: secret, {rights} }}" for name, rights in users.items())
+    job, log = skew_operator(6, 20), tmp_path / "worker.log"
+    with broker(f"authorization {{ users: [{listed}] }}") as port:
+
+        def flags(user):
+            return ["--nats", f"nats://{user}:secret@127.0.0.1:{port}", "--nats-timeout", "1s"]
+
+        with server("--threads", "0", *flags("lab")) as client, worker(*flags("mute"), log=log):
+            path = client.submit(job)
+            until("the worker's complaint", lambda: "cannot reach the server" in log.read_text())
+            assert "Permissions Violation" in log.read_text()
+            with worker(*flags("lab")):
+                assert timeless(client.await_result(path)) == timeless(run(job))
+
+
+def test_a_broker_with_no_memory_to_spare_is_named_in_the_log(tmp_path):
+    log = tmp_path / "server.log"
+    with broker(jetstream="max_memory_store: 100") as port:
+        with server("--nats", f"nats://127.0.0.1:{port}", "--nats-timeout", "1s", log=log) as client:
+            path = client.submit(skew_operator(6, 20))
+            until("the server's complaint", lambda: re.search("not taken a batch.*resources", log.read_text()))
+            assert client.get(path)["status"] == "running"
 
 
 def test_a_worker_of_another_version_is_turned_away():
     with broker() as port:
-        connection, lines = speak(port, "SUB fiberscope.servers.any 1\r\n")
+        connection = Connection(port, ["fiberscope.servers.any"])
         command = [BINARY, "worker", "--nats", f"nats://127.0.0.1:{port}"]
-        with connection, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
-            connection.sendall(f"PUB {next_reply_subject(connection, lines)} 5\r\n9.9.9\r\n".encode())
+        with connection.socket, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+            [(inbox, _)] = until("the worker's question", lambda: list(connection.messages()))
+            connection.socket.sendall(b"PUB %s 5\r\n9.9.9\r\n" % inbox)
             until("the worker to exit", child.poll)
             assert "9.9.9" in (message := child.stderr.read()) and "install the server's version" in message
 
@@ -97,15 +108,22 @@ def test_passwords_and_tls_work_and_are_checked(tmp_path):
     certificate("authority")
     certificate("stranger")
     signed = ["-CA", f"{tmp_path}/authority.pem", "-CAkey", f"{tmp_path}/authority.key"]
-    certificate("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE")
-    tls = f'tls {{ cert_file: "{tmp_path}/broker.pem", key_file: "{tmp_path}/broker.key" }}\n'
+    leaf = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]
+    certificate("broker", *signed, *leaf)
+    certificate("client", *signed, *leaf)
+    certificate("impostor", *leaf)
+    files = {"cert_file": "broker.pem", "key_file": "broker.key", "ca_file": "authority.pem"}
+    tls = "tls { verify: true, " + ", ".join(f'{key}: "{tmp_path}/{file}"' for key, file in files.items()) + " }\n"
     with broker(tls + 'authorization { user: lab, password: "p@ss" }') as port:
 
-        def flags(password="p%40ss", authority="authority"):
-            return ["--nats", f"tls://lab:{password}@127.0.0.1:{port}", "--nats-ca", f"{tmp_path}/{authority}.pem"]
+        def flags(password="p%40ss", authority="authority", own="client"):
+            identity = ["--nats-cert", f"{tmp_path}/{own}.pem", "--nats-key", f"{tmp_path}/{own}.key"]
+            url = f"tls://lab:{password}@127.0.0.1:{port}"
+            return ["--nats", url, "--nats-ca", f"{tmp_path}/{authority}.pem", *identity]
 
         assert "uthorization" in (message := refusal(*flags(password="guess"))) and "guess" not in message
         assert "certificate" in refusal(*flags(authority="stranger"))
+        assert "alert" in refusal(*flags(own="impostor"))
         with server("--threads", "0", *flags()) as client, worker(*flags()):
             job = skew_operator(6, 20)
             assert timeless(client.await_result(client.submit(job))) == timeless(run(job))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import uuid
@@ -74,13 +73,10 @@ def test_a_cluster_survives_each_failure_with_the_identical_result(images):
         docker("pause", first, second)
         path = client.submit(job)
 
-        def steps_done():
-            return re.search(rb"^fiberscope_steps_total (\d+)", client.call("GET", "/metrics")[1], re.M)[1]
-
         def advance(*workers):
-            before = steps_done()
+            before = client.steps_done()
             docker("unpause", *workers)
-            until("one more batch", lambda: steps_done() != before)
+            until("one more batch", lambda: client.steps_done() != before)
             docker("pause", *workers)
             assert client.get(path)["finished_at"] is None
 

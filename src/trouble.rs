@@ -16,11 +16,15 @@ impl Trouble {
         }
     }
 
+    pub fn end(&mut self) {
+        self.logged = None;
+    }
+
     /// The value, if there is one. A success ends the trouble.
     pub fn check<T>(&mut self, what: &str, outcome: Result<T, impl Display>) -> Option<T> {
         match outcome {
             Ok(value) => {
-                self.logged = None;
+                self.end();
                 Some(value)
             }
             Err(error) => {
