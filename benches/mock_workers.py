@@ -4,7 +4,9 @@ import socket
 import time
 from collections.abc import Iterator
 
-PULL = b"PUB $JS.API.CONSUMER.MSG.NEXT.FIBERSCOPE_4.workers tasks 1\r\n1\r\n"
+ENGINE = 4
+STREAM = f"FIBERSCOPE_{ENGINE}"
+PULL = f"PUB $JS.API.CONSUMER.MSG.NEXT.{STREAM}.workers tasks 1\r\n1\r\n".encode()
 SAYS_OUTCOME = 3
 
 

@@ -6,6 +6,7 @@ use async_nats::Client;
 use async_nats::connection::State;
 use async_nats::jetstream;
 use async_nats::jetstream::consumer::{PullConsumer, pull};
+use async_nats::jetstream::context::CreateStreamErrorKind;
 use async_nats::jetstream::stream::{self, RetentionPolicy, StorageType};
 
 use super::connection::{self, BrokerOptions};
@@ -60,7 +61,11 @@ impl Broker {
     pub(super) async fn set_up(&self) -> Result<PullConsumer, Transient> {
         let stream = match self.jetstream.get_or_create_stream(queue(REPLICAS)).await {
             Ok(stream) => stream,
-            Err(_) => self.jetstream.get_or_create_stream(queue(1)).await?,
+            // A refusal, as from a broker of one node. After a time-out it could be any broker.
+            Err(error) if matches!(error.kind(), CreateStreamErrorKind::JetStream(_)) => {
+                self.jetstream.get_or_create_stream(queue(1)).await?
+            }
+            Err(error) => return Err(error.into()),
         };
         // Deliveries have no limit, since a cut link would use any up. The server counts the
         // workers that die instead.

@@ -8,6 +8,7 @@ use tokio::sync::watch;
 
 use super::broker::Broker;
 use super::error::Transient;
+use super::protocol;
 use crate::trouble::Trouble;
 
 /// Nodes seldom join a broker.
@@ -22,46 +23,86 @@ pub struct Survey {
     pub handed_out_before: Option<Instant>,
 }
 
+struct Surveyor {
+    broker: Broker,
+    survey: watch::Sender<Survey>,
+    front: Front,
+    trouble: Trouble,
+    /// Since when the broker has answered and the queue has not.
+    stuck_since: Option<Instant>,
+}
+
 pub async fn keep_surveying(broker: Broker, survey: watch::Sender<Survey>) {
-    let start = Instant::now();
-    let mut trouble = Trouble::default();
+    let mut surveyor = Surveyor {
+        broker,
+        survey,
+        front: Front {
+            handed_out_before: Instant::now(),
+            mark: None,
+        },
+        trouble: Trouble::default(),
+        stuck_since: None,
+    };
     loop {
-        let what = "set up the work queue, which needs a broker with JetStream,";
-        if let Some(consumer) = trouble.check(what, broker.set_up().await) {
-            let Err(error) = watch_queue(&broker, consumer, &survey, start).await;
-            tracing::warn!(%error, "lost the work queue");
-            survey.send_modify(|survey| survey.handed_out_before = None);
-        }
-        tokio::time::sleep(broker.timing.heartbeat()).await;
+        let Err(error) = surveyor.watch_queue().await;
+        surveyor
+            .survey
+            .send_modify(|survey| survey.handed_out_before = None);
+        surveyor
+            .trouble
+            .report("use the broker's JetStream work queue", error);
+        surveyor.replace_if_stuck().await;
+        tokio::time::sleep(surveyor.broker.timing.heartbeat()).await;
     }
 }
 
-async fn watch_queue(
-    broker: &Broker,
-    mut consumer: PullConsumer,
-    survey: &watch::Sender<Survey>,
-    start: Instant,
-) -> Result<Infallible, Transient> {
-    let mut front = Front {
-        handed_out_before: start,
-        mark: None,
-    };
-    let mut trouble = Trouble::default();
-    loop {
-        for _ in 0..SURVEYS_A_REPLICATION {
-            let asked = Instant::now();
-            let info = consumer.info().await?;
-            front.advance(info, asked);
-            survey.send_replace(Survey {
-                threads: info.num_ack_pending + info.num_waiting,
-                handed_out_before: Some(front.handed_out_before),
-            });
-            tokio::time::sleep(broker.timing.heartbeat()).await;
+impl Surveyor {
+    async fn watch_queue(&mut self) -> Result<Infallible, Transient> {
+        let mut consumer = self.broker.set_up().await?;
+        // A new queue numbers its messages anew.
+        self.front.mark = None;
+        let mut replication = Trouble::default();
+        loop {
+            self.look(&mut consumer).await?;
+            replication.check(
+                "copy the work queue to three nodes",
+                self.broker.replicate().await,
+            );
+            for _ in 0..SURVEYS_A_REPLICATION {
+                tokio::time::sleep(self.broker.timing.heartbeat()).await;
+                self.look(&mut consumer).await?;
+            }
         }
-        trouble.check(
-            "copy the work queue to three nodes",
-            broker.replicate().await,
-        );
+    }
+
+    async fn look(&mut self, consumer: &mut PullConsumer) -> Result<(), Transient> {
+        let asked = Instant::now();
+        let info = consumer.info().await?;
+        self.trouble.end();
+        self.stuck_since = None;
+        self.front.advance(info, asked);
+        self.survey.send_replace(Survey {
+            threads: info.num_ack_pending + info.num_waiting,
+            handed_out_before: Some(self.front.handed_out_before),
+        });
+        Ok(())
+    }
+
+    /// A queue can be left on nodes that are gone while the broker as a whole is well. It holds
+    /// nothing that would not be sent again, so it is deleted, and then created anew.
+    async fn replace_if_stuck(&mut self) {
+        let jetstream = &self.broker.jetstream;
+        if jetstream.query_account().await.is_err() {
+            self.stuck_since = None;
+            return;
+        }
+        let since = self.stuck_since.get_or_insert_with(Instant::now);
+        if since.elapsed() > self.broker.timing.stuck() {
+            self.stuck_since = None;
+            // Where the queue's nodes are gone, the deletion works but gets no answer.
+            let outcome = jetstream.delete_stream(protocol::stream()).await;
+            tracing::info!(confirmed = outcome.is_ok(), "replacing the work queue");
+        }
     }
 }
 

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 /// So that a cancelled batch is dropped, and a new worker seen, soon under any time-out.
 const LONGEST_HEARTBEAT: Duration = Duration::from_millis(500);
+/// The nodes of a broker take 4 to 9 s to notice that their leader is gone, whatever our time-out.
+const LONGEST_ELECTION: Duration = Duration::from_secs(12);
 
 #[derive(Clone, Copy)]
 pub struct Timing(pub Duration);
@@ -42,5 +44,10 @@ impl Timing {
     /// A worker that cannot start a batch in this time, which covers a reconnection, leaves it.
     pub fn give_up(self) -> Duration {
         2 * self.0
+    }
+
+    /// A queue that has not answered in this time, which covers an election, is replaced.
+    pub fn stuck(self) -> Duration {
+        (3 * self.0).max(LONGEST_ELECTION)
     }
 }

@@ -9,9 +9,10 @@ from contextlib import ExitStack
 import pytest
 from harness import broker, free_port, run, server, skew_operator, timeless, until, worker
 from link import Link
+from mock_workers import ENGINE, STREAM, Connection
 
 TIMEOUT = float(os.environ.get("NATS_TIMEOUT", 0.6))
-JOB = skew_operator(40, 500)
+JOB = skew_operator(40, 1500)
 
 
 @pytest.fixture(scope="module")
@@ -49,44 +50,61 @@ class Nodes:
         self.ports = {name: {use: free_port() for use in ["clients", "peers", "monitor"]} for name in "abc"}
         self.running = {name: stack.enter_context(ExitStack()) for name in self.ports}
         self.flags = flags(*(ports["clients"] for ports in self.ports.values()))
+        routes = json.dumps([f"nats://127.0.0.1:{ports['peers']}" for ports in self.ports.values()])
+        for name, own in self.ports.items():
+            peers = f'cluster {{ name: lab, listen: "127.0.0.1:{own["peers"]}", routes: {routes} }}'
+            configuration = f'server_name: {name}\nhttp: "127.0.0.1:{own["monitor"]}"\n{peers}'
+            self.running[name].enter_context(broker(configuration, own["clients"]))
+        until("an election", lambda: all(self.report(name)["meta_cluster"].get("leader") for name in self.ports))
 
-    def start(self, name):
-        own, routes = self.ports[name], [f"nats://127.0.0.1:{ports['peers']}" for ports in self.ports.values()]
-        peers = f'cluster {{ name: lab, listen: "127.0.0.1:{own["peers"]}", routes: {json.dumps(routes)} }}'
-        configuration = f'server_name: {name}\nhttp: "127.0.0.1:{own["monitor"]}"\n{peers}'
-        self.running[name].enter_context(broker(configuration, own["clients"]))
+    def report(self, name):
+        url = f"http://127.0.0.1:{self.ports[name]['monitor']}/jsz?streams=true"
+        return json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url))
 
-    def kill(self, name):
-        self.running[name].close()
-
-    def await_leader_with_two_copies(self):
-        return until("three replicas", lambda: next(filter(self.leads_two_copies, self.ports), None), interval=0.1)
-
-    def leads_two_copies(self, name):
-        url = f"http://127.0.0.1:{self.ports[name]['monitor']}/jsz?consumers=true"
-        report = json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url))
-        streams = [stream for account in report.get("account_details", []) for stream in account["stream_detail"]]
+    def leads_the_queue(self, name, copies):
+        accounts = self.report(name).get("account_details", [])
+        groups = [stream["cluster"] for account in accounts for stream in account.get("stream_detail", [])]
         return any(
-            stream["cluster"].get("leader") == name
-            and [copy["current"] for copy in stream["cluster"].get("replicas", [])] == [True, True]
-            for stream in streams
+            group.get("leader") == name and sum(copy["current"] for copy in group.get("replicas", [])) == copies
+            for group in groups
         )
 
+    def await_leader(self, copies):
+        return until(
+            "a leader", lambda: next((name for name in self.ports if self.leads_the_queue(name, copies)), None)
+        )
 
-def test_a_job_outlives_the_node_that_leads_its_queue(expected):
+    def create_queue_on_one_node(self):
+        """As a server does while too few nodes are up."""
+        queue = {"name": STREAM, "subjects": [f"fiberscope.batches.{ENGINE}.*"], "retention": "workqueue"}
+        request = json.dumps({**queue, "storage": "memory"})
+        connection = Connection(self.ports["a"]["clients"], ["inbox"])
+        with connection.socket:
+            connection.socket.sendall(
+                f"PUB $JS.API.STREAM.CREATE.{STREAM} inbox {len(request)}\r\n{request}\r\n".encode()
+            )
+            return self.await_leader(copies=0)
+
+
+@pytest.mark.parametrize("queue", ["new", "on one node"])
+def test_a_job_outlives_the_node_that_leads_its_queue(queue, expected):
     with ExitStack() as stack:
         nodes = Nodes(stack)
-        # The queue is created while one node is missing, and has to be copied later.
-        nodes.start("a")
-        nodes.start("b")
+        if queue == "on one node":
+            nodes.create_queue_on_one_node()
         client = stack.enter_context(server("--threads", "0", *nodes.flags))
-        with worker(*nodes.flags):
-            client.await_result(client.submit(skew_operator(4, 10)))
-        nodes.start("c")
-        leader = nodes.await_leader_with_two_copies()
+        leader = nodes.await_leader(copies=2)
         stack.enter_context(worker(*nodes.flags))
         path = client.submit(JOB)
         client.await_progress()
-        nodes.kill(leader)
+        nodes.running[leader].close()
         assert client.get(path)["status"] == "running"
         assert timeless(client.await_result(path)) == expected
+
+
+def test_a_queue_that_is_stranded_on_a_lost_node_is_replaced(expected):
+    with ExitStack() as stack:
+        nodes = Nodes(stack)
+        nodes.running[nodes.create_queue_on_one_node()].close()
+        with server(*nodes.flags) as client:
+            assert timeless(client.await_result(client.submit(JOB))) == expected
