@@ -188,6 +188,7 @@ impl Run {
     ) -> Result<Ending, StoreError> {
         let job = self.claim.number;
         let mut earlier = Earlier::Drop;
+        let mut shortage = Trouble::default();
         let mut next_checkpoint = tokio::time::Instant::now() + FIRST_CHECKPOINT;
         loop {
             // The thread is not waited for: it sees the stop flag soon, and nothing that it sends
@@ -209,6 +210,12 @@ impl Run {
                 },
             }
             let checkpoint = self.checkpoint(store, journal).await?;
+            if checkpoint == Checkpoint::Skipped {
+                shortage.report(
+                    &format!("checkpoint job {}", self.claim.id),
+                    "the disk is full",
+                );
+            }
             if checkpoint == Checkpoint::Unwanted || self.is_interrupted() {
                 return Ok(Ending::Interrupted);
             }

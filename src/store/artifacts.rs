@@ -19,6 +19,7 @@ const TABLE_PREFIX: &str = "tables/";
 
 /// Some of a job's artifacts.
 pub enum Stored<'a> {
+    All,
     Table(&'a str),
     Tables,
     Matrix,
@@ -111,16 +112,21 @@ impl Store {
         findings: &EncodedFindings,
         earlier: Earlier,
     ) -> Result<()> {
-        self.drop_unpublished_parts(job).await?;
-        self.make_room(findings.bytes()).await?;
-        let written = self.write_findings(job, findings, earlier).await;
-        // Either the parts that were replaced, or those of a write that failed.
-        let dropped = self.drop_unpublished_parts(job).await;
+        let needed = findings.bytes();
+        let written = async {
+            self.drop_unpublished_parts(job).await?;
+            self.make_room(job, needed, earlier).await?;
+            self.write_findings(job, findings, earlier).await
+        }
+        .await;
+        // The parts that were replaced, or those of a write that failed. What stays now goes when
+        // the job ends.
+        let _ = self.drop_unpublished_parts(job).await;
         match written {
-            Err(error) if error.is_disk_full() => Err(StoreError::NoRoom {
-                needed: findings.bytes(),
-            }),
-            written => written.and(dropped),
+            Err(error @ StoreError::Database(_)) if error.is_disk_full() => {
+                Err(StoreError::NoRoom { needed })
+            }
+            written => written,
         }
     }
 
@@ -130,7 +136,7 @@ impl Store {
         findings: &EncodedFindings,
         earlier: Earlier,
     ) -> Result<()> {
-        let mut transaction = self.write_parts(job, &findings.artifacts).await?;
+        let mut transaction = self.write_parts(job, findings).await?;
         let update = sqlx::query(
             "UPDATE documents SET result = ?
              WHERE job = (SELECT number FROM jobs WHERE number = ? AND status = 'running')",
@@ -166,12 +172,12 @@ impl Store {
     async fn write_parts(
         &self,
         job: i64,
-        artifacts: &[NewArtifact],
+        findings: &EncodedFindings,
     ) -> Result<Transaction<'static, Sqlite>> {
         let mut transaction = self.begin().await?;
         let part_bytes = self.disk.unit as usize;
         let mut uncommitted = 0;
-        for artifact in artifacts {
+        for artifact in &findings.artifacts {
             for (part, bytes) in (0i64..).zip(artifact.bytes.chunks(part_bytes)) {
                 let insert = sqlx::query(
                     "INSERT OR REPLACE INTO artifact_parts
@@ -192,7 +198,7 @@ impl Store {
                     // Another result may be taking the same room.
                     if self.room_seen_by(&mut transaction).await? == 0 {
                         return Err(StoreError::NoRoom {
-                            needed: self.disk.unit,
+                            needed: findings.bytes(),
                         });
                     }
                 }
@@ -204,6 +210,7 @@ impl Store {
     /// In bytes, without reading them.
     pub async fn size(&self, job: i64, stored: Stored<'_>) -> Result<usize> {
         let (name, is_prefix) = match stored {
+            Stored::All => (String::new(), true),
             Stored::Table(name) => (format!("{TABLE_PREFIX}{name}"), false),
             Stored::Tables => (TABLE_PREFIX.to_owned(), true),
             Stored::Matrix => (MATRIX.to_owned(), false),
@@ -212,7 +219,7 @@ impl Store {
         let sum = sqlx::query_scalar::<_, i64>(
             "SELECT coalesce(sum(length(bytes)), 0)
              FROM artifacts JOIN artifact_parts USING (job, version)
-             WHERE job = ?1 AND iif(?3, instr(name, ?2) = 1, name = ?2)",
+             WHERE job = ?1 AND iif(?3, substr(name, 1, length(?2)) = ?2, name = ?2)",
         );
         let sum = sum.bind(job).bind(name).bind(is_prefix);
         Ok(sum.fetch_one(&self.readers).await? as usize)

@@ -117,6 +117,24 @@ impl Store {
         Ok(())
     }
 
+    /// For the job's own run, whose next findings replace it. A cancelled job keeps its result.
+    pub(super) async fn drop_result(&self, job: i64) -> Result<()> {
+        const RUNNING: &str = "SELECT number FROM jobs WHERE number = ? AND status = 'running'";
+        self.even_when_full(|| async {
+            let mut transaction = self.begin().await?;
+            for drop in [
+                "UPDATE documents SET result = NULL",
+                "DELETE FROM artifacts",
+            ] {
+                let drop = sqlx::query(AssertSqlSafe(format!("{drop} WHERE job = ({RUNNING})")));
+                drop.bind(job).execute(&mut *transaction).await?;
+            }
+            Ok(transaction.commit().await?)
+        })
+        .await?;
+        self.drop_unpublished_parts(job).await
+    }
+
     /// Returns how many went.
     pub(super) async fn drop_oldest_checkpoints(&self) -> Result<u64> {
         self.delete_some(&ANY_CHECKPOINTS, 0).await

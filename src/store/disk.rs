@@ -17,6 +17,8 @@ const LARGEST_UNIT: u64 = 4 << 20;
 const LOG_UNITS: u64 = 4;
 /// Enough for a whole log, should the log have been empty when the disk filled.
 const RESERVE_UNITS: u64 = LOG_UNITS;
+/// For the schema and the rows of jobs.
+const OVERHEAD_UNITS: u64 = 1;
 
 pub struct Disk {
     directory: PathBuf,
@@ -35,10 +37,10 @@ impl Disk {
         })
     }
 
-    /// What the database could hold with nothing else on the disk.
+    /// The largest result that fits with nothing else on the disk.
     pub fn capacity(&self) -> io::Result<u64> {
         let (total, _) = total_and_free(&self.directory)?;
-        Ok(total.saturating_sub((LOG_UNITS + RESERVE_UNITS) * self.unit))
+        Ok(total.saturating_sub((LOG_UNITS + RESERVE_UNITS + OVERHEAD_UNITS) * self.unit))
     }
 
     /// What the database can hold now, with room left for its log.

@@ -157,14 +157,13 @@ impl Store {
                 Submission::KeyReused
             });
         }
-        let queued: i64 = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = 'queued'")
-            .fetch_one(&mut *transaction)
-            .await?;
+        let queued = count(&mut transaction, Status::Queued).await?;
         if queued as usize >= longest_queue {
             return Ok(Submission::QueueFull);
         }
         let spec = job.document.to_string();
-        self.check_spare_room(&mut transaction, spec.len(), 1)
+        let unfinished = queued + count(&mut transaction, Status::Running).await?;
+        self.check_spare_room(&mut transaction, spec.len(), unfinished as u64 + 1)
             .await?;
         let record = insert(&mut transaction, job, &spec, idempotency_key).await?;
         transaction.commit().await?;
@@ -216,11 +215,7 @@ impl Store {
     }
 
     pub async fn count(&self, status: Status) -> Result<i64> {
-        let count = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?")
-            .bind(status.name())
-            .fetch_one(&self.readers)
-            .await?;
-        Ok(count)
+        count(&mut *self.readers.acquire().await?, status).await
     }
 
     /// `None` if the job has been deleted.
@@ -245,6 +240,11 @@ impl Store {
         self.unswept().insert(job);
         Ok(updated.rows_affected() > 0)
     }
+}
+
+pub(super) async fn count(connection: &mut SqliteConnection, status: Status) -> Result<i64> {
+    let count = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?");
+    Ok(count.bind(status.name()).fetch_one(connection).await?)
 }
 
 async fn insert(

@@ -3,8 +3,8 @@
 
 use sqlx::SqliteConnection;
 
-use super::Store;
 use super::error::{Result, StoreError};
+use super::{Earlier, Store, Stored};
 
 /// The room that each unfinished job has a claim to. It holds the result of a small job, which is
 /// the kind that comes in numbers.
@@ -42,44 +42,51 @@ impl Store {
         }
     }
 
-    /// Refuses a write of `bytes` that would not leave every unfinished job, and `new_jobs` more,
-    /// their allowance.
+    /// Refuses a write of `bytes` that would not leave an allowance for each of `jobs`.
     pub(super) async fn check_spare_room(
         &self,
         transaction: &mut SqliteConnection,
         bytes: usize,
-        new_jobs: u64,
+        jobs: u64,
     ) -> Result<()> {
-        let unfinished: i64 =
-            sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status IN ('queued', 'running')")
-                .fetch_one(&mut *transaction)
-                .await?;
         let allowance = LARGEST_ALLOWANCE.min(2 * self.disk.unit);
         // For a moment the bytes are in both the log and the database.
-        let needed = 2 * bytes as u64 + (unfinished as u64 + new_jobs) * allowance;
+        let needed = 2 * bytes as u64 + jobs * allowance;
         if self.room_seen_by(transaction).await? < needed {
             return Err(StoreError::NoRoom { needed });
         }
         Ok(())
     }
 
-    /// Finds room for `bytes` of a result, at the cost of checkpoints if that is enough.
-    pub(super) async fn make_room(&self, bytes: u64) -> Result<()> {
+    /// Finds room for `bytes` of a job's result. If it is enough, that is at the cost of what the
+    /// result is about to replace, and then of checkpoints.
+    pub(super) async fn make_room(&self, job: i64, bytes: u64, earlier: Earlier) -> Result<()> {
         let room = self.room().await?;
         if room >= bytes {
             return Ok(());
         }
+        let own = self.size(job, Stored::All).await? as u64;
+        let (kept, stale) = match earlier {
+            Earlier::Keep => (own, 0),
+            Earlier::Drop => (0, own),
+        };
         let capacity = self.disk.capacity().map_err(StoreError::Disk)?;
-        if bytes > capacity {
-            return Err(StoreError::TooLarge { bytes, capacity });
+        if kept + bytes > capacity {
+            return Err(StoreError::TooLarge {
+                bytes: kept + bytes,
+                capacity,
+            });
         }
         let in_checkpoints: i64 =
             sqlx::query_scalar("SELECT coalesce(sum(length(bytes)), 0) FROM checkpoints")
                 .fetch_one(&self.readers)
                 .await?;
-        let needed = bytes.saturating_sub(in_checkpoints as u64);
+        let needed = bytes.saturating_sub(stale + in_checkpoints as u64);
         if room < needed {
             return Err(StoreError::NoRoom { needed });
+        }
+        if stale > 0 {
+            self.drop_result(job).await?;
         }
         while self.room().await? < bytes {
             if self.drop_oldest_checkpoints().await? == 0 {

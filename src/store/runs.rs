@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use sqlx::QueryBuilder;
 
+use super::jobs::count;
 use super::{JobError, Result, Status, Store, now};
 use crate::sampling::Key;
 
@@ -118,7 +119,11 @@ impl Store {
         entries: &[(Key, Vec<u8>)],
     ) -> Result<Checkpoint> {
         match self.write_checkpoint(job, standing, entries).await {
-            Err(error) if error.is_disk_full() => Ok(Checkpoint::Skipped),
+            Err(error) if error.is_disk_full() => {
+                // Where the job stands takes no new room.
+                let _ = self.write_checkpoint(job, standing, &[]).await;
+                Ok(Checkpoint::Skipped)
+            }
             outcome => outcome,
         }
     }
@@ -148,8 +153,10 @@ impl Store {
             .iter()
             .map(|(key, bytes)| key.len() + bytes.len())
             .sum();
-        self.check_spare_room(&mut transaction, bytes, JOBS_BEFORE_CHECKPOINTS)
-            .await?;
+        let jobs = count(&mut transaction, Status::Running).await? as u64 + JOBS_BEFORE_CHECKPOINTS;
+        if !entries.is_empty() {
+            self.check_spare_room(&mut transaction, bytes, jobs).await?;
+        }
         for entries in entries.chunks(ROWS_A_STATEMENT) {
             let mut insert = QueryBuilder::new("INSERT OR REPLACE INTO checkpoints ");
             insert.push_values(entries, |mut row, (key, bytes)| {

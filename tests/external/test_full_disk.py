@@ -7,7 +7,7 @@ import subprocess
 from contextlib import closing
 
 import pytest
-from harness import run, server, skew_operator, timeless, until
+from harness import example, run, server, skew_operator, timeless, until
 
 
 @pytest.fixture
@@ -93,3 +93,32 @@ def test_a_result_that_does_not_fit_waits_for_room_while_others_run(disk):
         client.await_result(client.submit(SMALL))
         (disk / "other").unlink()
         assert timeless(client.await_result(path)) == timeless(run(large))
+
+
+def test_a_resumed_job_has_room_though_its_result_does_not_fit_twice(disk):
+    operator = {"method": "cubic", "grid": [150, 40], "samples": 48, "flow_time": 0.15}
+    stages = {"stages": ["operator", "fiber_test"], "fiber_test": {"boxes": 30, "samples": 10**7}}
+    job, data = example("double_well", tolerance=0.3, operator=operator, **stages), str(disk / "data")
+    with server(data=data) as client:
+        path = client.submit(job)
+        until("the first stage", lambda: client.call("GET", f"{path}/result")[0] == 200)
+    with closing(sqlite3.connect(f"{data}/fiberscope.db")) as database:
+
+        def versions():
+            return database.execute("SELECT version FROM artifacts").fetchall()
+
+        [(stored,)] = database.execute("SELECT sum(length(bytes)) FROM artifact_parts")
+        assert stored > 6e6
+        first = versions()
+        with server(data=data) as client:
+            until("the first stage again", lambda: versions() not in ([], first))
+            assert client.get(path)["status"] == "running"
+
+
+def test_a_job_with_no_room_for_checkpoints_says_so_and_goes_on(disk, tmp_path_factory):
+    log = tmp_path_factory.mktemp("log") / "server.log"
+    with server(data=str(disk / "data"), log=log) as client:
+        client.submit(ENDLESS)
+        fill_with_a_file(disk)
+        until("the warning", lambda: "cannot checkpoint job" in log.read_text())
+        client.await_progress()
