@@ -194,7 +194,6 @@ impl Queue {
             if running.len() >= self.settings().max_running {
                 if let Some(run) = next_to_pause(&running, &waiting) {
                     run.interrupt();
-                    usher.promise_place();
                 }
                 return Ok(());
             }

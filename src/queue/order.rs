@@ -59,28 +59,25 @@ pub fn least_served(waiting: &[Waiting]) -> Option<&Waiting> {
 #[derive(Default)]
 pub struct Usher {
     last_favour: f64,
-    /// Whether a job has been paused so that the least served can have its place.
-    place_is_promised: bool,
+    /// A job that another is paused for thus gets that place or the next.
+    last_was_favour: bool,
 }
 
 impl Usher {
-    pub fn promise_place(&mut self) {
-        self.place_is_promised = true;
-    }
-
     /// The least served, but now and then the job that has been paused longest, which a steady
     /// stream of new jobs would otherwise keep out.
     pub fn next<'a>(&mut self, waiting: &'a [Waiting], now: f64) -> Option<&'a Waiting> {
-        let is_promised = std::mem::take(&mut self.place_is_promised);
+        let may_favour = !std::mem::take(&mut self.last_was_favour);
         let longest_paused = waiting
             .iter()
             .filter_map(|job| Some((job.paused_at?, job)))
             .min_by(|a, b| a.0.total_cmp(&b.0));
         match longest_paused {
             Some((since, job))
-                if !is_promised && now - since.max(self.last_favour) > LONGEST_NEGLECT =>
+                if may_favour && now - since.max(self.last_favour) > LONGEST_NEGLECT =>
             {
                 self.last_favour = now;
+                self.last_was_favour = true;
                 Some(job)
             }
             _ => least_served(waiting),
@@ -103,8 +100,8 @@ mod tests {
     };
 
     /// One place, for a job whose `steps` each end in a checkpoint, while there is always a new job
-    /// of one second waiting. Returns the job's running time, and the time until it ends.
-    fn beside_endless_new_jobs(steps: &[f64]) -> (f64, f64) {
+    /// waiting that keeps the place for `visit`. Returns the job's running time, and the time until it ends.
+    fn beside_endless_new_jobs(steps: &[f64], visit: f64) -> (f64, f64) {
         let mut usher = Usher::default();
         let mut turn = Turn::default();
         let mut now = 0.0;
@@ -115,14 +112,13 @@ mod tests {
                 if turn.unsaved() >= *step || !turn.should_yield_to(&NEW_JOB) {
                     continue;
                 }
-                usher.promise_place();
                 let paused = Waiting {
                     number: 0,
                     served: turn.served(),
                     paused_at: Some(now),
                 };
                 while usher.next(&[paused, NEW_JOB], now).unwrap().number != paused.number {
-                    now += 1.0;
+                    now += visit;
                 }
                 turn = Turn {
                     earlier: turn.served(),
@@ -140,14 +136,15 @@ mod tests {
 
         #[test]
         fn a_job_ends_in_a_bounded_multiple_of_its_work(
-            steps in prop::collection::vec(prop_oneof![0.25..2.0, 2.0..5000.0], 1..20)
+            steps in prop::collection::vec(prop_oneof![0.25..2.0, 2.0..5000.0], 1..20),
+            visit in 0.1..30.0,
         ) {
             let work: f64 = steps.iter().map(|step: &f64| *step + TICK).sum();
-            let (served, ended) = beside_endless_new_jobs(&steps);
+            let (served, ended) = beside_endless_new_jobs(&steps, visit);
             // The turns that are lost on one step grow geometrically, and the last is shorter
             // than the step.
             prop_assert!(served < 3.0 * work, "{served} for {work}");
-            prop_assert!(ended < served * (1.0 + (LONGEST_NEGLECT + 1.0) / SHORTEST_TURN));
+            prop_assert!(ended < served * (1.0 + (LONGEST_NEGLECT + visit) / SHORTEST_TURN));
         }
     }
 
@@ -163,7 +160,7 @@ mod tests {
     }
 
     #[test]
-    fn the_place_of_a_paused_job_goes_to_the_one_that_it_was_paused_for() {
+    fn a_new_job_is_never_passed_over_twice_in_a_row() {
         let neglected = Waiting {
             number: 0,
             served: 100.0,
@@ -171,8 +168,7 @@ mod tests {
         };
         let waiting = [neglected, NEW_JOB];
         let mut usher = Usher::default();
-        usher.promise_place();
-        let order = [(); 3].map(|()| usher.next(&waiting, 1e3).unwrap().number);
-        assert_eq!(order, [1, 0, 1]);
+        let order = [1e3, 2e3, 3e3].map(|now| usher.next(&waiting, now).unwrap().number);
+        assert_eq!(order, [0, 1, 0]);
     }
 }
