@@ -48,6 +48,14 @@ def unread_simulations(count: int, client: Client) -> None:
         time.sleep(5)
 
 
+def unread_files(count: int, client: Client) -> None:
+    with ExitStack() as connections:
+        for _ in range(count):
+            connection = connections.enter_context(socket.create_connection(("127.0.0.1", client.port)))
+            connection.sendall(b"GET /docs/swagger-ui-bundle.js HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            connection.recv(1)
+
+
 def peak_megabytes(load: Callable[[Client], None]) -> int:
     with server() as client:
         load(client)
@@ -63,6 +71,7 @@ def main() -> None:
         ),
         "6 unread `simulate` replies of 10⁷ rows": peak_megabytes(partial(unread_simulations, 6)),
         "800 of them": peak_megabytes(partial(unread_simulations, 800)),
+        "800 unread copies of the largest file that needs no token": peak_megabytes(partial(unread_files, 800)),
     }
     print_table(["At once", "Peak memory"], [[load, f"{peak} MB"] for load, peak in peaks.items()])
 

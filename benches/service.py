@@ -4,6 +4,7 @@ import os
 import signal
 import sqlite3
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -12,6 +13,7 @@ from functools import partial
 from harness import Client, example, print_table, server, skew_operator, until
 
 OLD_JOBS = 100_000
+CHECKPOINTS = 500_000
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -49,6 +51,22 @@ def await_idle(pid: int) -> None:
             return
 
 
+def slowest_submission_during_a_deletion() -> float:
+    """Of a job with half a million checkpoints, until the last has gone."""
+    with tempfile.TemporaryDirectory() as data, server(data=data) as client:
+        path = client.submit(skew_operator(200, 10_000))
+        with closing(sqlite3.connect(f"{data}/fiberscope.db", isolation_level=None)) as database:
+            count = f"WITH RECURSIVE row(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM row WHERE n < {CHECKPOINTS})"
+            database.execute(f"{count} INSERT INTO checkpoints SELECT 1, randomblob(16), randomblob(1000) FROM row")
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            threading.Thread(target=client.call, args=["DELETE", path]).start()
+            times = []
+            while database.execute("SELECT 1 FROM checkpoints WHERE job = 1 LIMIT 1").fetchall():
+                times.append(seconds(lambda: client.submit(skew_operator(2, 1))))
+                time.sleep(0.1)
+            return max(times)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as data:
         fill(data)
@@ -80,6 +98,8 @@ def main() -> None:
             os.kill(client.pid, signal.SIGTERM)
             exit_time = seconds(lambda: until("the exit", lambda: state(client.pid)[2] == "Z"))
             rows.append(["From SIGTERM to exit", f"{exit_time:.2f} s"])
+    slowest = slowest_submission_during_a_deletion()
+    rows.append([f"The slowest submission while {CHECKPOINTS:,} checkpoints are deleted", f"{slowest:.2f} s"])
     print_table(["With all cores computing", "Measured"], rows)
 
 

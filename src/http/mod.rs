@@ -55,6 +55,11 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Route
         .route("/v1/jobs/{id}/report", get(results::report))
         .route("/v1/jobs/{id}/project", post(model::project))
         .route("/v1/jobs/{id}/simulate", post(model::simulate))
+        // Replies from here on are small or part of the binary, and most need no token.
+        .route_layer(middleware::from_fn_with_state(
+            app.clone(),
+            download::charge_reply,
+        ))
         .route("/v1/examples", get(pages::examples))
         .route("/v1/examples/{name}", get(pages::example))
         .route("/healthz", get(monitoring::health))
@@ -63,10 +68,6 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Route
         .merge(openapi::browser())
         .fallback(async || Problem::not_found("there is no such route; see /docs"))
         .method_not_allowed_fallback(async || Problem::wrong_method())
-        .layer(middleware::from_fn_with_state(
-            app.clone(),
-            download::charge_reply,
-        ))
         .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .layer(middleware::from_fn_with_state(
             app.clone(),

@@ -96,12 +96,13 @@ def test_a_result_that_does_not_fit_waits_for_room_while_others_run(disk):
 
 
 def test_a_resumed_job_has_room_though_its_result_does_not_fit_twice(disk):
-    operator = {"method": "cubic", "grid": [150, 40], "samples": 48, "flow_time": 0.15}
-    stages = {"stages": ["operator", "fiber_test"], "fiber_test": {"boxes": 30, "samples": 10**7}}
+    operator = {"method": "cubic", "grid": [80, 40], "samples": 48, "flow_time": 0.15}
+    stages = {"stages": ["operator", "fiber_test"], "fiber_test": {"boxes": 30, "samples": 10**6}}
     job, data = example("double_well", tolerance=0.3, operator=operator, **stages), str(disk / "data")
     with server(data=data) as client:
         path = client.submit(job)
-        until("the first stage", lambda: client.call("GET", f"{path}/result")[0] == 200)
+        status = client.await_status(path, lambda _: client.call("GET", f"{path}/result")[0] == 200)
+        assert status["error"] is None
     with closing(sqlite3.connect(f"{data}/fiberscope.db")) as database:
 
         def versions():

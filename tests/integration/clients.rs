@@ -70,21 +70,31 @@ fn more_stalled_downloads_than_there_are_threads_hold_nobody_up() {
 }
 
 #[test]
-fn an_unread_reply_keeps_its_memory_and_small_requests_need_none() {
+fn an_unread_reply_keeps_its_memory_and_small_or_open_ones_need_none() {
     let server = Server::start(&[
         "--max-request-memory-bytes",
         "4e6",
         "--client-timeout",
         "1h",
     ]);
-    let mut unread = send(&server, &format!("GET {LARGE_FILE}"), 0, "");
+    let job = server.submit(&full_job());
+    server.await_result(&job);
+    let mut file = send(&server, &format!("GET {LARGE_FILE}"), 0, "");
+    assert_eq!(status_of(&mut file), 200);
+
+    let (path, points) = (
+        format!("{job}/project"),
+        json!({"points": vec![[1, 0]; 100_000]}),
+    );
+    let body = points.to_string();
+    let mut unread = send(&server, &format!("POST {path}"), body.len(), &body);
     assert_eq!(status_of(&mut unread), 200);
-    let refusal = server.get(LARGE_FILE);
+    let refusal = server.post(&path, &points);
     refusal.assert_problem(503, "server_busy", "max-request-memory-bytes");
     server.await_result(&server.submit(&quick_job()));
     drop(unread);
     until("the memory", || {
-        (server.get(LARGE_FILE).status == 200).then_some(())
+        (server.post(&path, &points).status == 200).then_some(())
     });
 }
 
