@@ -45,7 +45,7 @@ pub async fn serve(listener: TcpListener, router: Router, timeout: Duration) {
 
 async fn serve_client(stream: TcpStream, router: Router, timeout: Duration) {
     let _ = stream.set_nodelay(true);
-    // Otherwise the system takes megabytes for each client, and a slow reader seems to have stalled.
+    // Otherwise the system buffers megabytes a client, and a slow reader seems to have stalled.
     #[cfg(target_os = "linux")]
     let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(BUFFER_BYTES as u32);
     let mut stream = TimeoutWriter::new(stream);

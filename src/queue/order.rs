@@ -100,7 +100,8 @@ mod tests {
     };
 
     /// One place, for a job whose `steps` each end in a checkpoint, while there is always a new job
-    /// waiting that keeps the place for `visit`. Returns the job's running time, and the time until it ends.
+    /// that would keep the place for `visit`. Returns the job's running time, and the time until it
+    /// ends.
     fn beside_endless_new_jobs(steps: &[f64], visit: f64) -> (f64, f64) {
         let mut usher = Usher::default();
         let mut turn = Turn::default();

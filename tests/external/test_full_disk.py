@@ -123,3 +123,16 @@ def test_a_job_with_no_room_for_checkpoints_says_so_and_goes_on(disk, tmp_path_f
         fill_with_a_file(disk)
         until("the warning", lambda: "cannot checkpoint job" in log.read_text())
         client.await_progress()
+
+
+def test_checkpoints_give_way_to_a_result(disk):
+    with server(data=str(disk / "data")) as client:
+        endless = client.submit(ENDLESS)
+        with closing(sqlite3.connect(disk / "data/fiberscope.db", isolation_level=None)) as database:
+            for _ in range(80):
+                database.execute("INSERT INTO checkpoints VALUES (1, randomblob(16), zeroblob(100000))")
+                database.execute("PRAGMA wal_checkpoint(RESTART)")
+            client.await_result(client.submit(job_of_size(150)))
+            [(left,)] = database.execute("SELECT count(*) FROM checkpoints WHERE length(bytes) = 100000")
+        assert 0 < left < 80
+        assert client.get(endless)["status"] == "running"

@@ -127,7 +127,8 @@ fn checkpoints_of_a_deleted_job_go_bit_by_bit_also_after_a_crash() {
     sql(
         &server.data(),
         "WITH RECURSIVE row(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM row WHERE n < 200000)
-         INSERT INTO checkpoints SELECT iif(n <= 5, 2, 1), CAST(n * 7919 % 200003 AS BLOB), zeroblob(50)
+         INSERT INTO checkpoints
+         SELECT iif(n <= 5, 2, 1), CAST(n * 7919 % 200003 AS BLOB), zeroblob(50)
          FROM row",
     );
     // Stands in for a crash in the middle: the sweep cannot get beyond this row.
