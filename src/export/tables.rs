@@ -81,16 +81,15 @@ fn csv(
         rows, mut named, ..
     }: Columns,
 ) -> Chunks {
-    let mut header: Option<Vec<String>> = Some(named.iter().map(|(name, _)| inert(name)).collect());
     // Without the mark, a spreadsheet reads a Greek name in the system's code page.
     let needs_mark = named.iter().any(|(name, _)| !name.is_ascii());
     let mark = needs_mark.then(|| Ok("\u{FEFF}".into()));
     let lines = chunks((0..=rows).step_by(ROWS_A_WRITER), move |first, out| {
         let mut writer = csv::Writer::from_writer(out);
-        for _ in (first..=rows).take(ROWS_A_WRITER) {
-            match header.take() {
-                Some(header) => writer.write_record(header),
-                None => writer.write_record(named.iter_mut().map(|(_, values)| csv_field(values))),
+        for line in (first..=rows).take(ROWS_A_WRITER) {
+            match line {
+                0 => writer.write_record(named.iter().map(|(name, _)| inert(name))),
+                _ => writer.write_record(named.iter_mut().map(|(_, values)| csv_field(values))),
             }?;
         }
         writer.flush()

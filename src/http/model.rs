@@ -11,10 +11,9 @@ use super::download::Download;
 use super::memory::DECODING_FACTOR;
 use super::problem::Problem;
 use super::requests::{ProjectRequest, SimulateRequest};
-use super::upload::Upload;
-
 use super::simulation::Simulation;
 use super::target::Target;
+use super::upload::Upload;
 use crate::export::Format;
 use crate::pipeline::SlowModel;
 use crate::spec::{Entry, Fault, Limits, Reader};

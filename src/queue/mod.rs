@@ -38,7 +38,6 @@ const LONGEST_SWEEP: Duration = Duration::from_millis(500);
 pub struct Queue {
     context: Arc<Context>,
     running: Mutex<HashMap<i64, Arc<Run>>>,
-
     wake: Notify,
     /// Sends whenever a job ends or goes. Its value says whether the server is shutting down.
     changes: watch::Sender<bool>,

@@ -180,7 +180,7 @@ impl Store {
         for artifact in &findings.artifacts {
             for (part, bytes) in (0i64..).zip(artifact.bytes.chunks(part_bytes)) {
                 let insert = sqlx::query(
-                    "INSERT OR REPLACE INTO artifact_parts
+                    "INSERT INTO artifact_parts
                      SELECT number, ?, ?, ? FROM jobs WHERE number = ? AND status = 'running'",
                 );
                 insert

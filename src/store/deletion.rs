@@ -92,17 +92,15 @@ impl Store {
 
     /// Deletes some leftovers, and returns whether there may be more.
     pub async fn sweep(&self) -> Result<bool> {
-        let Some(job) = self.unswept().first().copied() else {
+        // Taken off first, so that a deletion during the sweep puts the job back.
+        let Some(job) = self.unswept().pop_first() else {
             return Ok(false);
         };
-        if !self.sweep_job(job).await? {
-            // The job may have been deleted since its rows were looked at, so look once more.
-            self.unswept().remove(&job);
-            if !matches!(self.sweep_job(job).await, Ok(false)) {
-                self.unswept().insert(job);
-            }
+        let swept = self.sweep_job(job).await;
+        if !matches!(swept, Ok(false)) {
+            self.unswept().insert(job);
         }
-        Ok(true)
+        swept.map(|_| true)
     }
 
     /// Deletes some leftovers of a job that has ended or gone, and returns whether there were any.

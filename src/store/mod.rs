@@ -27,7 +27,6 @@ use disk::Disk;
 use error::Result;
 pub use error::StoreError;
 pub use formats::Artifact;
-
 pub use jobs::{Documents, Filter, JobError, JobRecord, Status, Submission};
 pub use runs::{Checkpoint, Claim, Queued, Standing};
 

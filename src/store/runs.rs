@@ -149,12 +149,13 @@ impl Store {
         if update.execute(&mut *transaction).await?.rows_affected() == 0 {
             return Ok(Checkpoint::Unwanted);
         }
-        let bytes = entries
-            .iter()
-            .map(|(key, bytes)| key.len() + bytes.len())
-            .sum();
-        let jobs = count(&mut transaction, Status::Running).await? as u64 + JOBS_BEFORE_CHECKPOINTS;
         if !entries.is_empty() {
+            let bytes = entries
+                .iter()
+                .map(|(key, bytes)| key.len() + bytes.len())
+                .sum();
+            let running = count(&mut transaction, Status::Running).await?;
+            let jobs = running as u64 + JOBS_BEFORE_CHECKPOINTS;
             self.check_spare_room(&mut transaction, bytes, jobs).await?;
         }
         for entries in entries.chunks(ROWS_A_STATEMENT) {
