@@ -1,9 +1,7 @@
 """Two one-thread workers against two local threads, and what a batch costs a busy server."""
 
-import json
 import os
 import time
-import urllib.request
 
 import mock_workers
 from harness import Client, Json, broker, example, free_port, print_table, server, skew_operator, worker
@@ -29,21 +27,21 @@ def main() -> None:
     job = example("skew_product", stages=["operator"], operator=operator, domain={"x": [0.6, 1.4], "y": [-1.5, 1.5]})
     with server("--threads", "2") as client:
         local = timed(client, job)
-    monitor, opener = free_port(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with broker(f'http: "127.0.0.1:{monitor}"') as port:
+    monitor = Client(free_port())
+    with broker(f'http: "127.0.0.1:{monitor.port}"') as port:
         nats = ["--nats", f"nats://127.0.0.1:{port}"]
         with server("--threads", "0", *nats) as client:
             with worker(*nats), worker(*nats):
                 time.sleep(2)
                 remote = timed(client, job)
-                streams = json.load(opener.open(f"http://127.0.0.1:{monitor}/jsz?streams=true"))["account_details"][0]
+                streams = monitor.get("/jsz?streams=true")["account_details"][0]
                 batch = 2 * remote / max(stream["state"]["last_seq"] for stream in streams["stream_detail"])
                 # More samples than in the paper, so that the batches cannot run out.
                 client.submit(skew_operator(200, 100_000))
                 outcome = mock_workers.overhear_reply(port)
 
             def traffic() -> int:
-                return int(json.load(opener.open(f"http://127.0.0.1:{monitor}/varz"))["in_bytes"])
+                return int(monitor.get("/varz")["in_bytes"])
 
             used, sent = processor_seconds(client), traffic()
             batches = mock_workers.answer(port, outcome, MOCK_THREADS, MOCK_SECONDS)

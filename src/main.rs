@@ -12,6 +12,7 @@ mod linalg;
 mod observable;
 mod pipeline;
 mod queue;
+mod recent;
 mod sampling;
 mod space;
 mod spec;

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use async_nats::Client;
 use async_nats::connection::State;
 use async_nats::jetstream;
 use async_nats::jetstream::consumer::{PullConsumer, pull};
 use async_nats::jetstream::context::CreateStreamErrorKind;
 use async_nats::jetstream::stream::{self, RetentionPolicy, StorageType};
+use async_nats::{Client, Message};
 
 use super::connection::{self, BrokerOptions};
 use super::error::{ClusterError, Transient};
@@ -55,6 +55,17 @@ impl Broker {
 
     pub(super) fn piece_bytes(&self) -> usize {
         (self.client.max_payload() / 2).clamp(1, MOST_PIECE_BYTES)
+    }
+
+    pub(super) async fn respond(
+        &self,
+        request: Message,
+        response: Vec<u8>,
+    ) -> Result<(), Transient> {
+        if let Some(inbox) = request.reply {
+            self.client.publish(inbox, response.into()).await?;
+        }
+        Ok(())
     }
 
     /// Creates whatever is missing, as after a restart of the broker.

@@ -172,8 +172,8 @@ fn is_bad_certificate(error: &ConnectError) -> bool {
             rustls::Error::InvalidCertificate(_)
                 | rustls::Error::InvalidCertRevocationList(_)
                 | rustls::Error::NoCertificatesPresented
-// The broker has refused ours.
-| rustls::Error::AlertReceived(_)
+                // The broker has refused ours.
+                | rustls::Error::AlertReceived(_)
         )
     )
 }

@@ -13,9 +13,9 @@ use tokio::time::MissedTickBehavior;
 use super::broker::Broker;
 use super::error::Transient;
 use super::ledger::Ledger;
-use super::protocol::{self, Saying, Word, decode, encode};
+use super::protocol::{self, Saying, Word, decode};
 use super::survey::Survey;
-use crate::sampling::{Batch, Reply};
+use crate::sampling::{Batch, Reply, encode};
 use crate::trouble::Trouble;
 
 pub struct Courier {
@@ -90,11 +90,7 @@ impl Courier {
         if let Some(outcome) = heard.outcome {
             let _ = self.replies.send((index, outcome));
         }
-        if let Some(inbox) = message.reply {
-            let response = encode(&heard.response);
-            self.broker.client.publish(inbox, response.into()).await?;
-        }
-        Ok(())
+        self.broker.respond(message, encode(&heard.response)).await
     }
 
     async fn resend_overdue(&mut self) -> Result<(), Transient> {

@@ -12,9 +12,9 @@ use super::broker::Broker;
 use super::courier::Courier;
 use super::error::Transient;
 use super::ledger::Ledger;
-use super::protocol::{self, encode};
+use super::protocol;
 use super::survey::{Survey, keep_surveying};
-use crate::sampling::{Batch, Dispatch, Executor, Reply, Round};
+use crate::sampling::{Batch, Dispatch, Executor, Reply, Round, encode};
 
 /// Some batches are sent even with no worker in sight, so that the first finds work.
 const LEAST_CAPACITY: usize = 2;
@@ -46,12 +46,7 @@ impl Cluster {
 async fn tell_version(broker: Broker, subject: String) -> Result<(), Transient> {
     let mut questions = broker.client.subscribe(subject).await?;
     while let Some(question) = questions.next().await {
-        if let Some(inbox) = question.reply {
-            let _ = broker
-                .client
-                .publish(inbox, protocol::version().into())
-                .await;
-        }
+        let _ = broker.respond(question, protocol::version().into()).await;
     }
     Ok(())
 }

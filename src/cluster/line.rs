@@ -7,8 +7,9 @@ use async_nats::RequestErrorKind;
 use super::broker::Broker;
 use super::error::Transient;
 use super::protocol::{
-    self, Outcome, Parcel, Part, Response, Saying, Task, Word, WorkerId, decode, encode,
+    self, Outcome, Parcel, Part, Response, Saying, Task, Word, WorkerId, decode,
 };
+use crate::sampling::encode;
 use crate::trouble::Trouble;
 
 /// Why a worker does not go on with a batch.

@@ -100,10 +100,6 @@ pub enum Response {
 
 pub type Outcome = Result<Output, BatchError>;
 
-pub fn encode(value: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(value).expect("every list that is sent knows its length")
-}
-
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, BatchError> {
     postcard::from_bytes(bytes).map_err(|error| BatchError::Unreadable(error.to_string()))
 }

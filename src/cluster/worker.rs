@@ -1,7 +1,6 @@
 //! The worker's side: each thread takes one batch at a time. A worker keeps nothing that it could
 //! not fetch again.
 
-use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,6 +16,7 @@ use super::broker::Broker;
 use super::error::{ClusterError, Transient};
 use super::line::{Halt, Line};
 use super::protocol::{self, CONSUMER, Outcome, Part, Saying, Task, WorkerId, decode};
+use crate::recent::Recent;
 use crate::sampling::{BatchError, LocalExecutor, Round};
 use crate::stop::Stop;
 use crate::trouble::Trouble;
@@ -36,7 +36,7 @@ struct Worker {
     id: WorkerId,
     broker: Broker,
     executor: Arc<LocalExecutor>,
-    rounds: Mutex<VecDeque<(String, SharedRound)>>,
+    rounds: Recent<String, SharedRound>,
     deliveries: Arc<Semaphore>,
     trouble: Mutex<Trouble>,
 }
@@ -49,7 +49,7 @@ pub async fn work(broker: Broker, executor: Arc<LocalExecutor>) -> ClusterError 
         broker,
         executor,
         trouble: Mutex::default(),
-        rounds: Mutex::default(),
+        rounds: Recent::new(KEPT_ROUNDS),
     });
     let _threads: JoinSet<()> = (0..worker.executor.threads())
         .map(|_| worker.clone().keep_busy())
@@ -136,7 +136,9 @@ impl Worker {
 
     async fn handle(&self, message: &Message, task: &Task, line: &Line) -> Result<Outcome, Halt> {
         let work = async {
-            let round = self.round(&task.round_id).await;
+            let round = self
+                .rounds
+                .get_or_make(task.round_id.clone(), SharedRound::default);
             let is_redelivered = message.info().is_ok_and(|info| info.delivered > 1);
             // An unknown round may be of a server that has restarted. The server counts the other
             // cases, in case it is the batch that brings its workers down.
@@ -194,17 +196,6 @@ impl Worker {
                 let _ = sender.send(outcome);
             });
         reply.await.map_err(|_| Halt::Unwanted)
-    }
-
-    async fn round(&self, id: &str) -> SharedRound {
-        let mut rounds = self.rounds.lock().await;
-        let known = rounds.iter().position(|(other, _)| other == id);
-        let (id, round) = known
-            .and_then(|at| rounds.remove(at))
-            .unwrap_or_else(|| (id.to_owned(), SharedRound::default()));
-        rounds.push_front((id, round.clone()));
-        rounds.truncate(KEPT_ROUNDS);
-        round
     }
 }
 

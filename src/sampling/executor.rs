@@ -1,13 +1,12 @@
 //! Who computes batches: the seam to the cluster, and the local thread pool.
 
-use std::collections::VecDeque;
-
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::journal::key_of;
 use super::turns::{Share, Turns};
 use super::{Batch, BatchError, Key, Output, Round, catch_panic};
+use crate::recent::Recent;
 use crate::stepper::{Backend, Stepper};
 use crate::stop::{Stop, Stopped};
 
@@ -38,7 +37,7 @@ pub struct LocalExecutor {
     tasks: Arc<Mutex<Turns<Task>>>,
     pool: rayon::ThreadPool,
     backend: Backend,
-    steppers: Mutex<VecDeque<(Key, Arc<Stepper>)>>,
+    steppers: Recent<Key, Arc<Stepper>>,
 }
 
 impl LocalExecutor {
@@ -51,7 +50,7 @@ impl LocalExecutor {
             tasks: Arc::new(Mutex::new(Turns::new())),
             pool,
             backend,
-            steppers: Mutex::default(),
+            steppers: Recent::new(KEPT_STEPPERS),
         })
     }
 
@@ -61,20 +60,9 @@ impl LocalExecutor {
 
     fn stepper(&self, round: &Round) -> Arc<Stepper> {
         let key = key_of(&(&round.system, round.stepping));
-        let mut steppers = self.steppers.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = steppers
-            .iter()
-            .position(|(other, _)| *other == key)
-            .and_then(|at| steppers.remove(at));
-        let entry = known.unwrap_or_else(|| {
-            (
-                key,
-                Arc::new(Stepper::new(&round.system, round.stepping, self.backend)),
-            )
-        });
-        steppers.push_front(entry.clone());
-        steppers.truncate(KEPT_STEPPERS);
-        entry.1
+        self.steppers.get_or_make(key, || {
+            Arc::new(Stepper::new(&round.system, round.stepping, self.backend))
+        })
     }
 
     /// Queues a batch on its own. `deliver` is not called if it is stopped.

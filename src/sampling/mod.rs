@@ -22,7 +22,7 @@ pub use budget::Budget;
 pub use error::{BatchError, MemoryUse, SamplingError, catch_panic};
 pub use executor::{Dispatch, Executor, LocalExecutor, Reply};
 pub use flights::{Flights, Leg, Records};
-pub use journal::{Journal, Key};
+pub use journal::{Journal, Key, encode};
 pub use progress::Gauge;
 pub use resources::Resources;
 pub use round::{Batch, ENGINE_VERSION, Output, Round};

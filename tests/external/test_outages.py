@@ -3,11 +3,10 @@
 import json
 import os
 import time
-import urllib.request
 from contextlib import ExitStack
 
 import pytest
-from harness import broker, free_port, run, server, skew_operator, timeless, until, worker
+from harness import Client, broker, free_port, run, server, skew_operator, timeless, until, worker
 from link import Link
 from mock_workers import ENGINE, STREAM, Connection
 
@@ -58,8 +57,7 @@ class Nodes:
         until("an election", lambda: all(self.report(name)["meta_cluster"].get("leader") for name in self.ports))
 
     def report(self, name):
-        url = f"http://127.0.0.1:{self.ports[name]['monitor']}/jsz?streams=true"
-        return json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url))
+        return Client(self.ports[name]["monitor"]).get("/jsz?streams=true")
 
     def leads_the_queue(self, name, copies):
         accounts = self.report(name).get("account_details", [])

@@ -3,10 +3,10 @@ use std::time::{Duration, Instant};
 use proptest::prelude::*;
 
 use super::{Heard, Ledger, MOST_DEATHS};
-use crate::cluster::protocol::{Outcome, Part, Response, Saying, Word, WorkerId, encode};
+use crate::cluster::protocol::{Outcome, Part, Response, Saying, Word, WorkerId};
 use crate::cluster::timing::Timing;
 use crate::formula::testing::seeded;
-use crate::sampling::{BatchError, Output};
+use crate::sampling::{BatchError, Output, encode};
 
 const TIMING: Timing = Timing(Duration::from_secs(6));
 const PIECE_BYTES: usize = 7;
