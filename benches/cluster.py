@@ -8,6 +8,8 @@ from harness import Client, Json, broker, example, free_port, print_table, serve
 from service import state
 
 MOCK_THREADS, MOCK_SECONDS = 1000, 5
+# More samples than in the paper, so that the batches cannot run out.
+ENDLESS = skew_operator(200, 1_000_000)
 
 
 def processor_seconds(client: Client) -> float:
@@ -30,15 +32,18 @@ def main() -> None:
     monitor = Client(free_port())
     with broker(f'http: "127.0.0.1:{monitor.port}"') as port:
         nats = ["--nats", f"nats://127.0.0.1:{port}"]
-        with server("--threads", "0", *nats) as client:
+        with server("--threads", "0", "--max-steps", "1e15", *nats) as client:
             with worker(*nats), worker(*nats):
                 time.sleep(2)
                 remote = timed(client, job)
                 streams = monitor.get("/jsz?streams=true")["account_details"][0]
                 batch = 2 * remote / max(stream["state"]["last_seq"] for stream in streams["stream_detail"])
-                # More samples than in the paper, so that the batches cannot run out.
-                client.submit(skew_operator(200, 100_000))
+                overheard = client.submit(ENDLESS)
                 outcome = mock_workers.overhear_reply(port)
+
+            # A new job, since the workers have died with batches of that one, and it would stall on them.
+            client.call("POST", f"{overheard}/cancel")
+            endless = client.submit(ENDLESS)
 
             def traffic() -> int:
                 return int(monitor.get("/varz")["in_bytes"])
@@ -46,6 +51,8 @@ def main() -> None:
             used, sent = processor_seconds(client), traffic()
             batches = mock_workers.answer(port, outcome, MOCK_THREADS, MOCK_SECONDS)
             used, sent = processor_seconds(client) - used, traffic() - sent
+            if client.get(endless)["progress"]["fraction"] > 0.9:
+                raise RuntimeError("the batches ran out, so their rate was not measured")
     rows = [
         ["Two workers against two local threads", f"{local / remote:.0%} of the speed"],
         ["Worker time a batch", f"{1000 * batch:.0f} ms"],
