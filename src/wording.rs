@@ -10,10 +10,23 @@ pub fn number(value: f64) -> String {
     digits(value, 3)
 }
 
-pub fn digits(value: f64, significant: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", significant - 1)
+/// The nearest number with so many significant digits.
+pub fn to_digits(value: f64, significant: usize) -> f64 {
+    format!("{value:.*e}", significant - 1)
         .parse()
-        .unwrap_or(value);
+        .unwrap_or(value)
+}
+
+/// The number with the fewest digits that is within `allowance` of `value`.
+pub fn shortest(value: f64, allowance: f64) -> f64 {
+    let roundings = (1..=f64::DIGITS as usize).map(|significant| to_digits(value, significant));
+    let mut candidates = std::iter::once(0.0).chain(roundings);
+    let found = candidates.find(|rounded| (rounded - value).abs() <= allowance);
+    found.unwrap_or(value)
+}
+
+pub fn digits(value: f64, significant: usize) -> String {
+    let rounded = to_digits(value, significant);
     if rounded == 0.0 || PLAIN_SIZES.contains(&rounded.abs()) {
         // Adding 0 turns −0 into 0.
         format!("{}", rounded + 0.0)

@@ -3,8 +3,10 @@
 mod archive;
 mod chunks;
 mod columns;
+mod equation;
 mod figures;
 mod markup;
+mod mathml;
 mod npz;
 mod plot;
 mod report;

@@ -1,8 +1,9 @@
 //! A result in a few lines, for a terminal.
 
+use super::equation;
 use crate::pipeline::JobResult;
-use crate::stages::operator::OperatorMode;
-use crate::stages::validation::{self, OrbitStatistics};
+use crate::stages::operator::{Metastable, MetastableSet, OperatorMode};
+use crate::stages::validation::{self, Method, OrbitStatistics};
 use crate::stats::Measured;
 use crate::wording::{digits, number};
 
@@ -11,6 +12,7 @@ const RATE_DIGITS: usize = 4;
 
 pub fn summary(result: &JobResult) -> Vec<String> {
     let mut lines = Vec::new();
+    lines.extend(result.equation().into_iter().flat_map(equation::lines));
     if let Some(test) = &result.fiber_test {
         lines.push(format!("verdict: {}. {}", test.verdict, test.reason));
     }
@@ -25,6 +27,7 @@ pub fn summary(result: &JobResult) -> Vec<String> {
         let rates = operator.spectrum.iter().map(marked);
         lines.push(format!("slowest rates: {}", leading(rates)));
     }
+    lines.extend(result.metastable().map(sets));
     if let Some(reduction) = &result.reduction {
         let rates = reduction
             .spectrum
@@ -44,6 +47,22 @@ pub fn summary(result: &JobResult) -> Vec<String> {
     lines
 }
 
+fn sets(metastable: &Metastable) -> String {
+    let listed = |value: fn(&MetastableSet) -> f64| {
+        let values: Vec<String> = metastable
+            .sets
+            .iter()
+            .map(|set| number(value(set)))
+            .collect();
+        values.join(", ")
+    };
+    format!(
+        "metastable sets: masses {}; lifetimes {}",
+        listed(|set| set.mass),
+        listed(|set| set.lifetime)
+    )
+}
+
 /// Those after the first, which belongs to the invariant density.
 fn leading(rates: impl Iterator<Item = String>) -> String {
     let shown: Vec<String> = rates.skip(1).take(RATES_SHOWN).collect();
@@ -58,14 +77,20 @@ fn marked(mode: &OperatorMode) -> String {
 /// By the switching time if the full system has one, and else by the correlation time.
 fn comparison(validation: &validation::Report) -> Option<String> {
     let by = |name: &str, time_of: fn(&OrbitStatistics) -> Option<Measured>| {
-        let with_error =
-            |time: Measured| format!("{} ± {}", number(time.value), digits(time.error, 2));
+        let with_error = |time: Measured| match time.error {
+            0.0 => number(time.value),
+            error => format!("{} ± {}", number(time.value), digits(error, 2)),
+        };
         let full = with_error(time_of(&validation.full)?);
         Some(match time_of(&validation.reduced).map(with_error) {
             Some(reduced) => format!("{name}: {full} in full, {reduced} reduced"),
             None => format!("{name}: {full} in full; not measured in the reduced model"),
         })
     };
-    by("mean switching time", OrbitStatistics::switching)
+    let switching = match validation.method {
+        Method::Orbits => "mean switching time",
+        Method::ShortPaths => "mean switching time, from the rates",
+    };
+    by(switching, OrbitStatistics::switching)
         .or_else(|| by("correlation time", OrbitStatistics::correlation))
 }

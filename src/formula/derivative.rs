@@ -1,6 +1,18 @@
 //! Symbolic derivatives. A jump, as in `floor` or a comparison, counts as flat.
 
-use super::{Graph, Id, Node, Op};
+use super::{Formulas, Graph, Id, Node, Op};
+
+impl Formulas {
+    /// The derivatives of the first output by each of so many variables.
+    pub fn gradient(&self, variables: usize) -> Self {
+        let mut graph = Graph::default();
+        let arguments = graph.variables(variables);
+        let output = graph.substitute(self, &arguments)[0];
+        let slopes = (0..variables).flat_map(|k| graph.derivatives(&[output], k));
+        let slopes: Vec<Id> = slopes.collect();
+        graph.extract(&slopes)
+    }
+}
 
 impl Graph {
     /// The derivative of each of `outputs` with respect to the variable with this number.

@@ -4,10 +4,14 @@
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
+use tinyvec::TinyVec;
 
 use super::Op;
 
 pub type Id = usize;
+
+/// Nodes whose values fit on the stack.
+const SHORT_FORMULA: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Node {
@@ -29,6 +33,17 @@ pub struct Graph {
 pub struct Formulas {
     pub nodes: Vec<Node>,
     pub outputs: Vec<Id>,
+}
+
+impl Node {
+    /// `values` are those of the nodes before it.
+    fn evaluate(self, variables: &[f64], values: &[f64]) -> f64 {
+        match self {
+            Self::Constant(bits) => f64::from_bits(bits),
+            Self::Variable(index) => variables[index],
+            Self::Apply(op, slots) => op.evaluate(slots.map(|slot| values[slot])),
+        }
+    }
 }
 
 impl Graph {
@@ -147,11 +162,24 @@ impl Graph {
 
 impl Formulas {
     pub fn evaluate(&self, variables: &[f64]) -> Vec<f64> {
-        self.fold(|node, values| match node {
-            Node::Constant(bits) => f64::from_bits(bits),
-            Node::Variable(index) => variables[index],
-            Node::Apply(op, slots) => op.evaluate(slots.map(|slot| values[slot])),
-        })
+        self.fold(|node, values| node.evaluate(variables, values))
+    }
+
+    /// The first output. A short formula needs no allocation for it.
+    pub fn at(&self, variables: &[f64]) -> f64 {
+        let mut values = TinyVec::<[f64; SHORT_FORMULA]>::new();
+        for node in &self.nodes {
+            values.push(node.evaluate(variables, &values));
+        }
+        values[self.outputs[0]]
+    }
+
+    /// The first output, with `offset` added to the value of one node on the way.
+    pub fn with_offset(&self, variables: &[f64], moved: Id, offset: f64) -> f64 {
+        self.fold(|node, values: &[f64]| {
+            let added = if values.len() == moved { offset } else { 0.0 };
+            node.evaluate(variables, values) + added
+        })[0]
     }
 
     pub fn uses_variable(&self, index: usize) -> bool {

@@ -1,9 +1,10 @@
-//! The formula language: parse, simplify, differentiate, evaluate, bound.
+//! The formula language: parse, simplify, differentiate, evaluate, bound, write out.
 
 mod derivative;
 mod graph;
 mod interval;
 mod jump;
+mod notation;
 mod operation;
 mod parser;
 #[cfg(test)]
@@ -14,8 +15,9 @@ mod token;
 
 pub use graph::{Formulas, Graph, Id, Node};
 pub use interval::Interval;
+pub use notation::{Notation, Plain};
 pub use operation::Op;
-pub use parser::{Syntax, built_in_constant, parse};
+pub use parser::{OWN_DEPTH, Syntax, built_in_constant, compile, parse};
 pub use token::{canonical_name, is_name};
 
 /// What is wrong with a formula, at a column counted in characters from 1.

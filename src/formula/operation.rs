@@ -62,7 +62,35 @@ pub const FUNCTIONS: [(&str, Op); 21] = [
     ("tanh", Op::Tanh),
 ];
 
+/// With `neg` for the sign in front, which the language writes like a difference.
+const OPERATORS: [(&str, Op); 12] = [
+    ("+", Op::Add),
+    ("-", Op::Sub),
+    ("*", Op::Mul),
+    ("/", Op::Div),
+    ("^", Op::Pow),
+    ("neg", Op::Neg),
+    ("<", Op::Less),
+    ("<=", Op::LessEq),
+    (">", Op::Greater),
+    (">=", Op::GreaterEq),
+    ("==", Op::Equal),
+    ("!=", Op::NotEqual),
+];
+
 impl Op {
+    /// As in the language. Stored formulas hold these.
+    pub fn name(self) -> &'static str {
+        let mut all = OPERATORS.iter().chain(&FUNCTIONS);
+        let (name, _) = all.find(|(_, op)| *op == self).expect("each has a name");
+        name
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        let mut all = OPERATORS.iter().chain(&FUNCTIONS);
+        all.find(|(known, _)| *known == name).map(|(_, op)| *op)
+    }
+
     pub fn arity(self) -> usize {
         use Op::*;
         match self {

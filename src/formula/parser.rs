@@ -1,8 +1,9 @@
 //! Tokens to postfix form, by recursive descent of bounded depth.
 
+use super::notation::{Notation, Written};
 use super::operation::FUNCTIONS;
 use super::token::{Token, tokenize};
-use super::{FormulaError, Graph, Id, Op, nearest};
+use super::{FormulaError, Formulas, Graph, Id, Op, nearest};
 
 /// A parsed formula whose names are not resolved yet. It is flat, so nothing after the parser
 /// recurses.
@@ -15,6 +16,9 @@ enum Term {
     Name(String, usize),
     Apply(Op),
 }
+
+/// The depth that is allowed where no limit of the server applies.
+pub const OWN_DEPTH: usize = 64;
 
 pub fn built_in_constant(name: &str) -> Option<f64> {
     matches!(name, "pi" | "π").then_some(std::f64::consts::PI)
@@ -35,6 +39,15 @@ pub fn parse(text: &str, max_depth: usize) -> Result<Syntax, FormulaError> {
     }
 }
 
+/// A formula of ours, of nothing but these variables. `None` if it has a fault.
+pub fn compile(text: &str, variables: &[String]) -> Option<Formulas> {
+    let mut graph = Graph::default();
+    let ids = graph.variables(variables.len());
+    let meaning = |name: &str| Some(ids[variables.iter().position(|known| known == name)?]);
+    let output = parse(text, OWN_DEPTH).ok()?.build(&mut graph, meaning)?;
+    Some(graph.extract(&[output]))
+}
+
 impl Syntax {
     pub fn number(value: f64) -> Self {
         Self(vec![Term::Number(value)])
@@ -46,6 +59,23 @@ impl Syntax {
             Term::Name(name, column) => Some((name.as_str(), *column)),
             _ => None,
         })
+    }
+
+    /// In another notation. Each part keeps its place.
+    pub fn written(&self, notation: &impl Notation) -> Written {
+        let mut stack = Vec::new();
+        for term in &self.0 {
+            let written = match term {
+                Term::Number(value) => Written::number(notation, *value),
+                Term::Name(name, _) => Written::name(notation, name),
+                Term::Apply(op) => {
+                    let arguments = stack.split_off(stack.len() - op.arity());
+                    Written::applied(notation, *op, arguments)
+                }
+            };
+            stack.push(written);
+        }
+        stack.pop().expect("a formula is not empty")
     }
 
     /// Adds the formula to `graph`, or gives `None` if a name has no meaning.

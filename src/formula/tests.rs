@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
-use super::{Graph, Interval, parse};
+use super::{Graph, Interval, Plain, parse};
 
 fn at_3_2(text: &str) -> f64 {
     formulas(&[text]).evaluate(&[3.0, 2.0])[0]
@@ -159,4 +159,49 @@ proptest! {
             prop_assert!(widened.contains(&value), "{low} {value} {high}");
         }
     }
+}
+
+fn rewritten(text: &str) -> String {
+    parse(text, 100).unwrap().written(&Plain).text
+}
+
+#[test]
+fn a_formula_is_written_with_the_brackets_that_it_needs() {
+    let plain = [
+        "-x^2",
+        "(-x)^2",
+        "x^(y^2)",
+        "(x^y)^2",
+        "x - (y - 1)",
+        "x/(y*2)",
+        "x*(-y)",
+        "-(x + y)",
+        "(x < y)*2",
+    ];
+    for text in plain {
+        assert_eq!(rewritten(text), text);
+    }
+    assert_eq!(rewritten("((x*y))+(2*(sin((x))))"), "x*y + 2*sin(x)");
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn a_written_formula_has_the_value_that_it_had(text in random_formula(SMOOTH, 4)) {
+        let value = near_zero(&text);
+        let mut graph = Graph::default();
+        let variables = graph.variables(3);
+        let id = graph.substitute(&formulas(&[&text]), &variables)[0];
+        let names = ["x", "y", "z"].map(String::from);
+        // Folded constants are rounded.
+        let of_the_graph = graph.written(id, &names, 100_000).unwrap().text;
+        prop_assert!((near_zero(&of_the_graph) - value).abs() < 1e-3 * (1.0 + value.abs()), "{of_the_graph}");
+        prop_assert!((near_zero(&rewritten(&text)) - value).abs() < 1e-9 * (1.0 + value.abs()));
+        prop_assert!(graph.written(id, &names, of_the_graph.len() - 1).is_none());
+    }
+}
+
+fn near_zero(text: &str) -> f64 {
+    formulas(&[text]).at(&[0.3, 0.2, 0.1])
 }

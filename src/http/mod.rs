@@ -53,6 +53,7 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Route
         .route("/v1/jobs/{id}/plots", get(results::plots))
         .route("/v1/jobs/{id}/plots/{name}", get(results::plot))
         .route("/v1/jobs/{id}/report", get(results::report))
+        .route("/v1/jobs/{id}/reduced", get(model::reduced))
         .route("/v1/jobs/{id}/project", post(model::project))
         .route("/v1/jobs/{id}/simulate", post(model::simulate))
         // Replies from here on are small or part of the binary, and most need no token.

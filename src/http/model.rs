@@ -1,22 +1,24 @@
-//! Using a job's reduced model: states to θ, and orbits of the fitted SDE.
+//! Using a job's reduced model: states to θ, orbits of the fitted SDE, and its equation as a job.
 
 use axum::Json;
 use axum::extract::State;
 use axum::response::Response;
 use serde::Serialize;
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::app::App;
 use super::download::Download;
 use super::memory::DECODING_FACTOR;
 use super::problem::Problem;
-use super::requests::{ProjectRequest, SimulateRequest};
+use super::requests::{JobRequest, ProjectRequest, SimulateRequest};
 use super::simulation::Simulation;
 use super::target::Target;
 use super::upload::Upload;
 use crate::export::Format;
-use crate::pipeline::SlowModel;
-use crate::spec::{Entry, Fault, Limits, Reader};
+use crate::pipeline::{JobResult, SlowModel};
+use crate::spec::{Entry, Fault, Limits, MEMORY_A_BYTE, Reader};
+use crate::stages::reduction::Equation;
 use crate::store::Stored;
 
 /// What `answer` makes of the job's model and the request's body, off the HTTP threads.
@@ -125,4 +127,28 @@ pub async fn simulate(
     let memory = app.memory.replies.reserve_now(size_of_val(sde.table()))?;
     let file = Download::new(format.encode(simulation.columns(sde)), memory);
     Ok(file.into_response(app, "simulation", format))
+}
+
+/// The equation, as a job that can be posted back
+#[utoipa::path(
+    get,
+    path = "/v1/jobs/{id}/reduced",
+    tag = "model",
+    responses((status = 200, description = "Its rates are the equation's", body = JobRequest))
+)]
+pub async fn reduced(State(app): State<App>, target: Target) -> Result<Json<Value>, Problem> {
+    let result = target.finished_documents(&app).await?.result;
+    let memory = app
+        .memory
+        .work
+        .reserve(MEMORY_A_BYTE * result.len())
+        .await?;
+    let read = app.compute(memory, move || {
+        let result = JobResult::from_json(&result).map_err(Problem::internal)?;
+        Ok(result.equation().map(Equation::job))
+    });
+    match read.await? {
+        Some(job) => Ok(Json(job)),
+        None => Err(target.lacks(&app, "equation", &[]).await),
+    }
 }

@@ -96,7 +96,7 @@ pub async fn tables(State(app): State<App>, target: Target) -> Result<Json<Vec<L
 
 /// One table
 ///
-/// `spectrum`, `fields`, `fiber_spectrum`, `fibers`, `normality`, `drift_diffusion`, `orbit` or `switching_times`.
+/// Such as `spectrum`, `fields`, `metastable_sets`, `drift_diffusion` or `equation`. `…/tables` lists those of a job.
 #[utoipa::path(
     get,
     path = "/v1/jobs/{id}/tables/{name}",
@@ -189,7 +189,7 @@ pub async fn plots(State(app): State<App>, target: Target) -> Result<Json<Vec<Li
 
 /// One plot
 ///
-/// `density`, `phi`, `spectrum`, `normality`, `drift`, `diffusion`, `orbit` or `switching_times`, followed by `.svg` or `.png`.
+/// A name such as `density`, `spectrum` or `equation_drift`, followed by `.svg` or `.png`. `…/plots` lists those of a job.
 #[utoipa::path(
     get,
     path = "/v1/jobs/{id}/plots/{name}",

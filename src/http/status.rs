@@ -104,7 +104,7 @@ fn timestamp(milliseconds: i64) -> String {
 fn links(id: &str) -> BTreeMap<&'static str, String> {
     let path = format!("/v1/jobs/{id}");
     let routes = [
-        "spec", "events", "cancel", "result", "tables", "plots", "matrix", "report",
+        "spec", "events", "cancel", "result", "tables", "plots", "matrix", "report", "reduced",
     ];
     let mut links = BTreeMap::from(routes.map(|route| (route, format!("{path}/{route}"))));
     links.insert("self", path);

@@ -5,8 +5,9 @@ use std::f64::consts::{PI, TAU};
 use serde::{Deserialize, Serialize};
 
 use super::{Observable, Ranks};
+use crate::formula::Formulas;
 use crate::grid::Field;
-use crate::space::{Axis, Boundary};
+use crate::space::{Axis, Boundary, States};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Coordinate {
@@ -21,12 +22,20 @@ pub enum Coordinate {
         real: Observable,
         imaginary: Observable,
     },
+    /// A function in its own units. If it is `periodic`, one turn runs from `low` to `high`.
+    /// Otherwise those only tell its scale, and nothing is cut off.
+    Plain {
+        function: Observable,
+        low: f64,
+        high: f64,
+        periodic: bool,
+    },
 }
 
 impl Coordinate {
     /// The rank of a function: the same level sets, evenly spread.
     pub fn ranked(function: &Observable, ranks: &Ranks) -> Self {
-        let Observable::Field(field) = function;
+        let field = function.field();
         let ranked = field.values.iter().map(|&value| ranks.rank_of(value));
         Self::Line {
             function: Observable::Field(Field::new(&field.support, ranked).denoised()),
@@ -37,8 +46,8 @@ impl Coordinate {
 
     /// The same for the angle of two functions, which wells would otherwise squeeze into points.
     pub fn ranked_phase(real: &Observable, imaginary: &Observable, ranks: &Ranks) -> Self {
-        let Observable::Field(real) = real;
-        let Observable::Field(imaginary) = imaginary;
+        let real = real.field();
+        let imaginary = imaginary.field();
         let values = real.values.iter().zip(imaginary.values.iter());
         let angles = values.map(|(x, y)| ranks.rank_of(y.atan2(*x)) * PI / Ranks::REACH);
         let part = |part: fn(f64) -> f64| {
@@ -50,27 +59,59 @@ impl Coordinate {
         }
     }
 
+    /// A formula with its `turn`, if it is an angle. The `states` tell the scale of any other.
+    pub fn of_formula(formula: &Formulas, turn: Option<[f64; 2]>, states: &States) -> Self {
+        let [low, high] = turn.unwrap_or_else(|| {
+            let values = states.iter().map(|state| formula.at(state));
+            let finite = values.filter(|value| value.is_finite());
+            let widen = |[low, high]: [f64; 2], x: f64| [low.min(x), high.max(x)];
+            let [low, high] = finite.fold([f64::INFINITY, f64::NEG_INFINITY], widen);
+            if low < high { [low, high] } else { [-1.0, 1.0] }
+        });
+        Self::Plain {
+            function: Observable::formula(formula.clone(), states.dimension()),
+            low,
+            high,
+            periodic: turn.is_some(),
+        }
+    }
+
+    /// What stands for 1 in a rank.
+    pub fn unit(&self) -> f64 {
+        match self {
+            Self::Plain { low, high, .. } => (high - low) / (2.0 * Ranks::REACH),
+            Self::Line { .. } | Self::Phase { .. } => 1.0,
+        }
+    }
+
     pub fn observables(&self) -> Vec<&Observable> {
         match self {
-            Self::Line { function, .. } => vec![function],
+            Self::Line { function, .. } | Self::Plain { function, .. } => vec![function],
             Self::Phase { real, imaginary } => vec![real, imaginary],
         }
     }
 
     pub fn axis(&self, name: String) -> Axis {
-        match *self {
-            Self::Line { low, high, .. } => Axis {
-                name,
+        let (low, high, periodic) = match *self {
+            Self::Line { low, high, .. } => (low, high, false),
+            Self::Phase { .. } => (-PI, PI, true),
+            Self::Plain {
                 low,
                 high,
-                boundary: Boundary::Reflecting,
-            },
-            Self::Phase { .. } => Axis {
-                name,
-                low: -PI,
-                high: PI,
-                boundary: Boundary::Periodic,
-            },
+                periodic,
+                ..
+            } => (low, high, periodic),
+        };
+        let boundary = if periodic {
+            Boundary::Periodic
+        } else {
+            Boundary::Reflecting
+        };
+        Axis {
+            name,
+            low,
+            high,
+            boundary,
         }
     }
 
@@ -82,6 +123,12 @@ impl Coordinate {
                 high,
             } => function.at(state).clamp(*low, *high),
             Self::Phase { real, imaginary } => libm::atan2(imaginary.at(state), real.at(state)),
+            Self::Plain {
+                function,
+                periodic: false,
+                ..
+            } => function.at(state),
+            Self::Plain { function, .. } => self.axis(String::new()).confine(function.at(state)),
         }
     }
 
@@ -103,6 +150,10 @@ impl Coordinate {
                     *slope = (x * *slope - y * *slope_of_x) / (x * x + y * y);
                 }
                 wrapped_angle(libm::atan2(y, x) - level)
+            }
+            Self::Plain { function, .. } => {
+                let value = function.with_gradient(state, gradient);
+                self.axis(String::new()).difference(level, value)
             }
         }
     }

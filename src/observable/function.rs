@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::formula::Formulas;
 use crate::grid::Field;
 
 /// An enum and not a trait, because observables are sent to workers and stored.
@@ -9,19 +10,38 @@ use crate::grid::Field;
 pub enum Observable {
     /// A function of as many leading variables as its grid has axes.
     Field(Field),
+    /// A formula of the state, and its derivative by each variable.
+    Formula { value: Formulas, slopes: Formulas },
 }
 
 impl Observable {
+    pub fn formula(value: Formulas, variables: usize) -> Self {
+        Self::Formula {
+            slopes: value.gradient(variables),
+            value,
+        }
+    }
+
+    /// Eigenfunctions are fields, and nothing else is ranked.
+    pub(super) fn field(&self) -> &Field {
+        match self {
+            Self::Field(field) => field,
+            Self::Formula { .. } => unreachable!("a formula is no eigenfunction"),
+        }
+    }
+
     /// How many variables it reads.
     pub fn variables(&self) -> usize {
         match self {
             Self::Field(field) => field.support.grid.dimension(),
+            Self::Formula { slopes, .. } => slopes.outputs.len(),
         }
     }
 
     pub fn at(&self, state: &[f64]) -> f64 {
         match self {
             Self::Field(field) => field.at(state),
+            Self::Formula { value, .. } => value.at(state),
         }
     }
 
@@ -31,6 +51,10 @@ impl Observable {
             Self::Field(field) => {
                 gradient[self.variables()..].fill(0.0);
                 field.with_gradient(state, gradient)
+            }
+            Self::Formula { value, slopes } => {
+                gradient.copy_from_slice(&slopes.evaluate(state));
+                value.at(state)
             }
         }
     }

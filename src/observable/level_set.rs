@@ -7,7 +7,7 @@ use super::Coordinate;
 use crate::linalg::{dot, subtract};
 use crate::space::{Boundary, Domain, States};
 
-/// Close enough, in units of θ: a thousandth of the spacing of typical fibers.
+/// Close enough, in units of a rank: a thousandth of the spacing of typical fibers.
 const ON_LEVEL: f64 = 1e-4;
 /// The longest move of one iteration, in widths. The gradient says nothing about places farther
 /// off.
@@ -107,7 +107,7 @@ impl Projector<'_> {
         let mut arrived = true;
         for Condition { coordinate, level } in &set.conditions {
             let excess = coordinate.excess(state, *level, normal, spare);
-            arrived &= excess.abs() < ON_LEVEL;
+            arrived &= excess.abs() < ON_LEVEL * coordinate.unit();
             for (slope, axis) in normal.iter_mut().zip(&set.region.axes) {
                 *slope *= axis.width();
             }

@@ -59,6 +59,15 @@ impl JobResult {
             .map_or(&[], |operator| &operator.spectrum)
     }
 
+    pub fn metastable(&self) -> Option<&operator::Metastable> {
+        self.operator.as_ref()?.metastable.as_ref()
+    }
+
+    /// Of the slowest level.
+    pub fn equation(&self) -> Option<&reduction::Equation> {
+        self.reduction.as_ref()?.equation.as_ref()
+    }
+
     /// The test of the full system, and then those inside its fibers.
     pub fn fiber_tests(&self) -> impl Iterator<Item = &fiber_test::Report> {
         std::iter::successors(self.fiber_test.as_ref(), |test| test.inner.as_deref())

@@ -10,7 +10,7 @@ use crate::sampling::{Resources, SamplingError};
 use crate::spec::{Job, ReductionSettings, Stage};
 use crate::stages::fiber_test::{self, FiberTest, Verdict};
 use crate::stages::operator::{self, Obstacle, Operator};
-use crate::stages::reduction::{self, ReducedModel, Reduction};
+use crate::stages::reduction::{self, ReducedModel, Reduction, Subject};
 use crate::stages::{Failure, Scene, SlowVariable, Study, WarningCode, validation};
 
 /// What each stage takes of the budget that is left when it begins, if all four run.
@@ -63,9 +63,14 @@ impl Pipeline<'_> {
     fn run_stages(&mut self) -> Result<(), Halt> {
         let operator = self.operator()?;
         let test = self.fiber_test(&operator)?;
-        let slow = slow_variable(&operator, test.as_ref())?;
-        let reduction = self.reduction(&operator.scene, slow, test.as_ref())?;
-        self.validation(&operator.scene, slow, &reduction)
+        let subject = Subject {
+            scene: &operator.scene,
+            found: slow_variable(&operator, test.as_ref())?,
+            given: operator.given.as_ref(),
+            fast_rate: test.as_ref().map(FiberTest::fast_rate),
+        };
+        let reduction = self.reduction(&subject, test.as_ref())?;
+        self.validation(&operator.scene, subject.theta(), &reduction)
     }
 
     fn operator(&mut self) -> Result<Operator, Halt> {
@@ -73,11 +78,7 @@ impl Pipeline<'_> {
         let (operator, matrix) = operator::run(&mut self.study)?;
         self.result.operator = Some(operator.report.clone());
         self.artifacts.matrix = Some(matrix);
-        self.artifacts
-            .add_tables(operator.tables(operator.slow.as_ref()), 0);
-        if let Some(slow) = &operator.slow {
-            self.add_model(slow, None);
-        }
+        self.add_theta(&operator, operator.slow.as_ref());
         match operator.obstacle {
             Some(obstacle) => Err(Halt::Skip(SkipReason::Operator(obstacle))),
             None => Ok(operator),
@@ -95,9 +96,7 @@ impl Pipeline<'_> {
         let test = fiber_test::run(&mut self.study, scene, &job.fiber_test)?;
         self.result.fiber_test = Some(fiber_test::Report::new(scene, &test));
         // The test may have found another θ than that of φ₂ alone.
-        self.artifacts
-            .add_tables(operator.tables(Some(&test.slow)), 0);
-        self.add_model(&test.slow, None);
+        self.add_theta(operator, Some(&test.slow));
         for (depth, (scene, test)) in test.levels(scene).enumerate() {
             self.artifacts
                 .add_tables(fiber_test::tables(scene, test), depth);
@@ -110,27 +109,29 @@ impl Pipeline<'_> {
 
     fn reduction(
         &mut self,
-        scene: &Scene,
-        slow: &SlowVariable,
+        subject: &Subject,
         test: Option<&FiberTest>,
     ) -> Result<Reduction, Halt> {
         self.begin(Stage::Reduction)?;
         self.warn_of_what_the_sde_assumes(test);
-        let settings = &self.study.job.reduction;
-        let fast_rate = test.map(FiberTest::fast_rate);
-        let reduction = reduction::run(&mut self.study, scene, slow, fast_rate, settings)?;
-        self.result.reduction = Some(reduction::Report::new(&reduction, settings));
+        let job = self.study.job;
+        let reduction = reduction::run(&mut self.study, subject, &job.reduction)?;
+        let report = reduction::Report::new(&reduction, &job.reduction, &job.slow_coordinates);
+        self.result.reduction = Some(report);
         self.artifacts.add_tables(reduction::tables(&reduction), 0);
-        self.add_model(slow, Some(&reduction.model));
+        self.add_model(subject.theta(), Some(&reduction.sde.model));
         if let Some(test) = test {
-            self.inner_reductions(scene, test)?;
+            self.inner_reductions(subject.scene, test)?;
         }
         Ok(reduction)
     }
 
     /// For the levels inside fibers, as far as their scales are separated.
     fn inner_reductions(&mut self, scene: &Scene, test: &FiberTest) -> Result<(), Failure> {
-        let settings = ReductionSettings::default();
+        let settings = ReductionSettings {
+            estimator: self.study.job.reduction.estimator,
+            ..ReductionSettings::default()
+        };
         let mut outer = self
             .result
             .reduction
@@ -140,12 +141,17 @@ impl Pipeline<'_> {
             if test.verdict() != Verdict::Multiscale {
                 break;
             }
-            let fast_rate = Some(test.fast_rate());
-            let inner = reduction::run(&mut self.study, scene, &test.slow, fast_rate, &settings)?;
+            let subject = Subject {
+                scene,
+                found: &test.slow,
+                given: None,
+                fast_rate: Some(test.fast_rate()),
+            };
+            let inner = reduction::run(&mut self.study, &subject, &settings)?;
             self.artifacts.add_tables(reduction::tables(&inner), depth);
             outer = outer
                 .inner
-                .insert(Box::new(reduction::Report::new(&inner, &settings)));
+                .insert(Box::new(reduction::Report::new(&inner, &settings, &[])));
         }
         Ok(())
     }
@@ -198,6 +204,15 @@ impl Pipeline<'_> {
             .sampler
             .begin_stage(stage, share, self.weights[stage as usize]);
         Ok(())
+    }
+
+    /// The job's own coordinate is θ whatever was `found`.
+    fn add_theta(&mut self, operator: &Operator, found: Option<&SlowVariable>) {
+        let theta = operator.given.as_ref().or(found);
+        self.artifacts.add_tables(operator.tables(theta), 0);
+        if let Some(theta) = theta {
+            self.add_model(theta, None);
+        }
     }
 
     fn add_model(&mut self, slow: &SlowVariable, sde: Option<&ReducedModel>) {

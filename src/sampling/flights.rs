@@ -68,6 +68,11 @@ impl Flights {
             .fold(0, |sum, leg| sum.saturating_add(leg.steps))
     }
 
+    /// Whether nothing holds them to a fiber.
+    pub fn are_free(&self) -> bool {
+        self.legs.iter().all(|leg| !leg.project)
+    }
+
     pub fn records(&self) -> usize {
         self.legs.iter().filter(|leg| leg.record).count()
     }

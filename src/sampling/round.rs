@@ -7,13 +7,13 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
 use super::journal::key_of;
-use super::{Flights, Row, Rows, Starts};
+use super::{Flights, Paths, Row, Rows, Starts, Summed};
 use crate::stepper::{LANES, Stepper, Stepping, System};
 use crate::stop::{Stop, Stopped};
 
 /// Raise this with any change to a batch's format, to the bits of its output, or to what a server
 /// and its workers say. Workers of another version are turned away.
-pub const ENGINE_VERSION: u32 = 4;
+pub const ENGINE_VERSION: u32 = 5;
 
 /// Vector operations in a full batch: about a tenth of a second.
 const BATCH_OPERATIONS: f64 = 2e9;
@@ -23,6 +23,8 @@ const LEAST_BATCHES: u64 = 16;
 const MOST_START_VALUES: usize = 1 << 14;
 const MOST_RECORDED_VALUES: usize = 1 << 16;
 const MOST_BINNED_FLOWS: u64 = 1 << 18;
+/// Records that are summed stay in memory until then.
+const MOST_SUMMED_VALUES: usize = 1 << 20;
 /// In those limits a state counts as at least this many values. The cut decides the random
 /// streams, so a change here changes every result.
 const LEAST_VALUES_A_STATE: usize = 4;
@@ -50,6 +52,7 @@ pub struct Stream {
 pub enum Work {
     Rows(Rows),
     Flights(Flights),
+    Paths(Paths),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -63,22 +66,25 @@ pub enum Output {
     /// One for each start.
     Rows(Vec<Row>),
     Records(Vec<f64>),
+    Summed(Summed),
 }
 
 impl Work {
     pub fn steps(&self) -> u64 {
         match self {
             Self::Rows(rows) => rows.steps,
-            Self::Flights(flights) => flights.steps(),
+            Self::Flights(flights) | Self::Paths(Paths { flights, .. }) => flights.steps(),
         }
     }
 
     fn most_flows(&self, values_a_state: usize) -> u64 {
+        let flights_in = |values: usize, flights: &Flights| {
+            (values / flights.values_per_flight(values_a_state).max(1)) as u64
+        };
         match self {
             Self::Rows(_) => MOST_BINNED_FLOWS,
-            Self::Flights(flights) => {
-                (MOST_RECORDED_VALUES / flights.values_per_flight(values_a_state).max(1)) as u64
-            }
+            Self::Flights(flights) => flights_in(MOST_RECORDED_VALUES, flights),
+            Self::Paths(paths) => flights_in(MOST_SUMMED_VALUES, &paths.flights),
         }
     }
 }
@@ -94,6 +100,9 @@ impl Round {
             Work::Flights(flights) => flights
                 .run(&batch.starts, domain, stepper, &mut rng, stop)
                 .map(Output::Records),
+            Work::Paths(paths) => paths
+                .run(&batch.starts, domain, stepper, &mut rng, stop)
+                .map(Output::Summed),
         }
     }
 

@@ -11,8 +11,8 @@ use super::in_order::InOrder;
 use super::journal::{SOURCE_DIGEST, encode, key_of, recall};
 use super::round::{Stream, Work, generator};
 use super::{
-    BatchError, Budget, Flights, Key, MemoryUse, Output, Records, Resources, Round, Row, Rows,
-    SamplingError, Starts,
+    BatchError, Budget, Flights, Key, MemoryUse, Output, Paths, Records, Resources, Round, Row,
+    Rows, SamplingError, Starts, Summed,
 };
 use crate::spec::{Job, Limits, Stage};
 use crate::stepper::{Stepping, System, operations_per_step};
@@ -184,6 +184,23 @@ impl<'a> Sampler<'a> {
             width,
             stride,
             domain,
+        })
+    }
+
+    /// Hands the sums of each batch to `merge` in turn, with the position of its first start.
+    pub fn follow(
+        &mut self,
+        stepping: Stepping,
+        paths: Paths,
+        starts: &Starts,
+        mut merge: impl FnMut(usize, &Summed),
+    ) -> Result<(), SamplingError> {
+        self.run(stepping, Work::Paths(paths), starts, |first, output| {
+            let Output::Summed(summed) = output else {
+                return Err(BatchError::WrongKind.into());
+            };
+            merge(first, &summed);
+            Ok(())
         })
     }
 

@@ -30,15 +30,19 @@ impl Starts {
         self.counts.push(count);
     }
 
-    /// Adds `total` orbits, shared evenly among `states`.
-    pub fn share(&mut self, states: &States, total: u64) {
+    /// Adds `total` orbits, shared evenly among `states`. Returns the positions of those that got
+    /// any.
+    pub fn share(&mut self, states: &States, total: u64) -> Vec<usize> {
         let before = |index: usize| total * index as u64 / states.len() as u64;
+        let mut used = Vec::new();
         for (index, state) in states.iter().enumerate() {
             let count = before(index + 1) - before(index);
             if count > 0 {
                 self.push(state, count);
+                used.push(index);
             }
         }
+        used
     }
 
     pub fn states(&self) -> &States {

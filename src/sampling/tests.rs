@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex};
 use super::journal::key_of;
 use super::round::{Stream, Work};
 use super::*;
+use crate::estimator::{Probe, Timing};
+use crate::formula::compile;
 use crate::grid::testing::{cube, sampled};
 use crate::grid::{Grid, Interpolation};
 use crate::observable::{Condition, Coordinate, LevelSet, Observable};
@@ -49,7 +51,16 @@ fn the_engine_version_is_raised_when_batches_change() {
         }],
     };
     let boxes = Some(Voronoi::covering(&region, starts().states(), 2));
+    let formula = compile("x + y^2", &["x".to_owned(), "y".to_owned()]).unwrap();
+    let theta = Coordinate::of_formula(&formula, None, starts().states());
+    let line = cube(Boundary::Reflecting, &[6]);
+    let timing = Timing::new(12, 0.4, 0.01);
     let works = [
+        Work::Paths(Paths {
+            flights: Flights::on(&LevelSet::whole(&region), timing.intervals.clone()),
+            timing,
+            probes: vec![Probe::new(vec![theta], line.clone(), line)],
+        }),
         Work::Rows(Rows {
             grid: Grid::even(region, 5),
             interpolation: Interpolation::Cubic,
@@ -86,7 +97,7 @@ fn the_engine_version_is_raised_when_batches_change() {
     let digest = format!("{:032x}", u128::from_be_bytes(key_of(&messages)));
     assert_eq!(
         (ENGINE_VERSION, digest.as_str()),
-        (4, "65b77394ac9fe90e6f6f178db34ed399")
+        (5, "f829f284e92ca62b8d095d10b3608be2")
     );
 }
 

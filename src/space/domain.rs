@@ -1,7 +1,11 @@
 //! The rectangle that a system is observed in, and what happens at its sides.
 
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use crate::stats::Moments;
 use crate::wording::number;
 
 /// An orbit this many widths away has blown up, even if it is still finite.
@@ -65,6 +69,25 @@ impl Axis {
         } else {
             straight
         }
+    }
+
+    /// A place on the real line, or on the unit circle if the axis is periodic.
+    pub fn embedded(&self, x: f64) -> Complex64 {
+        if self.is_periodic() {
+            Complex64::cis(TAU * x / self.width())
+        } else {
+            x.into()
+        }
+    }
+
+    /// Of values with their weights. On a periodic axis it is the direction of their mean on the
+    /// circle.
+    pub fn mean(&self, values: impl Iterator<Item = (f64, f64)>) -> f64 {
+        if !self.is_periodic() {
+            return values.collect::<Moments>().mean;
+        }
+        let directions = values.map(|(x, weight)| weight * self.embedded(x));
+        self.confine(directions.sum::<Complex64>().arg() * self.width() / TAU)
     }
 
     /// The same place on a periodic axis, or the nearest one on any other.

@@ -29,6 +29,8 @@ const MOST_PROCESSES: usize = 16;
 pub struct Equations {
     pub observed: Vec<String>,
     pub dt: Option<f64>,
+    /// The names that a formula of the observed variables may use.
+    pub scope: Scope,
     system: Option<System>,
     potential: Option<Formulas>,
     stratonovich: bool,
@@ -75,6 +77,7 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
     let mut equations = Equations {
         observed: variables.clone(),
         dt,
+        scope: scope.clone(),
         system: None,
         potential: None,
         stratonovich,
@@ -82,6 +85,7 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
     let mut chart = None;
     if let Some(entry) = entry.get("coordinates") {
         let coordinates = coordinates::read(reader, &entry, &variables, &mut scope)?;
+        equations.scope = scope.with_variables(&coordinates.observed);
         equations.observed = coordinates.observed;
         if coordinates.chart.is_none() {
             return Some(equations);

@@ -11,6 +11,7 @@ use super::reader::{Entry, Reader};
 use super::settings::{
     FiberSettings, Method, OperatorSettings, ReductionSettings, Stage, ValidationSettings,
 };
+use super::slow_coordinate::{self, SlowCoordinate};
 use super::{domain, equations};
 use crate::stepper::{Kind, Scheme, System};
 
@@ -32,6 +33,8 @@ pub struct Job {
     pub fiber_test: FiberSettings,
     pub reduction: ReductionSettings,
     pub validation: ValidationSettings,
+    /// Those of `reduction.coordinate`, or none.
+    pub slow_coordinates: Vec<SlowCoordinate>,
 }
 
 const FIELDS: [&str; 13] = [
@@ -62,9 +65,9 @@ impl Job {
     }
 
     /// A stage brings all before it. By default one variable gets only the operator, since it has
-    /// no fibers.
+    /// no fibers, unless the job gives a coordinate to reduce it in.
     pub fn last_stage(&self) -> Stage {
-        let by_default = if self.system.dimension() == 1 {
+        let by_default = if self.system.dimension() == 1 && self.slow_coordinates.is_empty() {
             Stage::Operator
         } else {
             Stage::Validation
@@ -119,7 +122,7 @@ impl Job {
             .get("max_steps")
             .and_then(|steps| reader.count(&steps, 1..=u64::MAX));
 
-        let equations = equations?;
+        let mut equations = equations?;
         if equations.dt.zip(operator.dt).is_some_and(|(a, b)| a != b) {
             reader.fault(
                 "/operator/dt",
@@ -127,7 +130,13 @@ impl Job {
             );
         }
         let dt = equations.dt.or(operator.dt.take());
-        let system = Arc::new(equations.on(reader, domain?)?);
+        let domain = domain?;
+        let given = root
+            .get("reduction")
+            .and_then(|section| section.get("coordinate"));
+        let slow_coordinates = given
+            .and_then(|given| slow_coordinate::read(reader, &given, &mut equations.scope, &domain));
+        let system = Arc::new(equations.on(reader, domain)?);
         // A map on a given grid is the operator of one iterate, as in every textbook.
         if system.kind == Kind::Map && operator.grid.is_some() {
             operator.flow_time.get_or_insert(1.0);
@@ -147,6 +156,7 @@ impl Job {
             fiber_test,
             reduction,
             validation,
+            slow_coordinates: slow_coordinates.unwrap_or_default(),
         };
         job.check_settings(reader);
         Some(job)

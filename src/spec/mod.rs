@@ -13,6 +13,7 @@ mod per_variable;
 mod reader;
 mod scope;
 mod settings;
+mod slow_coordinate;
 #[cfg(test)]
 mod tests;
 
@@ -23,5 +24,7 @@ pub use limits::Limits;
 pub use per_variable::PerVariable;
 pub use reader::{Entry, Reader};
 pub use settings::{
-    FiberSettings, Method, OperatorSettings, ReductionSettings, Stage, ValidationSettings,
+    Estimator, FiberSettings, Method, OneOrMore, OperatorSettings, ReductionSettings, Stage,
+    ValidationSettings,
 };
+pub use slow_coordinate::SlowCoordinate;

@@ -16,6 +16,7 @@ const WIDTHS: Range<f64> = 1e-100..1e100;
 const LEAST_RELATIVE_WIDTH: f64 = 1e-9;
 
 /// A value and where it stands.
+#[derive(Clone)]
 pub struct Entry<'a> {
     pub value: &'a Value,
     pub pointer: String,

@@ -99,6 +99,45 @@ pub struct ReductionSettings {
     /// Samples a fiber; their mean where they are placed unevenly.
     pub samples: Option<u64>,
     pub lag_time: Option<f64>,
+    pub estimator: Option<Estimator>,
+    /// A formula of the variables to use as θ, or one for each slow variable.
+    pub coordinate: Option<OneOrMore>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Estimator {
+    /// By Dynkin's formula along short paths.
+    #[default]
+    LagFree,
+    /// The mean and the variance over one lag.
+    Paper,
+}
+
+/// One formula, or a list of them.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(untagged)]
+pub enum OneOrMore {
+    One(String),
+    More(Vec<String>),
+}
+
+impl OneOrMore {
+    /// A list of one is that one.
+    pub fn of(mut formulas: Vec<String>) -> Self {
+        if formulas.len() == 1 {
+            Self::One(formulas.remove(0))
+        } else {
+            Self::More(formulas)
+        }
+    }
+
+    pub fn all(&self) -> &[String] {
+        match self {
+            Self::One(formula) => std::slice::from_ref(formula),
+            Self::More(formulas) => formulas,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -270,20 +309,37 @@ impl ReductionSettings {
             reader,
             root,
             Stage::Reduction,
-            &["fibers", "range", "samples", "lag_time"],
+            &[
+                "fibers",
+                "range",
+                "samples",
+                "lag_time",
+                "estimator",
+                "coordinate",
+            ],
         );
+        let estimators = [
+            ("lag_free", Estimator::LagFree),
+            ("paper", Estimator::Paper),
+        ];
+        let is_rank = section.field("coordinate", |_, _| Some(())).is_none();
         Self {
             fibers: section.size("fibers", FIBERS),
-            range: section.field("range", read_range),
+            range: section.field("range", |reader, entry| read_range(reader, entry, is_rank)),
             samples: section.samples(LEAST_SAMPLES_A_FIBER),
             lag_time: section.time("lag_time"),
+            estimator: section.field("estimator", |reader, entry| {
+                reader.choice(entry, &estimators)
+            }),
+            // It is read with the job's formulas.
+            coordinate: None,
         }
     }
 }
 
-fn read_range(reader: &mut Reader, entry: &Entry) -> Option<[f64; 2]> {
+fn read_range(reader: &mut Reader, entry: &Entry, is_rank: bool) -> Option<[f64; 2]> {
     let range = reader.interval(entry)?;
-    if range.iter().all(|end| end.abs() <= Ranks::REACH) {
+    if !is_rank || range.iter().all(|end| end.abs() <= Ranks::REACH) {
         Some(range)
     } else {
         reader.expected(entry, "an interval within [-4, 4], the range of θ")

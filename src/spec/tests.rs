@@ -282,3 +282,71 @@ proptest! {
         prop_assert!(is_read_or_has_a_fault(&bytes));
     }
 }
+
+/// On a plane, with two angles beside it.
+fn with_coordinate(coordinate: Value) -> Result<Job, String> {
+    let document = json!({
+        "system": {
+            "variables": ["x", "y", "p", "q"],
+            "parameters": {"k": 3},
+            "definitions": {"radius": "sqrt(x^2 + y^2)"},
+            "drift": {"x": "-x", "y": "-y", "p": 1, "q": 2}
+        },
+        "domain": {"x": [-1, 1], "y": [-1, 1], "p": [0, 1], "q": [2, 3]},
+        "boundary": {"p": "periodic", "q": "periodic"},
+        "reduction": {"coordinate": coordinate, "range": [-20, 20]}
+    });
+    Job::parse(document.to_string().as_bytes(), &Limits::default())
+        .map_err(|faults| faults[0].to_string())
+}
+
+#[test]
+fn a_coordinate_is_an_angle_if_it_jumps_by_whole_turns() {
+    let turn = |text: &str| with_coordinate(json!(text)).unwrap().slow_coordinates[0].turn;
+    assert_eq!(turn("k*radius"), None);
+    assert_eq!(turn("cos(2*pi*p) + x"), None);
+    assert_eq!(turn("q"), Some([2.0, 3.0]));
+    assert_eq!(turn("mod(x, 0.5)"), Some([0.0, 0.5]));
+    for (text, half_turn) in [("p - 2*q + x", 0.5), ("atan2(y, x)*180/pi - radius", 180.0)] {
+        assert!(
+            (turn(text).unwrap()[1] / half_turn - 1.0).abs() < 1e-9,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_coordinate_that_cannot_be_one_is_refused_with_the_cause() {
+    for (coordinate, words) in [
+        (json!("xx"), "/reduction/coordinate, column 1: unknown name"),
+        (
+            json!(["x", "ln(y)"]),
+            "/reduction/coordinate/1: this is infinite or NaN at",
+        ),
+        (json!("k"), "does not vary"),
+        (json!(2), "expected a formula"),
+        (json!(["x + y", "exp(x + y)"]), "a function of the others"),
+        (json!(["x", "y", "p", "q"]), "/reduction/coordinate"),
+        (json!("p^2"), "not by whole turns"),
+        (json!("p + 1.5*q"), "not by whole turns"),
+    ] {
+        let fault = with_coordinate(coordinate).unwrap_err();
+        assert!(fault.contains(words), "{fault}");
+    }
+}
+
+#[test]
+fn a_coordinate_is_in_the_observed_variables() {
+    let parsed = |text: &str| {
+        let mut document = example();
+        document["reduction"]["coordinate"] = json!(text);
+        Job::parse(document.to_string().as_bytes(), &Limits::default())
+    };
+    assert_eq!(
+        parsed("u/b + v").unwrap().slow_coordinates[0]
+            .formula
+            .at(&[4.0, 1.0]),
+        3.0
+    );
+    assert!(parsed("x").is_err() && parsed("pull").is_err());
+}

@@ -1,21 +1,19 @@
 //! Which eigenfunctions may make up the slow variable.
 
-use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
+use super::dependence::unexplained;
 use super::eigenfunction::Eigenfunction;
+use super::foliation::Foliation;
 use super::spectrum::NOISY_DECAY;
 use super::{Scene, SlowVariable};
-use crate::grid::Grid;
-use crate::observable::{MOST_SLOW_VARIABLES, Observable};
+
 use crate::stats::Moments;
 
 /// An eigenfunction is a new variable if the earlier ones leave more than this part of its variance
 /// unexplained. Of two that mix a harmonic with a new variable, one has at least half.
 const NEW_VARIABLE: f64 = 0.4;
-/// Bins an axis over which that variance is taken, by the number of earlier variables. Each must
-/// hold many states of the cloud.
-const BINS: [usize; MOST_SLOW_VARIABLES] = [80, 20, 10];
+
 /// Two eigenfunctions trace a circle if their radius varies by less than this part of its mean; a
 /// Gaussian has 0.52.
 const RING_THICKNESS: f64 = 0.3;
@@ -67,26 +65,9 @@ pub fn candidates(scene: &Scene, most: usize) -> Vec<SlowVariable> {
 
 fn is_new_variable(scene: &Scene, earlier: &SlowVariable, function: &Eigenfunction) -> bool {
     let is_noise = function.rate * scene.flow_time > NOISY_DECAY;
-    let is_explained = || unexplained(scene, earlier, &function.observable) < NEW_VARIABLE;
+    let value = |state: &[f64]| function.observable.at(state).into();
+    let is_explained = || unexplained(&Foliation::new(scene, earlier), value) < NEW_VARIABLE;
     !is_noise && !is_explained()
-}
-
-/// The part of a function's variance that is left once θ is known.
-fn unexplained(scene: &Scene, slow: &SlowVariable, function: &Observable) -> f64 {
-    let bins = Grid::even(slow.space(), BINS[slow.dimension() - 1]);
-    let mut within = BTreeMap::<usize, Moments>::new();
-    let mut overall = Moments::default();
-    for (state, weight) in scene.cloud.iter() {
-        let value = function.at(state);
-        within
-            .entry(bins.cell_of(&slow.at(state)))
-            .or_default()
-            .add(value, weight);
-        overall.add(value, weight);
-    }
-    let occupied = within.values().filter(|bin| bin.weight > 0.0);
-    let left: f64 = occupied.map(|bin| bin.weight * bin.variance()).sum();
-    left / (overall.weight * overall.variance())
 }
 
 /// The invariant measure, seen through two eigenfunctions.

@@ -19,15 +19,26 @@ const LEAST_SURVIVAL: f64 = 1e-6;
 pub struct Eigenfunction {
     pub rate: f64,
     pub frequency: f64,
+    /// One standard error of the rate, and the estimated size of its other errors.
+    pub error: f64,
+    pub bias: f64,
     /// This is the real part of a rotating mode, and the next one its imaginary part.
     pub rotates: bool,
     pub observable: Observable,
+}
+
+impl Eigenfunction {
+    /// The size of its exponent.
+    pub fn speed(&self) -> f64 {
+        self.rate.hypot(self.frequency)
+    }
 }
 
 /// From λ₂ on. The spectrum's vectors have a value at each of `places`, and `extend` makes a
 /// function of such values.
 pub fn eigenfunctions(
     spectrum: &Spectrum,
+    biases: &[f64],
     places: &States,
     mut extend: impl FnMut(Vec<f64>) -> Observable,
 ) -> Vec<Eigenfunction> {
@@ -54,6 +65,8 @@ pub fn eigenfunctions(
             found.push(Eigenfunction {
                 rate: spectrum.rate(index) - escape_rate,
                 frequency: spectrum.frequency(index),
+                error: spectrum.errors[index],
+                bias: biases[index],
                 rotates: rotates && part == 0,
                 observable: extend(values.into_iter().map(|value| sign * value).collect()),
             });
@@ -70,7 +83,7 @@ fn turns_beyond_doubt(spectrum: &Spectrum, mode: usize) -> bool {
 
 /// Where mass is absorbed, the first eigenfunction is not constant, and the others are taken
 /// relative to it.
-fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Complex64> {
+pub fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Complex64> {
     if spectrum.rate(0) <= 0.0 {
         return values.to_vec();
     }

@@ -1,6 +1,7 @@
 //! The fibers of a slow variable, and samples of the invariant density on them.
 
 use super::{Scene, SlowVariable};
+use crate::grid::Grid;
 use crate::observable::{Condition, LevelSet, Theta};
 use crate::space::{Domain, Sample};
 use crate::stats::quantile;
@@ -12,13 +13,13 @@ pub struct Foliation<'a> {
     /// The range of θ.
     pub space: Domain,
     /// θ at the states of the cloud.
-    thetas: Vec<Theta>,
+    pub thetas: Vec<Theta>,
 }
 
 /// The states of the cloud that are nearest to a fiber, projected onto it.
 pub struct Band {
     pub sample: Sample,
-    /// How far off in θ the nearest was.
+    /// How far off the nearest was, in units of a rank.
     pub gap: f64,
 }
 
@@ -36,9 +37,8 @@ impl<'a> Foliation<'a> {
     /// Coordinate k of θ under the invariant measure, as values with their weights.
     pub fn marginal(&self, k: usize) -> Vec<(f64, f64)> {
         let values = self.thetas.iter().map(|theta| theta[k]);
-        values
-            .zip(self.scene.cloud.weights().iter().copied())
-            .collect()
+        let weighted = values.zip(self.scene.cloud.weights().iter().copied());
+        weighted.filter(|(value, _)| value.is_finite()).collect()
     }
 
     pub fn quantile(&self, fraction: f64) -> Theta {
@@ -57,12 +57,35 @@ impl<'a> Foliation<'a> {
         fiber
     }
 
+    /// In units of a rank, whatever those of θ are.
+    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        let axes = self
+            .space
+            .axes
+            .iter()
+            .zip(&self.slow.coordinates)
+            .enumerate();
+        let offsets = axes.map(|(k, (axis, of))| axis.difference(a[k], b[k]) / of.unit());
+        offsets.map(|offset| offset * offset).sum::<f64>().sqrt()
+    }
+
+    /// The invariant measure of each box of a grid in θ.
+    pub fn masses(&self, grid: &Grid) -> Vec<f64> {
+        let mut masses = vec![0.0; grid.cells()];
+        for (theta, weight) in self.thetas.iter().zip(self.scene.cloud.weights()) {
+            if grid.window.contains(theta) {
+                masses[grid.cell_of(theta)] += weight;
+            }
+        }
+        masses
+    }
+
     /// Of `count` states, less those that cannot be projected.
     pub fn band(&self, theta: &Theta, count: usize) -> Band {
         let distances: Vec<f64> = self
             .thetas
             .iter()
-            .map(|other| self.space.distance(other, theta))
+            .map(|other| self.distance(other, theta))
             .collect();
         let mut nearest: Vec<usize> = (0..distances.len()).collect();
         let count = count.min(nearest.len());

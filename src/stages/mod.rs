@@ -2,6 +2,7 @@
 //! validation.
 
 mod candidates;
+mod dependence;
 mod diffusion;
 mod eigenfunction;
 mod eigenpairs;

@@ -2,6 +2,7 @@
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
 use super::eigenfunction::Eigenfunction;
+use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
 use crate::observable::LevelSet;
 use crate::space::{Sample, States};
@@ -14,6 +15,8 @@ pub struct Scene {
     pub flow_time: f64,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
+    /// Between the metastable sets, if there are any.
+    pub hopping: Option<Hopping>,
     /// A weighted sample of the invariant measure that reaches far into its tails.
     pub cloud: Sample,
     /// States spread evenly over the space.
@@ -27,7 +30,17 @@ impl Scene {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
     }
 
-    /// Of those, from χ₂ on.
+    /// The number of metastable sets, or 1.
+    pub fn wells(&self) -> usize {
+        self.hopping.as_ref().map_or(1, |sets| sets.masses.len())
+    }
+
+    /// The rate of the slowest mode that is not a hop between wells.
+    pub fn relaxation_rate(&self) -> f64 {
+        self.eigenfunctions[self.wells() - 1].rate
+    }
+
+    /// Of the usual eigenfunctions, from χ₂ on.
     pub fn rates(&self) -> Vec<f64> {
         self.usual_eigenfunctions()
             .map(|function| function.rate)

@@ -1,18 +1,41 @@
-//! θ: eigenfunctions reparameterised to vary evenly.
+//! θ: eigenfunctions reparameterised to vary evenly, or formulas.
 
-use super::Failure;
+use super::{Failure, Scene};
+use crate::formula::Formulas;
 use crate::observable::{Coordinate, Observable, Ranks, Theta, wrapped_angle};
 use crate::space::{Domain, States};
+use crate::spec::Job;
 use crate::table::indexed;
 
 #[derive(Clone, Default)]
 pub struct SlowVariable {
     pub coordinates: Vec<Coordinate>,
-    /// Those that the first coordinate is made from, unless it is a phase.
+    /// Those that the first coordinate is made from, if it is a rank.
     first_ranks: Option<Ranks>,
 }
 
 impl SlowVariable {
+    /// The job's own `reduction.coordinate`, if it has one.
+    pub fn given(job: &Job, scene: &Scene) -> Option<Self> {
+        let formulas = job.slow_coordinates.iter();
+        let given = Self::of_formulas(formulas.map(|given| (&given.formula, given.turn)), scene);
+        (given.dimension() > 0).then_some(given)
+    }
+
+    /// Each comes with its turn, if it is an angle.
+    pub(super) fn of_formulas<'a>(
+        formulas: impl Iterator<Item = (&'a Formulas, Option<[f64; 2]>)>,
+        scene: &Scene,
+    ) -> Self {
+        let states = scene.cloud.states();
+        let coordinates =
+            formulas.map(|(formula, turn)| Coordinate::of_formula(formula, turn, states));
+        Self {
+            coordinates: coordinates.collect(),
+            first_ranks: None,
+        }
+    }
+
     /// Step 3 of Algorithm 2: adds the rank of a function among its values on `extent`.
     ///
     /// That should have many more states than a grid has nodes: where level sets run along the
@@ -59,7 +82,7 @@ impl SlowVariable {
 
     /// Whether the first coordinate is an angle.
     pub fn is_phase(&self) -> bool {
-        self.first_ranks.is_none()
+        self.space().axes[0].is_periodic()
     }
 
     pub fn space(&self) -> Domain {

@@ -36,6 +36,8 @@ pub struct Spectrum {
     /// For each mode and state, the deviation that one sample from the state gives the rate.
     pub spreads: Vec<Vec<f64>>,
     pub errors: Vec<f64>,
+    /// The samples from each state, or none.
+    pub samples: Vec<u64>,
 }
 
 impl Spectrum {
@@ -51,6 +53,7 @@ impl Spectrum {
             mass: mass::from_modes(&modes, &exponents, resolution),
             spreads: vec![Vec::new(); modes.len()],
             errors: vec![0.0; modes.len()],
+            samples: Vec::new(),
             modes,
             flow_time,
             exponents,

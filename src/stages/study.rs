@@ -2,7 +2,7 @@
 
 use super::failure::Cure;
 use super::{Failure, Warning, WarningCode};
-use crate::sampling::{Flights, Records, Resources, Sampler, Starts};
+use crate::sampling::{Flights, Paths, Records, Resources, Sampler, Starts, Summed};
 use crate::space::{Boundary, Domain, Fate};
 use crate::spec::Job;
 use crate::stepper::{Beyond, Class, Side, Stepping};
@@ -70,17 +70,55 @@ impl<'a> Study<'a> {
         flights: Flights,
         starts: &Starts,
     ) -> Result<Records, Failure> {
-        // On a fiber, NaN more often means that the projection failed.
-        let is_free = flights.legs.iter().all(|leg| !leg.project);
+        let are_free = flights.are_free();
         let last = flights.records() - 1;
         let records = self.sampler.fly(stepping, flights, starts)?;
-        if is_free && let Some(divergence) = self.divergence(starts, &records, last) {
-            if divergence.fraction > TOLERATED_LOST_FLIGHTS {
-                return Err(self.diverged(&divergence, stepping.dt));
-            }
-            self.warn_of(&divergence, stepping.dt);
+        // On a fiber, NaN more often means that the projection failed.
+        if are_free {
+            self.account_for(self.divergence(starts, &records, last), stepping.dt)?;
         }
         Ok(records)
+    }
+
+    /// The same for paths that are summed. `merge` gets the sums of each batch, with the position
+    /// of its first start.
+    pub(super) fn follow(
+        &mut self,
+        stepping: Stepping,
+        paths: Paths,
+        starts: &Starts,
+        mut merge: impl FnMut(usize, &Summed),
+    ) -> Result<(), Failure> {
+        let are_free = paths.flights.are_free();
+        let flows = starts.flows() as f64;
+        let mut divergence = None;
+        self.sampler
+            .follow(stepping, paths, starts, |first, summed| {
+                merge(first, summed);
+                for &(position, variable) in &summed.diverged {
+                    let divergence = divergence.get_or_insert(Divergence {
+                        start: &starts.states()[first + position],
+                        variable,
+                        fraction: 0.0,
+                    });
+                    divergence.fraction += 1.0 / flows;
+                }
+            })?;
+        if are_free {
+            self.account_for(divergence, stepping.dt)?;
+        }
+        Ok(())
+    }
+
+    fn account_for(&mut self, divergence: Option<Divergence>, dt: f64) -> Result<(), Failure> {
+        let Some(divergence) = divergence else {
+            return Ok(());
+        };
+        if divergence.fraction > TOLERATED_LOST_FLIGHTS {
+            return Err(self.diverged(&divergence, dt));
+        }
+        self.warn_of(&divergence, dt);
+        Ok(())
     }
 
     fn divergence<'s>(

@@ -70,6 +70,8 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         .map(|&(rate, function)| Eigenfunction {
             rate,
             frequency: 0.0,
+            error: 0.0,
+            bias: 0.0,
             rotates: false,
             observable: Observable::Field(sampled(grid.clone(), function)),
         });
@@ -82,6 +84,7 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         stepping: Scheme::EulerMaruyama.with_dt(1e-3),
         flow_time: 0.1,
         eigenfunctions: eigenfunctions.collect(),
+        hopping: None,
         cloud: sample,
         extent: States::collect(2, plane()),
     }

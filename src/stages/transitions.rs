@@ -59,6 +59,7 @@ pub fn spectrum(
         };
         spectrum.spreads[index] = spreads;
     }
+    spectrum.samples = samples.to_vec();
     Ok(spectrum)
 }
 
@@ -132,6 +133,18 @@ fn deviation(matrix: &Matrix, mode: &Mode, state: usize) -> f64 {
         squares += weight * ((factor * mode.right[image]).re - mean).powi(2);
     }
     (squares + (1.0 - kept) * mean * mean).abs().sqrt()
+}
+
+/// The standard error of l·Kr/τ, where K is the sampled `matrix` of `spectrum`.
+pub fn error_between(left: &[f64], matrix: &Matrix, right: &[f64], spectrum: &Spectrum) -> f64 {
+    let spread = |state: usize| {
+        let images = || row(matrix, state).map(|(image, weight)| (right[image], weight));
+        let mean: f64 = images().map(|(value, weight)| weight * value).sum();
+        let squares = images().map(|(value, weight)| weight * (value - mean).powi(2));
+        left[state] * squares.sum::<f64>().abs().sqrt() / spectrum.flow_time
+    };
+    let spreads: Vec<f64> = (0..spectrum.samples.len()).map(spread).collect();
+    standard_error(&spreads, &spectrum.samples)
 }
 
 fn standard_error(spreads: &[f64], samples: &[u64]) -> f64 {

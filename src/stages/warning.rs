@@ -35,6 +35,8 @@ pub enum WarningCode {
     ValidationTooShort,
     LagTooShort,
     PointAttractor,
+    CoordinateNotSlow,
+    EquationNotFaithful,
 }
 
 impl WarningCode {

@@ -27,3 +27,22 @@ pub fn lilliefors(mut sample: Vec<f64>) -> f64 {
     });
     distances.fold(0.0, f64::max)
 }
+
+/// The greatest difference between the distribution functions of two samples; NaN if one is empty.
+pub fn kolmogorov_distance(first: Vec<f64>, second: Vec<f64>) -> f64 {
+    if first.is_empty() || second.is_empty() {
+        return f64::NAN;
+    }
+    let rises = first.iter().map(|&value| (value, 1.0 / first.len() as f64));
+    let falls = second
+        .iter()
+        .map(|&value| (value, -1.0 / second.len() as f64));
+    let mut steps: Vec<(f64, f64)> = rises.chain(falls).collect();
+    steps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut gap = 0.0f64;
+    let gaps = steps.chunk_by(|a, b| a.0 == b.0).map(|at_one_value| {
+        gap += at_one_value.iter().map(|(_, step)| step).sum::<f64>();
+        gap.abs()
+    });
+    gaps.fold(0.0, f64::max)
+}

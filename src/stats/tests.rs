@@ -65,3 +65,16 @@ fn weights_count_in_quantiles_moments_and_resampling() {
     assert_eq!(quantile(&mut sample, 0.8), 5.0);
     assert_eq!(resample(&[3.0, 0.0, 1.0], 4), [0, 0, 0, 2]);
 }
+
+#[test]
+fn the_distance_of_two_samples_is_the_greatest_gap_of_their_distribution_functions() {
+    assert_eq!(
+        kolmogorov_distance(vec![1.0, 2.0, 3.0, 4.0], vec![3.5, 5.0]),
+        0.75
+    );
+    assert_eq!(
+        kolmogorov_distance(vec![1.0, 1.0, 2.0, 2.0], vec![2.0, 1.0]),
+        0.0
+    );
+    assert!(kolmogorov_distance(Vec::new(), vec![1.0]).is_nan());
+}

@@ -62,6 +62,10 @@ pub enum Damage {
     Grid { counts: Vec<u64> },
     #[error("the boxes in use are not a rising list among the {boxes} of their grid")]
     Support { boxes: usize },
+    #[error("a formula has the unknown operation {0:?}")]
+    Operation(String),
+    #[error("a formula is empty, or uses a value that it does not have")]
+    Formula,
     #[error("a matrix is malformed: {0}")]
     Matrix(sprs::errors::StructureError),
 }

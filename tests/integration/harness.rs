@@ -352,3 +352,9 @@ pub fn full_job() -> Value {
         "validation": {"duration": 8000, "sample_time": 0.5}
     })
 }
+
+/// One member of each object in a list.
+pub fn column(rows: &Value, name: &str) -> Vec<f64> {
+    let rows = rows.as_array().unwrap().iter();
+    rows.map(|row| row[name].as_f64().unwrap()).collect()
+}

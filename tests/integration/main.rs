@@ -4,6 +4,7 @@
 mod access;
 mod clients;
 mod durability;
+mod equation;
 mod fairness;
 mod fixture;
 mod harness;

@@ -21,14 +21,6 @@ fn finished(flags: &[&str]) -> Finished {
     }
 }
 
-fn column(rows: &Value, name: &str) -> Vec<f64> {
-    rows.as_array()
-        .unwrap()
-        .iter()
-        .map(|row| row[name].as_f64().unwrap())
-        .collect()
-}
-
 #[test]
 fn tables_hold_the_result_a_normalised_density_and_the_known_coefficients() {
     let Finished {
@@ -81,6 +73,9 @@ fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
         &["--out", out.path().to_str().unwrap()],
     );
     let plots = [
+        "equation_drift",
+        "equation_diffusion",
+        "metastable_sets",
         "density",
         "phi",
         "spectrum",
@@ -102,7 +97,11 @@ fn run_writes_what_the_routes_give_and_the_users_text_stays_text() {
     assert_same("plots/phi.png", "plots/phi.png");
     assert_same("tables/fields?format=npz", "tables/fields.npz");
     assert_same("matrix", "matrix.npz");
+    let reduced: Value =
+        serde_json::from_slice(&std::fs::read(out.path().join("reduced.json")).unwrap()).unwrap();
+    assert_eq!(server.get(&format!("{path}/reduced")).json(), reduced);
     let report = server.get(&format!("{path}/report")).text();
+    assert!(report.find("<math").unwrap() < report.find("<svg").unwrap());
     assert_eq!(report.matches("<svg").count(), plots.len());
     assert!(!report.contains("<script") && report.contains("&#60;script&#62;alert(1)"));
 }
@@ -175,4 +174,7 @@ fn a_variable_named_like_a_column_keeps_both_and_a_missing_stage_is_explained() 
             &json!({"start": [0], "duration": 1}),
         )
         .assert_problem(409, "stage_missing", "skipped");
+    server
+        .get(&format!("{path}/reduced"))
+        .assert_problem(409, "stage_missing", "no equation");
 }

@@ -24,7 +24,7 @@ const INVALID_JOB: u8 = 2;
 pub struct Options {
     /// The job as JSON, or - for standard input
     job: PathBuf,
-    /// Also write the tables, the plots, the matrix and report.html here
+    /// Also write the tables, the plots, the matrix, reduced.json and report.html here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]

@@ -58,6 +58,12 @@ pub fn save(
 fn save_numbers(directory: &Path, result: &JobResult, artifacts: &mut Artifacts) -> io::Result<()> {
     let text = format!("{:#}\n", json!(result));
     fs::write(directory.join("result.json"), text)?;
+    if let Some(equation) = result.equation() {
+        fs::write(
+            directory.join("reduced.json"),
+            format!("{:#}\n", equation.job()),
+        )?;
+    }
     if let Some(matrix) = artifacts.matrix.take() {
         let path = directory.join("matrix.npz");
         write_chunks(&path, export::matrix(matrix))?;

@@ -1,8 +1,6 @@
 //! Figures of functions on the state space: curves for one variable, maps for two, marginals for
 //! more.
 
-use std::f64::consts::PI;
-
 use super::Figure;
 use crate::export::Archive;
 use crate::export::plot::{BLUE, Chart, Colour, Drawing, Raster, Scale, Series, WHITE};
@@ -12,11 +10,11 @@ use crate::table::{Column, Table};
 
 const CONTOUR: Colour = [170, 170, 170, 200];
 const OUTLINE: Colour = [20, 20, 20, 255];
-/// Thin lines are drawn at these multiples of `CONTOUR_SPACING`.
-const CONTOURS: std::ops::RangeInclusive<i32> = -6..=6;
-const CONTOUR_SPACING: f64 = 0.5;
-/// A larger step of θ from one box to the next is the jump of an angle, and has no level set in it.
-const WIDEST_STEP: f64 = PI;
+/// Thin lines cut the range of θ into so many parts.
+const CONTOUR_PARTS: i32 = 16;
+/// A step of θ from one box to the next by more than this part of its range is the jump of an
+/// angle, and has no level set in it.
+const WIDEST_STEP: f64 = 0.45;
 /// The mass at either end that the colours of φ leave out, since φ may grow without bound there.
 const UNCOLOURED_TAIL: f64 = 1e-4;
 /// Added to every weight, to keep a value where there is no mass.
@@ -41,7 +39,9 @@ pub fn figures(archive: &Archive) -> Option<Vec<Figure>> {
     if fields.names.len() == 1 {
         return Some(fields.curves());
     }
-    let test = archive.result.fiber_test.as_ref();
+    // The tested fibers are not level sets of a job's own coordinate.
+    let is_found = archive.spec["reduction"]["coordinate"].is_null();
+    let test = archive.result.fiber_test.as_ref().filter(|_| is_found);
     fields.maps(test.map(|test| &test.fibers[..]))
 }
 
@@ -178,12 +178,15 @@ impl<'a> Fields<'a> {
         let bold = if self.is_marginal() { None } else { fibers };
         if let Some(theta) = self.theta {
             let theta = Raster::mean(&self.points(plane, theta));
-            for multiple in CONTOURS {
-                let line = theta.contour(CONTOUR_SPACING * f64::from(multiple), WIDEST_STEP);
-                chart.path(line, CONTOUR, 0.8);
+            let low = theta.values.iter().copied().fold(f64::INFINITY, f64::min);
+            let width = theta.values.iter().copied().fold(low, f64::max) - low;
+            let contour = |level: f64| theta.contour(level, WIDEST_STEP * width);
+            for part in 1..CONTOUR_PARTS {
+                let level = low + width * f64::from(part) / f64::from(CONTOUR_PARTS);
+                chart.path(contour(level), CONTOUR, 0.8);
             }
             for fiber in bold.unwrap_or_default() {
-                let line = theta.contour(fiber.theta[0], WIDEST_STEP);
+                let line = contour(fiber.theta[0]);
                 chart
                     .path(line.clone(), OUTLINE, 3.4)
                     .path(line, WHITE, 1.8);

@@ -1,9 +1,11 @@
-//! The paper's figures, for whatever stages a job has finished.
+//! The figures for whatever stages a job has finished.
 
+mod equation;
 mod figure;
 mod maps;
 mod rates;
 mod reduction;
+mod sets;
 mod validation;
 
 pub use figure::Figure;
@@ -12,10 +14,15 @@ use super::Archive;
 use crate::table::at_depth;
 
 pub fn figures(archive: &Archive) -> Vec<Figure> {
-    let mut figures = maps::figures(archive).unwrap_or_default();
+    let mut figures = of_the_equation(archive, 0);
+    figures.extend(archive.result.metastable().map(sets::figure));
+    figures.extend(maps::figures(archive).unwrap_or_default());
     figures.extend(of_level(archive, 0));
     for depth in 1..archive.result.fiber_tests().count() {
-        for mut figure in of_level(archive, depth) {
+        let all = of_the_equation(archive, depth)
+            .into_iter()
+            .chain(of_level(archive, depth));
+        for mut figure in all {
             figure.name = at_depth(&figure.name, depth);
             figure.title = format!("{}, at level {}", figure.title, depth + 1);
             figures.push(figure);
@@ -27,8 +34,18 @@ pub fn figures(archive: &Archive) -> Vec<Figure> {
         figures.extend(
             table("switching_times").and_then(|table| validation::switching(table, report)),
         );
+        figures.extend(table("chapman_kolmogorov").and_then(validation::short_paths));
     }
     figures
+}
+
+fn of_the_equation(archive: &Archive, depth: usize) -> Vec<Figure> {
+    let reduction = archive.result.reductions().nth(depth);
+    let report = reduction.and_then(|reduction| reduction.equation.as_ref());
+    match (report, archive.tables.get(&at_depth("equation", depth))) {
+        (Some(report), Some(table)) => equation::figures(table, report.variables.len()),
+        _ => Vec::new(),
+    }
 }
 
 /// The figures of the fiber test and the reduction, for the full system or a level inside it.
@@ -37,10 +54,9 @@ fn of_level(archive: &Archive, depth: usize) -> Vec<Figure> {
     let mut figures = vec![rates::figure(result, depth)];
     if let Some(report) = result.reductions().nth(depth) {
         figures.extend(reduction::normality(report));
-        let test = result.fiber_tests().nth(depth);
-        let slow_dimension = test.map_or(1, |test| test.slow_dimension);
+
         if let Some(table) = archive.tables.get(&at_depth("drift_diffusion", depth)) {
-            figures.extend(reduction::coefficients(table, slow_dimension));
+            figures.extend(reduction::coefficients(table));
         }
     }
     figures

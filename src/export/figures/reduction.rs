@@ -1,9 +1,11 @@
 //! The choice of the lag, and the coefficients of the fitted SDE.
 
 use super::figure::{Figure, LEGEND_ROOM};
+use crate::estimator::Coefficient;
 use crate::export::plot::{BLUE, Chart, Drawing, GREY, ORANGE, Raster, Scale, Series};
-use crate::stages::reduction::{Coefficient, Report};
-use crate::table::Table;
+use crate::observable::MOST_SLOW_VARIABLES;
+use crate::stages::reduction::Report;
+use crate::table::{Table, indexed};
 use crate::wording::number;
 
 pub fn normality(reduction: &Report) -> Option<Figure> {
@@ -34,13 +36,21 @@ pub fn normality(reduction: &Report) -> Option<Figure> {
     ))
 }
 
-pub fn coefficients(table: &Table, slow_dimension: usize) -> Vec<Figure> {
+/// From the table `drift_diffusion`.
+pub fn coefficients(table: &Table) -> Vec<Figure> {
+    let is_there = |count: &usize| {
+        table
+            .column(&indexed("theta", &[count - 1], *count))
+            .is_some()
+    };
+    let slow_dimension = (1..=MOST_SLOW_VARIABLES).rfind(is_there).unwrap_or(1);
     let all = Coefficient::all(slow_dimension);
     all.filter_map(|coefficient| figure(table, coefficient, slow_dimension))
         .collect()
 }
 
-fn figure(table: &Table, coefficient: Coefficient, slow_dimension: usize) -> Option<Figure> {
+/// Such as `Drift` and `α₂`.
+pub fn kind_and_symbol(coefficient: Coefficient, slow_dimension: usize) -> (&'static str, String) {
     let (kind, letter) = match coefficient {
         Coefficient::Drift(_) => ("Drift", 'α'),
         Coefficient::Diffusion(..) => ("Diffusion", 'β'),
@@ -49,6 +59,11 @@ fn figure(table: &Table, coefficient: Coefficient, slow_dimension: usize) -> Opt
     if slow_dimension > 1 {
         symbol.extend(coefficient.indices().into_iter().filter_map(subscript));
     }
+    (kind, symbol)
+}
+
+fn figure(table: &Table, coefficient: Coefficient, slow_dimension: usize) -> Option<Figure> {
+    let (kind, symbol) = kind_and_symbol(coefficient, slow_dimension);
     let name = coefficient.column(slow_dimension);
     let title = format!("{kind} {symbol} of the reduced SDE");
     let label = format!("{} {symbol}", kind.to_lowercase());
@@ -77,7 +92,8 @@ fn curve(theta: &[f64], values: &[f64], errors: &[f64], label: &str) -> Drawing 
     let band: Vec<f64> = errors.iter().map(|error| 2.0 * error).collect();
     let series = Series::new(theta.iter().copied(), values, Some(&band), BLUE);
     let x = Scale::linear("θ", series.xs());
-    let y = Scale::linear(label, series.ys().chain([0.0]));
+    // The band may be far wider than the curve where few paths have been.
+    let y = Scale::linear(label, values.iter().copied().chain([0.0]));
     let mut drawing = Drawing::default();
     Chart::new(&mut drawing, x, y)
         .path([(f64::MIN, 0.0), (f64::MAX, 0.0)], GREY, 1.0)

@@ -95,6 +95,62 @@ pub fn switching(table: &Table, validation: &Report) -> Option<Figure> {
     ))
 }
 
+/// The mean of the first slow variable against time, from each start.
+pub fn short_paths(table: &Table) -> Option<Figure> {
+    let Column::Counts(variables) = table.column("variable")? else {
+        return None;
+    };
+    let starts = table.reals("start").or(table.reals("start_1"))?;
+    let time = table.reals("time")?;
+    let rows: Vec<usize> = (0..time.len()).filter(|&row| variables[row] == 1).collect();
+    let mut curves = Vec::new();
+    for model in Model::BOTH {
+        let mean = table.reals(&format!("{}_mean", model.name()))?;
+        let deviation = table.reals(&format!("{}_std", model.name()))?;
+        for from_one_start in rows.chunk_by(|&a, &b| time[a] < time[b]) {
+            let later = from_one_start
+                .iter()
+                .map(|&row| (time[row], mean[row], deviation[row]));
+            let points = [(0.0, starts[from_one_start[0]], 0.0)]
+                .into_iter()
+                .chain(later);
+            curves.push((
+                model,
+                Series {
+                    points: points.collect(),
+                    colour: colour_of(model),
+                },
+            ));
+        }
+    }
+    let x = Scale::linear("time", curves.iter().flat_map(|(_, series)| series.xs()));
+    let y = Scale::linear("θ", curves.iter().flat_map(|(_, series)| series.ys()))
+        .with_headroom(LEGEND_ROOM);
+    let mut drawing = Drawing::default();
+    let mut chart = Chart::new(&mut drawing, x, y);
+    for (model, series) in &curves {
+        match model {
+            Model::Full => chart.dots(series, 2.5),
+            Model::Reduced => chart.path(
+                series.points.iter().map(|&(x, y, _)| (x, y)),
+                series.colour,
+                1.3,
+            ),
+        };
+    }
+    for model in Model::BOTH {
+        chart.legend(model.name(), colour_of(model));
+    }
+    let caption =
+        "The mean of θ over paths from a few fibers. Bars are its deviation in the full system.";
+    Some(Figure::new(
+        "chapman_kolmogorov",
+        "Chapman-Kolmogorov test",
+        caption,
+        drawing,
+    ))
+}
+
 /// Those to show of rows in rising order of time, the longest first.
 fn thinned(rows: &[usize]) -> impl Iterator<Item = usize> {
     let stride = rows.len().div_ceil(MOST_DOTS);

@@ -3,10 +3,12 @@
 mod chart;
 mod drawing;
 mod lettering;
+mod network;
 mod raster;
 mod scale;
 
 pub use chart::{Chart, Series};
 pub use drawing::{BLUE, Colour, Drawing, GREEN, GREY, ORANGE, WHITE};
+pub use network::Network;
 pub use raster::Raster;
 pub use scale::Scale;

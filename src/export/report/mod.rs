@@ -2,6 +2,7 @@
 
 mod cells;
 mod equations;
+mod findings;
 
 use serde_json::{Value, json};
 
@@ -9,7 +10,7 @@ use super::{Archive, escape, figures};
 use crate::pipeline::JobResult;
 use crate::spec::Stage;
 use crate::stages::fiber_test::Verdict;
-use crate::stages::validation::{self, Model};
+use crate::stages::validation::{self, Method, Model};
 use crate::stats::Measured;
 use crate::wording::number;
 use cells::{MISSING, rounded, setting, table, with_error};
@@ -26,16 +27,21 @@ pub fn report(archive: &Archive) -> String {
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title><style>{style}</style></head>
 <body><h1>{title}</h1>
-{verdict}{warnings}
+{reduced}{verdict}{warnings}
 <h2>Figures</h2><div class="figures">{figures}</div>
-<h2>Rates</h2>{rates}{validation}
-<h2>Equations</h2><pre>{equations}</pre>
+<h2>Rates</h2>{rates}{sets}{validation}
+<h2>The system</h2><pre>{equations}</pre>
 <h2>Settings</h2><div class="columns">{settings}</div>
 <footer>Fiberscope, seed {seed}: {steps} integrator steps in {seconds} s. The method is that of Froyland, Gottwald and
 Hammerlindl, <i>A computational method to extract macroscopic variables and their dynamics in multiscale systems</i>.</footer>
 </body></html>
 "#,
         style = include_str!("report.css"),
+        reduced = findings::equations(result),
+        sets = result
+            .metastable()
+            .map(findings::metastable_sets)
+            .unwrap_or_default(),
         verdict = verdicts(result),
         warnings = warnings(result),
         figures = captioned_figures(archive),
@@ -111,7 +117,7 @@ fn captioned_figures(archive: &Archive) -> String {
 }
 
 fn rates(result: &JobResult) -> String {
-    const HEADER: [&str; 8] = [
+    const HEADER: [&str; 10] = [
         "Mode",
         "Full system",
         "Bias",
@@ -120,10 +126,11 @@ fn rates(result: &JobResult) -> String {
         "Middle fiber",
         "Ratio",
         "Reduced SDE",
+        "Bias",
+        "Equation",
     ];
-    const NOTE: &str = "± is one standard error. Bias is the estimated size of the discretisation \
-                        error in the full system's rate. The reduced SDE's errors leave out the \
-                        bias of its finite lag, which grows with the rate.";
+    const NOTE: &str = "± is one standard error. Bias is the estimated size of the other errors in \
+                        the rate before it.";
     let fiber = result
         .fiber_test
         .as_ref()
@@ -150,9 +157,18 @@ fn rates(result: &JobResult) -> String {
                 with_error(on_fiber.map(|mode| measured(mode.rate, mode.rate_error))),
                 rounded(on_fiber.map(|mode| mode.ratio)),
                 with_error(reduced.map(|mode| measured(mode.rate, mode.rate_error))),
+                cells::rough(reduced.and_then(|mode| mode.rate_bias).unwrap_or(f64::NAN)),
+                rounded(
+                    result
+                        .equation()
+                        .and_then(|equation| Some(equation.spectrum.get(index)?.rate)),
+                ),
             ]
         });
-    format!(r#"{}<p class="note">{NOTE}</p>"#, table(&HEADER, rows))
+    format!(
+        r#"<div class="wide">{}</div><p class="note">{NOTE}</p>"#,
+        table(&HEADER, rows)
+    )
 }
 
 fn comparison(validation: &validation::Report) -> String {
@@ -170,6 +186,13 @@ fn comparison(validation: &validation::Report) -> String {
         Some(false) => "The reduced SDE does <b>not</b> agree with the full system.",
         None => "The orbits are too short to compare the two models.",
     };
+    let method = match validation.method {
+        Method::Orbits => "",
+        Method::ShortPaths => {
+            " Switches are too rare for orbits. The models were compared on short paths, and the \
+             switching times are those that their rates give."
+        }
+    };
     let rows = Model::BOTH.map(|model| {
         let orbits = validation.of(model);
         vec![
@@ -183,7 +206,7 @@ fn comparison(validation: &validation::Report) -> String {
         ]
     });
     format!(
-        "<h2>Validation</h2><p>{sentence}</p>{}",
+        "<h2>Validation</h2><p>{sentence}{method}</p>{}",
         table(&HEADER, rows)
     )
 }

@@ -24,7 +24,7 @@ use super::{events, jobs, model, monitoring, pages, results};
         jobs::spec, events::follow, pages::examples, pages::example,
         results::result, results::tables, results::table, results::matrix, results::plots,
         results::plot, results::report,
-        model::project, model::simulate,
+        model::project, model::simulate, model::reduced,
         monitoring::health, monitoring::metrics
     ),
     components(schemas(Problem)),

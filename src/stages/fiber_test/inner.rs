@@ -10,6 +10,7 @@ use crate::observable::Observable;
 use crate::space::{Domain, Sample};
 use crate::stages::Scene;
 use crate::stages::eigenfunction::eigenfunctions;
+use crate::stages::metastability::{Hopping, metastable_sets};
 
 /// A fiber must be a surface to have a level inside, so the system has at least this many
 /// variables.
@@ -51,11 +52,16 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
             cloud.push(state, mass / members.len() as f64);
         }
     }
+    let spectrum = &fiber.spectrum;
+    // Nothing estimates them on a fiber.
+    let biases = vec![0.0; spectrum.modes.len()];
+    let sets = metastable_sets(spectrum);
     Some(Scene {
         held: fiber.set.clone(),
         stepping: outer.stepping,
-        flow_time: fiber.spectrum.flow_time,
-        eigenfunctions: eigenfunctions(&fiber.spectrum, &fiber.centres, extend),
+        flow_time: spectrum.flow_time,
+        eigenfunctions: eigenfunctions(spectrum, &biases, &fiber.centres, extend),
+        hopping: sets.map(|sets| Hopping::of(&sets, spectrum, &spectrum.errors, &biases)),
         extent: cloud.states().clone(),
         cloud,
     })

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::stages::SlowVariable;
-use crate::stages::metastability::metastable_sets;
+use crate::stages::metastability::counts_with_a_gap;
 use crate::stats::median;
 use crate::wording::{digits, percent};
 
@@ -104,7 +104,8 @@ enum Finding {
 impl Judgement {
     /// `rates` are the system's, from the second on.
     pub fn of(rates: &[f64], fibers: &[FiberEvidence]) -> Self {
-        let wells = metastable_sets(rates);
+        let exponents: Vec<_> = rates.iter().map(|rate| (-rate).into()).collect();
+        let wells = counts_with_a_gap(&exponents).pop().unwrap_or(1);
         let ratios: Vec<Vec<f64>> = fibers.iter().map(|fiber| fiber.ratios(rates)).collect();
         let votes = || fibers.iter().map(|fiber| fiber.vote(rates, wells));
         Self {

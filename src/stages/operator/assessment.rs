@@ -99,6 +99,15 @@ impl<'a> Assessment<'a> {
         edges::cutting(&self.edges, &self.solution, mode, tolerated)
     }
 
+    /// Of each rate, with the shift that the sides give it.
+    pub fn biases_with_shifts(&self) -> Vec<f64> {
+        let biases = self.solution.biases.iter().enumerate();
+        let with_shift = biases.map(|(mode, bias)| {
+            bias + edges::shift(&self.edges, mode) * self.solution.spectrum.rate(mode).abs()
+        });
+        with_shift.collect()
+    }
+
     pub fn is_trapped(&self, mode: usize) -> bool {
         self.cutting_edge(mode)
             .is_some_and(|edge| edge.nature == Nature::Trap)

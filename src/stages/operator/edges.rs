@@ -60,6 +60,11 @@ struct Crossing {
     spread: f64,
 }
 
+/// By all sides together, as a part of the rate.
+pub fn shift(edges: &[Edge], mode: usize) -> f64 {
+    edges.iter().map(|edge| edge.shifts[mode]).sum()
+}
+
 pub fn of(study: &Study, solution: &Solution) -> Result<Vec<Edge>, Stopped> {
     let system = &study.job.system;
     let Solution {
@@ -135,7 +140,7 @@ pub fn cutting<'a>(
     tolerated: f64,
 ) -> Option<&'a Edge> {
     let spectrum = &solution.spectrum;
-    let shift = |mode: usize| edges.iter().map(|edge| edge.shifts[mode]).sum::<f64>();
+    let shift = |mode: usize| shift(edges, mode);
     let worst_edge = |mode: usize| {
         edges
             .iter()

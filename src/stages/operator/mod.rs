@@ -15,6 +15,7 @@ mod region;
 mod report;
 mod sampled;
 mod search;
+mod sets;
 mod solution;
 mod tables;
 mod trial;
@@ -24,6 +25,7 @@ pub use assessment::Obstacle;
 pub use cloud::CLOUD_POINTS;
 pub use policy::{generator_memory, modes_to_compute, tries_generator};
 pub use report::{OperatorMode, Report};
+pub use sets::{Metastable, MetastableSet};
 
 use super::candidates::candidates;
 use super::eigenfunction::eigenfunctions;
@@ -34,6 +36,7 @@ use crate::observable::{LevelSet, Observable};
 use crate::spec::Stage;
 use crate::table::Table;
 
+use sets::Sets;
 use solution::Solution;
 use tables::Fields;
 
@@ -42,6 +45,8 @@ pub struct Operator {
     pub scene: Scene,
     /// The slow variable that φ₂ alone gives, if there is one.
     pub slow: Option<SlowVariable>,
+    /// The job's own `reduction.coordinate`.
+    pub given: Option<SlowVariable>,
     /// Why the eigenfunctions are of no use to later stages, if so.
     pub obstacle: Option<Obstacle>,
     fields: Fields,
@@ -52,18 +57,26 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
     let assessment = choice::solve(study)?;
     study.warnings.extend(warnings::about(&assessment));
     let obstacle = assessment.obstacle();
-    let report = Report::new(&assessment);
+    // Without a spectrum to trust, neither masses nor hops are known.
+    let sets = match obstacle {
+        None => Sets::of(&assessment.solution),
+        Some(_) => None,
+    };
+    let report = Report::new(&assessment, sets.as_ref());
+    let biases = assessment.biases_with_shifts();
     let solution = assessment.solution;
 
     let Solution {
         support, spectrum, ..
     } = &solution;
+    let (partition, hopping) = sets.map(|sets| (sets.partition, sets.hopping)).unzip();
     let mut fields = Fields {
         support: support.clone(),
         mass: spectrum.positive_mass(),
         eigenfunctions: Vec::new(),
+        partition,
     };
-    let eigenfunctions = eigenfunctions(spectrum, &support.nodes(), |values| {
+    let eigenfunctions = eigenfunctions(spectrum, &biases, &support.nodes(), |values| {
         let field = Field::new(support, values);
         fields.eigenfunctions.push(field.clone());
         Observable::Field(field)
@@ -74,6 +87,7 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
         stepping: solution.stepping,
         flow_time: spectrum.flow_time,
         eigenfunctions,
+        hopping,
         cloud: cloud::of_invariant_measure(study, &solution, will_be_used)?,
         extent: cloud::extent(support),
     };
@@ -83,6 +97,7 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
         candidates(&scene, 1).into_iter().next()
     };
     let operator = Operator {
+        given: SlowVariable::given(study.job, &scene),
         report,
         scene,
         slow,
@@ -95,9 +110,13 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
 impl Operator {
     pub fn tables(&self, slow: Option<&SlowVariable>) -> Vec<(&'static str, Table)> {
         let modes = &self.report.spectrum;
-        vec![
+        let mut tables = vec![
             ("spectrum", tables::spectrum(modes)),
             ("fields", self.fields.table(modes.len(), slow)),
-        ]
+        ];
+        if let Some(metastable) = &self.report.metastable {
+            tables.push(("metastable_sets", metastable.table(&self.scene.held.region)));
+        }
+        tables
     }
 }

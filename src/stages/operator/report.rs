@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::assessment::Assessment;
 use super::equilibrium::Equilibrium;
 use super::policy::modes_to_report;
+use super::sets::{Metastable, Sets};
 use super::solution::{Degeneracy, Solution};
 use super::trial::Trial;
 use crate::space::Domain;
@@ -27,6 +28,9 @@ pub struct Report {
     /// The point where orbits without noise end, if they do.
     #[serde(default)]
     pub attractor: Option<Attractor>,
+    /// `null` if there are no metastable sets.
+    #[serde(default)]
+    pub metastable: Option<Metastable>,
 }
 
 /// A stable equilibrium. The system's rates are the sums of its rates.
@@ -67,7 +71,7 @@ pub struct OperatorMode {
 }
 
 impl Report {
-    pub(super) fn new(assessment: &Assessment) -> Self {
+    pub(super) fn new(assessment: &Assessment, sets: Option<&Sets>) -> Self {
         let Assessment { job, solution, .. } = assessment;
         let grid = &solution.support.grid;
         // The generator has no flow time, so its eigenvalues can be given for any.
@@ -109,6 +113,7 @@ impl Report {
                 }
                 _ => None,
             },
+            metastable: sets.map(|sets| Metastable::new(sets, solution)),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::report::OperatorMode;
 use crate::grid::{Field, Support};
 use crate::stages::SlowVariable;
+use crate::stages::metastability::Partition;
 use crate::table::Table;
 
 /// What the operator has found at the nodes of its grid.
@@ -14,6 +15,8 @@ pub struct Fields {
     pub mass: Vec<f64>,
     /// From φ₂ on.
     pub eigenfunctions: Vec<Field>,
+    /// Into metastable sets.
+    pub partition: Option<Partition>,
 }
 
 pub fn spectrum(modes: &[OperatorMode]) -> Table {
@@ -51,6 +54,14 @@ impl Fields {
         if let Some(slow) = slow {
             for (coordinate, axis) in slow.coordinates.iter().zip(slow.space().axes) {
                 table.add(axis.name, nodes.iter().map(|node| coordinate.at(node)));
+            }
+        }
+        if let Some(partition) = &self.partition {
+            for set in 0..partition.count() {
+                table.add(
+                    format!("membership_{}", set + 1),
+                    partition.memberships(set),
+                );
             }
         }
         table.prepend_variables(&grid.window, &nodes);

@@ -1,25 +1,21 @@
-//! Step 5 of Algorithm 2: populate fibers by the invariant density, flow, and look at the
-//! increments of θ.
+//! Step 5 of Algorithm 2: populate fibers by the invariant density.
 
-use super::increments::{IncrementSums, MeasuredCoefficients};
+use std::f64::consts::SQRT_2;
+
 use crate::grid::Grid;
 use crate::observable::Theta;
 use crate::sampling::{Flights, Starts};
 use crate::space::States;
+use crate::stages::Study;
 use crate::stages::foliation::Foliation;
-use crate::stages::{Failure, Study};
+use crate::stats::resample;
 use crate::stop::Stopped;
 
 /// States of the cloud that are projected onto a fiber, and how many of them must arrive.
 const BAND_POINTS: usize = 1000;
 const LEAST_BAND_POINTS: usize = BAND_POINTS / 20;
-/// Parts the orbits of a system without noise; chaos does the rest during the burn-in.
+/// Parts the orbits of a system without noise; chaos does the rest.
 const SCATTER: f64 = 2e-3;
-/// Chaos adds a fixed variance to an increment before it acts as noise. What is gained after the
-/// first of this many parts of the lag is free of that.
-const PARTS_OF_A_CHAOTIC_LAG: u64 = 3;
-/// Flights in one round, which bounds the memory that their end points take.
-const FLIGHTS_AT_A_TIME: u64 = 1 << 20;
 
 pub struct Ensemble {
     pub fibers: Vec<FiberSample>,
@@ -28,32 +24,27 @@ pub struct Ensemble {
 pub struct FiberSample {
     pub theta: Theta,
     /// Empty where no mass is.
-    population: States,
-    /// Over the whole lag, and over its first part where that is taken off.
-    whole: IncrementSums,
-    early: IncrementSums,
-}
-
-pub struct Increment {
-    pub fiber: usize,
-    pub change: Theta,
+    pub population: States,
+    /// For each member, a number that only copies of one state share.
+    origins: Vec<usize>,
 }
 
 /// Flights that are ready to go, fiber by fiber.
-struct Launch {
-    starts: Starts,
-    /// The fiber of each flight.
-    fibers: Vec<usize>,
+pub struct Launch {
+    pub starts: Starts,
+    /// The fiber and the origin of each start.
+    pub fibers: Vec<usize>,
+    pub origins: Vec<usize>,
 }
 
-/// Without noise, each flight has a burn-in too.
-pub fn affordable_flights(study: &Study, steps: u64) -> f64 {
-    let flows_per_flight = if study.job.system.is_deterministic() {
-        2.0
+/// From populated fibers, recorded after each of `intervals` in turn.
+pub fn flights(study: &Study, foliation: &Foliation, intervals: &[u64]) -> Flights {
+    let flights = Flights::on(&foliation.scene.held, intervals.iter().copied());
+    if study.job.system.is_deterministic() {
+        flights.scattered(SCATTER)
     } else {
-        1.0
-    };
-    study.affordable_flows(steps) / flows_per_flight
+        flights
+    }
 }
 
 impl Ensemble {
@@ -63,8 +54,9 @@ impl Ensemble {
         foliation: &Foliation,
         lattice: &Grid,
     ) -> Result<Self, Stopped> {
+        // In a plane of square boxes, that is one spacing.
         let reach = if lattice.dimension() > 1 {
-            lattice.spacing(0)
+            foliation.distance(&lattice.node(0), &lattice.point_in(0, |_| 0.0)) * SQRT_2
         } else {
             f64::INFINITY
         };
@@ -84,152 +76,38 @@ impl Ensemble {
             study.sampler.resources.stop.check()?;
             let band = foliation.band(&theta, BAND_POINTS);
             let is_empty = band.sample.len() < LEAST_BAND_POINTS || band.gap > reach;
+            let origins = resample(
+                band.sample.weights(),
+                if is_empty { 0 } else { BAND_POINTS },
+            );
             fibers.push(FiberSample {
                 theta,
-                population: band.sample.draw(if is_empty { 0 } else { BAND_POINTS }),
-                whole: IncrementSums::default(),
-                early: IncrementSums::default(),
+                population: band.sample.states().select(origins.iter().copied()),
+                origins,
             });
         }
         Ok(Self { fibers })
     }
 
+    /// At least 1, since it is divided by.
     pub fn populated(&self) -> usize {
-        self.fibers
-            .iter()
-            .filter(|fiber| !fiber.population.is_empty())
-            .count()
+        let is_populated = |fiber: &&FiberSample| !fiber.population.is_empty();
+        self.fibers.iter().filter(is_populated).count().max(1)
     }
 
-    pub fn counts(&self) -> Vec<u64> {
-        self.fibers.iter().map(FiberSample::count).collect()
-    }
-
-    /// Adds `counts[i]` increments over `steps` steps to fiber i.
-    pub fn measure(
-        &mut self,
-        study: &mut Study,
-        foliation: &Foliation,
-        steps: u64,
-        counts: &[u64],
-    ) -> Result<(), Failure> {
-        let mut lags = vec![steps];
-        if study.job.system.is_deterministic() && steps >= PARTS_OF_A_CHAOTIC_LAG {
-            lags.insert(0, steps / PARTS_OF_A_CHAOTIC_LAG);
-        }
-        let rounds = counts.iter().sum::<u64>().div_ceil(FLIGHTS_AT_A_TIME);
-        for round in 0..rounds {
-            let in_this_round = |count: &u64| count * (round + 1) / rounds - count * round / rounds;
-            let counts: Vec<u64> = counts.iter().map(in_this_round).collect();
-            for (&lag, increments) in lags
-                .iter()
-                .zip(self.increments(study, foliation, &lags, &counts)?)
-            {
-                let lag_time = lag as f64 * foliation.scene.stepping.dt;
-                for increment in increments {
-                    let fiber = &mut self.fibers[increment.fiber];
-                    let sums = if lag == steps {
-                        &mut fiber.whole
-                    } else {
-                        &mut fiber.early
-                    };
-                    sums.add(&increment.change, lag_time);
-                }
-            }
-            study.sampler.expect_share(1.0 / (rounds - round) as f64);
-        }
-        Ok(())
-    }
-
-    /// For each of the rising `lags`, the increments of `counts[i]` flights from fiber i.
-    pub fn increments(
-        &self,
-        study: &mut Study,
-        foliation: &Foliation,
-        lags: &[u64],
-        counts: &[u64],
-    ) -> Result<Vec<Vec<Increment>>, Failure> {
-        let scene = foliation.scene;
-        let mut launch = self.launch(study.domain().dimension(), counts);
-        if study.job.system.is_deterministic() {
-            launch = self.burnt_in(study, foliation, &launch, lags[lags.len() / 2])?;
-        }
-        let earlier_lags = std::iter::once(&0).chain(lags);
-        let intervals = lags
-            .iter()
-            .zip(earlier_lags)
-            .map(|(lag, earlier)| lag - earlier);
-        let records = study.fly(
-            scene.stepping,
-            Flights::on(&scene.held, intervals),
-            &launch.starts,
-        )?;
-
-        let increment = |flight: usize, record: usize| {
-            let fiber = launch.fibers[flight];
-            let start = &self.fibers[fiber].theta;
-            let end = foliation.slow.at(records.state(flight, record)?);
-            let change = foliation
-                .space
-                .point(|k, axis| axis.difference(start[k], end[k]));
-            Some(Increment { fiber, change })
+    /// `counts[i]` flights from fiber i.
+    pub fn launch(&self, counts: &[u64]) -> Launch {
+        let mut launch = Launch {
+            starts: Starts::new(self.fibers[0].population.dimension()),
+            fibers: Vec::new(),
+            origins: Vec::new(),
         };
-        let at_lag = |record| {
-            (0..launch.fibers.len())
-                .filter_map(|flight| increment(flight, record))
-                .collect()
-        };
-        Ok((0..lags.len()).map(at_lag).collect())
-    }
-
-    fn launch(&self, dimension: usize, counts: &[u64]) -> Launch {
-        let mut starts = Starts::new(dimension);
-        let mut fibers = Vec::new();
         for (index, (fiber, &count)) in self.fibers.iter().zip(counts).enumerate() {
-            if !fiber.population.is_empty() {
-                starts.share(&fiber.population, count);
-                fibers.extend(std::iter::repeat_n(index, count as usize));
+            for member in launch.starts.share(&fiber.population, count) {
+                launch.fibers.push(index);
+                launch.origins.push(fiber.origins[member]);
             }
         }
-        Launch { starts, fibers }
-    }
-
-    /// Scatters the flights, lets chaos part them, and puts each back on its fiber.
-    fn burnt_in(
-        &self,
-        study: &mut Study,
-        foliation: &Foliation,
-        launch: &Launch,
-        steps: u64,
-    ) -> Result<Launch, Failure> {
-        let scene = foliation.scene;
-        let flights = Flights::on(&scene.held, [steps]).scattered(SCATTER);
-        let ends = study.fly(scene.stepping, flights, &launch.starts)?;
-        let mut starts = Starts::new(study.domain().dimension());
-        let mut fibers = Vec::new();
-        let mut first_flight = 0;
-        for same in launch.fibers.chunk_by(|a, b| a == b) {
-            study.sampler.resources.stop.check()?;
-            let fiber = foliation.fiber(&self.fibers[same[0]].theta);
-            let mut projector = fiber.projector();
-            for flight in first_flight..first_flight + same.len() {
-                if let Some(state) = ends.state(flight, 0).and_then(|end| projector.project(end)) {
-                    starts.push(state, 1);
-                    fibers.push(same[0]);
-                }
-            }
-            first_flight += same.len();
-        }
-        Ok(Launch { starts, fibers })
-    }
-}
-
-impl FiberSample {
-    pub fn count(&self) -> u64 {
-        self.whole.count
-    }
-
-    pub fn coefficients(&self) -> Option<MeasuredCoefficients> {
-        self.whole.coefficients(&self.early, self.theta.len())
+        launch
     }
 }

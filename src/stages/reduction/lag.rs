@@ -1,10 +1,13 @@
-//! The lag of Algorithm 2: long enough for the fast variables to mix, short enough for θ to move
-//! little, and in between where the increments are closest to normal.
+//! The length of a flight. For Algorithm 2 it is long enough for the fast variables to mix, short
+//! enough for θ to move little, and in between where the increments are closest to normal. For the
+//! lag-free estimator, θ may move further.
 
 use std::f64::consts::SQRT_2;
 use std::ops::RangeInclusive;
 
-use super::ensemble::{Ensemble, Increment, affordable_flights};
+use super::ensemble::{self, Ensemble};
+use crate::estimator::Timing;
+use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::foliation::Foliation;
 use crate::stages::{Failure, Scene, Study, Warning, WarningCode};
 use crate::stats::{lilliefors, median};
@@ -13,9 +16,15 @@ use crate::wording::{digits, number};
 /// The longest lag times the median rate of the slow spectrum, which is about three times the
 /// relaxation rate.
 const LONGEST: f64 = 0.7;
-/// Without noise the first third of the lag is taken off, and the middle of what is left comes
-/// later. So the lag stays below this part of the longest.
-const PART_WITHOUT_NOISE: f64 = 0.75;
+/// With many wells the median is a hop between two, so it counts as at least this many relaxation
+/// rates.
+const LEAST_MEDIAN: f64 = 2.5;
+/// A lag-free path waits for this many fast times, which leaves 2% of what was fast.
+const WAIT: f64 = 4.0;
+/// That is between these parts of the path. After a longer wait, paths blur too much of θ.
+const WAITING: [f64; 2] = [1.0 / 3.0, 0.5];
+/// For the same reason, the path is at most this many times the longest lag of Algorithm 2.
+const LONGEST_PATH: f64 = 3.0;
 /// The shortest lag times the slowest rate on the fibers.
 const SHORTEST: f64 = 5.0;
 /// Roughness of θ adds a fixed variance to increments, which a lag much shorter than allowed would
@@ -37,6 +46,7 @@ const STATISTIC_NOISE: f64 = 0.3;
 pub struct Lag {
     pub steps: u64,
     pub time: f64,
+    pub timing: Timing,
     pub curve: Vec<CurvePoint>,
 }
 
@@ -52,35 +62,60 @@ pub fn choose(
     study: &mut Study,
     foliation: &Foliation,
     fast_rate: Option<f64>,
-    given: Option<f64>,
+    settings: &ReductionSettings,
 ) -> Result<Lag, Failure> {
     let stepping = foliation.scene.stepping;
-    let allowed = allowed(
-        foliation.scene,
-        fast_rate,
-        study.job.system.is_deterministic(),
-    );
-    let anchor = given.unwrap_or(*allowed.end());
+    let allowed = allowed(foliation.scene, fast_rate);
+    let anchor = settings.lag_time.unwrap_or(*allowed.end());
     let mut lags: Vec<u64> = POWERS
         .map(|power| stepping.steps_in(anchor * SQRT_2.powi(power)))
         .collect();
     lags.dedup();
 
-    let affordable = BUDGET_SHARE * affordable_flights(study, lags[lags.len() - 1]);
+    let affordable = BUDGET_SHARE * study.affordable_flows(lags[lags.len() - 1]);
     let [least, most] = SAMPLES;
     let samples = (affordable / FIBER_QUANTILES.len() as f64).clamp(least, most);
     let curve = normality_curve(study, foliation, &lags, samples as u64)?;
 
-    let allowed_steps = stepping.steps_in(*allowed.start())..=stepping.steps_in(*allowed.end());
-    let steps = match (given, shortest_near_normal(&curve, allowed_steps, samples)) {
-        (None, Some(chosen)) => chosen,
-        _ => stepping.steps_in(anchor),
+    let estimator = settings.estimator.unwrap_or_default();
+    let longest = match estimator {
+        Estimator::LagFree => LONGEST_PATH * allowed.end(),
+        Estimator::Paper => *allowed.end(),
+    };
+    let steps = match (settings.lag_time, estimator) {
+        (Some(given), _) => stepping.steps_in(given),
+        (None, Estimator::LagFree) => stepping.steps_in(of_a_path(
+            foliation.scene,
+            fast_rate,
+            foliation.slow.dimension(),
+        )),
+        (None, Estimator::Paper) => {
+            let in_steps = stepping.steps_in(*allowed.start())..=stepping.steps_in(longest);
+            shortest_near_normal(&curve, in_steps, samples).unwrap_or(stepping.steps_in(longest))
+        }
     };
     let time = stepping.time_of(steps);
-    study
-        .warnings
-        .extend(doubt(time, fast_rate, *allowed.end()));
-    Ok(Lag { steps, time, curve })
+    study.warnings.extend(doubt(time, fast_rate, longest));
+    let [least, most] = WAITING;
+    let waiting = (wait(fast_rate) / time).max(least).min(most);
+    Ok(Lag {
+        steps,
+        time,
+        timing: Timing::new(steps, waiting, stepping.dt),
+        curve,
+    })
+}
+
+fn wait(fast_rate: Option<f64>) -> f64 {
+    fast_rate.map_or(0.0, |rate| WAIT / rate)
+}
+
+/// For the lag-free estimator. Several slow variables crowd the spectrum, and so lower its median.
+pub fn of_a_path(scene: &Scene, fast_rate: Option<f64>, slow_dimension: usize) -> f64 {
+    let [usual, _] = WAITING;
+    (wait(fast_rate) / usual)
+        .max(longest(scene) / slow_dimension as f64)
+        .min(LONGEST_PATH * longest(scene))
 }
 
 /// Whether the fast variables have had time to mix.
@@ -111,21 +146,19 @@ pub fn longest(scene: &Scene) -> f64 {
         .usual_eigenfunctions()
         .find(|function| function.rotates);
     let turning = rotation.map_or(0.0, |function| function.frequency);
-    LONGEST / median(scene.rates()).max(turning)
+    let within_wells = LEAST_MEDIAN * scene.relaxation_rate();
+    let typical = median(scene.rates());
+    let typical = if scene.wells() > 1 {
+        typical.max(within_wells)
+    } else {
+        typical
+    };
+    LONGEST / typical.max(turning)
 }
 
-/// If the fibers are not fast enough for any, the longest alone.
-pub fn allowed(
-    scene: &Scene,
-    fast_rate: Option<f64>,
-    is_deterministic: bool,
-) -> RangeInclusive<f64> {
-    let longest = longest(scene)
-        * if is_deterministic {
-            PART_WITHOUT_NOISE
-        } else {
-            1.0
-        };
+/// For Algorithm 2. If the fibers are not fast enough for any, the longest alone.
+pub fn allowed(scene: &Scene, fast_rate: Option<f64>) -> RangeInclusive<f64> {
+    let longest = longest(scene);
     let mixed = fast_rate.map_or(0.0, |rate| SHORTEST / rate);
     mixed.clamp(SHORTEST_PART * longest, longest)..=longest
 }
@@ -152,30 +185,43 @@ fn normality_curve(
     lags: &[u64],
     samples: u64,
 ) -> Result<Vec<CurvePoint>, Failure> {
+    let stepping = foliation.scene.stepping;
     let thetas = FIBER_QUANTILES.map(|fraction| foliation.quantile(fraction));
     let ensemble = Ensemble::on(study, foliation, thetas, f64::INFINITY)?;
-    study.sampler.expect_share(PROGRESS);
-    let increments =
-        ensemble.increments(study, foliation, lags, &[samples; FIBER_QUANTILES.len()])?;
-    let curve = lags
+    let launch = ensemble.launch(&[samples; FIBER_QUANTILES.len()]);
+    let earlier_lags = std::iter::once(&0).chain(lags);
+    let intervals: Vec<u64> = lags
         .iter()
-        .zip(increments)
-        .map(|(&steps, increments)| CurvePoint {
-            steps,
-            lag_time: foliation.scene.stepping.time_of(steps),
-            statistic: mean_statistic(&increments, foliation.slow.dimension()),
-        });
-    Ok(curve.collect())
-}
+        .zip(earlier_lags)
+        .map(|(lag, earlier)| lag - earlier)
+        .collect();
+    study.sampler.expect_share(PROGRESS);
+    let flights = ensemble::flights(study, foliation, &intervals);
+    let records = study.fly(stepping, flights, &launch.starts)?;
 
-/// Over the fibers and the slow variables.
-fn mean_statistic(increments: &[Increment], dimension: usize) -> f64 {
-    let mut statistics = Vec::new();
-    for on_one_fiber in increments.chunk_by(|a, b| a.fiber == b.fiber) {
-        for k in 0..dimension {
-            let changes = on_one_fiber.iter().map(|increment| increment.change[k]);
-            statistics.push(lilliefors(changes.collect()));
+    let fibers: Vec<usize> = launch
+        .starts
+        .owners()
+        .map(|start| launch.fibers[start])
+        .collect();
+    let point = |(record, &steps): (usize, &u64)| {
+        let mut increments = vec![Vec::new(); thetas.len() * foliation.slow.dimension()];
+        for (flight, &fiber) in fibers.iter().enumerate() {
+            let Some(end) = records.state(flight, record) else {
+                continue;
+            };
+            let end = foliation.slow.at(end);
+            for (k, axis) in foliation.space.axes.iter().enumerate() {
+                increments[fiber * end.len() + k].push(axis.difference(thetas[fiber][k], end[k]));
+            }
         }
-    }
-    statistics.iter().sum::<f64>() / statistics.len() as f64
+        increments.retain(|of_one_fiber| !of_one_fiber.is_empty());
+        let count = increments.len() as f64;
+        CurvePoint {
+            steps,
+            lag_time: stepping.time_of(steps),
+            statistic: increments.into_iter().map(lilliefors).sum::<f64>() / count,
+        }
+    };
+    Ok(lags.iter().enumerate().map(point).collect())
 }

@@ -1,18 +1,24 @@
 //! The reduction's part of a result, and its tables.
 
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Coefficient, Reduction};
+use super::allocation::LEAST_SAMPLES;
+use super::{Equation, Reduction};
+use crate::estimator::Coefficient;
 use crate::grid::Grid;
 use crate::observable::Ranks;
-use crate::spec::ReductionSettings;
+use crate::spec::{OneOrMore, ReductionSettings, SlowCoordinate};
 use crate::table::{Table, indexed};
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = ReductionReport)]
 pub struct Report {
     pub settings: ReductionSettings,
+    /// `null` only in results of releases that had none.
+    #[serde(default)]
+    pub equation: Option<Equation>,
     pub normality: Vec<Normality>,
     /// Of the fitted SDE's generator, from the invariant mode on.
     pub spectrum: Vec<ReducedMode>,
@@ -33,34 +39,45 @@ pub struct ReducedMode {
     pub rate: f64,
     /// One standard error, from the noise of the drift and diffusion tables.
     pub rate_error: f64,
+    /// The estimated size of its other errors, from the gap to the operator's rate.
+    #[serde(default)]
+    pub rate_bias: Option<f64>,
     pub frequency: f64,
 }
 
 impl Report {
-    pub fn new(reduction: &Reduction, given: &ReductionSettings) -> Self {
-        let lattice = &reduction.model.lattice;
+    /// `coordinates` are those of the job, if they were θ.
+    pub fn new(
+        reduction: &Reduction,
+        given: &ReductionSettings,
+        coordinates: &[SlowCoordinate],
+    ) -> Self {
+        let Reduction {
+            sde, survey, lag, ..
+        } = reduction;
+        let mean_samples = survey.counts().iter().sum::<u64>() / survey.ensemble.populated() as u64;
+        let texts: Vec<String> = coordinates.iter().map(|given| given.text.clone()).collect();
         let settings = ReductionSettings {
-            fibers: Some(lattice.cells()),
-            range: range_of(lattice),
-            samples: Some(given.samples.unwrap_or_else(|| reduction.mean_samples())),
-            lag_time: Some(reduction.lag.time),
+            fibers: Some(survey.lattice.cells()),
+            range: range_of(&survey.lattice, coordinates.is_empty()),
+            samples: Some(given.samples.unwrap_or(mean_samples.max(LEAST_SAMPLES))),
+            lag_time: Some(lag.time),
+            estimator: Some(given.estimator.unwrap_or_default()),
+            coordinate: (!texts.is_empty()).then(|| OneOrMore::of(texts)),
         };
-        let normality = reduction.lag.curve.iter().map(|point| Normality {
+        let normality = lag.curve.iter().map(|point| Normality {
             lag_time: point.lag_time,
             statistic: point.statistic,
         });
-        let spectrum = &reduction.modes.spectrum;
-        let errors = reduction.modes.errors(&reduction.ensemble.counts());
-        let modes = errors
-            .into_iter()
-            .enumerate()
-            .map(|(mode, rate_error)| ReducedMode {
-                rate: spectrum.rate(mode),
-                rate_error,
-                frequency: spectrum.frequency(mode),
-            });
+        let modes = sde.rates().enumerate().map(|(mode, rate)| ReducedMode {
+            rate: rate.value,
+            rate_error: rate.error,
+            rate_bias: Some(reduction.biases[mode]),
+            frequency: sde.modes.spectrum.frequency(mode),
+        });
         Self {
             settings,
+            equation: Some(reduction.equation.clone()),
             normality: normality.collect(),
             spectrum: modes.collect(),
             inner: None,
@@ -69,12 +86,13 @@ impl Report {
 }
 
 /// One interval cannot describe several slow variables, and a circle needs none.
-fn range_of(lattice: &Grid) -> Option<[f64; 2]> {
+fn range_of(lattice: &Grid, is_rank: bool) -> Option<[f64; 2]> {
     if lattice.dimension() > 1 || lattice.window.axes[0].is_periodic() {
         return None;
     }
     // Rounding must not take it out of what a job may give.
-    let theta_of = |fiber: usize| lattice.node(fiber)[0].clamp(-Ranks::REACH, Ranks::REACH);
+    let reach = if is_rank { Ranks::REACH } else { f64::INFINITY };
+    let theta_of = |fiber: usize| lattice.node(fiber)[0].clamp(-reach, reach);
     Some([theta_of(0), theta_of(lattice.cells() - 1)])
 }
 
@@ -82,6 +100,7 @@ pub fn tables(reduction: &Reduction) -> Vec<(&'static str, Table)> {
     vec![
         ("normality", normality(reduction)),
         ("drift_diffusion", coefficients(reduction)),
+        ("equation", reduction.equation_table.clone()),
     ]
 }
 
@@ -95,27 +114,45 @@ fn normality(reduction: &Reduction) -> Table {
 }
 
 /// A row for each fiber that was measured.
-fn coefficients(reduction: &Reduction) -> Table {
-    let dimension = reduction.model.dimension();
-    let all = reduction.ensemble.fibers.iter();
-    let (fibers, measured): (Vec<_>, Vec<_>) = all
-        .filter_map(|fiber| Some((fiber, fiber.coefficients()?)))
-        .unzip();
+fn coefficients(Reduction { sde, survey, .. }: &Reduction) -> Table {
+    let dimension = sde.model.dimension();
+    let fibers = survey.measured();
+    let thetas: Vec<_> = fibers
+        .iter()
+        .map(|&fiber| survey.lattice.node(fiber))
+        .collect();
+    let column = |of_nodes: &DMatrix<f64>, position: usize| {
+        let at = |theta: &[f64]| {
+            let mut sum = 0.0;
+            sde.model.around(theta, |node, weight| {
+                sum += weight * of_nodes[(node, position)]
+            });
+            sum
+        };
+        thetas.iter().map(|theta| at(theta)).collect::<Vec<f64>>()
+    };
+
     let mut table = Table::default();
     for k in 0..dimension {
         table.add(
             indexed("theta", &[k], dimension),
-            fibers.iter().map(|fiber| fiber.theta[k]),
+            thetas.iter().map(|theta| theta[k]),
         );
     }
-    for coefficient in Coefficient::all(dimension) {
-        let values = measured.iter().map(|row| coefficient.value_in(&row.values));
-        table.add(coefficient.column(dimension), values);
+    let values = sde.estimate.at_nodes();
+    for (position, coefficient) in Coefficient::all(dimension).enumerate() {
+        table.add(coefficient.column(dimension), column(&values, position));
     }
-    for coefficient in Coefficient::all(dimension) {
-        let errors = measured.iter().map(|row| coefficient.value_in(&row.errors));
-        table.add(coefficient.error_column(dimension), errors);
+    for (position, coefficient) in Coefficient::all(dimension).enumerate() {
+        table.add(
+            coefficient.error_column(dimension),
+            column(&sde.estimate.errors, position),
+        );
     }
-    table.add_counts("samples", fibers.iter().map(|fiber| fiber.count() as usize));
+    let counts = survey.counts();
+    table.add_counts(
+        "samples",
+        fibers.iter().map(|&fiber| counts[fiber] as usize),
+    );
     table
 }

@@ -2,15 +2,15 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::increments::IncrementSums;
 use super::lag::{CurvePoint, allowed, shortest_near_normal};
 use super::*;
 use crate::formula::Graph;
 use crate::grid::testing::cube;
 use crate::observable::LevelSet;
 use crate::space::{Boundary, Sample};
-use crate::stages::metastability::metastable_sets;
+use crate::stages::WarningCode;
 use crate::stages::testing::{RateAndFunction, job, plane, scene, with_study};
+use crate::stats::Measured;
 use crate::stepper::System;
 
 /// Its median rate is 2, so the longest lag is 0.35.
@@ -24,12 +24,20 @@ fn relaxing() -> Scene {
 #[test]
 fn a_lag_lies_between_five_fast_times_and_the_slow_relaxation() {
     let scene = relaxing();
-    assert_eq!(allowed(&scene, Some(40.0), false), 0.125..=0.35);
+    assert_eq!(allowed(&scene, Some(40.0)), 0.125..=0.35);
     // However fast the fibers, it is a quarter of the longest; however slow, no more than that.
-    assert_eq!(allowed(&scene, Some(1e6), false), 0.0875..=0.35);
-    assert_eq!(allowed(&scene, None, false), 0.0875..=0.35);
-    assert_eq!(allowed(&scene, Some(2.0), false), 0.35..=0.35);
-    assert!(*allowed(&scene, None, true).end() < 0.3);
+    assert_eq!(allowed(&scene, Some(1e6)), 0.0875..=0.35);
+    assert_eq!(allowed(&scene, None), 0.0875..=0.35);
+    assert_eq!(allowed(&scene, Some(2.0)), 0.35..=0.35);
+}
+
+#[test]
+fn a_path_waits_four_fast_times_for_a_third_of_its_length() {
+    let scene = relaxing();
+    assert_eq!(lag::of_a_path(&scene, Some(24.0), 1), 0.5);
+    // It is at least the paper's longest lag, and at most three of those.
+    assert_eq!(lag::of_a_path(&scene, None, 1), 0.35);
+    assert_eq!(lag::of_a_path(&scene, Some(1.0), 1), 3.0 * 0.35);
 }
 
 #[test]
@@ -42,7 +50,7 @@ fn a_lag_of_under_five_fast_times_is_doubted() {
 }
 
 #[test]
-fn the_lag_and_the_wells_do_not_depend_on_how_many_modes_were_asked_for() {
+fn the_lag_does_not_depend_on_how_many_modes_were_asked_for() {
     let with_modes = |count: i32| {
         // Far up the spectrum, the fast variable begins.
         let rate = |n: i32| {
@@ -54,11 +62,7 @@ fn the_lag_and_the_wells_do_not_depend_on_how_many_modes_were_asked_for() {
         };
         let along_x: fn(&[f64]) -> f64 = |p| p[0];
         let modes: Vec<RateAndFunction> = (1..count).map(|n| (rate(n), along_x)).collect();
-        let scene = scene(plane(), &modes);
-        (
-            allowed(&scene, None, false),
-            metastable_sets(&scene.rates()),
-        )
+        allowed(&scene(plane(), &modes), None)
     };
     assert_eq!(with_modes(25), with_modes(10));
 }
@@ -68,7 +72,7 @@ fn a_lag_is_a_small_part_of_a_turn() {
     let mut rotating = relaxing();
     rotating.eigenfunctions[0].rotates = true;
     rotating.eigenfunctions[0].frequency = 70.0;
-    assert!((allowed(&rotating, None, false).end() - 0.01).abs() < 1e-15);
+    assert!((allowed(&rotating, None).end() - 0.01).abs() < 1e-15);
 }
 
 #[test]
@@ -92,34 +96,30 @@ fn the_lag_is_the_shortest_allowed_one_that_is_as_normal_as_any() {
 }
 
 #[test]
-fn the_early_part_of_a_lag_is_taken_off() {
-    // A drift of 2 and a diffusion of 3, after a jump of mean 1 and variance 5.
-    let sums_at = |lag_time: f64| {
-        let mut sums = IncrementSums::default();
-        for sign in [-1.0, 1.0].repeat(50_000) {
-            let deviation = (5.0 + 3.0 * lag_time).sqrt();
-            sums.add(&[1.0 + 2.0 * lag_time + sign * deviation], lag_time);
-        }
-        sums
-    };
-    let measured = sums_at(0.9).coefficients(&sums_at(0.3), 1).unwrap().values;
-    assert!((measured.drift[0] - 2.0).abs() < 1e-9);
-    assert!((measured.diffusion[(0, 0)] - 3.0).abs() < 1e-4);
-    assert!(
-        IncrementSums::default()
-            .coefficients(&IncrementSums::default(), 1)
-            .is_none()
-    );
+fn a_rates_bias_is_its_gap_to_the_system_beyond_noise() {
+    let mut scene = relaxing();
+    scene.eigenfunctions[1].bias = 0.4;
+    let counterparts: Vec<_> = scene.eigenfunctions.iter().take(2).collect();
+    let rates = [(0.0, 0.0), (1.01, 0.02), (2.5, 0.4), (5.0, 0.0)];
+    let rates = rates
+        .into_iter()
+        .map(|(value, error)| Measured { value, error });
+    let biases = counterparts::biases(rates, &counterparts);
+    for (bias, exact) in biases.into_iter().zip([0.0, 0.0, 0.5, 1.0]) {
+        assert!((bias - exact).abs() < 1e-12);
+    }
 }
 
 #[test]
 fn the_models_slowest_rate_is_doubted_if_it_is_off_or_uncertain() {
-    let code =
-        |value, error| doubt(Measured { value, error }, 1.0, 0.05).map(|warning| warning.code);
+    let code = |value, error| {
+        doubts::of_slowest_rate(Measured { value, error }, 1.0, 0.05).map(|warning| warning.code)
+    };
     assert_eq!(code(1.08, 0.01), None);
     assert_eq!(code(1.2, 0.07), None);
     assert_eq!(code(1.2, 0.01), Some(WarningCode::ReducedModelDiffers));
     assert_eq!(code(f64::NAN, 0.0), Some(WarningCode::ReducedModelDiffers));
+    assert_eq!(code(-1.0, 5.0), Some(WarningCode::ReducedModelDiffers));
     assert_eq!(code(1.0, 0.2), Some(WarningCode::Unresolved));
 }
 
@@ -162,12 +162,19 @@ fn a_system_of_many_variables_is_reduced_like_any_other() {
         range: Some([-2.8, 2.8]),
         samples: Some(10_000),
         lag_time: Some(0.04),
+        ..ReductionSettings::default()
     };
-    let reduction = with_study(&job, |study| run(study, &scene, &slow, None, &settings)).unwrap();
+    let subject = Subject {
+        scene: &scene,
+        found: &slow,
+        given: None,
+        fast_rate: None,
+    };
+    let reduction = with_study(&job, |study| run(study, &subject, &settings)).unwrap();
 
     // θ is 4x, so its drift is −θ and its diffusion 16·0.09.
     for theta in [-2.0, 0.0, 2.0] {
-        let coefficients = reduction.model.at(&[theta]);
+        let coefficients = reduction.sde.model.at(&[theta]);
         assert!(
             (coefficients.drift[0] + theta).abs() < 0.25,
             "{coefficients:?}"
@@ -177,5 +184,5 @@ fn a_system_of_many_variables_is_reduced_like_any_other() {
             "{coefficients:?}"
         );
     }
-    assert!((reduction.slowest_rate().value - 1.0).abs() < 0.1);
+    assert!((reduction.sde.rate(1).value - 1.0).abs() < 0.1);
 }

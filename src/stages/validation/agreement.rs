@@ -8,19 +8,24 @@ const ALLOWED_ERRORS: f64 = 2.5;
 /// With a larger relative error, agreement would mean nothing.
 const TOO_NOISY: f64 = 0.25;
 
-/// By each of their times. The error of the fit's slowest rate counts too. One difference is enough
-/// to disagree; otherwise `None` if a time is missing or too uncertain to tell.
+/// By each of their times, of which one may be missing or too uncertain to tell. The relative error
+/// of the fit counts too.
 pub fn of(
     full: &[Option<Measured>],
     reduced: &[Option<Measured>],
-    fitted_rate: Measured,
+    error_of_the_fit: f64,
     tolerance: f64,
 ) -> Option<bool> {
     let each: Vec<Option<bool>> = full
         .iter()
         .zip(reduced)
-        .map(|(&full, &reduced)| of_one_time(full?, reduced?, fitted_rate, tolerance))
+        .map(|(&full, &reduced)| of_one_time(full?, reduced?, error_of_the_fit, tolerance))
         .collect();
+    of_all(&each)
+}
+
+/// One difference is enough to disagree; otherwise `None` if a comparison could not tell.
+pub fn of_all(each: &[Option<bool>]) -> Option<bool> {
     if each.contains(&Some(false)) {
         return Some(false);
     }
@@ -30,14 +35,14 @@ pub fn of(
 fn of_one_time(
     full: Measured,
     reduced: Measured,
-    fitted_rate: Measured,
+    error_of_the_fit: f64,
     tolerance: f64,
 ) -> Option<bool> {
     let relative_error = |measured: Measured| measured.error / measured.value;
     let gap = (full.value / reduced.value).ln().abs();
     let error = relative_error(full)
         .hypot(relative_error(reduced))
-        .hypot(relative_error(fitted_rate));
+        .hypot(error_of_the_fit);
     if gap > tolerance + ALLOWED_ERRORS * error {
         return Some(false);
     }
@@ -71,7 +76,7 @@ mod tests {
         of(
             &[Some(measured(100.0, 0.0))],
             &[reduced],
-            measured(1.0, error_of_the_fit),
+            error_of_the_fit,
             0.05,
         )
     }
@@ -97,7 +102,7 @@ mod tests {
         let different = Some(measured(200.0, 1.0));
         for untelling in [None, Some(measured(100.0, 30.0))] {
             for reduced in [[untelling, different], [different, untelling]] {
-                assert_eq!(of(&full, &reduced, measured(1.0, 0.0), 0.05), Some(false));
+                assert_eq!(of(&full, &reduced, 0.0, 0.05), Some(false));
             }
         }
     }

@@ -1,21 +1,23 @@
 //! Compares orbits of the full and of the reduced system, by statistics that do not depend on how θ
-//! is scaled.
+//! is scaled. Where orbits cannot see switches, short paths and the rates take their place.
 
 mod agreement;
 mod orbits;
 mod report;
 mod schedule;
+mod short_paths;
 mod statistics;
 mod wells;
 
-pub use report::{Model, OrbitStatistics, Report, tables};
+pub use report::{Method, Model, OrbitStatistics, Report, tables};
 
 use super::foliation::Foliation;
-use super::metastability::metastable_sets;
+use super::metastability::Partition;
 use super::reduction::Reduction;
 use super::{Failure, Scene, SlowVariable, Study};
 use crate::sampling::MemoryUse;
 use schedule::Schedule;
+use short_paths::Comparison;
 use statistics::Statistics;
 use wells::Wells;
 
@@ -23,11 +25,16 @@ use wells::Wells;
 /// them.
 pub const BYTES_PER_SAMPLE: f64 = 300.0;
 
+/// The part of the stage's time that is left which the full orbits are taken for.
+const PROGRESS_OF_ORBITS: f64 = 0.98;
+
 pub struct Validation {
     schedule: Schedule,
     wells: usize,
     full: Statistics,
     reduced: Statistics,
+    /// Empty unless switches are rare.
+    comparisons: Vec<Comparison>,
     agrees: Option<bool>,
 }
 
@@ -38,34 +45,65 @@ pub fn run(
     reduction: &Reduction,
 ) -> Result<Validation, Failure> {
     let foliation = Foliation::new(scene, slow);
-    let well_count = if scene.eigenfunctions[0].rotates {
-        1
-    } else {
-        metastable_sets(&scene.rates())
-    };
-    let wells = Wells::of(&reduction.modes.grid, &reduction.modes.spectrum, well_count);
-    let schedule = Schedule::new(study, scene, wells.as_ref(), well_count, reduction.model.dt);
+    let sde = &reduction.sde;
+    let spectrum = &sde.modes.spectrum;
+    let partition = scene
+        .hopping
+        .as_ref()
+        .and_then(|_| Partition::of(spectrum, scene.wells()));
+    let wells = partition
+        .as_ref()
+        .map(|sets| Wells::new(&sde.modes.grid, sets, &spectrum.positive_mass()));
+    let schedule = Schedule::new(study, scene, sde.model.dt);
     let bytes = BYTES_PER_SAMPLE * schedule.orbits as f64 * schedule.full.samples as f64;
     study.sampler.ensure_memory(MemoryUse::Orbits, bytes)?;
 
+    let mut comparisons = Vec::new();
+    if schedule.switches_are_rare {
+        comparisons = short_paths::compare(study, &foliation, reduction)?;
+    }
     let starts = orbits::starts(study, scene, schedule.orbits);
-    let full = orbits::full(study, &foliation, &starts, &schedule.full)?;
-    let reduced = orbits::reduced(study, slow, &reduction.model, &starts, &schedule.reduced)?;
-    let [full, reduced] = [full, reduced]
+    let full = orbits::full(
+        study,
+        &foliation,
+        &starts,
+        &schedule.full,
+        PROGRESS_OF_ORBITS,
+    )?;
+    let reduced = orbits::reduced(study, slow, &sde.model, &starts, &schedule.reduced)?;
+    let [mut full, mut reduced] = [full, reduced]
         .map(|orbits| Statistics::of(&orbits, &foliation, wells.as_ref(), schedule.sample_time()));
 
-    let agrees = agreement::of(
-        full.times(),
-        reduced.times(),
-        reduction.slowest_rate(),
-        study.job.tolerance,
-    );
+    let tolerance = study.job.tolerance;
+    let agrees = match &scene.hopping {
+        Some(hopping) if schedule.switches_are_rare => {
+            full.rely_on(Some(hopping));
+            reduced.rely_on(partition.map(|sets| sde.hopping(&sets)).as_ref());
+            let by_rates = agreement::of(
+                full.times(),
+                reduced.times(),
+                0.0,
+                tolerance + hopping.relative_bias(),
+            );
+            agreement::of_all(&[by_rates, short_paths::agree(&comparisons)])
+        }
+        _ => {
+            let rate = sde.rate(1);
+            agreement::of(
+                full.times(),
+                reduced.times(),
+                rate.error / rate.value,
+                tolerance,
+            )
+        }
+    };
     study.warnings.extend(agreement::warning(agrees));
     Ok(Validation {
         schedule,
-        wells: well_count,
+        wells: scene.wells(),
         full,
         reduced,
+        comparisons,
         agrees,
     })
 }

@@ -23,8 +23,7 @@ const SEGMENT_OPERATIONS: f64 = 4e9;
 const MOST_SAMPLES_A_SEGMENT: usize = 300;
 /// Parts orbits without noise that were drawn from the same state of the cloud.
 const SCATTER: f64 = 1e-6;
-/// The stage's time over that of the full orbits.
-const STAGE_PER_FULL_ORBITS: f64 = 1.02;
+
 /// Steps of the reduced model between two looks at the stop flag: some milliseconds.
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 16;
 /// Enough of its orbits to keep a core's pipeline full.
@@ -36,11 +35,13 @@ pub fn starts(study: &mut Study, scene: &Scene, count: usize) -> States {
     scene.cloud.states().select(drawn)
 }
 
+/// They are taken for the part `progress` of what is left of the stage.
 pub fn full(
     study: &mut Study,
     foliation: &Foliation,
     starts: &States,
     pace: &Pace,
+    progress: f64,
 ) -> Result<Vec<Orbit>, Failure> {
     let flows = SEGMENT_OPERATIONS / study.sampler.budget.operations(pace.steps_per_sample);
     let segment = (flows as usize / LANES).clamp(1, MOST_SAMPLES_A_SEGMENT);
@@ -54,7 +55,7 @@ pub fn full(
         let scatter = if done == 0 { SCATTER } else { 0.0 };
         let flights = Flights::on(&foliation.scene.held, vec![pace.steps_per_sample; samples])
             .scattered(scatter);
-        let left = STAGE_PER_FULL_ORBITS * pace.samples as f64 - done as f64;
+        let left = pace.samples as f64 / progress - done as f64;
         study.sampler.expect_share(samples as f64 / left);
         let records = study.fly(pace.stepping, flights, &Starts::one_each(states))?;
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Validation;
+use super::short_paths::Comparison;
 use super::statistics::Statistics;
 use crate::spec::ValidationSettings;
 use crate::stats::{Measured, fit_exponential};
@@ -16,12 +17,35 @@ const ORBIT_ROWS: usize = 5000;
 #[schema(as = ValidationReport)]
 pub struct Report {
     pub settings: ValidationSettings,
+    #[serde(default)]
+    pub method: Method,
     /// Whether the models agree within the tolerance and their errors; `null` if the orbits are too short to say.
     pub agrees: Option<bool>,
     /// Metastable sets. With one, the models are compared by correlation time, and have no switching times.
     pub wells: usize,
     pub full: OrbitStatistics,
     pub reduced: OrbitStatistics,
+    /// With the method `short_paths`, the comparison that came nearest to failing, or failed worst.
+    #[serde(default)]
+    pub chapman_kolmogorov: Option<ChapmanKolmogorov>,
+}
+
+/// With `short_paths`, switches are too rare for orbits, and the mean switching times are those that the rates give.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = ValidationMethod)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    #[default]
+    Orbits,
+    ShortPaths,
+}
+
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct ChapmanKolmogorov {
+    /// The greatest difference between the two models' distribution functions of θ.
+    pub distance: f64,
+    /// The tolerance, and what chance gives.
+    pub allowed: f64,
 }
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
@@ -69,8 +93,26 @@ impl Report {
             sample_time: Some(schedule.sample_time()),
             reduced_dt: Some(schedule.reduced.stepping.dt),
         };
+        let by_excess = |a: &&Comparison, b: &&Comparison| {
+            (a.distance - a.allowed).total_cmp(&(b.distance - b.allowed))
+        };
+        let comparisons = validation
+            .comparisons
+            .iter()
+            .filter(|of| of.distance.is_finite());
         Self {
             settings,
+            method: if schedule.switches_are_rare {
+                Method::ShortPaths
+            } else {
+                Method::Orbits
+            },
+            chapman_kolmogorov: comparisons
+                .max_by(by_excess)
+                .map(|worst| ChapmanKolmogorov {
+                    distance: worst.distance,
+                    allowed: worst.allowed,
+                }),
             agrees: validation.agrees,
             wells: validation.wells,
             full: OrbitStatistics::new(&validation.full),
@@ -112,10 +154,45 @@ fn measured(value: Option<f64>, error: Option<f64>) -> Option<Measured> {
 }
 
 pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
-    vec![
+    let mut tables = vec![
         ("orbit", example_orbits(validation)),
         ("switching_times", waits(validation)),
-    ]
+    ];
+    if !validation.comparisons.is_empty() {
+        tables.push(("chapman_kolmogorov", short_paths(&validation.comparisons)));
+    }
+    tables
+}
+
+fn short_paths(comparisons: &[Comparison]) -> Table {
+    let dimension = comparisons[0].start.len();
+    let rows = || comparisons.iter();
+    let mut table = Table::default();
+    for k in 0..dimension {
+        table.add(
+            indexed("start", &[k], dimension),
+            rows().map(|row| row.start[k]),
+        );
+    }
+    table
+        .add_counts("variable", rows().map(|row| row.variable + 1))
+        .add("time", rows().map(|row| row.time));
+    for (index, model) in Model::BOTH.into_iter().enumerate() {
+        let name = model.name();
+        table
+            .add(
+                format!("{name}_mean"),
+                rows().map(|row| row.moments[index].mean),
+            )
+            .add(
+                format!("{name}_std"),
+                rows().map(|row| row.moments[index].deviation()),
+            );
+    }
+    table
+        .add("distance", rows().map(|row| row.distance))
+        .add("allowed", rows().map(|row| row.allowed));
+    table
 }
 
 fn statistics_of(validation: &Validation, model: Model) -> &Statistics {

@@ -1,6 +1,5 @@
 //! How many orbits the validation runs, for how long, and how often it looks at them.
 
-use super::wells::Wells;
 use crate::stages::{Scene, Study};
 use crate::stepper::{LANES, Scheme, Stepping};
 
@@ -8,6 +7,13 @@ use crate::stepper::{LANES, Scheme, Stepping};
 const AIM: f64 = 0.8;
 /// With one well, this many relaxation times tell as much as one switch does with several.
 const RELAXATIONS_AN_EVENT: f64 = 8.0;
+/// Fewer switches than this tell a time to no better than 20%.
+const LEAST_SWITCHES: f64 = 25.0;
+/// If a switch takes more relaxation times than this, orbits spend all their steps on showing the
+/// wells, which short paths do as well.
+const LONGEST_WAIT: f64 = 3000.0;
+/// Orbits then run for this many relaxation times in all, to be looked at.
+const TO_BE_LOOKED_AT: f64 = 5000.0;
 /// Where orbits are cheap, they run for this many times the work that is always worth doing, but
 /// for no more than this many events.
 const CHEAP_ROUNDS: f64 = 4.0;
@@ -15,6 +21,7 @@ const PLENTY_OF_EVENTS: f64 = 4000.0;
 /// Steps in a flow so long that what is spent around it does not count.
 const LONG_FLOW: u64 = 1 << 20;
 const BUDGET_SHARE: f64 = 0.95;
+const SHARE_BESIDE_SHORT_PATHS: f64 = 0.1;
 /// The time between samples, times the first rate within a well: short enough to miss no visit.
 const SAMPLING: f64 = 0.15;
 /// Samples that automatic settings keep of the full system, and the fewest in an orbit.
@@ -35,6 +42,9 @@ const REDUCED_SURPLUS: usize = 4;
 const REDUCED_OPERATIONS: f64 = 400.0;
 
 pub struct Schedule {
+    /// Whether the orbits cannot be expected to switch often enough.
+    pub switches_are_rare: bool,
+
     /// Of each model.
     pub orbits: usize,
     pub full: Pace,
@@ -50,28 +60,38 @@ pub struct Pace {
 }
 
 impl Schedule {
-    pub fn new(
-        study: &Study,
-        scene: &Scene,
-        wells: Option<&Wells>,
-        well_count: usize,
-        model_dt: f64,
-    ) -> Self {
+    pub fn new(study: &Study, scene: &Scene, model_dt: f64) -> Self {
         let settings = &study.job.validation;
         let stepping = scene.stepping;
-        let rates = scene.rates();
-        // A two-state process switches every 1/(2pq·χ₂).
-        let event_time =
-            wells.map_or(RELAXATIONS_AN_EVENT, |wells| 1.0 / wells.mixing()) / rates[0];
+        let relaxation_time = 1.0 / scene.relaxation_rate();
+        let switching_time = scene
+            .hopping
+            .as_ref()
+            .map(|hops| hops.switching_time().value);
+        let affordable =
+            |steps: u64| BUDGET_SHARE * study.affordable_flows(steps) * stepping.time_of(steps);
+        let switches_are_rare = switching_time.is_some_and(|time| match settings.duration {
+            Some(given) => given < LEAST_SWITCHES * time,
+            None => {
+                affordable(LONG_FLOW) < LEAST_SWITCHES * time
+                    || time > LONGEST_WAIT * relaxation_time
+            }
+        });
+        let event_time = switching_time.unwrap_or(RELAXATIONS_AN_EVENT * relaxation_time);
 
+        let (wanted, share) = if switches_are_rare {
+            (TO_BE_LOOKED_AT * relaxation_time, SHARE_BESIDE_SHORT_PATHS)
+        } else {
+            (wanted_duration(study, stepping, event_time), 1.0)
+        };
         // The budget depends a little on the sample time, which depends on the duration.
-        let wanted = wanted_duration(study, stepping, event_time);
         let duration_at = |steps: u64| {
-            let affordable = BUDGET_SHARE * study.affordable_flows(steps) * stepping.time_of(steps);
-            settings.duration.unwrap_or(wanted.min(affordable))
+            settings
+                .duration
+                .unwrap_or(wanted.min(share * affordable(steps)))
         };
         let usual_sample_time =
-            (SAMPLING / rates[well_count - 1]).max(duration_at(LONG_FLOW) / MOST_SAMPLES);
+            (SAMPLING * relaxation_time).max(duration_at(LONG_FLOW) / MOST_SAMPLES);
         let steps_per_sample = stepping.steps_in(settings.sample_time.unwrap_or(usual_sample_time));
         let sample_time = stepping.time_of(steps_per_sample);
         let duration = duration_at(steps_per_sample);
@@ -85,6 +105,7 @@ impl Schedule {
         };
         let reduced = reduced_pace(study, &full, model_dt);
         Self {
+            switches_are_rare,
             orbits,
             full,
             reduced,
@@ -105,8 +126,20 @@ impl Schedule {
 }
 
 impl Pace {
-    fn sample_time(&self) -> f64 {
+    pub fn sample_time(&self) -> f64 {
         self.stepping.time_of(self.steps_per_sample)
+    }
+
+    /// With whole steps of about the model's own between the same sample times.
+    pub fn of_the_model(&self, study: &Study, model_dt: f64) -> Self {
+        let scheme = Scheme::EulerMaruyama;
+        let wanted = scheme.with_dt(study.job.validation.reduced_dt.unwrap_or(model_dt));
+        let steps_per_sample = wanted.steps_in(self.sample_time());
+        Self {
+            stepping: scheme.with_dt(self.sample_time() / steps_per_sample as f64),
+            steps_per_sample,
+            samples: self.samples,
+        }
     }
 }
 
@@ -130,23 +163,12 @@ fn orbit_count(duration: f64, event_time: f64, sample_time: f64) -> usize {
     (LANES * blocks).min(long_enough).max(LEAST_ORBITS)
 }
 
-/// With whole steps between the same sample times.
 fn reduced_pace(study: &Study, full: &Pace, model_dt: f64) -> Pace {
-    let settings = &study.job.validation;
-    let wanted = Scheme::EulerMaruyama.with_dt(settings.reduced_dt.unwrap_or(model_dt));
-    let steps_per_sample = wanted.steps_in(full.sample_time());
-    let full_cost = study.sampler.budget.operations(full.steps_per_sample);
-    let cheaper = (full_cost / (REDUCED_OPERATIONS * steps_per_sample as f64)) as usize;
-    let surplus = if settings.duration.is_some() {
-        1
-    } else {
-        cheaper.clamp(1, REDUCED_SURPLUS)
-    };
-    Pace {
-        stepping: wanted
-            .scheme
-            .with_dt(full.sample_time() / steps_per_sample as f64),
-        steps_per_sample,
-        samples: full.samples * surplus,
+    let mut pace = full.of_the_model(study, model_dt);
+    if study.job.validation.duration.is_none() {
+        let full_cost = study.sampler.budget.operations(full.steps_per_sample);
+        let cheaper = (full_cost / (REDUCED_OPERATIONS * pace.steps_per_sample as f64)) as usize;
+        pace.samples *= cheaper.clamp(1, REDUCED_SURPLUS);
     }
+    pace
 }

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use super::orbits::Orbit;
 use super::wells::Wells;
 use crate::stages::foliation::Foliation;
+use crate::stages::metastability::Hopping;
 use crate::stats::{Measured, Wait, correlation_time, quantile, ratio_of_sums, survival};
 
 /// Quantiles that stand in for the exact rank of θ.
@@ -48,6 +49,16 @@ impl Statistics {
             correlation_times: correlation_times.collect(),
             example: longest.cloned().unwrap_or_default(),
         }
+    }
+
+    /// For orbits that are too short to tell any time.
+    pub fn rely_on(&mut self, hopping: Option<&Hopping>) {
+        self.correlation_times.fill(None);
+        self.switching = Some(Switching {
+            switches: self.switching.as_ref().map_or(0, |seen| seen.switches),
+            mean_time: hopping.map(Hopping::switching_time),
+            survival: Vec::new(),
+        });
     }
 
     /// The times that the two models are compared by.

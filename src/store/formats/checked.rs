@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use crate::formula::{Formulas, Node, Op};
 use crate::grid::{Field, Grid, Support};
 use crate::linalg::Matrix;
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES, Observable};
@@ -80,6 +81,42 @@ pub fn line(function: Observable, low: f64, high: f64) -> Result<Coordinate, Dam
         low,
         high,
     })
+}
+
+pub fn plain(
+    function: Observable,
+    [low, high]: [f64; 2],
+    periodic: bool,
+) -> Result<Coordinate, Damage> {
+    ensure_interval(low, high)?;
+    Ok(Coordinate::Plain {
+        function,
+        low,
+        high,
+        periodic,
+    })
+}
+
+pub fn operation(name: String, arguments: &[u64]) -> Result<Node, Damage> {
+    let op = Op::named(&name).ok_or(Damage::Operation(name))?;
+    ensure_count("arguments of an operation", arguments.len(), op.arity())?;
+    let id = |slot: usize| *arguments.get(slot).unwrap_or(&arguments[0]) as usize;
+    Ok(Node::Apply(op, std::array::from_fn(id)))
+}
+
+/// The function that the last node gives.
+pub fn formula(nodes: Vec<Node>, variables: u64) -> Result<Observable, Damage> {
+    let variables = usize::from(u16::try_from(variables).map_err(|_| Damage::Formula)?);
+    let is_known = |(position, node): (usize, &Node)| match node {
+        Node::Constant(_) => true,
+        Node::Variable(index) => *index < variables,
+        Node::Apply(_, arguments) => arguments.iter().all(|&argument| argument < position),
+    };
+    if nodes.is_empty() || !nodes.iter().enumerate().all(is_known) {
+        return Err(Damage::Formula);
+    }
+    let outputs = vec![nodes.len() - 1];
+    Ok(Observable::formula(Formulas { nodes, outputs }, variables))
 }
 
 pub fn table(columns: Vec<(String, Column)>, support: Option<Support>) -> Result<Table, Damage> {

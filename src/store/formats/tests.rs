@@ -2,6 +2,7 @@ use std::sync::Arc;
 
 use ciborium::Value;
 use proptest::prelude::*;
+use serde_json::json;
 
 use super::*;
 use crate::formula::testing::seeded;
@@ -133,4 +134,29 @@ fn parts_that_do_not_fit_and_an_unknown_format_are_named() {
     );
     let error = Table::read(CURRENT_FORMAT + 1, &write_table(&table())).unwrap_err();
     assert!(error.to_string().contains("newer version"), "{error}");
+}
+
+/// θ is `operation` of the second variable and 2, on a turn from 0 to 5.
+fn stored_formula(operation: &str, argument: u64) -> Vec<u8> {
+    let axis = |name| json!({"name": name, "low": -9.0, "high": 9.0, "boundary": "open"});
+    let apply = json!({"apply": {"operation": operation, "arguments": [argument, 1]}});
+    let formula = json!({"nodes": [{"variable": 1}, {"constant": 2.0}, apply], "variables": 2});
+    let plain =
+        json!({"function": {"formula": formula}, "low": 0.0, "high": 5.0, "periodic": true});
+    let model =
+        json!({"domain": [axis("x"), axis("y")], "coordinates": [{"plain": plain}], "sde": null});
+    let mut bytes = Vec::new();
+    ciborium::into_writer(&model, &mut bytes).unwrap();
+    bytes
+}
+
+#[test]
+fn a_formula_is_stored_by_the_names_of_its_operations() {
+    let bytes = stored_formula("^", 0);
+    let model = SlowModel::read(2, &bytes).unwrap();
+    assert_eq!(model.project(&[0.0, 3.0]), Some(vec![4.0]));
+    assert_eq!(write_model(&model), bytes);
+    for (operation, argument) in [("power", 0), ("sin", 0), ("^", 2)] {
+        assert!(SlowModel::read(2, &stored_formula(operation, argument)).is_err());
+    }
 }

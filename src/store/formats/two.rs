@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::checked;
 use crate::stages::reduction::ReducedModel;
 use crate::store::error::Damage;
-use crate::{grid, linalg, observable, pipeline, space, table};
+use crate::{formula, grid, linalg, observable, pipeline, space, table};
 
 #[derive(Serialize, Deserialize)]
 struct Table {
@@ -73,6 +73,13 @@ enum Coordinate {
         real: Observable,
         imaginary: Observable,
     },
+    /// The function as it is, or wrapped into the turn from `low` to `high` if it is `periodic`.
+    Plain {
+        function: Observable,
+        low: f64,
+        high: f64,
+        periodic: bool,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -81,6 +88,21 @@ enum Observable {
     /// An `f64` for the centre of every box, also of those that the job did not use. The function
     /// is multilinear between centres, and from the outermost to the sides of the grid.
     Field { grid: Grid, values: Packed },
+    /// The value of the last node, for a state of so many variables.
+    Formula { nodes: Vec<Node>, variables: u64 },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Node {
+    Constant(f64),
+    /// Counted from 0.
+    Variable(u64),
+    /// An operation as the formula language names it, on the values of earlier nodes.
+    Apply {
+        operation: String,
+        arguments: Vec<u64>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -268,6 +290,17 @@ impl Coordinate {
                 real: Observable::of(real),
                 imaginary: Observable::of(imaginary),
             },
+            observable::Coordinate::Plain {
+                function,
+                low,
+                high,
+                periodic,
+            } => Self::Plain {
+                function: Observable::of(function),
+                low: *low,
+                high: *high,
+                periodic: *periodic,
+            },
         }
     }
 
@@ -282,23 +315,67 @@ impl Coordinate {
                 real: real.live()?,
                 imaginary: imaginary.live()?,
             }),
+            Self::Plain {
+                function,
+                low,
+                high,
+                periodic,
+            } => checked::plain(function.live()?, [low, high], periodic),
         }
     }
 }
 
 impl Observable {
     fn of(observable: &observable::Observable) -> Self {
-        let observable::Observable::Field(field) = observable;
-        let grid = &field.support.grid;
-        Self::Field {
-            grid: Grid::of(grid),
-            values: Packed::of(0..grid.cells(), |cell| field.at_node(cell).to_le_bytes()),
+        match observable {
+            observable::Observable::Field(field) => {
+                let grid = &field.support.grid;
+                Self::Field {
+                    grid: Grid::of(grid),
+                    values: Packed::of(0..grid.cells(), |cell| field.at_node(cell).to_le_bytes()),
+                }
+            }
+            observable::Observable::Formula { value, .. } => Self::Formula {
+                nodes: value.nodes.iter().map(Node::of).collect(),
+                variables: observable.variables() as u64,
+            },
         }
     }
 
     fn live(self) -> Result<observable::Observable, Damage> {
-        let Self::Field { grid, values } = self;
-        checked::field(grid.live()?, values.numbers(f64::from_le_bytes)?)
+        match self {
+            Self::Field { grid, values } => {
+                checked::field(grid.live()?, values.numbers(f64::from_le_bytes)?)
+            }
+            Self::Formula { nodes, variables } => {
+                let nodes = nodes.into_iter().map(Node::live);
+                checked::formula(nodes.collect::<Result<_, _>>()?, variables)
+            }
+        }
+    }
+}
+
+impl Node {
+    fn of(node: &formula::Node) -> Self {
+        match *node {
+            formula::Node::Constant(bits) => Self::Constant(f64::from_bits(bits)),
+            formula::Node::Variable(index) => Self::Variable(index as u64),
+            formula::Node::Apply(op, ids) => Self::Apply {
+                operation: op.name().to_owned(),
+                arguments: ids[..op.arity()].iter().map(|&id| id as u64).collect(),
+            },
+        }
+    }
+
+    fn live(self) -> Result<formula::Node, Damage> {
+        match self {
+            Self::Constant(value) => Ok(formula::Node::Constant(value.to_bits())),
+            Self::Variable(index) => Ok(formula::Node::Variable(index as usize)),
+            Self::Apply {
+                operation,
+                arguments,
+            } => checked::operation(operation, &arguments),
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::stepper::Coefficients;
 use crate::table::indexed;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Coefficient {
     Drift(usize),
     Diffusion(usize, usize),
@@ -15,6 +15,22 @@ impl Coefficient {
         let upper_row = move |k| (k..slow_dimension).map(move |l| Self::Diffusion(k, l));
         let drifts = (0..slow_dimension).map(Self::Drift);
         drifts.chain((0..slow_dimension).flat_map(upper_row))
+    }
+
+    pub const fn count(slow_dimension: usize) -> usize {
+        slow_dimension * (slow_dimension + 3) / 2
+    }
+
+    /// Its place among `all`. β is symmetric.
+    pub fn position(self, slow_dimension: usize) -> usize {
+        match self {
+            Self::Drift(k) => k,
+            Self::Diffusion(k, l) => {
+                let row = k.min(l);
+                let earlier_rows: usize = (0..row).map(|earlier| slow_dimension - earlier).sum();
+                slow_dimension + earlier_rows + k.abs_diff(l)
+            }
+        }
     }
 
     pub fn indices(self) -> Vec<usize> {
@@ -37,6 +53,10 @@ impl Coefficient {
             Self::Diffusion(..) => "diffusion",
         };
         indexed(name, &self.indices(), slow_dimension)
+    }
+
+    pub fn formula_column(self, slow_dimension: usize) -> String {
+        self.column(slow_dimension) + "_formula"
     }
 
     pub fn error_column(self, slow_dimension: usize) -> String {

@@ -1,0 +1,120 @@
+//! Dynkin's formula as linear equations, one for each group and test function.
+//!
+//! A wall pushes on the paths that touch it. So after the nodes of the basis, each wall has an
+//! unknown of its own, which acts on the nodes along it.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::probe::Factor;
+use super::{Probe, Tally};
+use crate::grid::{Grid, Support};
+use crate::stats::median;
+
+/// A node is known if the paths have spent this many of their lengths there, and this part of those
+/// of a usual group.
+const LEAST_VISITS: f64 = 3.0;
+const LEAST_SHARE: f64 = 0.03;
+
+/// A variance from few clusters may be far too small by chance, and its group would then decide the
+/// fit. It gets a part of the usual one added, which falls by e with this many more clusters.
+const FEW_CLUSTERS: f64 = 4.0;
+
+pub struct Equations<'a> {
+    pub basis: &'a Grid,
+    tally: &'a Tally,
+    /// Those that were measured, each with the covariance of its means.
+    pub groups: Vec<(usize, DMatrix<f64>)>,
+    /// The nodes along each wall.
+    walls: Vec<Vec<usize>>,
+}
+
+impl<'a> Equations<'a> {
+    pub fn new(probe: &'a Probe, tally: &'a Tally) -> Self {
+        let basis = &probe.basis;
+        let walls = probe.walls.iter().map(|&(axis, outwards)| {
+            let is_outermost = |node: &usize| basis.neighbour(*node, axis, outwards).is_none();
+            (0..basis.cells()).filter(is_outermost).collect()
+        });
+        Self {
+            basis,
+            tally,
+            groups: covariances(tally),
+            walls: walls.collect(),
+        }
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.basis.cells() + self.walls.len()
+    }
+
+    /// The paths of each measured group.
+    pub fn counts(&self) -> DVector<f64> {
+        DVector::from_fn(self.groups.len(), |row, _| {
+            self.tally.groups[self.groups[row].0].count as f64
+        })
+    }
+
+    /// A row for each group: the mean integral of the function of each unknown, times `factor`.
+    pub fn design(&self, factor: Factor) -> DMatrix<f64> {
+        let factors = Factor::count(self.basis.dimension());
+        DMatrix::from_fn(self.groups.len(), self.unknowns(), |row, unknown| {
+            let sums = &self.tally.groups[self.groups[row].0];
+            let at = |node: usize| sums.occupation[node * factors + factor.position()];
+            let sum = match unknown.checked_sub(self.basis.cells()) {
+                None => at(unknown),
+                Some(wall) => self.walls[wall].iter().map(|&node| at(node)).sum(),
+            };
+            sum / sums.count as f64
+        })
+    }
+
+    /// For the coefficient at this position.
+    pub fn observed(&self, position: usize) -> DVector<f64> {
+        DVector::from_fn(self.groups.len(), |row, _| {
+            let sums = &self.tally.groups[self.groups[row].0];
+            sums.observed[position] / sums.count as f64
+        })
+    }
+
+    /// What the walls alone add to each row of `design`·`solution`.
+    pub fn of_the_walls(&self, design: &DMatrix<f64>, solution: &DVector<f64>) -> DVector<f64> {
+        let nodes = self.basis.cells();
+        design.columns_range(nodes..) * solution.rows_range(nodes..)
+    }
+
+    /// The nodes that paths have told of, if any.
+    pub fn visited(&self) -> Option<Support> {
+        let counts = self.counts();
+        let times = self
+            .design(Factor::One)
+            .columns(0, self.basis.cells())
+            .tr_mul(&counts);
+        let visits = LEAST_VISITS.max(LEAST_SHARE * median(counts.iter().copied()));
+        let least = visits * times.sum() / counts.sum();
+        let visited = (0..).zip(&times).filter(|(_, time)| **time >= least);
+        let cells: Vec<u32> = visited.map(|(node, _)| node).collect();
+        (!cells.is_empty()).then(|| Support::of_cells(self.basis.clone(), cells))
+    }
+}
+
+/// The measured groups, each with the covariance of its means.
+fn covariances(tally: &Tally) -> Vec<(usize, DMatrix<f64>)> {
+    let of_group = |group| tally.covariance_of_mean(group, |sums| sums.residuals.clone().into());
+    let measured = tally.measured().into_iter();
+    let mut groups: Vec<_> = measured.map(|group| (group, of_group(group))).collect();
+    let paths = |group: usize| tally.groups[group].count as f64;
+    for k in 0..groups
+        .first()
+        .map_or(0, |(_, covariance)| covariance.nrows())
+    {
+        let of_a_path = groups
+            .iter()
+            .map(|(group, covariance)| covariance[(k, k)] * paths(*group));
+        let usual = median(of_a_path);
+        for (group, covariance) in &mut groups {
+            let doubt = (-(tally.occupied(*group).count() as f64 - 2.0) / FEW_CLUSTERS).exp();
+            covariance[(k, k)] += doubt * usual / paths(*group);
+        }
+    }
+    groups
+}

@@ -1,0 +1,168 @@
+//! Solves Dynkin's formula for the coefficients. Paths blur what they measure, so the solution is
+//! the smoothest that the equations allow.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::equations::Equations;
+use super::estimate::Response;
+use super::probe::Factor;
+use super::steadying::Solution;
+use super::{Coefficient, Estimate, Probe, Tally};
+use crate::grid::{Grid, Support};
+use crate::linalg::{Penalty, Smoothed};
+use crate::observable::MOST_SLOW_VARIABLES;
+use crate::stats::median;
+
+/// The penalty is on fourth differences, so it leaves a cubic as it is.
+const DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+/// No equation is trusted to a smaller part of its size, by the number of slow variables. That is
+/// the error of the integrals, and with several variables that of the coarse basis.
+const MODEL_ERROR: [f64; MOST_SLOW_VARIABLES] = [2e-4, 0.01, 0.02];
+/// The time in the outermost boxes tells the push of a wall to about this part.
+const ERROR_OF_A_PUSH: f64 = 0.1;
+
+/// `None` if no group was measured.
+pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
+    let basis = &probe.basis;
+    let equations = Equations::new(probe, tally);
+    let mut solver = Solver {
+        known: equations.visited()?,
+        penalty: roughness(basis, equations.unknowns()),
+        couplings: (0..basis.dimension())
+            .map(|k| equations.design(Factor::Slope(k)))
+            .collect(),
+        equations,
+        solved: Vec::new(),
+    };
+    let mut blurred = Vec::new();
+    for coefficient in Coefficient::all(basis.dimension()) {
+        let (sharp, as_seen) = solver.solve(coefficient)?;
+        solver.solved.push(sharp);
+        blurred.push(as_seen);
+    }
+
+    let Solver {
+        equations,
+        known,
+        couplings,
+        solved,
+        ..
+    } = solver;
+    let at_nodes = |of: fn(&Smoothed) -> &DVector<f64>| {
+        DMatrix::from_fn(basis.cells(), solved.len(), |node, position| {
+            of(&solved[position])[node]
+        })
+    };
+    let solution = Solution {
+        values: at_nodes(|solved| &solved.values),
+        errors: at_nodes(|solved| &solved.errors),
+        blurred: DMatrix::from_columns(&blurred),
+    };
+    let trust = solution.trust(probe, &known);
+    let sources: Vec<usize> = (0..basis.cells())
+        .map(|node| nearest(&known, node))
+        .collect();
+    let values = solution
+        .steadied(&trust, basis.dimension())
+        .select_rows(&sources);
+    let errors = solution
+        .errors
+        .zip_map(&(&values - &solution.values), f64::hypot);
+    Some(Estimate {
+        known,
+        values,
+        errors,
+        groups: equations.groups,
+        response: Response::Solved {
+            gains: solved.into_iter().map(|smoothed| smoothed.gain).collect(),
+            couplings,
+            trust,
+        },
+    })
+}
+
+fn nearest(known: &Support, node: usize) -> usize {
+    known.cells[known.nearest(node)] as usize
+}
+
+struct Solver<'a> {
+    equations: Equations<'a>,
+    known: Support,
+    penalty: Penalty,
+    /// The designs of the slope along each axis.
+    couplings: Vec<DMatrix<f64>>,
+    /// The coefficients so far.
+    solved: Vec<Smoothed>,
+}
+
+impl Solver<'_> {
+    /// The solution, and the blurred values. The drifts must come first.
+    fn solve(&self, coefficient: Coefficient) -> Option<(Smoothed, DVector<f64>)> {
+        let equations = &self.equations;
+        let position = self.solved.len();
+        let mut targets = equations.observed(position);
+        let mut pushes = DVector::zeros(targets.len());
+        let design = match coefficient {
+            Coefficient::Drift(_) => equations.design(Factor::One),
+            Coefficient::Diffusion(k, l) => {
+                for [drift, slope] in [[k, l], [l, k]] {
+                    let drift = &self.solved[drift].values;
+                    targets -= &self.couplings[slope] * drift;
+                    pushes += equations.of_the_walls(&self.couplings[slope], drift).abs();
+                }
+                equations.design(Factor::Bend)
+            }
+        };
+        let typical = median(targets.iter().map(|target| target.abs()));
+        let variances = DVector::from_fn(targets.len(), |row, _| {
+            let of_the_model =
+                MODEL_ERROR[equations.basis.dimension() - 1] * targets[row].hypot(typical);
+            equations.groups[row].1[(position, position)] + of_the_model.powi(2)
+        });
+        let mut solution = Smoothed::fit(&design, &targets, &variances, &self.penalty)?;
+
+        pushes += equations.of_the_walls(&design, &solution.values).abs();
+        let of_the_walls = pushes.map(|push| (ERROR_OF_A_PUSH * push).powi(2));
+        if of_the_walls
+            .iter()
+            .zip(&variances)
+            .any(|(of_walls, of_noise)| of_walls > of_noise)
+        {
+            solution = Smoothed::fit(
+                &design,
+                &targets,
+                &(variances + of_the_walls),
+                &self.penalty,
+            )?;
+        }
+        Some((solution, self.blurred(&design, &targets)))
+    }
+
+    fn blurred(&self, design: &DMatrix<f64>, targets: &DVector<f64>) -> DVector<f64> {
+        let at_nodes = design.columns(0, self.equations.basis.cells());
+        let visits = DMatrix::from_diagonal(&self.equations.counts()) * at_nodes.abs();
+        let sums = visits.tr_mul(&targets.component_div(&at_nodes.column_sum()));
+        let means = sums.component_div(&visits.row_sum_tr());
+        DVector::from_fn(means.len(), |node, _| means[nearest(&self.known, node)])
+    }
+}
+
+/// The squared differences along every axis. The unknowns after the nodes have none.
+fn roughness(basis: &Grid, unknowns: usize) -> Penalty {
+    let mut matrix = DMatrix::zeros(unknowns, unknowns);
+    for (first, axis) in
+        (0..basis.cells()).flat_map(|node| (0..basis.dimension()).map(move |k| (node, k)))
+    {
+        let line =
+            (0..DIFFERENCE.len()).map(|offset| basis.neighbour(first, axis, offset as isize));
+        let Some(line) = line.collect::<Option<Vec<usize>>>() else {
+            continue;
+        };
+        for (&a, of_a) in line.iter().zip(DIFFERENCE) {
+            for (&b, of_b) in line.iter().zip(DIFFERENCE) {
+                matrix[(a, b)] += of_a * of_b;
+            }
+        }
+    }
+    Penalty::new(matrix)
+}

@@ -1,0 +1,26 @@
+//! The drift α and the diffusion β of slow coordinates, from short paths of them.
+//!
+//! Paths come in groups that start near one value. A `Probe` adds each to a few sums, wherever
+//! the path was made. Either estimator then reads the `Tally` of all those sums.
+
+mod coefficient;
+mod equations;
+mod estimate;
+mod lag_free;
+mod one_lag;
+mod probe;
+mod steadying;
+mod steering;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod timing;
+
+pub use coefficient::Coefficient;
+pub use estimate::Estimate;
+pub use lag_free::lag_free;
+pub use one_lag::one_lag;
+pub use probe::Probe;
+pub use steering::steered;
+pub use tally::{ClusterSums, GroupSums, Tally};
+pub use timing::Timing;

@@ -1,0 +1,116 @@
+//! Formulas as MathML, which browsers typeset with no script and no font to fetch.
+
+use super::escape;
+use crate::formula::{Notation, OWN_DEPTH, Op, parse};
+use crate::wording::digits;
+
+const MINUS: &str = "−";
+
+const THIN_SPACE: &str = r#"<mspace width="0.17em"/>"#;
+
+pub struct MathMl;
+
+impl MathMl {
+    /// A text that is no formula stays text.
+    pub fn formula(text: &str) -> String {
+        parse(text, OWN_DEPTH).map_or_else(|_| as_text(text), |syntax| syntax.written(&Self).text)
+    }
+
+    /// The same, ready for another factor to follow.
+    pub fn factor(text: &str, is_first: bool) -> String {
+        let syntax = parse(text, OWN_DEPTH);
+        let written = syntax.map(|syntax| syntax.written(&Self).as_factor(&Self, is_first));
+        written.unwrap_or_else(|_| as_text(text)) + THIN_SPACE
+    }
+
+    pub fn differential(name: &str) -> String {
+        format!(r#"<mi mathvariant="normal">d</mi>{}"#, Self.name(name))
+    }
+}
+
+fn as_text(text: &str) -> String {
+    format!("<mtext>{}</mtext>", escape(text))
+}
+
+fn operator(symbol: &str) -> String {
+    format!("<mo>{}</mo>", escape(symbol))
+}
+
+impl Notation for MathMl {
+    fn number(&self, value: f64) -> String {
+        let text = digits(value, f64::DIGITS as usize);
+        let Some((mantissa, exponent)) = text.split_once('e') else {
+            return format!("<mn>{text}</mn>");
+        };
+        let power = format!(
+            "<msup><mn>10</mn><mn>{}</mn></msup>",
+            exponent.replace('-', MINUS)
+        );
+        format!("<mrow><mn>{mantissa}</mn><mo>×</mo>{power}</mrow>")
+    }
+
+    fn name(&self, name: &str) -> String {
+        match name.split_once('_') {
+            _ if name == "pi" => "<mi>π</mi>".to_owned(),
+            Some((base, index)) => {
+                format!("<msub><mi>{}</mi>{}</msub>", escape(base), as_text(index))
+            }
+            None => format!("<mi>{}</mi>", escape(name)),
+        }
+    }
+
+    fn bracketed(&self, inner: &str) -> String {
+        format!("<mrow><mo>(</mo>{inner}<mo>)</mo></mrow>")
+    }
+
+    fn applied(&self, op: Op, arguments: &[String]) -> String {
+        let row = |inner: String| format!("<mrow>{inner}</mrow>");
+        let between = |symbol: &str| row(arguments.join(&operator(symbol)));
+        match op {
+            Op::Sub => between(MINUS),
+            Op::Neg => row(operator(MINUS) + &arguments[0]),
+            // Two numbers side by side would read as one.
+            Op::Mul if starts_with_a_number(&arguments[1]) => between("·"),
+            Op::Mul => row(arguments.join(THIN_SPACE)),
+            Op::Div => format!("<mfrac>{}</mfrac>", arguments.concat()),
+            Op::Pow => format!("<msup>{}</msup>", arguments.concat()),
+            Op::Sqrt => format!("<msqrt>{}</msqrt>", arguments[0]),
+            _ if !op.name().starts_with(char::is_alphabetic) => between(op.name()),
+            _ => row(format!(
+                "<mi>{}</mi>{}",
+                op.name(),
+                self.bracketed(&between(","))
+            )),
+        }
+    }
+
+    fn sets_apart(&self, op: Op, argument: usize) -> bool {
+        op == Op::Div || (op == Op::Pow && argument == 1)
+    }
+}
+
+/// The first element that holds text is a number.
+fn starts_with_a_number(markup: &str) -> bool {
+    let before_the_first_end = markup.split("</").next().unwrap_or_default();
+    before_the_first_end.contains("<mn>")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fraction_and_an_exponent_need_no_brackets() {
+        assert_eq!(
+            MathMl::formula("s_1^(-2)/(1 < x)"),
+            "<mfrac><msup><msub><mi>s</mi><mtext>1</mtext></msub><mrow><mo>−</mo><mn>2</mn></mrow>\
+             </msup><mrow><mn>1</mn><mo>&#60;</mo><mi>x</mi></mrow></mfrac>"
+        );
+    }
+
+    #[test]
+    fn two_numbers_are_kept_apart_and_other_text_stays_text() {
+        assert!(MathMl::formula("2*3^x").contains('·') && !MathMl::formula("2*x^3").contains('·'));
+        assert_eq!(MathMl::formula("<b>"), "<mtext>&#60;b&#62;</mtext>");
+    }
+}

@@ -1,0 +1,104 @@
+//! The rates of hops between metastable sets: the generator as it acts on their memberships.
+
+use nalgebra::DMatrix;
+use num_complex::Complex64;
+
+use super::Partition;
+use crate::linalg::dot;
+use crate::stages::spectrum::Spectrum;
+
+use crate::stats::Measured;
+
+/// Entry (i, j) of each matrix is about hops from set i to set j, and entry (i, i) about all hops
+/// out of set i.
+#[derive(Clone)]
+pub struct Hopping {
+    pub masses: Vec<f64>,
+    pub rates: DMatrix<f64>,
+    pub errors: DMatrix<f64>,
+    pub biases: DMatrix<f64>,
+}
+
+impl Hopping {
+    /// From the `errors` and `biases` of the modes' rates. With the corners V and the exponents Λ,
+    /// the generator on the memberships is VΛV⁻¹.
+    pub fn of(partition: &Partition, spectrum: &Spectrum, errors: &[f64], biases: &[f64]) -> Self {
+        let count = partition.count();
+        let combined = |of_mode: &dyn Fn(usize, Complex64) -> f64| {
+            DMatrix::from_fn(count, count, |from, to| {
+                let share = |k| partition.corners[(from, k)] * partition.to_memberships[(k, to)];
+                (1..count).map(|k| of_mode(k, share(k))).sum::<f64>()
+            })
+        };
+        let exponent = |mode: usize| spectrum.exponents[mode] - spectrum.exponents[0];
+
+        // Between sets that do not touch, the rate is 0 up to the leak of faster modes.
+        let mut rates = combined(&|mode, share| (share * exponent(mode)).re).map(|r| r.max(0.0));
+        rates.fill_diagonal(0.0);
+        rates.set_diagonal(&rates.column_sum());
+        Self {
+            masses: partition.masses.clone(),
+            rates,
+            errors: combined(&|mode, share| share.norm_sqr() * errors[mode].powi(2)).map(f64::sqrt),
+            biases: combined(&|mode, share| share.norm() * biases[mode]),
+        }
+    }
+
+    /// Noise moves the eigenvectors too, and so the hops out of a heavy set by far more than it
+    /// moves the modes' rates. `error_between` gives the standard error of l·Lr, from l and r.
+    pub fn add_noise(
+        &mut self,
+        partition: &Partition,
+        spectrum: &Spectrum,
+        error_between: impl Fn(&[f64], &[f64]) -> f64,
+    ) {
+        for from in 0..partition.count() {
+            let density = density_of(from, partition, spectrum);
+            for to in 0..partition.count() {
+                let error = error_between(&density, partition.linear.column(to).as_slice());
+                self.errors[(from, to)] = self.errors[(from, to)].max(error);
+            }
+        }
+    }
+
+    /// The mean time between two hops of any kind.
+    pub fn switching_time(&self) -> Measured {
+        let time = 1.0 / self.over_the_sets(&self.rates);
+        Measured {
+            value: time,
+            error: time * time * self.over_the_sets(&self.errors),
+        }
+    }
+
+    /// Of that time.
+    pub fn relative_bias(&self) -> f64 {
+        self.over_the_sets(&self.biases) / self.over_the_sets(&self.rates)
+    }
+
+    /// The mean of the entry for all hops out of a set.
+    fn over_the_sets(&self, matrix: &DMatrix<f64>) -> f64 {
+        dot(matrix.diagonal().as_slice(), &self.masses)
+    }
+}
+
+/// The law of the states within one set: the combination of left vectors that gives its own
+/// membership the mean 1, and the others 0.
+fn density_of(set: usize, partition: &Partition, spectrum: &Spectrum) -> Vec<f64> {
+    let of_state = |state: usize| {
+        let slow = (1..partition.count()).map(|mode| {
+            let left = spectrum.modes[mode].left[state];
+            (partition.corners[(set, mode)] * left * survival(spectrum, state)).re
+        });
+        spectrum.mass[state] + slow.sum::<f64>()
+    };
+    (0..spectrum.mass.len()).map(of_state).collect()
+}
+
+/// What the eigenfunctions were divided by.
+fn survival(spectrum: &Spectrum, state: usize) -> f64 {
+    if spectrum.rate(0) > 0.0 {
+        spectrum.modes[0].right[state].norm()
+    } else {
+        1.0
+    }
+}

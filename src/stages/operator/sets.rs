@@ -1,0 +1,112 @@
+//! The metastable sets of an operator, in its report and in a table.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::solution::Solution;
+use crate::space::{Domain, States};
+use crate::spec::PerVariable;
+use crate::stages::metastability::{Hopping, Partition, metastable_sets};
+use crate::stages::transitions::error_between;
+use crate::table::Table;
+
+/// The places that orbits stay in for long, and the hops between them.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct Metastable {
+    /// By falling mass.
+    pub sets: Vec<MetastableSet>,
+    /// `rates[i][j]` is the rate of hops from set i to set j, with 0 on the diagonal.
+    pub rates: Vec<Vec<f64>>,
+    /// One standard error of each.
+    pub rate_errors: Vec<Vec<f64>>,
+    /// What the modes' `rate_bias` gives each.
+    pub rate_biases: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct MetastableSet {
+    pub mass: f64,
+    /// The mean of each variable over the set.
+    #[schema(value_type = std::collections::HashMap<String, f64>)]
+    pub centre: PerVariable<f64>,
+    /// 1 over the sum of the rates out of it.
+    pub lifetime: f64,
+    pub lifetime_error: f64,
+    pub lifetime_bias: f64,
+}
+
+pub struct Sets {
+    pub partition: Partition,
+    pub hopping: Hopping,
+}
+
+impl Sets {
+    pub fn of(solution: &Solution) -> Option<Self> {
+        let spectrum = &solution.spectrum;
+        let partition = metastable_sets(spectrum)?;
+        let mut hopping = Hopping::of(&partition, spectrum, &spectrum.errors, &solution.biases);
+        hopping.add_noise(&partition, spectrum, |left, right| {
+            error_between(left, &solution.matrix, right, spectrum)
+        });
+        Some(Self { partition, hopping })
+    }
+}
+
+impl Metastable {
+    pub(super) fn new(Sets { partition, hopping }: &Sets, solution: &Solution) -> Self {
+        let nodes = solution.support.nodes();
+        let mass = solution.spectrum.positive_mass();
+        let set = |set: usize| {
+            let members = || (0..mass.len()).filter(|&state| partition.owners[state] == set);
+            let axes = solution.support.grid.window.axes.iter().enumerate();
+            let centre = axes.map(|(k, axis)| {
+                let values = members().map(|state| (nodes[state][k], mass[state]));
+                (axis.name.clone(), axis.mean(values))
+            });
+            let lifetime = 1.0 / hopping.rates[(set, set)];
+            MetastableSet {
+                mass: partition.masses[set],
+                centre: PerVariable(centre.collect()),
+                lifetime,
+                lifetime_error: lifetime * lifetime * hopping.errors[(set, set)],
+                lifetime_bias: lifetime * lifetime * hopping.biases[(set, set)],
+            }
+        };
+        Self {
+            sets: (0..partition.count()).map(set).collect(),
+            rates: off_the_diagonal(&hopping.rates),
+            rate_errors: off_the_diagonal(&hopping.errors),
+            rate_biases: off_the_diagonal(&hopping.biases),
+        }
+    }
+
+    /// `domain` names the columns of the centres.
+    pub(super) fn table(&self, domain: &Domain) -> Table {
+        let sets = || self.sets.iter();
+        let mut table = Table::default();
+        table
+            .add_counts("set", 1..=self.sets.len())
+            .add("mass", sets().map(|set| set.mass))
+            .add("lifetime", sets().map(|set| set.lifetime))
+            .add("lifetime_error", sets().map(|set| set.lifetime_error))
+            .add("lifetime_bias", sets().map(|set| set.lifetime_bias));
+        for to in 0..self.sets.len() {
+            let name = format!("rate_to_{}", to + 1);
+            let errors = self.rate_errors.iter().map(|row| row[to]);
+            table
+                .add(&name, self.rates.iter().map(|row| row[to]))
+                .add(name + "_error", errors);
+        }
+        let centres = sets().map(|set| domain.point::<Vec<f64>>(|k, _| set.centre.0[k].1));
+        table.prepend_variables(domain, &States::collect(domain.dimension(), centres));
+        table
+    }
+}
+
+fn off_the_diagonal(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
+    let mut matrix = matrix.clone();
+    matrix.fill_diagonal(0.0);
+    let rows = matrix.row_iter();
+    rows.map(|row| row.iter().copied().collect()).collect()
+}

@@ -1,0 +1,113 @@
+//! Rounds of short paths from a lattice of fibers, seen through θ and through the variables of the
+//! equation.
+
+use super::ensemble::{self, Ensemble};
+use crate::estimator::{self, Estimate, Probe, Tally, Timing};
+use crate::grid::Grid;
+use crate::sampling::Paths;
+use crate::spec::Estimator;
+use crate::stages::foliation::Foliation;
+use crate::stages::{Failure, Study};
+
+pub struct Survey {
+    /// Its nodes are the fibers.
+    pub lattice: Grid,
+    pub ensemble: Ensemble,
+    timing: Timing,
+    /// Of θ, and then of the equation's variables if they are others.
+    probes: Vec<Probe>,
+    tallies: Vec<Tally>,
+}
+
+impl Survey {
+    pub fn new(lattice: Grid, ensemble: Ensemble, timing: Timing, probes: Vec<Probe>) -> Self {
+        Self {
+            tallies: probes
+                .iter()
+                .map(|probe| Tally::new(probe.groups.cells()))
+                .collect(),
+            lattice,
+            ensemble,
+            timing,
+            probes,
+        }
+    }
+
+    /// Adds `counts[i]` paths from fiber i.
+    pub fn measure(
+        &mut self,
+        study: &mut Study,
+        foliation: &Foliation,
+        counts: &[u64],
+    ) -> Result<(), Failure> {
+        let launch = self.ensemble.launch(counts);
+        let paths = Paths {
+            flights: ensemble::flights(study, foliation, &self.timing.intervals),
+            timing: self.timing.clone(),
+
+            probes: self.probes.clone(),
+        };
+        study.follow(
+            foliation.scene.stepping,
+            paths,
+            &launch.starts,
+            |first, summed| {
+                for (tally, seen) in self.tallies.iter_mut().zip(&summed.seen) {
+                    for (&group, sums) in &seen.groups {
+                        tally.add_group(group, sums);
+                    }
+                    for (&origin, (group, sums)) in launch.origins[first..].iter().zip(&seen.starts)
+                    {
+                        tally.add_start(*group, origin, sums);
+                    }
+                }
+            },
+        )
+    }
+
+    /// Takes the paths so far for a pilot. They choose the test functions, and count no further.
+    pub fn steer(&mut self) {
+        for (probe, tally) in self.probes.iter_mut().zip(&mut self.tallies) {
+            if let Some(estimate) = estimator::lag_free(probe, tally) {
+                *probe = estimator::steered(probe, &self.timing, tally, &estimate);
+            }
+            *tally = Tally::new(probe.groups.cells());
+        }
+    }
+
+    pub fn of_theta(&self, estimator: Estimator) -> Result<Estimate, Failure> {
+        let probe = &self.probes[0];
+        let tally = &self.tallies[0];
+        let estimate = match estimator {
+            Estimator::LagFree => estimator::lag_free(probe, tally),
+            Estimator::Paper => estimator::one_lag(probe, &self.timing, tally),
+        };
+        estimate.ok_or_else(|| self.nothing_measured())
+    }
+
+    /// An equation must not have the bias of a lag, whatever the job's estimator.
+    pub fn of_equation(&self) -> Result<Estimate, Failure> {
+        let last = self.probes.len() - 1;
+        estimator::lag_free(&self.probes[last], &self.tallies[last])
+            .ok_or_else(|| self.nothing_measured())
+    }
+
+    fn nothing_measured(&self) -> Failure {
+        let fibers = self.lattice.cells();
+        Failure::NoPopulatedFiber {
+            fibers,
+            first: self.lattice.node(0)[0],
+            last: self.lattice.node(fibers - 1)[0],
+        }
+    }
+
+    /// The paths of each fiber.
+    pub fn counts(&self) -> Vec<u64> {
+        self.tallies[0].counts()
+    }
+
+    /// The fibers that have enough.
+    pub fn measured(&self) -> Vec<usize> {
+        self.tallies[0].measured()
+    }
+}
