@@ -48,14 +48,15 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
         solved,
         ..
     } = solver;
-    let at_nodes = |of: fn(&Smoothed) -> &DVector<f64>| {
-        DMatrix::from_fn(basis.cells(), solved.len(), |node, position| {
-            of(&solved[position])[node]
-        })
-    };
+    let nodes = basis.cells();
+    let variances = Coefficient::all(basis.dimension())
+        .map(|coefficient| variances(coefficient, &solved, &couplings));
+    let variances = DMatrix::from_columns(&variances.collect::<Vec<_>>());
     let solution = Solution {
-        values: at_nodes(|solved| &solved.values),
-        errors: at_nodes(|solved| &solved.errors),
+        values: DMatrix::from_fn(nodes, solved.len(), |node, position| {
+            solved[position].values[node]
+        }),
+        errors: variances.rows(0, nodes).abs().map(f64::sqrt),
         blurred: DMatrix::from_columns(&blurred),
     };
     let trust = solution.trust(probe, &known);
@@ -79,6 +80,28 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
             trust,
         },
     })
+}
+
+/// Of each unknown. The drift was taken off the targets of the diffusion, and hands its errors on.
+fn variances(
+    coefficient: Coefficient,
+    solved: &[Smoothed],
+    couplings: &[DMatrix<f64>],
+) -> DVector<f64> {
+    let own = &solved[coefficient.position(couplings.len())];
+    let mut variances = own.covariance.diagonal();
+    if let Coefficient::Diffusion(k, l) = coefficient {
+        // In a variance, the two terms are one and the same.
+        let weight = if k == l { 2.0 } else { 1.0 };
+        for [drift, slope] in [[k, l], [l, k]] {
+            let response = &own.gain * &couplings[slope];
+            variances += weight
+                * (&response * &solved[drift].covariance)
+                    .component_mul(&response)
+                    .column_sum();
+        }
+    }
+    variances
 }
 
 fn nearest(known: &Support, node: usize) -> usize {

@@ -25,7 +25,7 @@ pub struct Penalty {
 
 pub struct Smoothed {
     pub values: DVector<f64>,
-    pub errors: DVector<f64>,
+    pub covariance: DMatrix<f64>,
     /// From the targets to the values.
     pub gain: DMatrix<f64>,
 }
@@ -94,9 +94,7 @@ impl Smoothed {
         let gain = &covariance * weighted;
         Some(Self {
             values: &gain * targets,
-            errors: covariance
-                .diagonal()
-                .map(|variance| unit * variance.abs().sqrt()),
+            covariance: unit * unit * covariance,
             gain,
         })
     }
