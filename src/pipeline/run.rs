@@ -61,8 +61,12 @@ impl From<Failure> for Halt {
 
 impl Pipeline<'_> {
     fn run_stages(&mut self) -> Result<(), Halt> {
-        let operator = self.operator()?;
+        let mut operator = self.operator()?;
         let test = self.fiber_test(&operator)?;
+        // A given step is the system.
+        if self.study.job.dt.is_none() {
+            operator.scene.shorten_step();
+        }
         let subject = Subject {
             scene: &operator.scene,
             found: slow_variable(&operator, test.as_ref())?,

@@ -6,7 +6,8 @@ use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
 use crate::observable::LevelSet;
 use crate::space::{Sample, States};
-use crate::stepper::Stepping;
+use crate::stats::median;
+use crate::stepper::{Scheme, Stepping};
 
 pub struct Scene {
     /// The space that the dynamics lives on.
@@ -30,6 +31,16 @@ impl Scene {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
     }
 
+    /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that suits
+    /// the tolerance of the rates would leave that far outside the errors of the coefficients.
+    pub fn shorten_step(&mut self) {
+        const DECAY_IN_A_STEP: f64 = 0.002;
+        let parts = (self.stepping.dt * self.typical_rate() / DECAY_IN_A_STEP).ceil();
+        if self.stepping.scheme == Scheme::EulerMaruyama && parts.is_finite() {
+            self.stepping.dt /= parts.max(1.0);
+        }
+    }
+
     /// The number of metastable sets, or 1.
     pub fn wells(&self) -> usize {
         self.hopping.as_ref().map_or(1, |sets| sets.masses.len())
@@ -38,6 +49,11 @@ impl Scene {
     /// The rate of the slowest mode that is not a hop between wells.
     pub fn relaxation_rate(&self) -> f64 {
         self.eigenfunctions[self.wells() - 1].rate
+    }
+
+    /// Of the slow motion, hops aside.
+    pub fn typical_rate(&self) -> f64 {
+        median(self.rates()).max(self.relaxation_rate())
     }
 
     /// Of the usual eigenfunctions, from χ₂ on.

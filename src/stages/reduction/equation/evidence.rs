@@ -3,7 +3,6 @@
 use crate::stages::Scene;
 use crate::stages::eigenfunction::Eigenfunction;
 use crate::stages::reduction::Fitted;
-use crate::stats::median;
 
 /// The least error that a reduction is taken to have, as a part of the tolerance.
 const LEAST_ERROR: f64 = 0.4;
@@ -22,9 +21,8 @@ impl Evidence<'_> {
     /// limit in which the fibers and the steps are infinitely fast, so a term of the size of the
     /// ratio of the time scales tells nothing about the system.
     pub(super) fn own_error(&self, tolerance: f64) -> f64 {
-        let slow_rate = median(self.scene.rates()).max(self.scene.relaxation_rate());
         let fast_time = self.fast_rate.map_or(0.0, f64::recip) + self.scene.stepping.dt;
-        (slow_rate * fast_time)
+        (self.scene.typical_rate() * fast_time)
             .max(LEAST_ERROR * tolerance)
             .min(tolerance)
     }
