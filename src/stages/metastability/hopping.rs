@@ -7,7 +7,7 @@ use super::Partition;
 use crate::linalg::dot;
 use crate::stages::spectrum::Spectrum;
 
-use crate::stats::Measured;
+use crate::stats::{Measured, Moments};
 
 /// Entry (i, j) of each matrix is about hops from set i to set j, and entry (i, i) about all hops
 /// out of set i.
@@ -17,6 +17,8 @@ pub struct Hopping {
     pub rates: DMatrix<f64>,
     pub errors: DMatrix<f64>,
     pub biases: DMatrix<f64>,
+    /// From the rates of orbits that never end to these.
+    factors: DMatrix<f64>,
 }
 
 impl Hopping {
@@ -31,17 +33,36 @@ impl Hopping {
             })
         };
         let exponent = |mode: usize| spectrum.exponents[mode] - spectrum.exponents[0];
+        let rates = combined(&|mode, share| (share * exponent(mode)).re);
+        let variances = combined(&|mode, share| share.norm_sqr() * errors[mode].powi(2));
+        let biases = combined(&|mode, share| share.norm() * biases[mode]);
 
+        // The modes are those of orbits that never end, which shun a set that is deadly.
+        let survivals = survivals(partition, spectrum);
+        let mut factors =
+            DMatrix::from_fn(count, count, |from, to| survivals[from] / survivals[to]);
         // Between sets that do not touch, the rate is 0 up to the leak of faster modes.
-        let mut rates = combined(&|mode, share| (share * exponent(mode)).re).map(|r| r.max(0.0));
-        rates.fill_diagonal(0.0);
-        rates.set_diagonal(&rates.column_sum());
+        let of_survivors = with_row_sums(rates.map(|rate| rate.max(0.0)));
+        let rates = with_row_sums(of_survivors.component_mul(&factors));
+        factors.set_diagonal(&rates.diagonal().component_div(&of_survivors.diagonal()));
         Self {
             masses: partition.masses.clone(),
             rates,
-            errors: combined(&|mode, share| share.norm_sqr() * errors[mode].powi(2)).map(f64::sqrt),
-            biases: combined(&|mode, share| share.norm() * biases[mode]),
+            errors: variances.map(f64::sqrt).component_mul(&factors),
+            biases: biases.component_mul(&factors),
+            factors,
         }
+    }
+
+    /// From the relative bias of each set's mass. At a given rate of their mode, the hops into the
+    /// lighter of two sets go with its mass.
+    pub fn add_biases_of_masses(&mut self, biases: &[f64]) {
+        let masses = &self.masses;
+        let added = DMatrix::from_fn(masses.len(), masses.len(), |from, to| {
+            let share = masses[from] / (masses[from] + masses[to]);
+            self.rates[(from, to)] * share * (biases[from] + biases[to])
+        });
+        self.biases += with_row_sums(added);
     }
 
     /// Noise moves the eigenvectors too, and so the hops out of a heavy set by far more than it
@@ -56,7 +77,8 @@ impl Hopping {
             let density = density_of(from, partition, spectrum);
             for to in 0..partition.count() {
                 let error = error_between(&density, partition.linear.column(to).as_slice());
-                self.errors[(from, to)] = self.errors[(from, to)].max(error);
+                self.errors[(from, to)] =
+                    self.errors[(from, to)].max(error * self.factors[(from, to)]);
             }
         }
     }
@@ -101,4 +123,20 @@ fn survival(spectrum: &Spectrum, state: usize) -> f64 {
     } else {
         1.0
     }
+}
+
+/// With the sum of the rest of each row on the diagonal.
+fn with_row_sums(mut matrix: DMatrix<f64>) -> DMatrix<f64> {
+    matrix.fill_diagonal(0.0);
+    matrix.set_diagonal(&matrix.column_sum());
+    matrix
+}
+
+/// The mean over each set.
+fn survivals(partition: &Partition, spectrum: &Spectrum) -> Vec<f64> {
+    let mut means = vec![Moments::default(); partition.count()];
+    for (state, &set) in partition.owners.iter().enumerate() {
+        means[set].add(survival(spectrum, state), spectrum.mass[state]);
+    }
+    means.iter().map(|moments| moments.mean).collect()
 }

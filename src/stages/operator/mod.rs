@@ -62,6 +62,10 @@ pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
         None => Sets::of(&assessment.solution),
         Some(_) => None,
     };
+    // Without noise an eigenfunction is rough in any case.
+    if obstacle.is_none() && sets.is_none() && !study.job.system.is_deterministic() {
+        study.warnings.extend(sets::doubt(&assessment.solution));
+    }
     let report = Report::new(&assessment, sets.as_ref());
     let biases = assessment.biases_with_shifts();
     let solution = assessment.solution;

@@ -9,6 +9,8 @@ use crate::space::{Domain, States};
 use crate::spec::PerVariable;
 use crate::stages::metastability::{Hopping, Partition, metastable_sets};
 use crate::stages::transitions::error_between;
+use crate::stages::{Warning, WarningCode};
+use crate::stats::{Moments, quantile};
 use crate::table::Table;
 
 /// The places that orbits stay in for long, and the hops between them.
@@ -20,7 +22,7 @@ pub struct Metastable {
     pub rates: Vec<Vec<f64>>,
     /// One standard error of each.
     pub rate_errors: Vec<Vec<f64>>,
-    /// What the modes' `rate_bias` gives each.
+    /// The estimated size of the discretisation error of each.
     pub rate_biases: Vec<Vec<f64>>,
 }
 
@@ -30,7 +32,7 @@ pub struct MetastableSet {
     /// The mean of each variable over the set.
     #[schema(value_type = std::collections::HashMap<String, f64>)]
     pub centre: PerVariable<f64>,
-    /// 1 over the sum of the rates out of it.
+    /// 1 over the sum of the rates to other sets. Absorption does not count.
     pub lifetime: f64,
     pub lifetime_error: f64,
     pub lifetime_bias: f64,
@@ -49,6 +51,9 @@ impl Sets {
         hopping.add_noise(&partition, spectrum, |left, right| {
             error_between(left, &solution.matrix, right, spectrum)
         });
+        if solution.mass_biases.len() == partition.count() {
+            hopping.add_biases_of_masses(&solution.mass_biases);
+        }
         Some(Self { partition, hopping })
     }
 }
@@ -109,4 +114,44 @@ fn off_the_diagonal(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix.fill_diagonal(0.0);
     let rows = matrix.row_iter();
     rows.map(|row| row.iter().copied().collect()).collect()
+}
+
+/// For an operator that shows no sets. If φ₂ changes only where next to no mass is, it has wells
+/// all the same.
+pub fn doubt(solution: &Solution) -> Option<Warning> {
+    /// The part of the mass that carries φ₂'s slope is 2/3 or more in a single well, and this at a
+    /// barrier of about 5 kT.
+    const LEAST_SLOPED_MASS: f64 = 0.03;
+    /// In the tails φ₂ may grow without bound.
+    const TAIL: f64 = 0.01;
+
+    let Solution {
+        support, spectrum, ..
+    } = solution;
+    let phi = &spectrum.modes[1].right;
+    let mass = spectrum.positive_mass();
+    let mut weighted: Vec<(f64, f64)> = phi
+        .iter()
+        .map(|value| value.re)
+        .zip(mass.iter().copied())
+        .collect();
+    let inner = quantile(&mut weighted, TAIL)..=quantile(&mut weighted, 1.0 - TAIL);
+    let squared_slope = |state: usize| {
+        let next =
+            (0..support.grid.dimension()).filter_map(|axis| support.neighbour(state, axis, 1));
+        next.map(|next| (phi[next] - phi[state]).norm_sqr())
+            .sum::<f64>()
+    };
+    let inside = (0..mass.len()).filter(|&state| inner.contains(&phi[state].re));
+    let slopes: Moments = inside
+        .map(|state| (squared_slope(state), mass[state]))
+        .collect();
+    let sloped_mass = 1.0 / (1.0 + slopes.variance() / slopes.mean.powi(2));
+    (sloped_mass < LEAST_SLOPED_MASS).then(|| {
+        WarningCode::FewModes.saying(format!(
+            "φ2 is flat on separate wells, but the {} modes that were computed show no gap, so no \
+             metastable sets are given. Raise `operator.eigenpairs` to two more than there are wells.",
+            spectrum.modes.len()
+        ))
+    })
 }

@@ -22,6 +22,8 @@ pub struct Solution {
     pub extrapolated: bool,
     /// The estimated discretisation error of each rate.
     pub biases: Vec<f64>,
+    /// The same for the mass of each metastable set, as a part of it. Only the generator has them.
+    pub mass_biases: Vec<f64>,
     pub stepping: Stepping,
     /// `None` if there were no trajectories.
     pub sampling: Option<Sampling>,
@@ -123,6 +125,7 @@ pub mod tests {
             spectrum: spectrum(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0], 0.1, 9),
             extrapolated: false,
             biases: vec![0.0; 7],
+            mass_biases: Vec::new(),
             stepping: Scheme::EulerMaruyama.with_dt(0.001),
             sampling: None,
             distributions: vec![

@@ -4,6 +4,7 @@ use super::sequence::error_left;
 use crate::grid::Support;
 use crate::space::Axis;
 use crate::spec::Job;
+use crate::stages::metastability::metastable_sets;
 use crate::stages::operator::assessment::TOLERATED_RESIDUAL;
 use crate::stages::operator::features::{Missed, alternating};
 use crate::stages::operator::solution::{Distribution, Shortfall};
@@ -23,6 +24,8 @@ const OUTDATED: f64 = 0.2;
 pub struct Findings {
     pub rates: Vec<f64>,
     pub distributions: Vec<Distribution>,
+    /// Of the metastable sets. These only give a bias.
+    pub masses: Vec<f64>,
 }
 
 /// The last two refinements of one axis, each as the findings before and after it. The other axes
@@ -32,6 +35,8 @@ pub struct Refinements([[Findings; 2]; 2]);
 pub struct Convergence {
     /// Of each rate.
     pub biases: Vec<f64>,
+    /// Of the mass of each metastable set, as a part of it.
+    pub mass_biases: Vec<f64>,
     /// The largest relative error, in tolerances: of the leading rates, of all, and of the moments.
     pub of_leading: f64,
     pub of_all: f64,
@@ -73,6 +78,18 @@ impl Refinements {
     /// A grid has one mode more where the last is one of a pair.
     fn error_in_rate(&self, mode: usize) -> f64 {
         self.error_in(|findings| findings.rates[mode.min(findings.rates.len() - 1)])
+    }
+
+    /// As a part of it. A grid too coarse to have the same sets tells nothing.
+    fn error_in_mass(&self, set: usize, masses: &[f64]) -> f64 {
+        self.error_in(|findings| {
+            let has_them = findings.masses.len() == masses.len();
+            if has_them {
+                findings.masses[set].ln()
+            } else {
+                masses[set].ln()
+            }
+        })
     }
 
     /// A mean is held against the deviation, or against its distance from a side if that is less.
@@ -135,7 +152,14 @@ impl Convergence {
                 of_rates.max(moments_from(axis))
             }
         };
+        let masses = metastable_masses(spectrum);
+        let of_mass = |set| {
+            axes.iter()
+                .map(|axis| axis.error_in_mass(set, &masses))
+                .sum()
+        };
         Self {
+            mass_biases: (0..masses.len()).map(of_mass).collect(),
             of_moments: (0..axes.len()).map(moments_from).sum::<f64>() / job.tolerance,
             needs: (0..axes.len()).map(need).collect(),
             biases,
@@ -152,6 +176,12 @@ impl Convergence {
         }
         (self.of_moments >= CONVERGED).then_some(Shortfall::MomentsNotConverged)
     }
+}
+
+pub fn metastable_masses(spectrum: &Spectrum) -> Vec<f64> {
+    metastable_sets(spectrum)
+        .map(|sets| sets.masses)
+        .unwrap_or_default()
 }
 
 /// Infinite if one is not known.
@@ -194,6 +224,7 @@ pub mod tests {
     fn after(rates: [f64; 3], means: [f64; 3], mass: [f64; 3]) -> Convergence {
         let findings = |grid: usize| Findings {
             rates: vec![0.0, rates[grid], 2.0],
+            masses: Vec::new(),
             distributions: vec![
                 Distribution {
                     mean: means[grid],

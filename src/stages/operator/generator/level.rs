@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::convergence::Findings;
+use super::convergence::{Findings, metastable_masses};
 use crate::grid::{Grid, Support};
 use crate::linalg::{Matrix, row};
 use crate::space::Boundary;
@@ -81,6 +81,7 @@ impl Level {
         Findings {
             rates: self.spectrum.rates(),
             distributions: self.distributions.clone(),
+            masses: metastable_masses(&self.spectrum),
         }
     }
 

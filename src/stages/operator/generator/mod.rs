@@ -98,6 +98,7 @@ fn solution(
         spectrum: level.spectrum,
         extrapolated: false,
         biases: convergence.biases,
+        mass_biases: convergence.mass_biases,
         stepping: job.scheme.with_dt(dt),
         sampling: None,
         trials,

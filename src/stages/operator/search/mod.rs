@@ -209,6 +209,7 @@ fn solution(
         spectrum: operator.spectrum,
         extrapolated: shorter.is_some(),
         biases,
+        mass_biases: Vec::new(),
         trials: search.trials,
         shortfall: search.shortfall,
         missed,
