@@ -17,11 +17,11 @@ struct Term<'a> {
 /// Such as `slow variable: s = x + 0.03*y` and `ds = (s - s^3) dt + 0.424 dW`.
 pub fn lines(equation: &Equation) -> Vec<String> {
     let mut lines = Vec::new();
-    for (name, definition) in &equation.definitions.0 {
+    for (k, (name, definition)) in equation.definitions.0.iter().enumerate() {
         // A job's own formula may run over several lines.
         let formula = match definition {
             Some(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
-            None => format!("{}, for which no short formula fits", theta_for(name)),
+            None => format!("{}, for which no short formula fits", theta(equation, k)),
         };
         lines.push(format!("slow variable: {name} = {formula}"));
     }
@@ -38,8 +38,8 @@ pub fn typeset(equation: &Equation) -> Vec<String> {
         format!(r#"<math displaystyle="true">{left}<mo>=</mo>{right}</math>"#)
     };
     let mut lines = Vec::new();
-    for (name, definition) in &equation.definitions.0 {
-        let formula = definition.clone().unwrap_or_else(|| theta_for(name));
+    for (k, (name, definition)) in equation.definitions.0.iter().enumerate() {
+        let formula = definition.clone().unwrap_or_else(|| theta(equation, k));
         lines.push(line(MathMl.name(name), MathMl::formula(&formula)));
     }
     for (k, name) in equation.variables.iter().enumerate() {
@@ -49,8 +49,9 @@ pub fn typeset(equation: &Equation) -> Vec<String> {
     lines
 }
 
-fn theta_for(variable: &str) -> String {
-    variable.replace('s', "θ")
+/// What variable k stands for if it has no formula.
+fn theta(equation: &Equation, k: usize) -> String {
+    indexed("θ", &[k], equation.variables.len())
 }
 
 /// Those of variable k that are not 0, or else its drift.

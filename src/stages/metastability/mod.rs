@@ -24,10 +24,13 @@ const LEAST_FLATNESS: f64 = 0.75;
 pub fn metastable_sets(spectrum: &Spectrum) -> Option<Partition> {
     let (first, later) = spectrum.exponents.split_first()?;
     let exponents: Vec<Complex64> = later.iter().map(|exponent| exponent - first).collect();
-    let counts = counts_with_a_gap(&exponents).into_iter().rev();
-    counts
-        .filter_map(|count| Partition::of(spectrum, count))
-        .find(|partition| partition.flatness >= LEAST_FLATNESS)
+    let mut counts = counts_with_a_gap(&exponents).into_iter().rev();
+    counts.find_map(|count| flat_sets(spectrum, count))
+}
+
+/// `None` unless so many of the slowest modes are flat on so many sets.
+pub fn flat_sets(spectrum: &Spectrum, count: usize) -> Option<Partition> {
+    Partition::of(spectrum, count).filter(|partition| partition.flatness >= LEAST_FLATNESS)
 }
 
 /// The numbers of sets that the exponents after the first suggest, rising. Each slow mode adds a

@@ -12,7 +12,7 @@ mod wells;
 pub use report::{Method, Model, OrbitStatistics, Report, tables};
 
 use super::foliation::Foliation;
-use super::metastability::Partition;
+use super::metastability::flat_sets;
 use super::reduction::Reduction;
 use super::{Failure, Scene, SlowVariable, Study};
 use crate::sampling::MemoryUse;
@@ -50,7 +50,7 @@ pub fn run(
     let partition = scene
         .hopping
         .as_ref()
-        .and_then(|_| Partition::of(spectrum, scene.wells()));
+        .and_then(|_| flat_sets(spectrum, scene.wells()));
     let wells = partition
         .as_ref()
         .map(|sets| Wells::new(&sde.modes.grid, sets, &spectrum.positive_mass()));
@@ -76,9 +76,11 @@ pub fn run(
 
     let tolerance = study.job.tolerance;
     let agrees = match &scene.hopping {
+        // The SDE lacks the wells.
+        Some(_) if partition.is_none() => Some(false),
         Some(hopping) if schedule.switches_are_rare => {
-            full.rely_on(Some(hopping));
-            reduced.rely_on(partition.map(|sets| sde.hopping(&sets)).as_ref());
+            full.take_times_from(Some(hopping));
+            reduced.take_times_from(partition.map(|sets| sde.hopping(&sets)).as_ref());
             let by_rates = agreement::of(
                 full.times(),
                 reduced.times(),

@@ -52,7 +52,7 @@ impl Statistics {
     }
 
     /// For orbits that are too short to tell any time.
-    pub fn rely_on(&mut self, hopping: Option<&Hopping>) {
+    pub fn take_times_from(&mut self, hopping: Option<&Hopping>) {
         self.correlation_times.fill(None);
         self.switching = Some(Switching {
             switches: self.switching.as_ref().map_or(0, |seen| seen.switches),

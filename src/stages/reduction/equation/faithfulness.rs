@@ -40,7 +40,13 @@ pub fn flaw(printed: &Spectrum, evidence: &Evidence, tolerance: f64) -> Option<F
         return Some(Flaw::NotSlow);
     }
     let sde = evidence.sde;
-    let measured = sde.modes.leading().map(|mode| Wanted {
+    let tolerance = tolerance.max(TIGHTEST_TOLERANCE);
+    // The paths stand in where the operator has no such rate, or only a rough one.
+    let is_rough = |mode: &usize| {
+        let full = evidence.counterparts.get(mode - 1);
+        full.is_none_or(|full| 2.0 * full.error + full.bias > tolerance * full.rate)
+    };
+    let measured = sde.modes.leading().filter(is_rough).map(|mode| Wanted {
         mode,
         rate: sde.rate(mode).value,
         frequency: sde.modes.spectrum.frequency(mode),
@@ -58,7 +64,6 @@ pub fn flaw(printed: &Spectrum, evidence: &Evidence, tolerance: f64) -> Option<F
             uncertainty: 2.0 * full.error.hypot(sde.rate(mode).error) + full.bias,
             of_system: true,
         });
-    let tolerance = tolerance.max(TIGHTEST_TOLERANCE);
     of_system
         .chain(measured)
         .find_map(|wanted| wanted.flaw_in(printed, tolerance))
@@ -103,15 +108,14 @@ impl Wanted {
 
 impl Flaw {
     pub fn warning(&self) -> Warning {
-        const USE_THE_TABLE: &str =
-            "Use the table `drift_diffusion`, or try another `reduction.coordinate`.";
+        const ADVICE: &str = "The table `equation` has what was measured; another `reduction.coordinate` may be simpler.";
         let reason = match *self {
             Self::NotSlow => {
                 "The equation's variable is not slow, so its formulas do not describe the system."
                     .to_owned()
             }
             Self::NoSpectrum => {
-                format!("The equation's formulas have no spectrum. {USE_THE_TABLE}")
+                format!("The equation's formulas have no spectrum. {ADVICE}")
             }
             Self::Rate {
                 mode,
@@ -119,7 +123,7 @@ impl Flaw {
                 wanted,
                 of_system,
             } => format!(
-                "No short formula keeps the rates: the equation's χ{} is {}, against {} for the {}. {USE_THE_TABLE}",
+                "No short formula keeps the rates: the equation's χ{} is {}, against {} for the {}. {ADVICE}",
                 mode + 1,
                 number(printed),
                 number(wanted),
@@ -130,7 +134,7 @@ impl Flaw {
                 }
             ),
             Self::Frequency { mode, wanted } => format!(
-                "No short formula keeps the frequency {} of mode {}. {USE_THE_TABLE}",
+                "No short formula keeps the frequency {} of mode {}. {ADVICE}",
                 number(wanted),
                 mode + 1
             ),
