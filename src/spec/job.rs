@@ -168,6 +168,12 @@ impl Job {
         self.check_method(reader);
         self.check_slow_dimension(reader);
         self.check_window(reader);
+        if self.slow_coordinates.len() > 1 && self.reduction.range.is_some() {
+            reader.fault(
+                "/reduction/range",
+                "one interval cannot serve several coordinates; leave it out",
+            );
+        }
     }
 
     fn check_times(&self, reader: &mut Reader) {

@@ -14,6 +14,10 @@ use crate::space::Domain;
 const POINTER: &str = "/reduction/coordinate";
 /// Points, spread evenly over the domain, at which the formulas are tried.
 const TRIAL_POINTS: usize = 200;
+/// A jump is the same everywhere or next to nowhere, so a few of them tell.
+const POINTS_OF_A_JUMP: usize = 8;
+/// It is evaluated along every path, which no budget counts.
+const MOST_OPERATIONS: usize = 1000;
 /// Jumps that differ by less than this part are the same. Periods typed to six digits pass.
 const CLOSE: f64 = 1e-5;
 /// The squared volume that unit gradients must span somewhere, beyond rounding.
@@ -54,12 +58,18 @@ pub fn read(
         };
         let id = scope.formula(reader, item)?;
         let formula = scope.graph.extract(&[id]);
+        if formula.nodes.len() > MOST_OPERATIONS {
+            let detail = format!(
+                "a coordinate may have at most {MOST_OPERATIONS} names, numbers and operations"
+            );
+            return reader.refuse(&item.pointer, detail);
+        }
         if let Some(point) = points.iter().find(|point| !formula.at(point).is_finite()) {
             let place = domain.describe(point);
             let detail = format!("this is infinite or NaN at {place}; narrow the domain");
             return reader.refuse(&item.pointer, detail);
         }
-        let Ok(turn) = turn(&formula, domain, &points) else {
+        let Ok(turn) = turn(&formula, domain, &points[..POINTS_OF_A_JUMP]) else {
             let detail = "this jumps where an angle in it wraps around, and not by whole turns; \
                           use the angle's sine or cosine, or add multiples of angles";
             return reader.refuse(&item.pointer, detail);

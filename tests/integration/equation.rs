@@ -156,3 +156,14 @@ fn the_errors_of_sampled_hops_cover_the_exact_rates() {
         "{squares:?}"
     );
 }
+
+#[test]
+fn a_range_beyond_the_domain_is_named_and_not_made_up() {
+    let job = json!({
+        "system": {"variables": ["x"], "drift": {"x": "-x"}, "noise": {"x": 1}},
+        "domain": {"x": [-4, 4]},
+        "reduction": {"coordinate": "x", "range": [5, 9]}
+    });
+    let said = String::from_utf8(run(job.to_string().as_bytes(), &[]).stderr).unwrap();
+    assert!(said.contains("check `reduction.range`"), "{said}");
+}

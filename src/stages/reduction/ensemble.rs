@@ -75,7 +75,13 @@ impl Ensemble {
         for theta in thetas {
             study.sampler.resources.stop.check()?;
             let band = foliation.band(&theta, BAND_POINTS);
-            let is_empty = band.sample.len() < LEAST_BAND_POINTS || band.gap > reach;
+            // A formula has level sets beyond the domain too.
+            let inside = band
+                .sample
+                .states()
+                .iter()
+                .filter(|state| study.domain().contains(state));
+            let is_empty = inside.count() < LEAST_BAND_POINTS || band.gap > reach;
             let origins = resample(
                 band.sample.weights(),
                 if is_empty { 0 } else { BAND_POINTS },
