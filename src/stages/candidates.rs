@@ -7,7 +7,6 @@ use super::eigenfunction::Eigenfunction;
 use super::foliation::Foliation;
 use super::spectrum::NOISY_DECAY;
 use super::{Scene, SlowVariable};
-
 use crate::stats::Moments;
 
 /// An eigenfunction is a new variable if the earlier ones leave more than this part of its variance

@@ -6,7 +6,6 @@ use num_complex::Complex64;
 use super::Partition;
 use crate::linalg::dot;
 use crate::stages::spectrum::Spectrum;
-
 use crate::stats::{Measured, Moments};
 
 /// Entry (i, j) of each matrix is about hops from set i to set j, and entry (i, i) about all hops

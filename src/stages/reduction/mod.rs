@@ -25,7 +25,6 @@ pub use survey::Survey;
 
 use super::foliation::Foliation;
 use super::{Failure, Scene, SlowVariable, Study};
-
 use crate::spec::ReductionSettings;
 use crate::table::Table;
 use ensemble::Ensemble;

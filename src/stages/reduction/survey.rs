@@ -44,7 +44,6 @@ impl Survey {
         let paths = Paths {
             flights: ensemble::flights(study, foliation, &self.timing.intervals),
             timing: self.timing.clone(),
-
             probes: self.probes.clone(),
         };
         study.follow(

@@ -12,7 +12,6 @@ use super::region;
 use super::solution::{Shortfall, Solution};
 use super::trial::Purpose;
 use crate::sampling::SamplingError;
-
 use crate::spec::Method;
 use crate::stages::{Failure, Study};
 use convergence::Convergence;

@@ -5,11 +5,8 @@ use std::f64::consts::TAU;
 use nalgebra::DMatrix;
 
 use crate::formula::{Formulas, compile};
-
 use crate::space::{Axis, States};
-
 use crate::stats::Moments;
-
 use crate::wording::{digits, shortest};
 
 const HIGHEST_HARMONIC: usize = 4;
