@@ -116,7 +116,7 @@ impl LeastSquares {
     }
 
     /// Gives each coefficient after the first `kept`, in turn, the fewest digits that raise the
-    /// misfit by at most `allowance` once the later ones have made up for it.
+    /// misfit by at most `allowance` once the later ones have made up for it. With none it is 0.
     pub fn rounded(
         &self,
         mut coefficients: DVector<f64>,
@@ -127,10 +127,14 @@ impl LeastSquares {
             let limit = self.misfit(&coefficients) + allowance;
             let with_digits = |digits: usize| {
                 let mut trial = coefficients.clone();
-                trial[term] = to_digits(trial[term], digits);
+                trial[term] = if digits == 0 {
+                    0.0
+                } else {
+                    to_digits(trial[term], digits)
+                };
                 self.refitted_after(term, trial)
             };
-            let mut trials = (1..MOST_DIGITS).map(with_digits);
+            let mut trials = (0..MOST_DIGITS).map(with_digits);
             let shortest = trials.find(|trial| self.misfit(trial) <= limit);
             coefficients = shortest.unwrap_or_else(|| with_digits(MOST_DIGITS));
         }

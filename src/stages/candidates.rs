@@ -47,9 +47,14 @@ pub fn candidates(scene: &Scene, most: usize) -> Vec<SlowVariable> {
             Some((Shape::Filled, imaginary)) if is_first && function.rotates => {
                 candidates.push(SlowVariable::default().with_phase(real, imaginary));
             }
-            // Wells around a circle fold onto each other under one eigenfunction.
+            // Wells around a circle fold onto each other under one eigenfunction. Wells along a line
+            // can look the same, unless they turn or the system is a circle.
             Some((Shape::Beads, imaginary)) if is_first => {
-                candidates.push(growing.clone());
+                let is_circle =
+                    scene.held.region.dimension() == 1 && scene.held.region.axes[0].is_periodic();
+                if !function.rotates && !is_circle {
+                    candidates.push(growing.clone());
+                }
                 candidates.push(SlowVariable::default().with_ranked_phase(
                     real,
                     imaginary,
@@ -73,7 +78,7 @@ fn is_new_variable(scene: &Scene, earlier: &SlowVariable, function: &Eigenfuncti
 #[derive(Clone, Copy)]
 enum Shape {
     Filled,
-    /// A circle with mass all the way round, or with a rotation on it.
+    /// A circle with mass all the way round, or with a rotation and no wells on it.
     Ring,
     /// Wells on a circle.
     Beads,
@@ -98,7 +103,7 @@ impl Shape {
         let is_closed = sectors
             .iter()
             .all(|mass| mass * SECTORS as f64 > LEAST_SECTOR_SHARE * radius.weight);
-        if is_closed || first.rotates {
+        if is_closed || (first.rotates && scene.wells() == 1) {
             Self::Ring
         } else {
             Self::Beads

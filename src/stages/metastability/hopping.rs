@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::Partition;
 use crate::linalg::dot;
 use crate::stages::spectrum::Spectrum;
-use crate::stats::{Measured, Moments};
+use crate::stats::{Measured, quantile};
 
 /// Entry (i, j) of each matrix is about hops from set i to set j, and entry (i, i) about all hops
 /// out of set i.
@@ -131,11 +131,14 @@ fn with_row_sums(mut matrix: DMatrix<f64>) -> DMatrix<f64> {
     matrix
 }
 
-/// The mean over each set.
+/// The median over each set, since on its barrier the survival is that of the next.
 fn survivals(partition: &Partition, spectrum: &Spectrum) -> Vec<f64> {
-    let mut means = vec![Moments::default(); partition.count()];
+    let mut samples = vec![Vec::new(); partition.count()];
     for (state, &set) in partition.owners.iter().enumerate() {
-        means[set].add(survival(spectrum, state), spectrum.mass[state]);
+        samples[set].push((survival(spectrum, state), spectrum.mass[state].max(0.0)));
     }
-    means.iter().map(|moments| moments.mean).collect()
+    samples
+        .iter_mut()
+        .map(|sample| quantile(sample, 0.5))
+        .collect()
 }
