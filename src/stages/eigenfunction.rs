@@ -83,7 +83,7 @@ fn turns_beyond_doubt(spectrum: &Spectrum, mode: usize) -> bool {
 
 /// Where mass is absorbed, the first eigenfunction is not constant, and the others are taken
 /// relative to it.
-pub fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Complex64> {
+fn conditioned_on_survival(spectrum: &Spectrum, values: &[Complex64]) -> Vec<Complex64> {
     if spectrum.rate(0) <= 0.0 {
         return values.to_vec();
     }

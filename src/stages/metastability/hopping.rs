@@ -6,7 +6,11 @@ use num_complex::Complex64;
 use super::Partition;
 use crate::linalg::dot;
 use crate::stages::spectrum::Spectrum;
-use crate::stats::{Measured, quantile};
+use crate::stats::Measured;
+
+/// Where orbits are absorbed, the modes are less flat on the sets. In a double well with one deadly
+/// side, the ways to take the corners differ by about this part of a rate.
+const BIAS_UNDER_ABSORPTION: f64 = 0.1;
 
 /// Entry (i, j) of each matrix is about hops from set i to set j, and entry (i, i) about all hops
 /// out of set i.
@@ -16,8 +20,6 @@ pub struct Hopping {
     pub rates: DMatrix<f64>,
     pub errors: DMatrix<f64>,
     pub biases: DMatrix<f64>,
-    /// From the rates of orbits that never end to these.
-    factors: DMatrix<f64>,
 }
 
 impl Hopping {
@@ -28,28 +30,22 @@ impl Hopping {
         let combined = |of_mode: &dyn Fn(usize, Complex64) -> f64| {
             DMatrix::from_fn(count, count, |from, to| {
                 let share = |k| partition.corners[(from, k)] * partition.to_memberships[(k, to)];
-                (1..count).map(|k| of_mode(k, share(k))).sum::<f64>()
+                (0..count).map(|k| of_mode(k, share(k))).sum::<f64>()
             })
         };
-        let exponent = |mode: usize| spectrum.exponents[mode] - spectrum.exponents[0];
-        let rates = combined(&|mode, share| (share * exponent(mode)).re);
-        let variances = combined(&|mode, share| share.norm_sqr() * errors[mode].powi(2));
-        let biases = combined(&|mode, share| share.norm() * biases[mode]);
-
-        // The modes are those of orbits that never end, which shun a set that is deadly.
-        let survivals = survivals(partition, spectrum);
-        let mut factors =
-            DMatrix::from_fn(count, count, |from, to| survivals[from] / survivals[to]);
+        let rates = combined(&|mode, share| (share * spectrum.exponents[mode]).re);
         // Between sets that do not touch, the rate is 0 up to the leak of faster modes.
-        let of_survivors = with_row_sums(rates.map(|rate| rate.max(0.0)));
-        let rates = with_row_sums(of_survivors.component_mul(&factors));
-        factors.set_diagonal(&rates.diagonal().component_div(&of_survivors.diagonal()));
+        let rates = with_row_sums(rates.map(|rate| rate.max(0.0)));
+        let vagueness = if spectrum.rate(0) > 0.0 {
+            BIAS_UNDER_ABSORPTION
+        } else {
+            0.0
+        };
         Self {
             masses: partition.masses.clone(),
+            errors: combined(&|mode, share| share.norm_sqr() * errors[mode].powi(2)).map(f64::sqrt),
+            biases: combined(&|mode, share| share.norm() * biases[mode]) + vagueness * &rates,
             rates,
-            errors: variances.map(f64::sqrt).component_mul(&factors),
-            biases: biases.component_mul(&factors),
-            factors,
         }
     }
 
@@ -76,8 +72,7 @@ impl Hopping {
             let density = density_of(from, partition, spectrum);
             for to in 0..partition.count() {
                 let error = error_between(&density, partition.linear.column(to).as_slice());
-                self.errors[(from, to)] =
-                    self.errors[(from, to)].max(error * self.factors[(from, to)]);
+                self.errors[(from, to)] = self.errors[(from, to)].max(error);
             }
         }
     }
@@ -106,22 +101,13 @@ impl Hopping {
 /// membership the mean 1, and the others 0.
 fn density_of(set: usize, partition: &Partition, spectrum: &Spectrum) -> Vec<f64> {
     let of_state = |state: usize| {
-        let slow = (1..partition.count()).map(|mode| {
-            let left = spectrum.modes[mode].left[state];
-            (partition.corners[(set, mode)] * left * survival(spectrum, state)).re
-        });
-        spectrum.mass[state] + slow.sum::<f64>()
+        let part = |mode: usize| match mode {
+            0 if spectrum.rate(0) <= 0.0 => spectrum.mass[state],
+            _ => (partition.corners[(set, mode)] * spectrum.modes[mode].left[state]).re,
+        };
+        (0..partition.count()).map(part).sum::<f64>()
     };
     (0..spectrum.mass.len()).map(of_state).collect()
-}
-
-/// What the eigenfunctions were divided by.
-fn survival(spectrum: &Spectrum, state: usize) -> f64 {
-    if spectrum.rate(0) > 0.0 {
-        spectrum.modes[0].right[state].norm()
-    } else {
-        1.0
-    }
 }
 
 /// With the sum of the rest of each row on the diagonal.
@@ -129,16 +115,4 @@ fn with_row_sums(mut matrix: DMatrix<f64>) -> DMatrix<f64> {
     matrix.fill_diagonal(0.0);
     matrix.set_diagonal(&matrix.column_sum());
     matrix
-}
-
-/// The median over each set, since on its barrier the survival is that of the next.
-fn survivals(partition: &Partition, spectrum: &Spectrum) -> Vec<f64> {
-    let mut samples = vec![Vec::new(); partition.count()];
-    for (state, &set) in partition.owners.iter().enumerate() {
-        samples[set].push((survival(spectrum, state), spectrum.mass[state].max(0.0)));
-    }
-    samples
-        .iter_mut()
-        .map(|sample| quantile(sample, 0.5))
-        .collect()
 }

@@ -8,18 +8,20 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use super::seeds::nearest_peaks;
-use crate::stages::eigenfunction::conditioned_on_survival;
+
 use crate::stages::spectrum::Spectrum;
 
 /// Only states on the barriers change sets, and they hardly move the corners.
 const ROUNDS: usize = 4;
+/// The power of the mass that the means are taken by where orbits are absorbed.
+const PEAKEDNESS: i32 = 3;
 
 pub struct Partition {
     /// Falling.
     pub masses: Vec<f64>,
     /// For each state, the set that it belongs to most.
     pub owners: Vec<usize>,
-    /// A row for each state and a column for each set. A row sums to 1, and may overshoot 0 and 1.
+    /// A row for each state and a column for each set. They may overshoot 0 and 1.
     pub linear: DMatrix<f64>,
     /// The part of the slow modes' variance that lies between the sets.
     pub flatness: f64,
@@ -33,28 +35,43 @@ impl Partition {
     pub fn of(spectrum: &Spectrum, count: usize) -> Option<Self> {
         let modes = spectrum.modes.get(..count)?;
         let mass = spectrum.positive_mass();
-        let mut values = vec![Complex64::ONE; mass.len()];
-        for mode in &modes[1..] {
-            values.extend(conditioned_on_survival(spectrum, &mode.right));
-        }
-        let functions = DMatrix::from_vec(mass.len(), count, values);
+        // Where nothing is lost, the first is constant but for rounding.
+        let functions = DMatrix::from_fn(mass.len(), count, |state, mode| match mode {
+            0 if spectrum.rate(0) <= 0.0 => Complex64::ONE,
+            _ => modes[mode].right[state],
+        });
 
-        let mut partition = Self::around(&functions, &mass, &nearest_peaks(&functions, &mass))?;
+        // Orbits survive far better on the barrier of a deadly set than in it, so there the corner
+        // is drawn towards the peak.
+        let power = if spectrum.rate(0) > 0.0 {
+            PEAKEDNESS
+        } else {
+            1
+        };
+        let mut partition =
+            Self::around(&functions, &mass, power, &nearest_peaks(&functions, &mass))?;
         for _ in 0..ROUNDS {
-            partition = Self::around(&functions, &mass, &partition.owners)?;
+            partition = Self::around(&functions, &mass, power, &partition.owners)?;
         }
         Some(partition)
     }
 
-    /// With its corners at the means over these sets.
-    fn around(functions: &DMatrix<Complex64>, mass: &[f64], owners: &[usize]) -> Option<Self> {
+    /// With its corners at the means over these sets, by a `power` of the mass.
+    fn around(
+        functions: &DMatrix<Complex64>,
+        mass: &[f64],
+        power: i32,
+        owners: &[usize],
+    ) -> Option<Self> {
         let count = functions.ncols();
         let total: f64 = mass.iter().sum();
         let mut masses = vec![0.0; count];
+        let mut weights = vec![0.0; count];
         let mut sums = DMatrix::<Complex64>::zeros(count, count);
         for (state, &owner) in owners.iter().enumerate() {
-            let weight = mass[state] / total;
-            masses[owner] += weight;
+            let weight = (mass[state] / total).powi(power);
+            masses[owner] += mass[state] / total;
+            weights[owner] += weight;
             for mode in 0..count {
                 sums[(owner, mode)] += weight * functions[(state, mode)];
             }
@@ -62,7 +79,7 @@ impl Partition {
         let mut order: Vec<usize> = (0..count).collect();
         order.sort_by(|&a, &b| masses[b].total_cmp(&masses[a]));
         let corners = DMatrix::from_fn(count, count, |set, mode| {
-            sums[(order[set], mode)] / masses[order[set]]
+            sums[(order[set], mode)] / weights[order[set]]
         });
         let masses: Vec<f64> = order.iter().map(|&set| masses[set]).collect();
 
@@ -95,7 +112,7 @@ impl Partition {
     }
 }
 
-/// The mean over the modes after the first, whose means are 0.
+/// The mean over the modes after the first, whose own means are about 0.
 fn flatness(
     functions: &DMatrix<Complex64>,
     mass: &[f64],
