@@ -10,6 +10,7 @@ use super::scope::Scope;
 use crate::formula::{Formulas, Id, Node, Op};
 use crate::observable::MOST_SLOW_VARIABLES;
 use crate::space::Domain;
+use crate::wording::shortest;
 
 const POINTER: &str = "/reduction/coordinate";
 /// Points, spread evenly over the domain, at which the formulas are tried.
@@ -20,6 +21,8 @@ const POINTS_OF_A_JUMP: usize = 8;
 const MOST_OPERATIONS: usize = 1000;
 /// Jumps that differ by less than this part are the same. Periods typed to six digits pass.
 const CLOSE: f64 = 1e-5;
+/// A jump is a difference, and has lost this part to rounding.
+const ROUNDING: f64 = 1e-14;
 /// The squared volume that unit gradients must span somewhere, beyond rounding.
 const LEAST_INDEPENDENCE: f64 = 1e-12;
 
@@ -122,7 +125,8 @@ fn turn(
     };
     let is_whole = |jump: &f64| (jump / period - (jump / period).round()).abs() < CLOSE;
     if jumps.iter().all(is_whole) {
-        Ok(Some([-0.5 * period, 0.5 * period]))
+        let half_turn = shortest(0.5 * period, ROUNDING * period);
+        Ok(Some([-half_turn, half_turn]))
     } else {
         Err(UnevenJumps)
     }

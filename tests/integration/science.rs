@@ -162,9 +162,9 @@ cases! {
     fast_coordinate fast_phase fast_rotation feller_broken feller_broken_sampled folded_coordinate
     forced_stages generator generator_without_noise heavy_tail heston identity_map ito
     laboratory_units light_wells limit_cycle locked_phase logistic_map lorenz narrow_window
-    narrow_window_sampled open_tent_map oscillator ou_equal ou_separated pure_rotation
-    quadruple_well rare_switches reflecting_walls ring rough_potential sealed_wells shared_noise
-    slow_fast_map slow_slow square_root_noise stable_node starved stratonovich thin_membrane
-    three_scales three_wells too_thin_membrane twelve_wells twelve_wells_unseen two_boxes two_slow
-    underdamped unequal_wells varying_friction wide_separation wright_fisher
+    narrow_window_sampled open_tent_map oscillator ou_equal ou_separated phase_in_degrees
+    pure_rotation quadruple_well rare_switches reflecting_walls ring rough_potential sealed_wells
+    shared_noise slow_fast_map slow_slow square_root_noise stable_node starved stratonovich
+    thin_membrane three_scales three_wells too_thin_membrane twelve_wells twelve_wells_unseen
+    two_boxes two_slow underdamped unequal_wells varying_friction wide_separation wright_fisher
 }

@@ -77,8 +77,9 @@ fn series(orbits: &[Orbit], foliation: &Foliation, k: usize) -> Vec<Vec<Complex6
         .map(|rank| quantile(&mut marginal, rank as f64 / RANKS as f64))
         .collect();
     let observe = |theta: f64| {
-        if foliation.space.axes[k].is_periodic() {
-            return Complex64::cis(theta);
+        let axis = &foliation.space.axes[k];
+        if axis.is_periodic() {
+            return axis.embedded(theta);
         }
         Complex64::from(quantiles.partition_point(|&below| below < theta) as f64)
     };
