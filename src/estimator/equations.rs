@@ -3,6 +3,8 @@
 //! A wall pushes on the paths that touch it. So after the nodes of the basis, each wall has an
 //! unknown of its own, which acts on the nodes along it.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::probe::Factor;
@@ -15,9 +17,11 @@ use crate::stats::median;
 const LEAST_VISITS: f64 = 3.0;
 const LEAST_SHARE: f64 = 0.03;
 
-/// A variance from few clusters may be far too small by chance, and its group would then decide the
-/// fit. It gets a part of the usual one added, which falls by e with this many more clusters.
-const FEW_CLUSTERS: f64 = 4.0;
+/// A variance from few clusters may be far too small by chance, and its group would decide the fit.
+/// One from N paths is large when their mean is, which lowers a weighted β by 3/N. So variances are
+/// pooled with those of the next groups until they rest on this many of each.
+const ENOUGH_CLUSTERS: usize = 30;
+const ENOUGH_PATHS: u64 = 2000;
 
 pub struct Equations<'a> {
     pub basis: &'a Grid,
@@ -99,22 +103,32 @@ impl<'a> Equations<'a> {
 
 /// The measured groups, each with the covariance of its means.
 fn covariances(tally: &Tally) -> Vec<(usize, DMatrix<f64>)> {
-    let of_group = |group| tally.covariance_of_mean(group, |sums| sums.residuals.clone().into());
-    let measured = tally.measured().into_iter();
-    let mut groups: Vec<_> = measured.map(|group| (group, of_group(group))).collect();
-    let paths = |group: usize| tally.groups[group].count as f64;
-    for k in 0..groups
-        .first()
-        .map_or(0, |(_, covariance)| covariance.nrows())
-    {
-        let of_a_path = groups
-            .iter()
-            .map(|(group, covariance)| covariance[(k, k)] * paths(*group));
-        let usual = median(of_a_path);
-        for (group, covariance) in &mut groups {
-            let doubt = (-(tally.occupied(*group).count() as f64 - 2.0) / FEW_CLUSTERS).exp();
-            covariance[(k, k)] += doubt * usual / paths(*group);
-        }
-    }
-    groups
+    let groups = tally.measured();
+    let paths: Vec<u64> = groups
+        .iter()
+        .map(|&group| tally.groups[group].count)
+        .collect();
+    let clusters: Vec<usize> = groups
+        .iter()
+        .map(|&group| tally.occupied(group).count())
+        .collect();
+    let sums_of_squares = groups.iter().zip(&paths).map(|(&group, &paths)| {
+        tally.covariance_of_mean(group, |sums| sums.residuals.clone().into())
+            * (paths as f64).powi(2)
+    });
+    let sums_of_squares: Vec<DMatrix<f64>> = sums_of_squares.collect();
+
+    let pooled = |row: usize| {
+        let pools = (0..groups.len())
+            .map(|reach| row.saturating_sub(reach)..groups.len().min(row + reach + 1));
+        let is_enough = |pool: &Range<usize>| {
+            paths[pool.clone()].iter().sum::<u64>() >= ENOUGH_PATHS
+                && clusters[pool.clone()].iter().sum::<usize>() >= ENOUGH_CLUSTERS
+        };
+        let pool = pools.clone().find(is_enough).unwrap_or(0..groups.len());
+        let in_the_pool: u64 = paths[pool.clone()].iter().sum();
+        let of_a_path = sums_of_squares[pool].iter().sum::<DMatrix<f64>>() / in_the_pool as f64;
+        (groups[row], of_a_path / paths[row] as f64)
+    };
+    (0..groups.len()).map(pooled).collect()
 }

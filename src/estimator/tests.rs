@@ -312,3 +312,23 @@ proptest! {
         prop_assert!(exact > 0.0 && (integral / exact - 1.0).abs() < 1e-12);
     }
 }
+
+#[test]
+fn many_groups_of_few_paths_do_not_lower_the_diffusion() {
+    let groups = cube(Boundary::Open, &[100]);
+    let design = Design {
+        starts: 8,
+        paths: 1,
+        ..Design::new(groups, &relaxing)
+    };
+    let means = (0..20).map(|seed| {
+        design
+            .run(seed)
+            .lag_free()
+            .values
+            .view((25, 1), (50, 1))
+            .mean()
+    });
+    let mean = means.sum::<f64>() / 20.0;
+    assert!((mean / 0.09 - 1.0).abs() < 0.08, "{mean}");
+}
