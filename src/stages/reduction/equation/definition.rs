@@ -14,6 +14,9 @@ use super::terms::{self, Argument, Term};
 use crate::formula::{Formulas, Graph, compile};
 use crate::linalg::LeastSquares;
 use crate::space::{Axis, Boundary, Domain};
+use crate::stages::SlowVariable;
+use crate::stages::dependence::unexplained_of;
+use crate::stages::foliation::Foliation;
 use crate::stats::Moments;
 use crate::stepper::System;
 use crate::wording::shortest;
@@ -43,6 +46,7 @@ pub struct Definition {
 }
 
 pub struct Search<'a> {
+    theta: &'a Foliation<'a>,
     scatter: &'a Scatter<'a>,
     /// Of the user's variables.
     axes: &'a [Axis],
@@ -77,7 +81,7 @@ impl Definition {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(system: &'a System, scatter: &'a Scatter) -> Self {
+    pub fn new(system: &'a System, theta: &'a Foliation, scatter: &'a Scatter) -> Self {
         let axes = &system.domain.axes;
         let names: Vec<String> = axes.iter().map(|axis| axis.name.clone()).collect();
         let moments: Vec<Moments> = (0..axes.len())
@@ -113,6 +117,7 @@ impl<'a> Search<'a> {
             column.copy_from(&scatter.centred(column.clone_owned()));
         }
         Self {
+            theta,
             scatter,
             axes,
             names,
@@ -135,7 +140,7 @@ impl<'a> Search<'a> {
         if self.scatter.axis(k).is_periodic() {
             self.on_a_circle(k, &covariances)
         } else {
-            self.on_a_line(&self.news_in(k, earlier), &covariances)
+            self.on_a_line(k, &self.news_in(k, earlier), &covariances)
         }
     }
 
@@ -164,7 +169,12 @@ impl<'a> Search<'a> {
 
     /// With b the covariances of the terms with `target`, c·Gc + (c·b − 1)² is least where the
     /// ratio r = c·Gc/(c·b)² is, and is then r/(1 + r).
-    fn on_a_line(&self, target: &DVector<f64>, covariances: &Covariances) -> Option<Definition> {
+    fn on_a_line(
+        &self,
+        k: usize,
+        target: &DVector<f64>,
+        covariances: &Covariances,
+    ) -> Option<Definition> {
         let with_target = self.centred.tr_mul(target);
         let problem = LeastSquares {
             gram: &covariances.gram + &with_target * with_target.transpose(),
@@ -174,10 +184,61 @@ impl<'a> Search<'a> {
         let chosen = problem.select(&self.prices(), MOST_TERMS, |misfit| {
             badness(misfit / (1.0 - misfit))
         });
-        let mut parts: Vec<(usize, f64)> = chosen
-            .terms
-            .into_iter()
-            .zip(chosen.coefficients.iter().copied())
+        let with = |terms: &[usize]| {
+            self.rounded(
+                terms,
+                &problem.restricted(terms).solve()?,
+                &covariances.gram,
+            )
+        };
+        match covariances.grouping {
+            Grouping::ByCoordinate(_) => with(&self.pruned(k, chosen.terms, with)),
+            Grouping::ByFiber => with(&chosen.terms),
+        }
+    }
+
+    /// A term may cut the scatter merely by flattening the formula where θₖ is noisy. So each must
+    /// also pay for itself in how much of θₖ the formula explains, which no such bending changes.
+    fn pruned(
+        &self,
+        k: usize,
+        mut terms: Vec<usize>,
+        with: impl Fn(&[usize]) -> Option<Definition>,
+    ) -> Vec<usize> {
+        let scene = self.theta.scene;
+        let badness_of = |terms: &[usize]| {
+            let slow =
+                SlowVariable::of_formulas([(&with(terms)?.formula, None)].into_iter(), scene);
+            let left = unexplained_of(
+                &Foliation::new(scene, &slow),
+                &self.theta.slow.coordinates[k],
+            );
+            Some(badness(left + NEGLIGIBLE))
+        };
+        while let Some(now) = badness_of(&terms) {
+            let shorter = (0..terms.len()).filter_map(|dropped| {
+                let rest = [&terms[..dropped], &terms[dropped + 1..]].concat();
+                Some((badness_of(&rest)?, rest))
+            });
+            match shorter.min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((then, rest)) if then < now + PRICE_OF_A_TERM => terms = rest,
+                _ => break,
+            }
+        }
+        terms
+    }
+
+    /// With the most important term first, and its coefficient 1.
+    fn rounded(
+        &self,
+        terms: &[usize],
+        coefficients: &DVector<f64>,
+        gram: &DMatrix<f64>,
+    ) -> Option<Definition> {
+        let mut parts: Vec<(usize, f64)> = terms
+            .iter()
+            .copied()
+            .zip(coefficients.iter().copied())
             .collect();
         let importance = |&(term, coefficient): &(usize, f64)| {
             coefficient.abs() * self.centred.column(term).norm()
@@ -186,7 +247,7 @@ impl<'a> Search<'a> {
         let (terms, coefficients): (Vec<usize>, Vec<f64>) = parts.into_iter().unzip();
 
         let best = DVector::from_column_slice(&coefficients) / *coefficients.first()?;
-        let gram = covariances.gram.select_rows(&terms).select_columns(&terms);
+        let gram = gram.select_rows(&terms).select_columns(&terms);
         let allowance = ROUNDING * (&gram * &best).dot(&best);
         let rounded = LeastSquares::around(&best, gram).rounded(best.clone(), 1, allowance);
         self.definition(terms::sum(self.parts(&terms, &rounded)), None)

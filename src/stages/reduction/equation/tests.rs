@@ -47,6 +47,12 @@ fn a_definition_is_the_shortest_formula_with_the_level_sets() {
 }
 
 #[test]
+fn a_definition_does_not_bend_to_hide_the_noise_of_theta() {
+    let noisy_at_the_ends = |p: &[f64]| p[0] + 0.25 * p[0].powi(4) * (23.0 * p[1]).sin();
+    assert_eq!(definition_of(noisy_at_the_ends).unwrap(), "x");
+}
+
+#[test]
 fn level_sets_that_no_short_formula_has_get_no_definition() {
     assert_eq!(definition_of(|p| p[0] + 0.5 * (9.0 * p[1]).sin()), None);
 }

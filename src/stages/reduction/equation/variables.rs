@@ -69,7 +69,7 @@ impl Variables {
         }
 
         let scatter = Scatter::new(theta, lattice, ensemble);
-        let search = Search::new(system, &scatter);
+        let search = Search::new(system, theta, &scatter);
         let with = |grouping: fn(usize) -> Grouping| {
             let mut definitions = Vec::new();
             for k in 0..dimension {
