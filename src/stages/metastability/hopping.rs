@@ -79,21 +79,26 @@ impl Hopping {
 
     /// The mean time between two hops of any kind.
     pub fn switching_time(&self) -> Measured {
-        let time = 1.0 / self.over_the_sets(&self.rates);
+        let time = 1.0 / dot(self.rates.diagonal().as_slice(), &self.masses);
         Measured {
             value: time,
-            error: time * time * self.over_the_sets(&self.errors),
+            error: time * self.part_of_all_hops(&self.errors),
         }
     }
 
     /// Of that time.
     pub fn relative_bias(&self) -> f64 {
-        self.over_the_sets(&self.biases) / self.over_the_sets(&self.rates)
+        self.part_of_all_hops(&self.biases)
     }
 
-    /// The mean of the entry for all hops out of a set.
-    fn over_the_sets(&self, matrix: &DMatrix<f64>) -> f64 {
-        dot(matrix.diagonal().as_slice(), &self.masses)
+    /// As many hops go each way, and a light set's mass is as uncertain as the hops into it. So
+    /// both directions count with the error of those out of the heavier set, which comes first.
+    fn part_of_all_hops(&self, errors: &DMatrix<f64>) -> f64 {
+        let count = self.masses.len();
+        let pairs = (0..count)
+            .flat_map(|heavier| (heavier + 1..count).map(move |lighter| (heavier, lighter)));
+        let of_pairs = pairs.map(|pair| 2.0 * self.masses[pair.0] * errors[pair]);
+        of_pairs.sum::<f64>() / dot(self.rates.diagonal().as_slice(), &self.masses)
     }
 }
 
