@@ -11,6 +11,7 @@ use super::*;
 use crate::formula::testing::seeded;
 use crate::grid::Grid;
 use crate::grid::testing::cube;
+use crate::linalg::dot;
 use crate::observable::Theta;
 use crate::space::Boundary;
 use crate::stats::standard_normal;
@@ -307,7 +308,7 @@ proptest! {
         let timing = Timing::new(steps, waiting, 0.5);
         prop_assert_eq!(timing.intervals.iter().sum::<u64>(), steps);
         prop_assert_eq!(timing.lag(), 0.5 * steps as f64);
-        let integral: f64 = timing.times.iter().zip(&timing.weights).map(|(time, weight)| time * weight).sum();
+        let integral = dot(&timing.times, &timing.weights);
         let exact = 0.5 * (timing.lag().powi(2) - timing.times[0].powi(2));
         prop_assert!(exact > 0.0 && (integral / exact - 1.0).abs() < 1e-12);
     }

@@ -196,7 +196,8 @@ proptest! {
         let names = ["x", "y", "z"].map(String::from);
         // Folded constants are rounded.
         let of_the_graph = graph.written(id, &names, 100_000).unwrap().text;
-        prop_assert!((near_zero(&of_the_graph) - value).abs() < 1e-3 * (1.0 + value.abs()), "{of_the_graph}");
+        let error = (near_zero(&of_the_graph) - value).abs();
+        prop_assert!(error < 1e-3 * (1.0 + value.abs()), "{of_the_graph}");
         prop_assert!((near_zero(&rewritten(&text)) - value).abs() < 1e-9 * (1.0 + value.abs()));
         prop_assert!(graph.written(id, &names, of_the_graph.len() - 1).is_none());
     }

@@ -189,7 +189,7 @@ pub async fn plots(State(app): State<App>, target: Target) -> Result<Json<Vec<Li
 
 /// One plot
 ///
-/// A name such as `density`, `spectrum` or `equation_drift`, followed by `.svg` or `.png`. `…/plots` lists those of a job.
+/// A name such as `density` or `equation_drift`, followed by `.svg` or `.png`. `…/plots` lists those of a job.
 #[utoipa::path(
     get,
     path = "/v1/jobs/{id}/plots/{name}",

@@ -157,6 +157,7 @@ impl LeastSquares {
 
 #[cfg(test)]
 mod tests {
+    use proptest::collection::btree_map;
     use proptest::prelude::*;
 
     use super::*;
@@ -198,7 +199,7 @@ mod tests {
 
         #[test]
         fn the_terms_of_a_sparse_polynomial_are_found(
-            terms in prop::collection::btree_map(0usize..8, prop_oneof![-2.0..-0.5, 0.5..2.0], 0..4),
+            terms in btree_map(0usize..8, prop_oneof![-2.0..-0.5, 0.5..2.0], 0..4),
         ) {
             let exact = DVector::from_fn(8, |power, _| terms.get(&power).copied().unwrap_or(0.0));
             let chosen = powers_for(&exact).select(&[1e-5; 8], 6, |misfit| misfit);

@@ -47,8 +47,8 @@ pub fn candidates(scene: &Scene, most: usize) -> Vec<SlowVariable> {
             Some((Shape::Filled, imaginary)) if is_first && function.rotates => {
                 candidates.push(SlowVariable::default().with_phase(real, imaginary));
             }
-            // Wells around a circle fold onto each other under one eigenfunction. Wells along a line
-            // can look the same, unless they turn or the system is a circle.
+            // Wells around a circle fold onto each other under one eigenfunction. Wells along a
+            // line can look the same, unless they turn or the system is a circle.
             Some((Shape::Beads, imaginary)) if is_first => {
                 let is_circle =
                     scene.held.region.dimension() == 1 && scene.held.region.axes[0].is_periodic();

@@ -31,8 +31,8 @@ impl Scene {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
     }
 
-    /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that suits
-    /// the tolerance of the rates would leave that far outside the errors of the coefficients.
+    /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that
+    /// suits the tolerance of the rates would leave that far outside the coefficients' errors.
     pub fn shorten_step(&mut self) {
         const DECAY_IN_A_STEP: f64 = 0.002;
         let parts = (self.stepping.dt * self.typical_rate() / DECAY_IN_A_STEP).ceil();

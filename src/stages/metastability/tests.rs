@@ -103,13 +103,16 @@ proptest! {
         rates.fill_diagonal(0.0);
         rates.set_diagonal(&-rates.column_sum());
         let root = masses.map(f64::sqrt);
-        let eigen = DMatrix::from_fn(3, 3, |i, j| root[i] * rates[(i, j)] / root[j]).symmetric_eigen();
+        let symmetric = DMatrix::from_fn(3, 3, |i, j| root[i] * rates[(i, j)] / root[j]);
+        let eigen = symmetric.symmetric_eigen();
         let mut order = [0, 1, 2];
         order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-        let mut chain = spectrum(&[0.0, -eigen.eigenvalues[order[1]], -eigen.eigenvalues[order[2]]], 1.0, 3);
+        let [_, second, third] = order.map(|mode| -eigen.eigenvalues[mode]);
+        let mut chain = spectrum(&[0.0, second, third], 1.0, 3);
         chain.mass = masses.to_vec();
         for (mode, column) in chain.modes.iter_mut().zip(order) {
-            mode.right = (0..3).map(|i| Complex64::from(eigen.eigenvectors[(i, column)] / root[i])).collect();
+            let values = (0..3).map(|i| eigen.eigenvectors[(i, column)] / root[i]);
+            mode.right = values.map(Complex64::from).collect();
         }
 
         let partition = Partition::of(&chain, 3).unwrap();

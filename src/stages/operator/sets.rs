@@ -150,7 +150,8 @@ pub fn doubt(solution: &Solution) -> Option<Warning> {
     (sloped_mass < LEAST_SLOPED_MASS).then(|| {
         WarningCode::FewModes.saying(format!(
             "φ2 is flat on separate wells, but the {} modes that were computed show no gap, so no \
-             metastable sets are given. Raise `operator.eigenpairs` to two more than there are wells.",
+             metastable sets are given. Raise `operator.eigenpairs` to two more than there are \
+             wells.",
             spectrum.modes.len()
         ))
     })

@@ -9,7 +9,7 @@ use crate::wording::{number, percent, quoted};
 
 /// No reduction is exact, so a tighter tolerance than this cannot be asked of the model's rates.
 pub const TIGHTEST_TOLERANCE: f64 = 0.05;
-/// With more of its variance in the fast motion, a coordinate has no drift and diffusion of its own.
+/// With more of its variance in the fast motion, a coordinate has no SDE of its own.
 const MOST_FAST_VARIANCE: f64 = 0.06;
 
 /// Holds the model's slowest rate against that of the dynamics that it models.

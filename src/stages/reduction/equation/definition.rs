@@ -3,23 +3,20 @@
 //! On a line, it is the sum of few terms that varies least within the fibers, against how much it
 //! varies with θ. On a circle, it is an angle of the user's variables with a few terms added.
 
-use std::f64::consts::PI;
-
 use nalgebra::{DMatrix, DVector};
-use num_complex::Complex64;
 
+use super::angles;
 use super::job_terms::JobTerms;
 use super::scatter::{Grouping, Scatter};
 use super::terms::{self, Argument, Term};
 use crate::formula::{Formulas, Graph, compile};
 use crate::linalg::LeastSquares;
-use crate::space::{Axis, Boundary, Domain};
+use crate::space::{Axis, Domain};
 use crate::stages::SlowVariable;
 use crate::stages::dependence::unexplained_of;
 use crate::stages::foliation::Foliation;
 use crate::stats::Moments;
 use crate::stepper::System;
-use crate::wording::shortest;
 
 /// The highest degree, and the most variables that can afford it. More get a linear formula.
 const DEGREE: usize = 3;
@@ -32,10 +29,6 @@ const PRICE_OF_A_TERM: f64 = 1.2;
 const LARGE: f64 = 0.003;
 /// Rounding one coefficient may add this part to the scatter.
 const ROUNDING: f64 = 0.03;
-/// An angle turns with θ if the mean of their difference on the unit circle is this long.
-const LEAST_COHERENCE: f64 = 0.5;
-/// The centre of an angle is rounded to this part of a deviation.
-const CENTRE_PRECISION: f64 = 0.15;
 
 #[derive(Clone)]
 pub struct Definition {
@@ -254,83 +247,36 @@ impl<'a> Search<'a> {
     }
 
     fn on_a_circle(&self, k: usize, covariances: &Covariances) -> Option<Definition> {
-        let candidates = self.angles().into_iter().filter_map(|angle| {
-            let formula = compile(&angle.name, &self.names)?;
-            let values: Vec<f64> = self
-                .scatter
-                .states
-                .iter()
-                .map(|state| formula.at(state))
-                .collect();
-            self.turns_with(k, &angle, &values).then_some(())?;
-            let offsets = self
-                .scatter
-                .angles_within(covariances.grouping, &angle, &values);
-            // That of an even spread around the circle.
-            let variance = angle.width().powi(2) / 12.0;
-            let problem = LeastSquares {
-                gram: &covariances.gram / variance,
-                projections: -covariances.within.tr_mul(&offsets) / variance,
-                total: offsets.norm_squared() / variance + NEGLIGIBLE,
-            };
-            let chosen = problem.select(&self.prices(), MOST_TERMS - 1, badness);
-            Some((angle, problem.restricted(&chosen.terms), chosen))
-        });
+        let candidates = angles::candidates(self.axes, &self.moments)
+            .into_iter()
+            .filter_map(|angle| {
+                let formula = compile(&angle.name, &self.names)?;
+                let values: Vec<f64> = self
+                    .scatter
+                    .states
+                    .iter()
+                    .map(|state| formula.at(state))
+                    .collect();
+                angles::turns_with(self.scatter, k, &angle, &values).then_some(())?;
+                let offsets = self
+                    .scatter
+                    .angles_within(covariances.grouping, &angle, &values);
+                // That of an even spread around the circle.
+                let variance = angle.width().powi(2) / 12.0;
+                let problem = LeastSquares {
+                    gram: &covariances.gram / variance,
+                    projections: -covariances.within.tr_mul(&offsets) / variance,
+                    total: offsets.norm_squared() / variance + NEGLIGIBLE,
+                };
+                let chosen = problem.select(&self.prices(), MOST_TERMS - 1, badness);
+                Some((angle, problem.restricted(&chosen.terms), chosen))
+            });
         let (angle, problem, chosen) = candidates.min_by(|a, b| a.2.score.total_cmp(&b.2.score))?;
         let allowance = ROUNDING * problem.misfit(&chosen.coefficients);
         let rounded = problem.rounded(chosen.coefficients, 0, allowance);
         let parts =
             std::iter::once((1.0, angle.name.as_str())).chain(self.parts(&chosen.terms, &rounded));
         self.definition(terms::sum(parts), Some([angle.low, angle.high]))
-    }
-
-    /// Periodic axes whose names are formulas: the periodic variables, the difference of two with
-    /// one period, and the angle in the plane of two others.
-    fn angles(&self) -> Vec<Axis> {
-        let around_zero = |name: String, half_turn: f64| Axis {
-            name,
-            low: -half_turn,
-            high: half_turn,
-            boundary: Boundary::Periodic,
-        };
-        let from_its_centre = |k: usize| {
-            let centre = shortest(
-                self.moments[k].mean,
-                CENTRE_PRECISION * self.moments[k].deviation(),
-            );
-            terms::difference(&self.names[k], centre)
-        };
-        let mut angles: Vec<Axis> = self
-            .axes
-            .iter()
-            .filter(|axis| axis.is_periodic())
-            .cloned()
-            .collect();
-        for (k, first) in self.axes.iter().enumerate() {
-            for (l, second) in self.axes.iter().enumerate().skip(k + 1) {
-                if !first.is_periodic() && !second.is_periodic() {
-                    let name = format!("atan2({}, {})", from_its_centre(l), from_its_centre(k));
-                    angles.push(around_zero(name, PI));
-                } else if first.boundary == second.boundary && first.width() == second.width() {
-                    let name = format!("{} - {}", first.name, second.name);
-                    angles.push(around_zero(name, 0.5 * first.width()));
-                }
-            }
-        }
-        angles
-    }
-
-    /// In either direction.
-    fn turns_with(&self, k: usize, angle: &Axis, values: &[f64]) -> bool {
-        let theta = self.scatter.theta(k);
-        [1.0, -1.0].into_iter().any(|direction| {
-            let gaps = (0..values.len()).map(|state| {
-                let gap = angle.embedded(values[state])
-                    / self.scatter.axis(k).embedded(direction * theta[state]);
-                self.scatter.weights[state] * gap
-            });
-            gaps.sum::<Complex64>().norm() > LEAST_COHERENCE
-        })
     }
 
     fn prices(&self) -> Vec<f64> {

@@ -108,12 +108,12 @@ impl Wanted {
 
 impl Flaw {
     pub fn warning(&self) -> Warning {
-        const ADVICE: &str = "The table `equation` has what was measured; another `reduction.coordinate` may be simpler.";
+        const ADVICE: &str = "The table `equation` has what was measured; another \
+                              `reduction.coordinate` may be simpler.";
         let reason = match *self {
-            Self::NotSlow => {
-                "The equation's variable is not slow, so its formulas do not describe the system."
-                    .to_owned()
-            }
+            Self::NotSlow => "The equation's variable is not slow, so its formulas do not \
+                              describe the system."
+                .to_owned(),
             Self::NoSpectrum => {
                 format!("The equation's formulas have no spectrum. {ADVICE}")
             }
@@ -123,7 +123,8 @@ impl Flaw {
                 wanted,
                 of_system,
             } => format!(
-                "No short formula keeps the rates: the equation's χ{} is {}, against {} for the {}. {ADVICE}",
+                "No short formula keeps the rates: the equation's χ{} is {}, against {} for the \
+                 {}. {ADVICE}",
                 mode + 1,
                 number(printed),
                 number(wanted),

@@ -13,7 +13,8 @@ const MOST_SUMS: usize = 4;
 #[derive(Default)]
 pub struct JobTerms {
     pub terms: Vec<String>,
-    /// Those of one variable, in brackets. Removing a fast variable divides by its rate, which may be one.
+    /// Those of one variable, in brackets. Removing a fast variable divides by its rate, which may
+    /// be such a sum.
     pub sums: Vec<String>,
 }
 

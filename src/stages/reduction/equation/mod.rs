@@ -1,6 +1,7 @@
 //! The reduction as an equation that can be read: short formulas for the slow variable, and for its
 //! drift and its noise.
 
+mod angles;
 mod coefficient_terms;
 mod definition;
 mod evidence;
