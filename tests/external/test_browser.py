@@ -70,7 +70,7 @@ def test_from_the_page_to_a_report_with_tokens_on(browser):
         browser.switch_to.frame(frame)
         assert shown(browser, "h1").text == MARKUP
         shown(browser, ".verdict", "Multiscale.")
-        assert len(browser.find_elements("css selector", "figure svg")) == 8
+        assert len(browser.find_elements("css selector", "figure svg")) == 11
         assert not browser.find_elements("css selector", "img, script")
 
 

@@ -16,7 +16,7 @@ def download(finished, route):
 
 def test_every_table_reads_the_same_in_all_three_formats(finished):
     names = [table["name"] for table in json.load(download(finished, "tables"))]
-    assert len(names) == 8
+    assert len(names) == 10
     for name in names:
         from_json = pd.read_json(download(finished, f"tables/{name}"), precise_float=True)
         from_csv = pd.read_csv(download(finished, f"tables/{name}?format=csv"))
