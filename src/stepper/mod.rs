@@ -35,7 +35,7 @@ use noise::Increments;
 pub use scheme::{Scheme, Stepping};
 pub use sides::{Beyond, Class, Side};
 pub use system::{Chart, Kind, System};
-pub use time_step::choose_dt;
+pub use time_step::{choose_dt, choose_stepping};
 
 use crate::formula::Formulas;
 use crate::space::States;

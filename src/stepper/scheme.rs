@@ -32,6 +32,24 @@ impl Scheme {
         }
     }
 
+    /// Those that a job of this kind may name, the usual one first.
+    pub fn all_for(kind: Kind) -> &'static [Self] {
+        match kind {
+            Kind::Sde => &[Self::EulerMaruyama],
+            Kind::Ode => &[Self::RungeKutta4],
+            Kind::Map => &[Self::Iteration],
+        }
+    }
+
+    /// As in a job and its result.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::EulerMaruyama => "euler",
+            Self::RungeKutta4 => "rk4",
+            Self::Iteration => "iteration",
+        }
+    }
+
     pub fn with_dt(self, dt: f64) -> Stepping {
         Stepping { scheme: self, dt }
     }

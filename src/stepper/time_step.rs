@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use super::system::Symbols;
-use super::{CoefficientFormulas, Coefficients, Scheme, System};
+use super::{CoefficientFormulas, Coefficients, Scheme, Stepping, System};
 use crate::formula::Formulas;
 use crate::linalg::dense_eigenvalues;
 use crate::space::{Boundary, Domain, Sample};
@@ -40,6 +40,25 @@ const MOST_EVALUATIONS: usize = 20_000_000;
 struct LocalRates {
     limiting_stability: f64,
     limiting_accuracy: f64,
+}
+
+/// The scheme, unless it is `given`, and a step of at most `longest` that is accurate to
+/// `tolerance` at the states of `sample`.
+pub fn choose_stepping(
+    system: &System,
+    given: Option<Scheme>,
+    region: &Domain,
+    sample: &Sample,
+    tolerance: f64,
+    longest: f64,
+) -> Stepping {
+    let scheme = given.unwrap_or(Scheme::usual_for(system.kind));
+    let dt = choose_dt(system, scheme, region, sample, tolerance);
+    if dt <= longest || scheme == Scheme::Iteration {
+        scheme.with_dt(dt)
+    } else {
+        scheme.with_dt(round_down(longest))
+    }
 }
 
 /// A step that is stable at all states of `sample`, and accurate to about `tolerance` where their
