@@ -1,6 +1,10 @@
 //! Symbolic derivatives. A jump, as in `floor` or a comparison, counts as flat.
 
+use super::pairwise::PairwiseSum;
 use super::{Formulas, Graph, Id, Node, Op};
+
+/// Up to so many variables, a pass for each is cheap and gives the plainest formulas.
+const FEW_VARIABLES: usize = 4;
 
 impl Formulas {
     /// The derivatives of the first output by each of so many variables.
@@ -8,13 +12,61 @@ impl Formulas {
         let mut graph = Graph::default();
         let arguments = graph.variables(variables);
         let output = graph.substitute(self, &arguments)[0];
-        let slopes = (0..variables).flat_map(|k| graph.derivatives(&[output], k));
-        let slopes: Vec<Id> = slopes.collect();
+        let slopes = graph.gradient(output, variables);
         graph.extract(&slopes)
     }
 }
 
 impl Graph {
+    /// The derivatives of `output` by each of so many variables. Together they have a few times
+    /// its nodes, however many variables there are.
+    pub fn gradient(&mut self, output: Id, variables: usize) -> Vec<Id> {
+        if variables > FEW_VARIABLES {
+            return self.reverse_gradient(output, variables);
+        }
+        let slopes = (0..variables).flat_map(|k| self.derivatives(&[output], k));
+        slopes.collect()
+    }
+
+    /// One pass from the output back. The adjoint of a node is the output's derivative by it.
+    fn reverse_gradient(&mut self, output: Id, variables: usize) -> Vec<Id> {
+        let zero = self.constant(0.0);
+        let one = self.constant(1.0);
+        let mut slopes = vec![zero; variables];
+        let mut adjoints = vec![PairwiseSum::default(); output + 1];
+        let mut is_in_a_branch = vec![false; output + 1];
+        adjoints[output].add(self, one);
+        for id in (0..=output).rev() {
+            let Some(adjoint) = std::mem::take(&mut adjoints[id]).total(self) else {
+                continue;
+            };
+            match self.node(id) {
+                Node::Constant(_) => {}
+                Node::Variable(index) => slopes[index] = adjoint,
+                Node::Apply(op, arguments) => {
+                    for (slot, &argument) in arguments[..op.arity()].iter().enumerate() {
+                        if self.value(argument).is_some() {
+                            continue;
+                        }
+                        let mut seeds = [zero; 3];
+                        seeds[slot] = adjoint;
+                        let mut share = self.chain_rule(op, id, arguments, seeds);
+                        // A branch that is not taken may be NaN, which a factor 0 would pass on.
+                        if is_in_a_branch[id] && share != adjoint {
+                            share = self.apply(Op::If, &[adjoint, share, zero]);
+                        }
+                        if self.value(share) != Some(0.0) {
+                            adjoints[argument].add(self, share);
+                            is_in_a_branch[argument] |=
+                                is_in_a_branch[id] || matches!(op, Op::If | Op::Min | Op::Max);
+                        }
+                    }
+                }
+            }
+        }
+        slopes
+    }
+
     /// The derivative of each of `outputs` with respect to the variable with this number.
     pub fn derivatives(&mut self, outputs: &[Id], variable: usize) -> Vec<Id> {
         let zero = self.constant(0.0);

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
-use tinyvec::TinyVec;
+use tinyvec::ArrayVec;
 
 use super::Op;
 
@@ -49,6 +49,11 @@ impl Node {
 impl Graph {
     pub fn node(&self, id: Id) -> Node {
         self.nodes[id]
+    }
+
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
+        self.nodes.len()
     }
 
     pub(super) fn intern(&mut self, node: Node) -> Id {
@@ -121,20 +126,28 @@ impl Graph {
 
     /// The nodes that `outputs` depend on, arguments first.
     pub(super) fn needed_by(&self, outputs: &[Id]) -> Vec<Id> {
-        let mut needed = vec![false; outputs.iter().max().map_or(0, |last| last + 1)];
+        // A bit for each node, so that a small formula of a large graph is found quickly.
+        const BITS: usize = u64::BITS as usize;
+        let mut marks = vec![0u64; outputs.iter().max().map_or(0, |last| last / BITS + 1)];
+        let mark = |marks: &mut [u64], id: Id| marks[id / BITS] |= 1 << (id % BITS);
         for &id in outputs {
-            needed[id] = true;
+            mark(&mut marks, id);
         }
-        for id in (0..needed.len()).rev() {
-            if needed[id]
-                && let Node::Apply(_, arguments) = self.nodes[id]
-            {
-                for argument in arguments {
-                    needed[argument] = true;
+        let mut needed = Vec::new();
+        for word in (0..marks.len()).rev() {
+            while let Some(bit) = marks[word].checked_ilog2() {
+                marks[word] ^= 1 << bit;
+                let id = word * BITS + bit as usize;
+                needed.push(id);
+                if let Node::Apply(_, arguments) = self.nodes[id] {
+                    for argument in arguments {
+                        mark(&mut marks, argument);
+                    }
                 }
             }
         }
-        (0..needed.len()).filter(|&id| needed[id]).collect()
+        needed.reverse();
+        needed
     }
 
     pub fn extract(&self, outputs: &[Id]) -> Formulas {
@@ -167,7 +180,10 @@ impl Formulas {
 
     /// The first output. A short formula needs no allocation for it.
     pub fn at(&self, variables: &[f64]) -> f64 {
-        let mut values = TinyVec::<[f64; SHORT_FORMULA]>::new();
+        if self.nodes.len() > SHORT_FORMULA {
+            return self.evaluate(variables)[0];
+        }
+        let mut values = ArrayVec::<[f64; SHORT_FORMULA]>::new();
         for node in &self.nodes {
             values.push(node.evaluate(variables, &values));
         }

@@ -52,6 +52,40 @@ impl Formulas {
         parts.iter().map(|part| self.seam_in(part)).collect()
     }
 
+    /// Some places on the lines from each point to the next. Unlike `seams` it can miss a small
+    /// island, but its work does not grow with the number of variables.
+    pub fn seams_between(&self, points: &[Vec<f64>]) -> Vec<Seam> {
+        let switches = self.switches();
+        if switches.outputs.is_empty() {
+            return Vec::new();
+        }
+        let branches_at = |point: &[f64]| -> Vec<Option<i64>> {
+            let values = switches.evaluate(point).into_iter();
+            values.map(|x| x.is_finite().then_some(x as i64)).collect()
+        };
+        let [least, most] = FOLLOWED;
+        let followed = (MOST_EVALUATIONS / (HALVINGS * self.nodes.len())).clamp(least, most);
+        let crossings = points
+            .windows(2)
+            .filter(|ends| branches_at(&ends[0]) != branches_at(&ends[1]));
+        let narrowed = crossings.take(followed).map(|ends| {
+            let mut near = ends[0].clone();
+            let mut far = ends[1].clone();
+            let near_branches = branches_at(&near);
+            for _ in 0..HALVINGS {
+                let middle = along(&near, &far, 0.5);
+                if branches_at(&middle) == near_branches {
+                    near = middle;
+                } else {
+                    far = middle;
+                }
+            }
+            let around = [-1.0, 2.0].map(|part| self.evaluate(&along(&near, &far, part)));
+            self.seam_at(far, &around)
+        });
+        narrowed.collect()
+    }
+
     /// The parts that are constant but for their jumps. The cut of `atan2` is not among them: an
     /// angle goes on smoothly there.
     fn switches(&self) -> Formulas {
@@ -90,6 +124,11 @@ impl Formulas {
                 around.push(self.evaluate(&point));
             }
         }
+        self.seam_at(place, &around)
+    }
+
+    /// `around` holds the outputs at some points close by.
+    fn seam_at(&self, place: Vec<f64>, around: &[Vec<f64>]) -> Seam {
         let values_of = |output: usize| {
             let values = around.iter().map(|values| values[output]);
             Interval::around(values.filter(|value| !value.is_nan()))
@@ -99,4 +138,10 @@ impl Formulas {
             place,
         }
     }
+}
+
+/// The point at this part of the way.
+fn along(from: &[f64], to: &[f64], part: f64) -> Vec<f64> {
+    let pairs = from.iter().zip(to);
+    pairs.map(|(a, b)| a + part * (b - a)).collect()
 }

@@ -1,23 +1,34 @@
-//! The formula language: parse, simplify, differentiate, evaluate, bound, write out.
+//! The formula language: parse, expand, simplify, differentiate, evaluate, bound, write out.
 
 mod derivative;
+mod expansion;
 mod graph;
 mod interval;
 mod jump;
+mod meaning;
 mod notation;
 mod operation;
+mod pairwise;
 mod parser;
+mod syntax;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
 mod tests;
 mod token;
 
+pub use expansion::{Allowance, Expansion, Failure, Members, compile};
 pub use graph::{Formulas, Graph, Id, Node};
 pub use interval::Interval;
+pub use jump::Seam;
+pub use meaning::{
+    Family, Meaning, Names, Rule, Table, built_in_constant, built_in_names, split_element,
+    variable_names,
+};
 pub use notation::{Notation, Plain};
 pub use operation::Op;
-pub use parser::{OWN_DEPTH, Syntax, built_in_constant, compile, parse};
+pub use parser::{OWN_DEPTH, parse};
+pub use syntax::{Reference, Syntax};
 pub use token::{canonical_name, is_name};
 
 /// What is wrong with a formula, at a column counted in characters from 1.

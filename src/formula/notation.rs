@@ -10,10 +10,16 @@ const CONSTANT_DIGITS: usize = 6;
 pub trait Notation {
     /// Not negative.
     fn number(&self, value: f64) -> String;
+    /// It may have subscripts, as in `u[3]`.
     fn name(&self, name: &str) -> String;
     fn bracketed(&self, inner: &str) -> String;
     /// The arguments have their brackets.
     fn applied(&self, op: Op, arguments: &[String]) -> String;
+
+    fn sum(&self, index: &str, [first, last, body]: [String; 3]) -> String {
+        let arguments = [self.name(index), first, last, body].join(&self.name(", "));
+        self.name("sum") + &self.bracketed(&arguments)
+    }
 
     /// Whether the layout sets this argument apart, as a fraction bar does.
     fn sets_apart(&self, _op: Op, _argument: usize) -> bool {
@@ -72,6 +78,10 @@ impl Written {
 
     pub(super) fn name(notation: &impl Notation, name: &str) -> Self {
         Self::whole(notation.name(name))
+    }
+
+    pub(super) fn sum(notation: &impl Notation, index: &str, parts: [Self; 3]) -> Self {
+        Self::whole(notation.sum(index, parts.map(|part| part.text)))
     }
 
     pub(super) fn applied(notation: &impl Notation, op: Op, arguments: Vec<Self>) -> Self {

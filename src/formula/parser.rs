@@ -1,28 +1,12 @@
 //! Tokens to postfix form, by recursive descent of bounded depth.
 
-use super::notation::{Notation, Written};
 use super::operation::FUNCTIONS;
+use super::syntax::{Reference, Sum, Syntax, Term};
 use super::token::{Token, tokenize};
-use super::{FormulaError, Formulas, Graph, Id, Op, nearest};
-
-/// A parsed formula whose names are not resolved yet. It is flat, so nothing after the parser
-/// recurses.
-#[derive(Clone, Debug)]
-pub struct Syntax(Vec<Term>);
-
-#[derive(Clone, Debug)]
-enum Term {
-    Number(f64),
-    Name(String, usize),
-    Apply(Op),
-}
+use super::{FormulaError, Op, nearest};
 
 /// The depth that is allowed where no limit of the server applies.
 pub const OWN_DEPTH: usize = 64;
-
-pub fn built_in_constant(name: &str) -> Option<f64> {
-    matches!(name, "pi" | "π").then_some(std::f64::consts::PI)
-}
 
 pub fn parse(text: &str, max_depth: usize) -> Result<Syntax, FormulaError> {
     let mut parser = Parser {
@@ -39,63 +23,6 @@ pub fn parse(text: &str, max_depth: usize) -> Result<Syntax, FormulaError> {
     }
 }
 
-/// A formula of ours, of nothing but these variables. `None` if it has a fault.
-pub fn compile(text: &str, variables: &[String]) -> Option<Formulas> {
-    let mut graph = Graph::default();
-    let ids = graph.variables(variables.len());
-    let meaning = |name: &str| Some(ids[variables.iter().position(|known| known == name)?]);
-    let output = parse(text, OWN_DEPTH).ok()?.build(&mut graph, meaning)?;
-    Some(graph.extract(&[output]))
-}
-
-impl Syntax {
-    pub fn number(value: f64) -> Self {
-        Self(vec![Term::Number(value)])
-    }
-
-    /// Every use of a name, with its column.
-    pub fn names(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.0.iter().filter_map(|term| match term {
-            Term::Name(name, column) => Some((name.as_str(), *column)),
-            _ => None,
-        })
-    }
-
-    /// In another notation. Each part keeps its place.
-    pub fn written(&self, notation: &impl Notation) -> Written {
-        let mut stack = Vec::new();
-        for term in &self.0 {
-            let written = match term {
-                Term::Number(value) => Written::number(notation, *value),
-                Term::Name(name, _) => Written::name(notation, name),
-                Term::Apply(op) => {
-                    let arguments = stack.split_off(stack.len() - op.arity());
-                    Written::applied(notation, *op, arguments)
-                }
-            };
-            stack.push(written);
-        }
-        stack.pop().expect("a formula is not empty")
-    }
-
-    /// Adds the formula to `graph`, or gives `None` if a name has no meaning.
-    pub fn build(&self, graph: &mut Graph, meaning: impl Fn(&str) -> Option<Id>) -> Option<Id> {
-        let mut stack = Vec::new();
-        for term in &self.0 {
-            let id = match term {
-                Term::Number(value) => graph.constant(*value),
-                Term::Name(name, _) => meaning(name)?,
-                Term::Apply(op) => {
-                    let arguments = stack.split_off(stack.len() - op.arity());
-                    graph.apply(*op, &arguments)
-                }
-            };
-            stack.push(id);
-        }
-        stack.pop()
-    }
-}
-
 const COMPARISONS: [Op; 6] = [
     Op::Less,
     Op::LessEq,
@@ -105,12 +32,16 @@ const COMPARISONS: [Op; 6] = [
     Op::NotEqual,
 ];
 const DECIMAL_COMMA: &str = "a decimal comma is not understood; write 0.5, not 0,5";
+const SUM_FORM: &str = "a sum is written sum(j, first, last, term), as in sum(j, 1, 8, u[j])";
 
 fn unknown_function(name: &str, column: usize) -> FormulaError {
     let cure = if name == "pow" {
         "write a^b".to_owned()
     } else if name.len() > 1
-        && let Some(known) = nearest(name, FUNCTIONS.map(|(known, _)| known))
+        && let Some(known) = nearest(
+            name,
+            FUNCTIONS.iter().map(|(known, _)| *known).chain(["sum"]),
+        )
     {
         format!("did you mean `{known}`?")
     } else {
@@ -208,7 +139,10 @@ impl Parser {
             Token::Name(name) if self.tokens[self.at + 1].0 == Token::Open => {
                 return self.call(&name, column);
             }
-            Token::Name(name) => self.terms.push(Term::Name(name, column)),
+            Token::Name(name) => return self.reference(name, column),
+            Token::OpenSubscript => {
+                return Err(self.error("`[` only follows a name; group with round brackets"));
+            }
             Token::Open => {
                 self.at += 1;
                 self.comparison()?;
@@ -222,22 +156,89 @@ impl Parser {
         Ok(())
     }
 
+    /// A formula within the formula, kept apart from its terms.
+    fn part(&mut self) -> Result<Syntax, FormulaError> {
+        let first = self.terms.len();
+        self.comparison()?;
+        Ok(Syntax(self.terms.split_off(first)))
+    }
+
+    fn take_comma(&mut self) -> bool {
+        let is_comma = matches!(self.peek(), Token::Comma | Token::TightComma);
+        self.at += usize::from(is_comma);
+        is_comma
+    }
+
+    fn reference(&mut self, name: String, column: usize) -> Parsed {
+        self.at += 1;
+        let mut subscripts = Vec::new();
+        if let (Token::OpenSubscript, opened) = self.tokens[self.at] {
+            self.at += 1;
+            subscripts.push(self.part()?);
+            while self.take_comma() {
+                subscripts.push(self.part()?);
+            }
+            match self.peek() {
+                Token::CloseSubscript => self.at += 1,
+                Token::End | Token::Close => {
+                    return Err(FormulaError::new(opened, "this `[` is never closed"));
+                }
+                _ => return Err(self.unexpected_after_value()),
+            }
+        }
+        self.terms.push(Term::Name(Reference {
+            name,
+            column,
+            subscripts,
+        }));
+        Ok(())
+    }
+
+    fn indexed_sum(&mut self, column: usize) -> Parsed {
+        let opened = self.tokens[self.at + 1].1;
+        self.at += 2;
+        let Token::Name(index) = self.peek().clone() else {
+            return Err(self.error(SUM_FORM));
+        };
+        self.at += 1;
+        let mut parts = Vec::new();
+        while self.take_comma() {
+            parts.push(self.part()?);
+        }
+        if !parts.is_empty() {
+            self.close(opened)?;
+        }
+        let Ok([first, last, body]) = <[Syntax; 3]>::try_from(parts) else {
+            return Err(FormulaError::new(column, SUM_FORM));
+        };
+        self.terms.push(Term::Sum(Box::new(Sum {
+            index,
+            column,
+            bounds: [first, last],
+            body,
+        })));
+        Ok(())
+    }
+
     fn call(&mut self, name: &str, column: usize) -> Parsed {
+        if name == "sum" {
+            return self.indexed_sum(column);
+        }
         let Some(&(_, op)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
             return Err(unknown_function(name, column));
         };
         let opened = self.tokens[self.at + 1].1;
         self.at += 2;
         self.comparison()?;
-        let mut count = 1;
+        let mut later = Vec::new();
         let mut tight = false;
         while matches!(self.peek(), Token::Comma | Token::TightComma) {
             tight |= *self.peek() == Token::TightComma;
             self.at += 1;
-            self.comparison()?;
-            count += 1;
+            later.push(self.part()?);
         }
         self.close(opened)?;
+        let count = 1 + later.len();
         if count != op.arity() {
             let arity = op.arity();
             let mut message = format!("`{name}` takes {arity} argument(s), not {count}");
@@ -246,7 +247,13 @@ impl Parser {
             }
             return Err(FormulaError::new(column, message));
         }
-        self.terms.push(Term::Apply(op));
+        if op == Op::If {
+            let branches = later.try_into().expect("the arguments are counted");
+            self.terms.push(Term::Branches(branches));
+        } else {
+            self.terms.extend(later.into_iter().flat_map(|part| part.0));
+            self.terms.push(Term::Apply(op));
+        }
         Ok(())
     }
 
@@ -266,6 +273,10 @@ impl Parser {
                 "a comma belongs only between the arguments of a function".to_owned()
             }
             (_, Token::Close) => "this `)` closes nothing".to_owned(),
+            (_, Token::CloseSubscript) => "this `]` closes nothing".to_owned(),
+            (Token::CloseSubscript, Token::OpenSubscript) => {
+                "subscripts share one pair of brackets, as in A[i, j]".to_owned()
+            }
             (Token::Name(name), _) if FUNCTIONS.iter().any(|(known, _)| known == name) => {
                 format!("the argument of `{name}` needs brackets: {name}(...)")
             }

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
-use super::{Formulas, Graph, built_in_constant, parse};
+use super::{Formulas, Graph, built_in_names, parse, variable_names};
 
 /// A fixed seed, so that every run tries the same cases.
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -19,20 +19,11 @@ pub fn seeded(cases: u32) -> ProptestConfig {
 /// Formulas in x, y, z and w.
 pub fn formulas(texts: &[&str]) -> Formulas {
     let mut graph = Graph::default();
-    let variables = graph.variables(4);
-    let pi = graph.constant(std::f64::consts::PI);
-    let meaning = |name: &str| match "xyzw".find(name) {
-        Some(index) => Some(variables[index]),
-        None => built_in_constant(name).map(|_| pi),
-    };
+    let mut names = variable_names(&mut graph, &["x", "y", "z", "w"].map(String::from));
+    names.extend(built_in_names(&mut graph));
     let outputs: Vec<_> = texts
         .iter()
-        .map(|text| {
-            parse(text, 100)
-                .unwrap()
-                .build(&mut graph, meaning)
-                .unwrap()
-        })
+        .map(|text| parse(text, 100).unwrap().build(&mut graph, &names).unwrap())
         .collect();
     graph.extract(&outputs)
 }

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
-use super::{Graph, Interval, Plain, parse};
+use super::{Graph, Interval, Names, Plain, parse};
 
 fn at_3_2(text: &str) -> f64 {
     formulas(&[text]).evaluate(&[3.0, 2.0])[0]
@@ -87,8 +87,8 @@ proptest! {
     ) {
         match parse(&text, 10) {
             Ok(syntax) => {
-                let built = syntax.build(&mut Graph::default(), |_| None);
-                prop_assert!(built.is_some() == (syntax.names().count() == 0));
+                let built = syntax.build(&mut Graph::default(), &Names::new());
+                prop_assert!(built.is_some() == syntax.references(&[]).is_empty());
             }
             Err(error) => prop_assert!((1..=text.chars().count() + 1).contains(&error.column)),
         }

@@ -11,6 +11,8 @@ pub enum Token {
     Operator(Op),
     Open,
     Close,
+    OpenSubscript,
+    CloseSubscript,
     Comma,
     /// A comma with a digit on either side, which may be meant as a decimal mark.
     TightComma,
@@ -151,6 +153,8 @@ fn symbol(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> 
     let (op, length) = match (rest[0], rest.get(1)) {
         ('(', _) => return Ok((Token::Open, 1)),
         (')', _) => return Ok((Token::Close, 1)),
+        ('[', _) => return Ok((Token::OpenSubscript, 1)),
+        (']', _) => return Ok((Token::CloseSubscript, 1)),
         ('*', Some('*')) => (Op::Pow, 2),
         ('<', Some('=')) => (Op::LessEq, 2),
         ('>', Some('=')) => (Op::GreaterEq, 2),
@@ -170,7 +174,7 @@ fn symbol(rest: &[char], column: usize) -> Result<(Token, usize), FormulaError> 
         (other, _) => {
             let cure = match other {
                 '=' => "; give only the right-hand side of an equation, or compare with `==`",
-                '[' | ']' | '{' | '}' => "; group with round brackets",
+                '{' | '}' => "; group with round brackets",
                 '|' => "; write abs(x)",
                 '%' => "; write mod(a, b)",
                 '\\' => "; LaTeX is not understood, so write a/b, sqrt(x) and plain names",

@@ -160,12 +160,16 @@ impl Domain {
         squares.sum::<f64>().sqrt()
     }
 
-    /// Such as `x = 1.5, y = -2`.
+    /// Such as `x = 1.5, y = -2`. Of many variables it gives only the first few.
     pub fn describe(&self, state: &[f64]) -> String {
-        let values = self.axes.iter().zip(state);
-        let parts: Vec<String> = values
+        const MOST_SHOWN: usize = 6;
+        let values = self.axes.iter().zip(state).take(MOST_SHOWN);
+        let mut parts: Vec<String> = values
             .map(|(axis, &x)| format!("{} = {}", axis.name, number(x)))
             .collect();
+        if self.dimension() > MOST_SHOWN {
+            parts.push(format!("and {} more", self.dimension() - MOST_SHOWN));
+        }
         parts.join(", ")
     }
 }

@@ -1,15 +1,23 @@
 //! The `coordinates` through which a system is observed.
 
 use super::reader::{Entry, Reader};
-use super::scope::{Scope, read_variables};
+use super::region::Region;
+use super::scope::Scope;
+use super::variables;
 use crate::formula::Formulas;
 use crate::space::Domain;
 use crate::stepper::Chart;
+use crate::wording::digits;
 
 /// Points, spread evenly over the domain, at which the two directions must undo each other.
 const TRIAL_POINTS: usize = 200;
+/// A large chart is tried at fewer, to stay within about so many operations: a tenth of a second.
+const MOST_EVALUATIONS: usize = 20_000_000;
+const LEAST_TRIAL_POINTS: usize = 16;
 /// In widths of the domain. Coefficients typed to eight digits pass.
 const CLOSE: f64 = 1e-6;
+/// Enough to show a difference of that size.
+const TELLING_DIGITS: usize = 8;
 
 pub struct Coordinates {
     pub observed: Vec<String>,
@@ -24,7 +32,7 @@ pub fn read(
     scope: &mut Scope,
 ) -> Option<Coordinates> {
     reader.object(entry, &["variables", "forward", "inverse"])?;
-    let observed = read_variables(reader, entry)?;
+    let observed = variables::read_list(reader, entry)?;
     if observed.len() != own.len() {
         reader.fault(
             "/system/coordinates/variables",
@@ -53,24 +61,46 @@ fn read_direction(
     Some(scope.graph.extract(&outputs))
 }
 
-/// Reports the first place in the domain where the two directions do not undo each other.
-pub fn check_inverse(reader: &mut Reader, chart: &Chart, domain: &Domain) {
-    for point in domain.spread_points(TRIAL_POINTS) {
-        let back = chart.forward.evaluate(&chart.inverse.evaluate(&point));
-        if !are_close(domain, &point, &back) {
-            let from = domain.describe(&point);
-            let to = domain.describe(&back);
-            let detail = format!(
-                "`forward` and `inverse` are not mutually inverse on the domain: one after the \
-                 other takes ({from}) to ({to})"
-            );
-            reader.fault("/system/coordinates", detail);
-            return;
-        }
+/// Tries the whole domain if it is given, and otherwise the only places known to be visited.
+pub fn check_inverse(reader: &mut Reader, chart: &Chart, region: &Region) {
+    let domain = &region.domain;
+    let outcome = if region.unbounded.is_empty() {
+        let size = chart.forward.nodes.len() + chart.inverse.nodes.len();
+        let count = (MOST_EVALUATIONS / size).clamp(LEAST_TRIAL_POINTS, TRIAL_POINTS);
+        check_inverse_at(chart, domain, domain.spread_points(count), "on the domain")
+    } else {
+        let place = "at the `start`, which is 0 where not given";
+        check_inverse_at(chart, domain, region.start.iter(), place)
+    };
+    if let Err(detail) = outcome {
+        reader.fault("/system/coordinates", detail);
     }
 }
 
-fn are_close(domain: &Domain, a: &[f64], b: &[f64]) -> bool {
-    let mut axes = domain.axes.iter().enumerate();
-    axes.all(|(k, axis)| axis.difference(a[k], b[k]).abs() <= CLOSE * axis.width())
+/// Describes the first of the points where the two directions do not undo each other.
+pub fn check_inverse_at(
+    chart: &Chart,
+    domain: &Domain,
+    points: impl Iterator<Item = impl AsRef<[f64]>>,
+    place: &str,
+) -> Result<(), String> {
+    for point in points {
+        let point = point.as_ref();
+        let back = chart.forward.evaluate(&chart.inverse.evaluate(point));
+        let is_close = |k: usize| {
+            let axis = &domain.axes[k];
+            axis.difference(point[k], back[k]).abs() <= CLOSE * axis.width()
+        };
+        if let Some(k) = (0..point.len()).find(|&k| !is_close(k)) {
+            return Err(format!(
+                "`forward` and `inverse` are not mutually inverse {place}: at ({}), one after the \
+                 other takes `{}` from {} to {}",
+                domain.describe(point),
+                domain.axes[k].name,
+                digits(point[k], TELLING_DIGITS),
+                digits(back[k], TELLING_DIGITS),
+            ));
+        }
+    }
+    Ok(())
 }

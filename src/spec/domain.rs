@@ -1,7 +1,8 @@
 //! The `domain` and `boundary` of a job.
 
 use super::reader::{Entry, Reader};
-use crate::space::{Axis, Boundary, Domain};
+use super::variables;
+use crate::space::Boundary;
 
 const BOUNDARIES: [(&str, Boundary); 4] = [
     ("open", Boundary::Open),
@@ -10,55 +11,60 @@ const BOUNDARIES: [(&str, Boundary); 4] = [
     ("absorbing", Boundary::Absorbing),
 ];
 
+/// What a job says of one variable.
+pub struct GivenAxis {
+    pub name: String,
+    pub interval: Option<[f64; 2]>,
+    pub boundary: Boundary,
+}
+
 /// Without the names of the variables, this can only look for faults.
-pub fn read(reader: &mut Reader, root: &Entry, variables: Option<&[String]>) -> Option<Domain> {
-    let entry = reader.required(root, "domain");
-    let Some(variables) = variables else {
-        let members = reader.members(&entry?);
+pub fn read(reader: &mut Reader, root: &Entry, names: Option<&[String]>) -> Option<Vec<GivenAxis>> {
+    let entry = root.get("domain");
+    let Some(names) = names else {
+        let mut members = reader.members(&entry?);
+        // An index would have no value.
+        members.retain(|(key, member)| !key.contains('[') && !member.value.is_null());
         reader.each(members, |reader, (_, interval)| reader.interval(&interval));
         return None;
     };
-    let boundaries = read_boundaries(reader, root, variables);
-    let intervals = intervals(reader, &entry?, variables)?;
-    let axes = variables
-        .iter()
-        .zip(intervals)
-        .zip(boundaries?)
-        .map(|((name, [low, high]), boundary)| Axis {
+    let boundaries = read_boundaries(reader, root, names);
+    let members = match &entry {
+        Some(entry) => variables::members(reader, entry, names),
+        None => vec![None; names.len()],
+    };
+    let intervals = reader.each_variable(&members, |reader, _, member| match member {
+        Some(member) => reader.interval(member).map(Some),
+        None => Some(None),
+    });
+    let sides = names.iter().zip(intervals?).zip(boundaries?);
+    let axes: Vec<GivenAxis> = sides
+        .map(|((name, interval), boundary)| GivenAxis {
             name: name.clone(),
-            low,
-            high,
+            interval,
             boundary,
         })
         .collect();
-    Some(Domain { axes })
+    let lacking = axes
+        .iter()
+        .filter(|axis| axis.interval.is_none() && axis.boundary != Boundary::Open);
+    let reason = "; a `boundary` other than `open` needs [low, high] to say where it lies";
+    variables::report_missing(reader, "/domain", lacking.map(|axis| &axis.name), reason);
+    Some(axes)
 }
 
 /// One boundary for all variables, or an object with one for each.
-fn read_boundaries(
-    reader: &mut Reader,
-    root: &Entry,
-    variables: &[String],
-) -> Option<Vec<Boundary>> {
+fn read_boundaries(reader: &mut Reader, root: &Entry, names: &[String]) -> Option<Vec<Boundary>> {
     let Some(entry) = root.get("boundary") else {
-        return Some(vec![Boundary::Open; variables.len()]);
+        return Some(vec![Boundary::Open; names.len()]);
     };
     if entry.value.is_string() {
         let boundary = reader.choice(&entry, &BOUNDARIES)?;
-        return Some(vec![boundary; variables.len()]);
+        return Some(vec![boundary; names.len()]);
     }
-    let entries = reader.per_variable(&entry, variables, false);
-    reader.each(entries, |reader, entry| match entry {
-        Some(entry) => reader.choice(&entry, &BOUNDARIES),
+    let members = variables::members(reader, &entry, names);
+    reader.each_variable(&members, |reader, _, member| match member {
+        Some(member) => reader.choice(member, &BOUNDARIES),
         None => Some(Boundary::Open),
     })
-}
-
-pub fn intervals(
-    reader: &mut Reader,
-    entry: &Entry,
-    variables: &[String],
-) -> Option<Vec<[f64; 2]>> {
-    let entries = reader.per_variable(entry, variables, true);
-    reader.each(entries, |reader, entry| reader.interval(&entry?))
 }

@@ -1,13 +1,15 @@
 //! The `system` of a job.
 
+use super::jumps::Differentiated;
 use super::reader::{Entry, Reader};
-use super::scope::{Scope, read_variables};
-use super::{coordinates, jumps};
-use crate::formula::{Formulas, Id};
+use super::region::Region;
+use super::scope::Scope;
+use super::{coordinates, definitions, variables};
+use crate::formula::Id;
 use crate::space::Domain;
 use crate::stepper::{Kind, System};
 
-const FIELDS: [&str; 12] = [
+const FIELDS: [&str; 13] = [
     "kind",
     "variables",
     "parameters",
@@ -18,22 +20,25 @@ const FIELDS: [&str; 12] = [
     "noise",
     "calculus",
     "dt",
+    "scheme",
     "increments",
     "coordinates",
 ];
 const KINDS: [(&str, Kind); 3] = [("sde", Kind::Sde), ("ode", Kind::Ode), ("map", Kind::Map)];
 /// Columns of the noise matrix that variables share. Each costs a random number a step.
 const MOST_PROCESSES: usize = 16;
+/// A formula with a derivative of it has about so many times its nodes.
+const GROWTH_BY_DERIVATIVE: usize = 3;
 
 /// A system that still lacks its domain. The names are known even if some formula has a fault.
 pub struct Equations {
     pub observed: Vec<String>,
+    pub kind: Option<Kind>,
     pub dt: Option<f64>,
     /// The names that a formula of the observed variables may use.
     pub scope: Scope,
     system: Option<System>,
-    potential: Option<Formulas>,
-    stratonovich: bool,
+    differentiated: Differentiated,
 }
 
 struct Motion {
@@ -53,10 +58,9 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
     let stratonovich = read_switch(reader, entry, "calculus", ["ito", "stratonovich"]);
     let gaussian_increments =
         read_switch(reader, entry, "increments", ["moment_matched", "gaussian"]);
-    let variables = read_variables(reader, entry)?;
-    let mut scope = Scope::default();
-    scope.add_variables(&variables);
-    scope.add_named_formulas(reader, entry);
+    let variables = variables::read_list(reader, entry)?;
+    let mut scope = Scope::new(&variables);
+    definitions::read(reader, entry, &mut scope);
 
     let motion = kind.and_then(|kind| read_motion(reader, entry, kind, &variables, &mut scope));
     let noise = match entry.get("noise") {
@@ -76,11 +80,11 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
 
     let mut equations = Equations {
         observed: variables.clone(),
+        kind,
         dt,
         scope: scope.clone(),
         system: None,
-        potential: None,
-        stratonovich,
+        differentiated: Differentiated::default(),
     };
     let mut chart = None;
     if let Some(entry) = entry.get("coordinates") {
@@ -105,30 +109,30 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
             domain: Domain { axes: Vec::new() },
         };
         if stratonovich {
+            // The noise is differentiated by every variable.
+            let work = GROWTH_BY_DERIVATIVE * system.noise.nodes.len() * variables.len();
+            let outcome = reader.allowance.spend(work, 0);
+            reader.expanded("/system/noise", outcome)?;
             system.convert_from_stratonovich();
         }
+        let potential = motion.potential.map(|id| scope.graph.extract(&[id]));
+        equations.differentiated = Differentiated::of(&system, potential, stratonovich);
         equations.system = Some(system);
-        equations.potential = motion.potential.map(|id| scope.graph.extract(&[id]));
     }
     Some(equations)
 }
 
 impl Equations {
-    pub fn on(self, reader: &mut Reader, domain: Domain) -> Option<System> {
+    pub fn on(self, reader: &mut Reader, region: &Region) -> Option<(System, Differentiated)> {
         let system = System {
-            domain,
+            domain: region.domain.clone(),
             ..self.system?
         };
         if let Some(chart) = &system.chart {
-            coordinates::check_inverse(reader, chart, &system.domain);
+            coordinates::check_inverse(reader, chart, region);
         }
-        if let Some(potential) = &self.potential {
-            jumps::check_potential(reader, &system, potential);
-        }
-        if self.stratonovich {
-            jumps::check_noise(reader, &system);
-        }
-        Some(system)
+        self.differentiated.check(reader, &system, region);
+        Some((system, self.differentiated))
     }
 }
 
@@ -178,13 +182,13 @@ fn read_motion(
     }
     match (drift, potential) {
         (Some(drift), None) => scope.vector(reader, &drift, variables).map(given),
-        (None, Some(potential)) => {
-            let potential = scope.formula(reader, &potential)?;
+        (None, Some(entry)) => {
+            let potential = scope.formula(reader, &entry)?;
+            let outcome = (reader.allowance).spend(0, GROWTH_BY_DERIVATIVE * scope.graph.size());
+            reader.expanded(&entry.pointer, outcome)?;
             let downhill = scope.graph.scale(-1.0, potential);
-            let gradient =
-                (0..variables.len()).flat_map(|k| scope.graph.derivatives(&[downhill], k));
             Some(Motion {
-                formulas: gradient.collect(),
+                formulas: scope.graph.gradient(downhill, variables.len()),
                 potential: Some(potential),
             })
         }
@@ -203,7 +207,7 @@ fn read_noise(
     variables: &[String],
     scope: &mut Scope,
 ) -> Option<Vec<Id>> {
-    let entries = reader.per_variable(entry, variables, false);
+    let entries = variables::members(reader, entry, variables);
     let shared = entries
         .iter()
         .flatten()
@@ -211,15 +215,15 @@ fn read_noise(
         .map_or(0, Vec::len)
         .clamp(1, MOST_PROCESSES);
     let zero = scope.graph.constant(0.0);
-    let rows = reader.each(entries.into_iter().enumerate(), |reader, (index, entry)| {
+    let rows = reader.each_variable(&entries, |reader, index, entry| {
         let mut row = vec![zero; shared + variables.len()];
         match entry {
             Some(list) if list.value.is_array() => {
-                let items = reader.list(&list, shared..=shared)?;
+                let items = reader.list(list, shared..=shared)?;
                 let factors = reader.each(&items, |reader, item| scope.formula(reader, item))?;
                 row[..shared].copy_from_slice(&factors);
             }
-            Some(own) => row[shared + index] = scope.formula(reader, &own)?,
+            Some(own) => row[shared + index] = scope.formula(reader, own)?,
             None => {}
         }
         Some(row)

@@ -6,13 +6,18 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::fault::Fault;
+use super::jumps::Differentiated;
 use super::limits::Limits;
 use super::reader::{Entry, Reader};
+use super::region::Region;
 use super::settings::{
     FiberSettings, Method, OperatorSettings, ReductionSettings, Stage, ValidationSettings,
+    too_many_for_a_grid,
 };
 use super::slow_coordinate::{self, SlowCoordinate};
-use super::{domain, equations};
+use super::{coordinates, domain, equations, scheme, start};
+use crate::grid::MAX_DIMENSION;
+use crate::space::{Domain, States};
 use crate::stepper::{Kind, Scheme, System};
 
 #[derive(Clone, Debug)]
@@ -23,7 +28,15 @@ pub struct Job {
     pub labels: BTreeMap<String, String>,
     pub seed: u64,
     pub system: Arc<System>,
+    /// The axes with no given interval. Theirs is provisional until `with_domain` replaces it.
+    pub unbounded: Vec<usize>,
+    /// At least one point, in the observed variables.
+    pub start: States,
+    pub has_start: bool,
+    /// The given one, or the usual one for the kind of system.
     pub scheme: Scheme,
+    /// By its name, or by a `dt`, which alone means the usual scheme.
+    pub is_scheme_given: bool,
     pub dt: Option<f64>,
     /// The stages that the job lists, which run whatever the verdict.
     pub listed_stages: Option<Vec<Stage>>,
@@ -35,15 +48,17 @@ pub struct Job {
     pub validation: ValidationSettings,
     /// Those of `reduction.coordinate`, or none.
     pub slow_coordinates: Vec<SlowCoordinate>,
+    differentiated: Differentiated,
 }
 
-const FIELDS: [&str; 13] = [
+const FIELDS: [&str; 14] = [
     "name",
     "labels",
     "seed",
     "system",
     "domain",
     "boundary",
+    "start",
     "stages",
     "tolerance",
     "max_steps",
@@ -62,6 +77,35 @@ const SHORTEST_TIME: f64 = 0.999;
 impl Job {
     pub fn parse(bytes: &[u8], limits: &Limits) -> Result<Self, Vec<Fault>> {
         Reader::read(bytes, limits, Self::read)
+    }
+
+    /// The same job on the region that exploring found, widened to hold a given window.
+    pub fn with_domain(&self, mut domain: Domain) -> Self {
+        if let Some(window) = &self.operator.window {
+            for (axis, &(_, [low, high])) in domain.axes.iter_mut().zip(&window.0) {
+                axis.low = axis.low.min(low);
+                axis.high = axis.high.max(high);
+            }
+        }
+        let mut job = self.clone();
+        Arc::make_mut(&mut job.system).domain = domain;
+        job
+    }
+
+    /// Whether `forward` and `inverse` undo each other at states that the system has visited.
+    pub fn check_chart_at(&self, states: &States) -> Result<(), String> {
+        let Some(chart) = &self.system.chart else {
+            return Ok(());
+        };
+        let place = "where the system goes";
+        coordinates::check_inverse_at(chart, &self.system.domain, states.iter(), place)
+    }
+
+    /// Whether a potential, or noise in Stratonovich's sense, is free of jumps between states that
+    /// the system has visited. Reading a job cannot tell along an unbounded axis.
+    pub fn check_jumps_between(&self, states: &States) -> Result<(), String> {
+        let outcome = self.differentiated.check_between(&self.system, states);
+        outcome.map_err(|fault| fault.detail)
     }
 
     /// A stage brings all before it. By default one variable gets only the operator, since it has
@@ -99,7 +143,7 @@ impl Job {
         let observed = equations
             .as_ref()
             .map(|equations| equations.observed.clone());
-        let domain = domain::read(reader, root, observed.as_deref());
+        let axes = domain::read(reader, root, observed.as_deref());
         let mut operator = OperatorSettings::read(reader, root, observed.as_deref());
         let fiber_test = FiberSettings::read(reader, root);
         let reduction = ReductionSettings::read(reader, root);
@@ -130,13 +174,18 @@ impl Job {
             );
         }
         let dt = equations.dt.or(operator.dt.take());
-        let domain = domain?;
+        let scheme = equations
+            .kind
+            .and_then(|kind| scheme::read(reader, root, kind));
+        let axes = axes?;
+        let start = start::read(reader, root, &axes, &mut equations.scope)?;
+        let region = Region::new(axes, start);
         let given = root
             .get("reduction")
             .and_then(|section| section.get("coordinate"));
         let slow_coordinates = given
-            .and_then(|given| slow_coordinate::read(reader, &given, &mut equations.scope, &domain));
-        let system = Arc::new(equations.on(reader, domain)?);
+            .and_then(|given| slow_coordinate::read(reader, &given, &mut equations.scope, &region));
+        let (system, differentiated) = equations.on(reader, &region)?;
         // A map on a given grid is the operator of one iterate, as in every textbook.
         if system.kind == Kind::Map && operator.grid.is_some() {
             operator.flow_time.get_or_insert(1.0);
@@ -146,8 +195,12 @@ impl Job {
             name,
             labels,
             seed: seed.unwrap_or(0),
-            scheme: Scheme::usual_for(system.kind),
-            system,
+            scheme: scheme.unwrap_or(Scheme::usual_for(system.kind)),
+            is_scheme_given: scheme.is_some() || dt.is_some(),
+            system: Arc::new(system),
+            unbounded: region.unbounded,
+            start: region.start,
+            has_start: root.get("start").is_some(),
             dt,
             listed_stages,
             tolerance: tolerance.unwrap_or(DEFAULT_TOLERANCE),
@@ -157,6 +210,7 @@ impl Job {
             reduction,
             validation,
             slow_coordinates: slow_coordinates.unwrap_or_default(),
+            differentiated,
         };
         job.check_settings(reader);
         Some(job)
@@ -167,6 +221,7 @@ impl Job {
         self.check_times(reader);
         self.check_method(reader);
         self.check_slow_dimension(reader);
+        self.check_depth(reader);
         self.check_window(reader);
         if self.slow_coordinates.len() > 1 && self.reduction.range.is_some() {
             reader.fault(
@@ -218,12 +273,24 @@ impl Job {
         }
     }
 
+    fn check_depth(&self, reader: &mut Reader) {
+        let dimension = self.system.dimension();
+        if dimension > MAX_DIMENSION && self.fiber_test.depth.is_some_and(|depth| depth > 1) {
+            let detail = format!(
+                "a test inside a fiber needs a grid, and {}; leave this out",
+                too_many_for_a_grid(dimension)
+            );
+            reader.fault("/fiber_test/depth", detail);
+        }
+    }
+
     fn check_window(&self, reader: &mut Reader) {
         let Some(window) = &self.operator.window else {
             return;
         };
-        for (axis, &(_, [low, high])) in self.system.domain.axes.iter().zip(&window.0) {
-            let sticks_out = low < axis.low || high > axis.high;
+        for (k, axis) in self.system.domain.axes.iter().enumerate() {
+            let (_, [low, high]) = window.0[k];
+            let sticks_out = !self.unbounded.contains(&k) && (low < axis.low || high > axis.high);
             let is_whole = low == axis.low && high == axis.high;
             if sticks_out || (axis.is_periodic() && !is_whole) {
                 let detail = format!(

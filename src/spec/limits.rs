@@ -22,6 +22,9 @@ pub struct Limits {
     /// Characters in all formulas of a job together
     #[arg(long, env = "FIBERSCOPE_MAX_FORMULA_SIZE", default_value = "20000", value_parser = size)]
     pub max_formula_size: usize,
+    /// Distinct numbers and operations in a job's formulas, with arrays and sums written out
+    #[arg(long, env = "FIBERSCOPE_MAX_EXPANDED_SIZE", default_value = "1e6", value_parser = size)]
+    pub max_expanded_size: usize,
     /// Boxes in the operator's grid
     #[arg(long, env = "FIBERSCOPE_MAX_BOXES", default_value = "2e6", value_parser = size)]
     pub max_boxes: usize,

@@ -1,6 +1,7 @@
 //! From the bytes of a job to a checked job, or to every fault in it.
 
 mod coordinates;
+mod definitions;
 mod document;
 mod domain;
 mod encoding;
@@ -9,13 +10,18 @@ mod fault;
 mod job;
 mod jumps;
 mod limits;
+mod names;
 mod per_variable;
 mod reader;
+mod region;
+mod scheme;
 mod scope;
 mod settings;
 mod slow_coordinate;
+mod start;
 #[cfg(test)]
 mod tests;
+mod variables;
 
 pub use document::MEMORY_A_BYTE;
 pub use fault::Fault;

@@ -1,5 +1,6 @@
 //! Typed reading of a JSON document that goes on after a fault, so that all are reported at once.
 
+use std::collections::HashMap;
 use std::ops::{Range, RangeInclusive};
 
 use serde_json::Value;
@@ -7,7 +8,10 @@ use serde_json::Value;
 use super::document::parse_document;
 use super::fault::{Fault, MOST_FAULTS, child_pointer, names_no_number, not_finite};
 use super::limits::Limits;
-use crate::formula::{self, FormulaError, Graph, Syntax, built_in_constant, nearest};
+use crate::formula::{
+    self, Allowance, Expansion, Failure, FormulaError, Graph, Members, Syntax, built_in_constant,
+    built_in_names, nearest,
+};
 use crate::wording::quoted;
 
 /// Widths of an interval whose squares are still far from underflow and overflow.
@@ -20,6 +24,14 @@ const LEAST_RELATIVE_WIDTH: f64 = 1e-9;
 pub struct Entry<'a> {
     pub value: &'a Value,
     pub pointer: String,
+    /// Below a key such as `u[i]`, the element that it is read for.
+    pub(super) index: Option<Index>,
+}
+
+#[derive(Clone)]
+pub(super) struct Index {
+    pub name: String,
+    pub value: i64,
 }
 
 impl<'a> Entry<'a> {
@@ -35,7 +47,14 @@ impl<'a> Entry<'a> {
         Entry {
             value,
             pointer: child_pointer(&self.pointer, key),
+            index: self.index.clone(),
         }
+    }
+
+    /// The name and the value of its index.
+    pub(super) fn binding(&self) -> Option<(&str, i64)> {
+        let index = self.index.as_ref()?;
+        Some((&index.name, index.value))
     }
 }
 
@@ -43,6 +62,12 @@ pub struct Reader<'l> {
     pub limits: &'l Limits,
     faults: Vec<Fault>,
     formula_size: usize,
+    pub(super) allowance: Allowance,
+    is_excess_reported: bool,
+    /// By their pointers. One is read for each element of an array, but counts once.
+    indexed_formulas: HashMap<String, Syntax>,
+    /// Whether a formula has used the index of the element that is being read.
+    is_index_used: bool,
 }
 
 impl<'l> Reader<'l> {
@@ -62,10 +87,15 @@ impl<'l> Reader<'l> {
             limits,
             faults,
             formula_size: 0,
+            allowance: Allowance::new(limits.max_expanded_size, limits.max_formula_depth),
+            is_excess_reported: false,
+            indexed_formulas: HashMap::new(),
+            is_index_used: false,
         };
         let root = Entry {
             value: &document,
             pointer: String::new(),
+            index: None,
         };
         match interpret(&mut reader, &root) {
             Some(value) if reader.faults.is_empty() => Ok(value),
@@ -89,13 +119,37 @@ impl<'l> Reader<'l> {
         None
     }
 
+    /// Only the first at each place is kept, since a definition is met wherever it is used.
     pub fn formula_fault(&mut self, pointer: &str, error: &FormulaError) {
-        if !self.is_full() {
+        let is_here =
+            |fault: &Fault| fault.pointer == pointer && fault.column == Some(error.column);
+        if !self.is_full() && !self.faults.iter().any(is_here) {
             self.faults.push(Fault {
                 column: Some(error.column),
                 ..Fault::new(pointer, error.to_string())
             });
         }
+    }
+
+    /// What came of expanding the formula at `pointer`, whose names have been checked.
+    pub(super) fn expanded<T>(&mut self, pointer: &str, outcome: Result<T, Failure>) -> Option<T> {
+        match outcome {
+            Ok(value) => return Some(value),
+            Err(Failure::Fault { origin, error }) => {
+                self.formula_fault(origin.as_deref().unwrap_or(pointer), &error);
+            }
+            Err(Failure::TooLarge) if !self.is_excess_reported => {
+                self.is_excess_reported = true;
+                let limit = self.limits.max_expanded_size;
+                let detail = format!(
+                    "written out in full, the formulas are larger than the limit of {limit} \
+                     operations (max-expanded-size)"
+                );
+                self.fault(pointer, detail);
+            }
+            Err(Failure::TooLarge | Failure::UnknownName) => {}
+        }
+        None
     }
 
     pub fn expected<T>(&mut self, entry: &Entry, what: &str) -> Option<T> {
@@ -188,6 +242,45 @@ impl<'l> Reader<'l> {
         values.into_iter().collect()
     }
 
+    /// Reads the member for each variable, with its position. One that serves a whole array has
+    /// its faults reported for the first element that shows any.
+    pub(super) fn each_variable<'a, T>(
+        &mut self,
+        members: &[Option<Entry<'a>>],
+        mut read: impl FnMut(&mut Self, usize, Option<&Entry<'a>>) -> Option<T>,
+    ) -> Option<Vec<T>> {
+        let mut failed = Vec::new();
+        self.each(members.iter().enumerate(), |reader, (position, member)| {
+            let Some(entry) = member else {
+                return read(reader, position, None);
+            };
+            if failed.contains(&&entry.pointer) {
+                return None;
+            }
+            let earlier = reader.faults.len();
+            reader.is_index_used = false;
+            let value = read(reader, position, Some(entry));
+            if value.is_none() {
+                failed.push(&entry.pointer);
+                reader.name_the_index(entry, earlier);
+            }
+            value
+        })
+    }
+
+    /// In the faults after the `earlier` ones. One with a column has named it already.
+    fn name_the_index(&mut self, entry: &Entry, earlier: usize) {
+        if self.is_index_used
+            && let Some((name, value)) = entry.binding()
+        {
+            for fault in &mut self.faults[earlier..] {
+                if fault.column.is_none() {
+                    fault.detail = format!("for {name} = {value}, {}", fault.detail);
+                }
+            }
+        }
+    }
+
     pub fn text(&mut self, entry: &Entry, longest: usize) -> Option<String> {
         match entry.value.as_str() {
             Some(text) if text.chars().count() <= longest => Some(text.to_owned()),
@@ -213,11 +306,25 @@ impl<'l> Reader<'l> {
         let Some(text) = entry.value.as_str() else {
             return self.expected(entry, "a number or a formula");
         };
-        self.count_characters(text, &entry.pointer)?;
+        let Some(index) = &entry.index else {
+            return self.parse(text, &entry.pointer);
+        };
+        if !self.indexed_formulas.contains_key(&entry.pointer) {
+            let syntax = self.parse(text, &entry.pointer)?;
+            self.indexed_formulas.insert(entry.pointer.clone(), syntax);
+        }
+        let syntax = self.indexed_formulas[&entry.pointer].clone();
+        let references = syntax.references(&[]);
+        self.is_index_used |= references.iter().any(|used| used.name == index.name);
+        Some(syntax)
+    }
+
+    fn parse(&mut self, text: &str, pointer: &str) -> Option<Syntax> {
+        self.count_characters(text, pointer)?;
         match formula::parse(text, self.limits.max_formula_depth) {
             Ok(syntax) => Some(syntax),
             Err(error) => {
-                self.formula_fault(&entry.pointer, &error);
+                self.formula_fault(pointer, &error);
                 None
             }
         }
@@ -246,10 +353,13 @@ impl<'l> Reader<'l> {
             return Some(number);
         }
         let syntax = self.formula(entry)?;
-        if let Some((name, column)) = syntax
-            .names()
-            .find(|(name, _)| built_in_constant(name).is_none())
+        let index = entry.binding().map(|(name, _)| name);
+        let mut references = syntax.references(index.as_slice()).into_iter();
+        if let Some(used) = references
+            .find(|used| built_in_constant(&used.name).is_none() || !used.subscripts.is_empty())
         {
+            let name = &used.name;
+            let column = used.column;
             let message = if names_no_number(name) {
                 not_finite(name)
             } else {
@@ -259,11 +369,15 @@ impl<'l> Reader<'l> {
             return None;
         }
         let mut graph = Graph::default();
-        let pi = graph.constant(std::f64::consts::PI);
-        let value = syntax
-            .build(&mut graph, |_| Some(pi))
-            .and_then(|id| graph.value(id));
-        match value {
+        let names = built_in_names(&mut graph);
+        let mut expansion = Expansion {
+            graph: &mut graph,
+            members: &mut Members::new(),
+            allowance: &mut self.allowance,
+            home: &names,
+        };
+        let outcome = expansion.build(&syntax, &names, entry.binding());
+        match graph.value(self.expanded(&entry.pointer, outcome)?) {
             Some(value) if value.is_finite() => Some(value),
             _ => self.expected(entry, "a finite number"),
         }
@@ -343,46 +457,6 @@ impl<'l> Reader<'l> {
             return self.refuse(&entry.pointer, detail);
         }
         Some([low, high])
-    }
-
-    /// An object keyed by variables, in the order of `variables`.
-    pub fn per_variable<'a>(
-        &mut self,
-        entry: &Entry<'a>,
-        variables: &[String],
-        all_required: bool,
-    ) -> Vec<Option<Entry<'a>>> {
-        let mut found: Vec<Option<Entry>> = variables.iter().map(|_| None).collect();
-        let given = self
-            .members(entry)
-            .into_iter()
-            .filter(|(_, member)| !member.value.is_null());
-        for (key, member) in given.take(MOST_FAULTS) {
-            let name = formula::canonical_name(key);
-            match variables.iter().position(|variable| *variable == name) {
-                Some(index) if found[index].is_some() => {
-                    self.fault(&member.pointer, format!("{} is given twice", quoted(key)));
-                }
-                Some(index) => found[index] = Some(member),
-                None => {
-                    let detail = format!(
-                        "{} is not one of the variables here: {}",
-                        quoted(key),
-                        variables.join(", ")
-                    );
-                    self.fault(&member.pointer, detail);
-                }
-            }
-        }
-        if all_required && entry.value.is_object() {
-            for (name, member) in variables.iter().zip(&found) {
-                if member.is_none() {
-                    let detail = format!("the variable `{name}` is missing here");
-                    self.fault(&child_pointer(&entry.pointer, name), detail);
-                }
-            }
-        }
-        found
     }
 }
 

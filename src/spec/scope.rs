@@ -1,46 +1,48 @@
-//! The names that formulas may use: variables, parameters and definitions, in any order.
+//! The names that formulas may use, and the graph that the formulas are built in.
 
 use std::collections::BTreeMap;
 
 use super::fault::{names_no_number, not_finite};
+use super::names::{LONGEST_NAME, stem};
 use super::reader::{Entry, Reader};
+use super::variables;
 use crate::formula::{
-    FormulaError, Graph, Id, Node, Syntax, built_in_constant, canonical_name, is_name, nearest,
+    Expansion, FormulaError, Graph, Id, Meaning, Members, Names, Node, Reference, Syntax,
+    built_in_constant, built_in_names, nearest, variable_names,
 };
-use crate::grid::MAX_DIMENSION;
 use crate::wording::quoted;
-
-/// Names longer than this would only clutter tables and messages.
-const LONGEST_NAME: usize = 64;
-/// In one section. It bounds the work of putting them in order.
-const MOST_NAMES: usize = 2000;
-/// Every method for the operator needs a grid.
-const MOST_VARIABLES: usize = MAX_DIMENSION;
-/// So many names of a cycle are enough to find it.
-const LONGEST_CYCLE_SHOWN: usize = 20;
 
 #[derive(Clone, Default)]
 pub struct Scope {
     pub graph: Graph,
-    names: BTreeMap<String, Meaning>,
+    declared: BTreeMap<String, Declaration>,
+    /// A declared name is missing here until it is built, and for good if it has a fault.
+    meanings: Names,
+    /// The names that the definitions were written with, once other variables have come in.
+    home: Option<Names>,
+    members: Members,
+    /// For each node that has been looked at, whether a constant in it is infinite or NaN.
+    is_spoilt: Vec<bool>,
 }
 
 #[derive(Clone, Copy)]
-struct Meaning {
+struct Declaration {
     role: Role,
-    /// `None` until its formula is built, and for good if that has a fault.
-    id: Option<Id>,
+    /// How many subscripts it takes.
+    rank: usize,
+    /// With the variables.
+    varies: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+pub enum Role {
     Variable,
     Parameter,
     Definition,
 }
 
 impl Role {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Variable => "variable",
             Self::Parameter => "parameter",
@@ -49,144 +51,68 @@ impl Role {
     }
 }
 
-/// The formula of a name, parsed and not yet built.
-struct Unbuilt {
-    syntax: Syntax,
-    pointer: String,
-}
-
-type Waiting = BTreeMap<String, Unbuilt>;
-
-pub fn read_variables(reader: &mut Reader, parent: &Entry) -> Option<Vec<String>> {
-    let entry = reader.required(parent, "variables")?;
-    let items = reader.list(&entry, 1..=MOST_VARIABLES)?;
-    let names = reader.each(&items, |reader, item| match item.value.as_str() {
-        Some(text) => read_name(reader, text, &item.pointer),
-        None => reader.expected(item, "a name"),
-    })?;
-    for (index, name) in names.iter().enumerate() {
-        if names[..index].contains(name) {
-            return reader.refuse(&items[index].pointer, format!("`{name}` is listed twice"));
-        }
-    }
-    Some(names)
-}
-
-fn read_name(reader: &mut Reader, text: &str, pointer: &str) -> Option<String> {
-    if is_name(text) && text.chars().count() <= LONGEST_NAME {
-        return Some(canonical_name(text));
-    }
-    let rule = format!(
-        "start with a letter and go on with at most {LONGEST_NAME} letters, digits and `_`"
-    );
-    let detail = format!("{} cannot be a name; {rule}", quoted(text));
-    reader.refuse(pointer, detail)
-}
-
 impl Scope {
-    pub fn add_variables(&mut self, names: &[String]) -> Vec<Id> {
-        let ids = self.graph.variables(names.len());
-        for (name, &id) in names.iter().zip(&ids) {
-            let meaning = Meaning {
-                role: Role::Variable,
-                id: Some(id),
-            };
-            self.names.insert(name.clone(), meaning);
-        }
-        ids
+    pub fn new(variables: &[String]) -> Self {
+        Self::default().with_variables(variables)
     }
 
     /// The same constants with other variables.
-    pub fn with_variables(&self, names: &[String]) -> Self {
+    pub fn with_variables(&self, variables: &[String]) -> Self {
         let mut scope = self.clone();
+        scope.declared.retain(|_, declared| !declared.varies);
+        scope.meanings.retain(|name, _| !self.varies(name));
+        if !self.declared.is_empty() {
+            scope.home.get_or_insert_with(|| self.meanings.clone());
+        }
+        for name in variables {
+            scope.declare(stem(name), Role::Variable, usize::from(stem(name) != name));
+        }
+        for (name, meaning) in variable_names(&mut scope.graph, variables) {
+            scope.define(&name, meaning, true);
+        }
+        let mut built_in = built_in_names(&mut scope.graph);
+        built_in.retain(|name, _| !scope.declared.contains_key(name));
+        scope.meanings.extend(built_in);
         scope
-            .names
-            .retain(|_, meaning| meaning.id.is_none_or(|id| self.graph.value(id).is_some()));
-        scope.add_variables(names);
-        scope
     }
 
-    /// Resolves the parameters and definitions of `system`, each as soon as the names in it are
-    /// known.
-    pub fn add_named_formulas(&mut self, reader: &mut Reader, system: &Entry) {
-        let mut waiting = Waiting::new();
-        if let Some(section) = system.get("parameters") {
-            self.declare(reader, &section, Role::Parameter, &mut waiting);
-        }
-        if let Some(section) = system.get("definitions") {
-            self.declare(reader, &section, Role::Definition, &mut waiting);
-        }
-        while let Some(first) = waiting.keys().next().cloned() {
-            self.resolve(reader, first, &mut waiting);
-        }
+    pub fn role_of(&self, name: &str) -> Option<Role> {
+        Some(self.declared.get(name)?.role)
     }
 
-    /// Takes the names of a section, and adds their formulas to those that wait.
-    fn declare(&mut self, reader: &mut Reader, section: &Entry, role: Role, waiting: &mut Waiting) {
-        let members = reader.members(section);
-        if members.len() > MOST_NAMES {
-            let detail = format!("at most {MOST_NAMES} names may stand here");
-            reader.fault(&section.pointer, detail);
-        }
-        for (key, entry) in members.into_iter().take(MOST_NAMES) {
-            let Some(name) = read_name(reader, key, &entry.pointer) else {
-                continue;
-            };
-            if let Some(other) = self.names.get(&name) {
-                let detail = format!("`{name}` is already a {}", other.role.name());
-                reader.fault(&entry.pointer, detail);
-                continue;
-            }
-            self.names.insert(name.clone(), Meaning { role, id: None });
-            if let Some(syntax) = reader.formula(&entry) {
-                let pointer = entry.pointer;
-                waiting.insert(name, Unbuilt { syntax, pointer });
-            }
-        }
+    pub fn varies(&self, name: &str) -> bool {
+        self.declared.get(name).is_some_and(|name| name.varies)
     }
 
-    /// Defines `first`, and before it the waiting names that it needs.
-    fn resolve(&mut self, reader: &mut Reader, first: String, waiting: &mut Waiting) {
-        // A depth-first walk: the path holds the names that wait for its last one.
-        let mut path = vec![first];
-        while let Some(name) = path.last().cloned() {
-            let needed = waiting[&name]
-                .syntax
-                .names()
-                .map(|(used, _)| used)
-                .find(|used| waiting.contains_key(*used))
-                .map(String::from);
-            if let Some(needed) = &needed
-                && !path.contains(needed)
-            {
-                path.push(needed.clone());
-                continue;
-            }
-            let formula = waiting.remove(&name).expect("the path holds waiting names");
-            match needed {
-                Some(again) => reader.fault(&formula.pointer, describe_cycle(&path, &again)),
-                None => self.define(reader, name, &formula),
-            }
-            path.pop();
-        }
+    pub fn declare(&mut self, name: &str, role: Role, rank: usize) {
+        let declaration = Declaration {
+            role,
+            rank,
+            varies: false,
+        };
+        self.declared.insert(name.to_owned(), declaration);
+        self.meanings.remove(name);
     }
 
-    fn define(&mut self, reader: &mut Reader, name: String, formula: &Unbuilt) {
-        let role = self.names[&name].role;
-        let id = self.build(reader, &formula.syntax, &formula.pointer);
-        let varies = id.is_some_and(|id| !matches!(self.graph.node(id), Node::Constant(_)));
-        if role == Role::Parameter && varies {
-            reader.fault(
-                &formula.pointer,
-                "a parameter is a constant; move a formula of the variables to `definitions`",
-            );
-        }
-        self.names.insert(name, Meaning { role, id });
+    pub fn define(&mut self, name: &str, meaning: Meaning, varies: bool) {
+        let declaration = self.declared.get_mut(name).expect("it is declared first");
+        declaration.varies = varies;
+        self.meanings.insert(name.to_owned(), meaning);
     }
 
     pub fn formula(&mut self, reader: &mut Reader, entry: &Entry) -> Option<Id> {
+        // With a parameter n, `u[n]` would look like one element and stand for all.
+        if let Some((index, _)) = entry.binding()
+            && let Some(declared) = self.declared.get(index)
+            && (declared.role, declared.rank) == (Role::Parameter, 0)
+        {
+            let detail = format!(
+                "`{index}` is a parameter; a key takes an index with a name of its own, or a number"
+            );
+            return reader.refuse(&entry.pointer, detail);
+        }
         let syntax = reader.formula(entry)?;
-        self.build(reader, &syntax, &entry.pointer)
+        self.build(reader, &syntax, &entry.pointer, entry.binding())
     }
 
     /// An object with a formula for each of `keys`.
@@ -196,20 +122,28 @@ impl Scope {
         entry: &Entry,
         keys: &[String],
     ) -> Option<Vec<Id>> {
-        let entries = reader.per_variable(entry, keys, true);
-        reader.each(entries, |reader, entry| self.formula(reader, &entry?))
+        let members = variables::all_members(reader, entry, keys);
+        reader.each_variable(&members, |reader, _, member| self.formula(reader, member?))
     }
 
-    fn build(&mut self, reader: &mut Reader, syntax: &Syntax, pointer: &str) -> Option<Id> {
-        self.check_names(reader, syntax, pointer);
-        let pi = self.graph.constant(std::f64::consts::PI);
-        let id_of = |name: &str| match self.names.get(name) {
-            Some(meaning) => meaning.id,
-            None => built_in_constant(name).map(|_| pi),
+    pub fn build(
+        &mut self,
+        reader: &mut Reader,
+        syntax: &Syntax,
+        pointer: &str,
+        index: Option<(&str, i64)>,
+    ) -> Option<Id> {
+        let references = syntax.references(index.map(|(name, _)| name).as_slice());
+        self.check_references(reader, &references, pointer)?;
+        let mut expansion = Expansion {
+            graph: &mut self.graph,
+            members: &mut self.members,
+            allowance: &mut reader.allowance,
+            home: self.home.as_ref().unwrap_or(&self.meanings),
         };
-        let id = syntax.build(&mut self.graph, id_of)?;
-        let nodes = self.graph.extract(&[id]).nodes;
-        if nodes.iter().any(is_not_finite) {
+        let outcome = expansion.build(syntax, &self.meanings, index);
+        let id = reader.expanded(pointer, outcome)?;
+        if self.is_spoilt(id) {
             return reader.refuse(
                 pointer,
                 "a constant part of this is infinite or not a number, as from 1/0 or sqrt(-1)",
@@ -218,14 +152,50 @@ impl Scope {
         Some(id)
     }
 
-    fn check_names(&self, reader: &mut Reader, syntax: &Syntax, pointer: &str) {
-        for (name, column) in syntax.names() {
-            let is_known = self.names.contains_key(name) || built_in_constant(name).is_some();
-            // Looking for a cure takes time, which is wasted on a fault that is not kept.
-            if !is_known && !reader.is_full() {
-                let message = format!("unknown name {}{}", quoted(name), self.cure(name));
-                reader.formula_fault(pointer, &FormulaError { column, message });
-            }
+    fn is_spoilt(&mut self, id: Id) -> bool {
+        for next in self.is_spoilt.len()..=id {
+            self.is_spoilt.push(match self.graph.node(next) {
+                Node::Constant(bits) => !f64::from_bits(bits).is_finite(),
+                Node::Variable(_) => false,
+                Node::Apply(_, arguments) => arguments.iter().any(|&at| self.is_spoilt[at]),
+            });
+        }
+        self.is_spoilt[id]
+    }
+
+    /// Reports each name that is unknown, or has the wrong number of subscripts.
+    pub fn check_references(
+        &self,
+        reader: &mut Reader,
+        references: &[&Reference],
+        pointer: &str,
+    ) -> Option<()> {
+        let checked = reader.each(references, |reader, reference| {
+            let Some(message) = self.misuse(reference) else {
+                return Some(());
+            };
+            let column = reference.column;
+            reader.formula_fault(pointer, &FormulaError { column, message });
+            None
+        });
+        checked.map(|_| ())
+    }
+
+    fn misuse(&self, reference: &Reference) -> Option<String> {
+        let name = &reference.name;
+        let given = reference.subscripts.len();
+        let rank = match self.declared.get(name) {
+            Some(declared) => declared.rank,
+            None if built_in_constant(name).is_some() => 0,
+            None => return Some(format!("unknown name {}{}", quoted(name), self.cure(name))),
+        };
+        match rank {
+            _ if rank == given => None,
+            0 => Some(format!(
+                "`{name}` takes no subscript; for a product write `{name}*(...)`"
+            )),
+            1 if given == 0 => Some(format!("`{name}` needs a subscript, as in `{name}[1]`")),
+            _ => Some(format!("`{name}` takes {rank} subscript(s), not {given}")),
         }
     }
 
@@ -241,11 +211,15 @@ impl Scope {
         if name == "e" {
             return "; write exp(x) for e^x".to_owned();
         }
+        let has_arrays = self.declared.values().any(|declared| declared.rank > 0);
+        if has_arrays && matches!(name, "i" | "j") {
+            return format!("; an index comes from a key such as `u[{name}]`, or from a `sum`");
+        }
         if let Some((a, b)) = self.as_product(name) {
             return format!("; for a product write `{a}*{b}`");
         }
-        if let Some(known) = nearest(name, self.names.keys().map(String::as_str)) {
-            let role = self.names[known].role.name();
+        if let Some(known) = nearest(name, self.declared.keys().map(String::as_str)) {
+            let role = self.declared[known].role.name();
             return format!("; did you mean the {role} `{known}`?");
         }
         "; give it a value under `parameters`".to_owned()
@@ -257,22 +231,6 @@ impl Scope {
             .skip(1)
             .take(LONGEST_NAME)
             .map(|(at, _)| name.split_at(at))
-            .find(|(a, b)| self.names.contains_key(*a) && self.names.contains_key(*b))
+            .find(|(a, b)| self.declared.contains_key(*a) && self.declared.contains_key(*b))
     }
-}
-
-fn is_not_finite(node: &Node) -> bool {
-    matches!(node, Node::Constant(bits) if !f64::from_bits(*bits).is_finite())
-}
-
-/// The last name of `path` needs `again`, which is on the path too.
-fn describe_cycle(path: &[String], again: &str) -> String {
-    let cycle: Vec<&str> = path
-        .iter()
-        .map(String::as_str)
-        .skip_while(|name| *name != again)
-        .take(LONGEST_CYCLE_SHOWN)
-        .collect();
-    let cycle = cycle.join(" → ");
-    format!("a cycle, so nothing is defined: {cycle} → {again}")
 }

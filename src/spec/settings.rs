@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::domain;
 use super::per_variable::PerVariable;
 use super::reader::{Entry, Reader};
+use super::variables;
 use crate::grid::MAX_DIMENSION;
 use crate::observable::{MOST_SLOW_VARIABLES, Ranks};
 
@@ -56,6 +56,7 @@ pub enum Method {
     Ulam,
     Cubic,
     Generator,
+    Learned,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -72,6 +73,9 @@ pub struct OperatorSettings {
     pub eigenpairs: Option<usize>,
     /// The step of the integrator, the same setting as `system.dt`.
     pub dt: Option<f64>,
+    /// The integrator, the same setting as `system.scheme`.
+    #[serde(default)]
+    pub scheme: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -210,34 +214,74 @@ impl OperatorSettings {
                 "flow_time",
                 "eigenpairs",
                 "dt",
+                "scheme",
             ],
         );
+        let method = section.field("method", |reader, entry| {
+            read_method(reader, entry, variables)
+        });
         Self {
-            method: section.field("method", read_method),
-            grid: section.field("grid", |reader, entry| read_grid(reader, entry, variables?)),
+            method,
+            grid: section.field("grid", |reader, entry| {
+                check_has_grid(reader, entry, method, variables?)?;
+                read_grid(reader, entry, variables?)
+            }),
             window: section.field("window", |reader, entry| {
+                check_has_grid(reader, entry, method, variables?)?;
                 read_window(reader, entry, variables?)
             }),
             samples: section.samples(1),
             flow_time: section.time("flow_time"),
             eigenpairs: section.size("eigenpairs", EIGENPAIRS),
             dt: section.time("dt"),
+            // It is read with the kind of the system.
+            scheme: None,
         }
     }
 }
 
 /// `auto` is the same as leaving the method out.
-fn read_method(reader: &mut Reader, entry: &Entry) -> Option<Method> {
+fn read_method(reader: &mut Reader, entry: &Entry, variables: Option<&[String]>) -> Option<Method> {
     let methods = [
         ("auto", Method::Auto),
         ("ulam", Method::Ulam),
         ("cubic", Method::Cubic),
         ("generator", Method::Generator),
+        ("learned", Method::Learned),
     ];
+    let dimension = variables.map_or(0, <[String]>::len);
     match reader.choice(entry, &methods)? {
         Method::Auto => None,
+        Method::Ulam | Method::Cubic | Method::Generator if dimension > MAX_DIMENSION => {
+            let detail = format!(
+                "this method needs a grid, and {}; use `learned`, or leave the method out",
+                too_many_for_a_grid(dimension)
+            );
+            reader.refuse(&entry.pointer, detail)
+        }
         method => Some(method),
     }
+}
+
+pub(super) fn too_many_for_a_grid(dimension: usize) -> String {
+    format!("a grid covers at most {MAX_DIMENSION} variables, not {dimension}")
+}
+
+/// Refuses a setting of the grid where there is none.
+fn check_has_grid(
+    reader: &mut Reader,
+    entry: &Entry,
+    method: Option<Method>,
+    variables: &[String],
+) -> Option<()> {
+    let reason = if method == Some(Method::Learned) {
+        "the method `learned` has no grid".to_owned()
+    } else if variables.len() > MAX_DIMENSION {
+        too_many_for_a_grid(variables.len())
+    } else {
+        return Some(());
+    };
+    reader.refuse(&entry.pointer, format!("{reason}; leave this out"))
 }
 
 fn read_window(
@@ -245,7 +289,8 @@ fn read_window(
     entry: &Entry,
     variables: &[String],
 ) -> Option<PerVariable<[f64; 2]>> {
-    let intervals = domain::intervals(reader, entry, variables)?;
+    let members = variables::all_members(reader, entry, variables);
+    let intervals = reader.each_variable(&members, |reader, _, member| reader.interval(member?))?;
     let named = variables.iter().cloned().zip(intervals);
     Some(PerVariable(named.collect()))
 }
@@ -260,8 +305,8 @@ fn read_grid(reader: &mut Reader, entry: &Entry, variables: &[String]) -> Option
         let items = reader.list(entry, variables.len()..=variables.len())?;
         reader.each(&items, count)?
     } else if entry.value.is_object() {
-        let items = reader.per_variable(entry, variables, true);
-        reader.each(items, |reader, item| count(reader, &item?))?
+        let items = variables::all_members(reader, entry, variables);
+        reader.each_variable(&items, |reader, _, item| count(reader, item?))?
     } else {
         vec![count(reader, entry)?; variables.len()]
     };

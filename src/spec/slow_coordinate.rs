@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::reader::{Entry, Reader};
+use super::region::Region;
 use super::scope::Scope;
 use crate::formula::{Formulas, Id, Node, Op};
 use crate::observable::MOST_SLOW_VARIABLES;
@@ -17,8 +18,12 @@ const POINTER: &str = "/reduction/coordinate";
 const TRIAL_POINTS: usize = 200;
 /// A jump is the same everywhere or next to nowhere, so a few of them tell.
 const POINTS_OF_A_JUMP: usize = 8;
-/// It is evaluated along every path, which no budget counts.
-const MOST_OPERATIONS: usize = 1000;
+/// Where the domain is not given, they are tried this many times as far from the start too, since
+/// the system may live out there.
+const WIDENINGS: [f64; 3] = [1e1, 1e3, 1e6];
+/// It is evaluated along every path, which no budget counts. This leaves some dozens for each of
+/// the most variables.
+const MOST_OPERATIONS: usize = 10_000;
 /// Jumps that differ by less than this part are the same. Periods typed to six digits pass.
 const CLOSE: f64 = 1e-5;
 /// A jump is a difference, and has lost this part to rounding.
@@ -47,14 +52,15 @@ pub fn read(
     reader: &mut Reader,
     entry: &Entry,
     scope: &mut Scope,
-    domain: &Domain,
+    region: &Region,
 ) -> Option<Vec<SlowCoordinate>> {
     let items = if entry.value.is_array() {
         reader.list(entry, 1..=MOST_SLOW_VARIABLES)?
     } else {
         vec![entry.clone()]
     };
-    let points: Vec<Vec<f64>> = domain.spread_points(TRIAL_POINTS).collect();
+    let domain = &region.domain;
+    let points = trial_points(region);
     let coordinates = reader.each(&items, |reader, item| {
         let Value::String(text) = item.value else {
             return reader.expected(item, "a formula of the variables");
@@ -67,12 +73,22 @@ pub fn read(
             );
             return reader.refuse(&item.pointer, detail);
         }
-        if let Some(point) = points.iter().find(|point| !formula.at(point).is_finite()) {
+        let is_finite = |point: &&Vec<f64>| formula.at(point).is_finite();
+        if region.bounds(&formula)
+            && let Some(point) = points.iter().find(|point| !is_finite(point))
+        {
             let place = domain.describe(point);
             let detail = format!("this is infinite or NaN at {place}; narrow the domain");
             return reader.refuse(&item.pointer, detail);
         }
-        let Ok(turn) = turn(&formula, domain, &points[..POINTS_OF_A_JUMP]) else {
+        let finite = points.iter().filter(is_finite).take(POINTS_OF_A_JUMP);
+        let finite: Vec<Vec<f64>> = finite.cloned().collect();
+        if finite.is_empty() {
+            let detail = "this is infinite or NaN at the start and all around it; give a `start` \
+                          where it has a value";
+            return reader.refuse(&item.pointer, detail);
+        }
+        let Ok(turn) = turn(&formula, domain, &finite) else {
             let detail = "this jumps where an angle in it wraps around, and not by whole turns; \
                           use the angle's sine or cosine, or add multiples of angles";
             return reader.refuse(&item.pointer, detail);
@@ -93,6 +109,21 @@ pub fn read(
             "one of these is constant, or a function of the others",
         )
     }
+}
+
+/// Over the domain, and where that is provisional, at and around the start and far beyond it.
+fn trial_points(region: &Region) -> Vec<Vec<f64>> {
+    /// A formula such as a sum of logarithms has values only close around the start.
+    const NARROWING: f64 = 1e-3;
+    let mut points: Vec<Vec<f64>> = region.domain.spread_points(TRIAL_POINTS).collect();
+    if !region.unbounded.is_empty() {
+        points.extend(region.start.iter().map(Vec::from));
+        points.extend(region.widened(NARROWING).spread_points(POINTS_OF_A_JUMP));
+        for factor in WIDENINGS {
+            points.extend(region.widened(factor).spread_points(TRIAL_POINTS));
+        }
+    }
+    points
 }
 
 struct UnevenJumps;

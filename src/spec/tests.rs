@@ -329,7 +329,7 @@ fn a_coordinate_that_cannot_be_one_is_refused_with_the_cause() {
         (json!(["x", "y", "p", "q"]), "/reduction/coordinate"),
         (json!("p^2"), "not by whole turns"),
         (json!(["x", "y"]), "/reduction/range: one interval"),
-        (json!(vec!["x"; 1200].join("+")), "at most 1000"),
+        (json!("sum(j, 1, 4000, sin(j*x))"), "at most 10000"),
         (json!("p + 1.5*q"), "not by whole turns"),
     ] {
         let fault = with_coordinate(coordinate).unwrap_err();

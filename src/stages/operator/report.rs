@@ -88,6 +88,7 @@ impl Report {
             flow_time: Some(flow_time),
             eigenpairs: Some(modes_to_report(job)),
             dt: Some(solution.stepping.dt),
+            scheme: None,
         };
         let distributions = || solution.distributions.iter();
         let invariant = Invariant {
