@@ -16,6 +16,17 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
+/// Equal but for rounding.
+pub fn assert_close(these: &[f64], those: &[f64]) {
+    assert_eq!(these.len(), those.len());
+    for (a, b) in these.iter().zip(those) {
+        assert!(
+            (a - b).abs() <= 1e-9 * (1.0 + b.abs()),
+            "{these:?} against {those:?}"
+        );
+    }
+}
+
 /// Formulas in x, y, z and w.
 pub fn formulas(texts: &[&str]) -> Formulas {
     let mut graph = Graph::default();

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
-use super::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
-use super::{Graph, Interval, Names, Plain, parse};
+use super::testing::{ROUGH, SMOOTH, assert_close, formulas, random_formula, seeded};
+use super::{Graph, Interval, Names, Node, Plain, compile, parse};
 
 fn at_3_2(text: &str) -> f64 {
     formulas(&[text]).evaluate(&[3.0, 2.0])[0]
@@ -177,6 +177,8 @@ fn a_formula_is_written_with_the_brackets_that_it_needs() {
         "x*(-y)",
         "-(x + y)",
         "(x < y)*2",
+        "if(x < 1, -x, y)^2",
+        "sum(j, 1, n - 1, A[i, j + 1]*u[j])^2",
     ];
     for text in plain {
         assert_eq!(rewritten(text), text);
@@ -205,4 +207,50 @@ proptest! {
 
 fn near_zero(text: &str) -> f64 {
     formulas(&[text]).at(&[0.3, 0.2, 0.1])
+}
+
+#[test]
+fn a_formula_of_ours_may_have_elements_and_sums() {
+    let names = ["x", "u[1]", "u[2]", "u[3]"].map(String::from);
+    let at = |text: &str| Some(compile(text, &names)?.at(&[5.0, 1.0, 2.0, 3.0]));
+    assert_eq!(at("x*u[3] + sum(i, 1, 3, u[i]*u[i + 1])"), Some(26.0));
+    assert_eq!([at("u"), at("x[1]"), at("u[0.5]")], [None; 3]);
+}
+
+#[test]
+fn a_long_sum_and_its_gradient_are_shallow_and_in_proportion() {
+    let names: Vec<String> = (1..=100).map(|i| format!("u[{i}]")).collect();
+    let sum = compile("sum(i, 1, 100, sum(j, 1, 100, sin(u[i] - u[j])))", &names).unwrap();
+    let gradient = sum.gradient(names.len());
+    assert!(gradient.nodes.len() < 3 * sum.nodes.len());
+    for formulas in [sum, gradient] {
+        let depths = formulas.fold(|node, depths: &[usize]| match node {
+            Node::Apply(_, slots) => 1 + slots.iter().map(|&slot| depths[slot]).max().unwrap(),
+            _ => 0,
+        });
+        assert!(depths.iter().all(|&depth| depth < 20));
+    }
+}
+
+#[test]
+fn a_branch_that_is_not_taken_leaves_a_gradient_of_many_variables_finite() {
+    let gradient = formulas(&["if(x > 0, y*sqrt(x), 2*y)"]).gradient(5);
+    let slopes = gradient.evaluate(&[-1.0; 5]);
+    assert_eq!(slopes, [0.0, 2.0, 0.0, 0.0, 0.0]);
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn the_gradient_of_many_variables_is_that_of_few(
+        text in prop_oneof![random_formula(SMOOTH, 4), random_formula(ROUGH, 2)],
+        point in prop::array::uniform5(0.1..1.0f64),
+    ) {
+        let formula = formulas(&[&text]);
+        let forward = formula.gradient(4).evaluate(&point);
+        if formula.at(&point).is_finite() && forward.iter().all(|slope| slope.abs() < 1e6) {
+            assert_close(&formula.gradient(5).evaluate(&point)[..4], &forward);
+        }
+    }
 }

@@ -16,7 +16,9 @@ use crate::wording::number;
 const HARMLESS: f64 = 0.005;
 /// A jump on a side of the domain is outside the system. In widths.
 const MARGIN: f64 = 1e-9;
-/// Where boxes would be too many, jumps are looked for on the lines between so many points.
+/// Nodes of a formula that can be bounded over enough boxes within a second.
+const MOST_BOUNDED: usize = 25_000;
+/// Where boxes would cost too much, jumps are looked for on the lines between so many points.
 const POINTS_OF_LINES: usize = 64;
 /// At so many of them, the formula's typical size is taken.
 const POINTS_OF_A_SIZE: usize = 15;
@@ -52,7 +54,7 @@ impl Differentiated {
         let seams = |formulas: &Formulas| {
             if !region.bounds(formulas) {
                 Vec::new()
-            } else if domain.dimension() <= MAX_DIMENSION {
+            } else if domain.dimension() <= MAX_DIMENSION && formulas.nodes.len() <= MOST_BOUNDED {
                 formulas.seams(&interior(domain))
             } else {
                 formulas.seams_between(&points)

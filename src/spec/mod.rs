@@ -1,5 +1,7 @@
 //! From the bytes of a job to a checked job, or to every fault in it.
 
+#[cfg(test)]
+mod array_tests;
 mod coordinates;
 mod definitions;
 mod document;
@@ -14,11 +16,15 @@ mod names;
 mod per_variable;
 mod reader;
 mod region;
+#[cfg(test)]
+mod region_tests;
 mod scheme;
 mod scope;
 mod settings;
 mod slow_coordinate;
 mod start;
+#[cfg(test)]
+mod testing;
 #[cfg(test)]
 mod tests;
 mod variables;

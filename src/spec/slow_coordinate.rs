@@ -75,7 +75,9 @@ pub fn read(
         }
         let is_finite = |point: &&Vec<f64>| formula.at(point).is_finite();
         if region.bounds(&formula)
-            && let Some(point) = points.iter().find(|point| !is_finite(point))
+            && let Some(point) = points[..TRIAL_POINTS]
+                .iter()
+                .find(|point| !is_finite(point))
         {
             let place = domain.describe(point);
             let detail = format!("this is infinite or NaN at {place}; narrow the domain");

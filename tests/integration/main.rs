@@ -2,6 +2,7 @@
 //! time.
 
 mod access;
+mod arrays;
 mod clients;
 mod durability;
 mod equation;
