@@ -13,6 +13,8 @@ use super::{FormulaError, Formulas, Graph, Id, Op};
 /// Terms that may be read for each node that may be kept. A coefficient such as
 /// `cos(pi*(i - 0.5)*(j - 0.5)/n)` takes about this many to make one node.
 const TERMS_A_NODE: usize = 10;
+/// Remembering a member of a family takes the memory of about so many nodes.
+const NODES_A_MEMBER: usize = 4;
 /// The nodes that are allowed where no limit of the server applies.
 const OWN_SIZE: usize = 1_000_000;
 /// A subscript this close to a whole number is that number, as with `0.1*30`.
@@ -346,8 +348,7 @@ impl<'a> Expansion<'a> {
         }
         let id = self.node(value);
         self.members.insert(key, id);
-        // A member takes as much memory as a node, even where it adds none.
-        let size = self.graph.size() + self.members.len();
+        let size = self.graph.size() + NODES_A_MEMBER * self.members.len();
         self.allowance.spend(0, size)?;
         Ok(Some(id))
     }
