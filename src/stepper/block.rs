@@ -1,19 +1,17 @@
 //! The memory that every back end works on: a few rows of values, with a lane for each state.
 
+use std::cell::Cell;
+
 use rand::Rng;
 
-use super::noise::STATE_WORDS;
-use super::program::Program;
+use super::program::STATE_WORDS;
 
 /// States in a block: twelve vectors of four or six of eight, which many numbers of interleaved
 /// chains divide.
 pub const LANES: usize = 48;
 
-/// Where a program's scratch rows start. A program without noise shares its block with ones that
-/// keep their random generator after the state, so that room is always left free.
-pub fn first_scratch_row(program: &Program) -> usize {
-    program.outputs.len() + STATE_WORDS
-}
+/// States that are loaded together: their values fill a cache line of each row.
+const TRANSPOSED: usize = 8;
 
 /// One value for every state of a block, as bits.
 #[derive(Clone, Copy)]
@@ -27,6 +25,16 @@ pub struct Block {
 }
 
 impl Block {
+    /// Lends this thread's block, with whatever it held last. Allocating one with many rows would
+    /// take longer than a short flow.
+    pub fn with_spare<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static SPARE: Cell<Block> = Cell::default());
+        let mut block = SPARE.take();
+        let result = work(&mut block);
+        SPARE.set(block);
+        result
+    }
+
     pub fn reserve(&mut self, rows: usize) {
         if self.rows.len() < rows {
             self.rows.resize(rows, Lanes([0; LANES]));
@@ -36,10 +44,14 @@ impl Block {
     /// `states` holds the values of up to `LANES` states, one state after the other.
     pub fn load(&mut self, states: &[f64], dimension: usize) {
         self.reserve(dimension + STATE_WORDS);
-        for (variable, row) in self.rows[..dimension].iter_mut().enumerate() {
+        let last = states.len() / dimension - 1;
+        for first in (0..LANES).step_by(TRANSPOSED) {
             // Spare lanes repeat a real state: zeros could decay through slow subnormal numbers.
-            for (lane, state) in row.0.iter_mut().zip(states.chunks_exact(dimension).cycle()) {
-                *lane = state[variable].to_bits();
+            let group: [&[f64]; TRANSPOSED] =
+                std::array::from_fn(|k| &states[(first + k).min(last) * dimension..][..dimension]);
+            for (variable, row) in self.rows[..dimension].iter_mut().enumerate() {
+                let line = group.map(|state| state[variable].to_bits());
+                row.0[first..first + TRANSPOSED].copy_from_slice(&line);
             }
         }
     }
@@ -65,9 +77,10 @@ impl Block {
     }
 
     pub fn store(&self, states: &mut [f64], dimension: usize) {
-        for (variable, row) in self.rows[..dimension].iter().enumerate() {
-            for (state, bits) in states.chunks_exact_mut(dimension).zip(row.0) {
-                state[variable] = f64::from_bits(bits);
+        let states = states.chunks_exact_mut(dimension);
+        for (lane, state) in (0..LANES).zip(states) {
+            for (value, row) in state.iter_mut().zip(&self.rows) {
+                *value = f64::from_bits(row.0[lane]);
             }
         }
     }

@@ -23,6 +23,7 @@ impl Backend {
         let nothing = Program {
             instructions: Vec::new(),
             outputs: Vec::new(),
+            first_scratch_row: 0,
             steps: 1,
         };
         match Kernel::new(&nothing, self).engine {
@@ -61,20 +62,13 @@ impl Engine {
 
 pub struct Kernel {
     engine: Engine,
-    /// Time steps and vector operations in one pass.
-    pub steps: u64,
-    pub operations: u64,
 }
 
 impl Kernel {
     pub fn new(program: &Program, backend: Backend) -> Self {
         let engine = Engine::compiled(program, backend)
             .unwrap_or_else(|| Engine::Portable(Interpreter::new(program)));
-        Self {
-            engine,
-            steps: program.steps,
-            operations: program.operations().max(1) as u64,
-        }
+        Self { engine }
     }
 
     pub fn run(&self, block: &mut Block, passes: u64) {

@@ -3,6 +3,7 @@
 
 use super::noise::{Increments, Stream, scaled_increment};
 use super::program::{Builder, Instruction, Operand, Program, Unary, Value};
+use super::sums::count_uses;
 use crate::formula::{Formulas, Node, Op};
 
 /// Larger polynomials are evaluated as they come, which keeps lowering linear in the size of a
@@ -98,26 +99,10 @@ fn sum(a: &[Term], b: Polynomial) -> Polynomial {
     sum
 }
 
-/// How often each node is an argument or an output.
-fn count_uses(formulas: &Formulas) -> Vec<usize> {
-    let mut uses = vec![0; formulas.nodes.len()];
-    for &id in &formulas.outputs {
-        uses[id] += 1;
-    }
-    for node in &formulas.nodes {
-        if let Node::Apply(op, arguments) = node {
-            for &id in &arguments[..op.arity()] {
-                uses[id] += 1;
-            }
-        }
-    }
-    uses
-}
-
-fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Value> {
+pub fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Value> {
     let uses = count_uses(formulas);
     let mut lowered: Vec<Polynomial> = Vec::with_capacity(uses.len());
-    for (node, uses) in formulas.nodes.iter().zip(uses) {
+    for (id, node) in formulas.nodes.iter().enumerate() {
         let polynomial = match *node {
             Node::Constant(bits) => vec![Term {
                 coefficient: f64::from_bits(bits),
@@ -125,11 +110,16 @@ fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Va
             }],
             Node::Variable(index) => atom(inputs[index]),
             Node::Apply(op, arguments) => {
-                apply(builder, op, arguments.map(|id| lowered[id].as_slice()))
+                let result = apply(builder, op, arguments.map(|id| lowered[id].as_slice()));
+                // The partial sums of a long one would fill the memory.
+                for argument in arguments.into_iter().filter(|&id| uses[id] == 1) {
+                    lowered[argument] = Vec::new();
+                }
+                result
             }
         };
         // A shared sum is evaluated here, or each of its users would repeat the work.
-        let most_terms = if uses > 1 { 1 } else { MOST_TERMS };
+        let most_terms = if uses[id] > 1 { 1 } else { MOST_TERMS };
         if polynomial.len() > most_terms {
             lowered.push(atom(evaluate(builder, polynomial)));
         } else {

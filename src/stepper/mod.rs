@@ -1,20 +1,36 @@
 //! Advances many states of a system at once. Everything above sees only this black box.
 //!
-//! One time step is a set of formulas (`scheme`, `step`), lowered to primitive vector operations
+//! One time step is a set of formulas (`scheme`, `second_order`, `step`), lowered to primitive vector operations
 //! (`lower`, `elementary`, `noise`) that either back end runs with the same bits (`x86`,
-//! `portable`).
+//! `portable`). With many variables the matrices in it are taken out (`sums`, `product`), and the
+//! rest is put in order around them (`schedule`).
 
 mod block;
+mod boundary;
 mod coefficients;
 mod elementary;
+mod evaluator;
+mod explicit_limit;
+mod frame;
 mod kernel;
+mod linear_part;
 mod lower;
+mod marginals;
 mod noise;
 mod portable;
+mod product;
 mod program;
+mod propagator;
+mod routine;
+mod schedule;
 mod scheme;
+mod second_order;
 mod sides;
+mod spectrum;
 mod step;
+mod step_error;
+mod sums;
+mod survey;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -29,66 +45,61 @@ use rand::Rng;
 use block::Block;
 pub use block::LANES;
 pub use coefficients::{CoefficientFormulas, Coefficients};
+use frame::Frame;
 pub use kernel::Backend;
-use kernel::Kernel;
 use noise::Increments;
+use routine::{Routine, Update};
 pub use scheme::{Scheme, Stepping};
+use second_order::Splitting;
 pub use sides::{Beyond, Class, Side};
 pub use system::{Chart, Kind, System};
 pub use time_step::{choose_dt, choose_stepping};
 
-use crate::formula::Formulas;
 use crate::space::States;
 use crate::stop::{Stop, Stopped};
-
-/// In a shorter flow the six values of a moment-matched increment would show as a lattice.
-const SHORTEST_MOMENT_MATCHED_FLOW: u64 = 48;
 
 /// Vector operations per lane between two looks at the stop flag: a few milliseconds.
 const OPERATIONS_BETWEEN_CHECKS: u64 = 1 << 20;
 
 pub struct Stepper {
     dimension: usize,
-    processes: usize,
-    step: Formulas,
+    step: Update,
     backend: Backend,
     for_long_flows: Increments,
-    chart: Option<ChartKernels>,
+    chart: Option<ChartRoutines>,
     /// Each with its position. A flow ends on such a side, and not beyond it.
     truncated_sides: Vec<(Side, f64)>,
-    /// For each kind of increment, the unrolled kernel and the one for the steps left over.
-    kernels: [[OnceLock<Kernel>; 2]; 2],
+    /// For each kind of increment, the routine for one step and the unrolled one.
+    routines: [[OnceLock<Routine>; 2]; 2],
 }
 
 /// Into the variables of the equations and back, where they are not the observed ones.
-struct ChartKernels {
-    inverse: Kernel,
-    forward: Kernel,
+struct ChartRoutines {
+    inverse: Routine,
+    forward: Routine,
 }
 
 impl Stepper {
     pub fn new(system: &System, stepping: Stepping, backend: Backend) -> Self {
-        let dimension = system.dimension();
         let once = |formulas| {
-            Kernel::new(
-                &lower::unroll(formulas, dimension, 0, Increments::Gaussian, 1),
-                backend,
-            )
+            let stages = Update::without_noise(formulas).stages(Increments::Gaussian, 1);
+            Routine::new(stages, backend)
         };
-        let truncated = step::truncated_sides(system);
+        let frame = Frame::of(system);
         let with_position = |side: Side| (side, side.position(&system.domain));
         Self {
-            dimension,
-            processes: system.processes(),
-            step: step::formulas(system, &truncated, stepping),
+            dimension: system.dimension(),
+            step: step::update(&frame, stepping),
             backend,
-            for_long_flows: Increments::of(system),
-            chart: step::chart_at_ends(system, &truncated).map(|chart| ChartKernels {
+            for_long_flows: Increments::of(system, stepping.scheme),
+            chart: frame.ends.as_ref().map(|chart| ChartRoutines {
                 inverse: once(&chart.inverse),
                 forward: once(&chart.forward),
             }),
-            truncated_sides: truncated.into_iter().map(with_position).collect(),
-            kernels: Default::default(),
+            truncated_sides: frame::truncated(&frame.sides_with_an_end)
+                .map(with_position)
+                .collect(),
+            routines: Default::default(),
         }
     }
 
@@ -102,38 +113,35 @@ impl Stepper {
         stop: &Stop,
     ) -> Result<(), Stopped> {
         assert_eq!(states.dimension(), self.dimension);
-        let increments = if steps < SHORTEST_MOMENT_MATCHED_FLOW {
-            Increments::Gaussian
-        } else {
-            self.for_long_flows
-        };
-        let unrolled = self.kernel(increments, true);
-        let single = self.kernel(increments, false);
-        let mut block = Block::default();
-        for values in states.chunks_mut(LANES) {
-            block.load(values, self.dimension);
-            if self.processes > 0 {
-                block.seed(values.len() / self.dimension, self.dimension, seeds);
-            }
-            if let Some(chart) = &self.chart {
-                chart.inverse.run(&mut block, 1);
-            }
-            let mut passes = steps / unrolled.steps;
-            stop.check()?;
-            while passes > 0 {
-                let now = passes.min(OPERATIONS_BETWEEN_CHECKS.div_ceil(unrolled.operations));
-                unrolled.run(&mut block, now);
-                passes -= now;
+        let increments = self.for_long_flows.in_a_flow_of(steps);
+        let unrolled = self.routine(increments, self.step.unrolled_steps(increments));
+        let single = self.routine(increments, 1);
+        Block::with_spare(|block| {
+            for values in states.chunks_mut(LANES) {
+                block.load(values, self.dimension);
+                if self.step.draws > 0 {
+                    block.seed(values.len() / self.dimension, self.dimension, seeds);
+                }
+                if let Some(chart) = &self.chart {
+                    chart.inverse.run(block, 1);
+                }
+                let mut passes = steps / unrolled.steps;
                 stop.check()?;
+                while passes > 0 {
+                    let now = passes.min(OPERATIONS_BETWEEN_CHECKS.div_ceil(unrolled.operations));
+                    unrolled.run(block, now);
+                    passes -= now;
+                    stop.check()?;
+                }
+                single.run(block, steps % unrolled.steps);
+                if let Some(chart) = &self.chart {
+                    chart.forward.run(block, 1);
+                }
+                block.store(values, self.dimension);
+                self.take_back_overshoots(values);
             }
-            single.run(&mut block, steps % unrolled.steps);
-            if let Some(chart) = &self.chart {
-                chart.forward.run(&mut block, 1);
-            }
-            block.store(values, self.dimension);
-            self.take_back_overshoots(values);
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     fn take_back_overshoots(&self, values: &mut [f64]) {
@@ -146,23 +154,15 @@ impl Stepper {
         }
     }
 
-    fn kernel(&self, increments: Increments, unrolled: bool) -> &Kernel {
-        self.kernels[increments as usize][usize::from(unrolled)].get_or_init(|| {
-            let steps = if unrolled {
-                lower::unrolled_steps(&self.step, self.processes, increments)
-            } else {
-                1
-            };
-            let program = lower::unroll(
-                &self.step,
-                self.dimension,
-                self.processes,
-                increments,
-                steps,
-            );
-            Kernel::new(&program, self.backend)
-        })
+    fn routine(&self, increments: Increments, steps: u64) -> &Routine {
+        self.routines[increments as usize][usize::from(steps > 1)]
+            .get_or_init(|| Routine::new(self.step.stages(increments, steps), self.backend))
     }
+}
+
+/// `scheme`, or the one that a `Stepper` takes in its place for this system.
+pub fn scheme_taken(system: &System, scheme: Scheme) -> Scheme {
+    step::scheme_taken(&Frame::of(system), scheme)
 }
 
 /// Vector operations in one step: a measure of cost that is the same on every machine.
@@ -171,16 +171,33 @@ pub fn operations_per_step(system: &System, scheme: Scheme) -> f64 {
     const SOME_DT: f64 = 0.123;
     /// Even a step that does nothing loads and stores its state.
     const LEAST_OPERATIONS: f64 = 4.0;
-    let truncated = step::truncated_sides(system);
-    let step = step::formulas(system, &truncated, scheme.with_dt(SOME_DT));
-    let increments = Increments::of(system);
-    let steps = lower::unrolled_steps(&step, system.processes(), increments);
-    let program = lower::unroll(
-        &step,
-        system.dimension(),
-        system.processes(),
-        increments,
-        steps,
-    );
-    (program.operations() as f64 / steps as f64).max(LEAST_OPERATIONS)
+    /// An exponential step of a chain reaches more neighbours the longer it is. This many times the
+    /// fastest variable's own relaxation is usual.
+    const RELAXATIONS: f64 = 8.0;
+    let mut dt = SOME_DT;
+    if scheme == Scheme::Exponential {
+        let fastest = Splitting::exponential(system)
+            .drift
+            .linear
+            .diagonal()
+            .amax();
+        dt = dt.min(RELAXATIONS / fastest);
+    }
+    let step = step::update(&Frame::of(system), scheme.with_dt(dt));
+    step.operations(Increments::of(system, scheme))
+        .max(LEAST_OPERATIONS)
+}
+
+/// What one call of `Stepper::advance` costs a state apart from its steps, in the same measure.
+pub fn operations_per_leg(system: &System) -> f64 {
+    /// Copying a value in and out, and seeding a generator, are done for one lane at a time. Each
+    /// takes as long as so many vector operations.
+    const COPYING: f64 = 16.0;
+    const SEEDING: f64 = 100.0;
+    let once = |formulas| Update::without_noise(formulas).operations(Increments::Gaussian);
+    let ends = Frame::of(system).ends;
+    let chart = ends
+        .as_ref()
+        .map_or(0.0, |chart| once(&chart.inverse) + once(&chart.forward));
+    chart + COPYING * system.dimension() as f64 + SEEDING
 }

@@ -2,11 +2,11 @@
 
 use std::f64::consts::LN_2;
 
-use super::program::{Builder, Instruction, Unary, Value};
-use super::{Kind, System};
+use super::program::{Builder, Instruction, STATE_WORDS, Unary, Value};
+use super::{Kind, Scheme, System};
 
-/// 64-bit words in the state of a generator.
-pub const STATE_WORDS: usize = 4;
+/// In a shorter flow the six values of a moment-matched increment would show as a lattice.
+const SHORTEST_MOMENT_MATCHED_FLOW: u64 = 48;
 
 const LOWER_HALF: Unary = Unary::ShiftLeft(32);
 
@@ -19,11 +19,21 @@ pub enum Increments {
 }
 
 impl Increments {
-    pub fn of(system: &System) -> Self {
-        if system.gaussian_increments || system.kind == Kind::Map {
+    /// For long flows. A fast variable of the exponential scheme is little more than its latest
+    /// increment, however long the flow.
+    pub fn of(system: &System, scheme: Scheme) -> Self {
+        if system.gaussian_increments || system.kind == Kind::Map || scheme == Scheme::Exponential {
             Self::Gaussian
         } else {
             Self::MomentMatched
+        }
+    }
+
+    pub fn in_a_flow_of(self, steps: u64) -> Self {
+        if steps < SHORTEST_MOMENT_MATCHED_FLOW {
+            Self::Gaussian
+        } else {
+            self
         }
     }
 

@@ -3,7 +3,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::block::{Block, LANES, Lanes, first_scratch_row};
+use super::block::{Block, LANES, Lanes};
 use super::program::{Binary, Instruction, Program, Unary};
 
 pub struct Interpreter {
@@ -26,8 +26,8 @@ fn last_uses(program: &Program) -> Vec<usize> {
             last_use[operand] = at;
         }
     }
-    for &value in &program.outputs {
-        last_use[value] = KEPT;
+    for output in &program.outputs {
+        last_use[output.value] = KEPT;
     }
     last_use
 }
@@ -39,7 +39,7 @@ impl Interpreter {
         let mut code = Vec::new();
         let mut row_of = Vec::new();
         let mut free = Vec::new();
-        let mut rows = first_scratch_row(program);
+        let mut rows = program.first_scratch_row;
         let mut fresh = || {
             rows += 1;
             rows - 1
@@ -67,15 +67,19 @@ impl Interpreter {
                 }
             }
         }
-        // By way of spare rows, since an output may be another carried value.
-        let spare: Vec<usize> = program.outputs.iter().map(|_| fresh()).collect();
+        // An output that is itself an input must move out of the way before its row is written.
         let mut carries = Vec::new();
-        for (&value, &spare) in program.outputs.iter().zip(&spare) {
-            carries.push((row_of[value], spare));
+        let mut writes = Vec::new();
+        for output in &program.outputs {
+            let mut from = row_of[output.value];
+            if from < program.first_scratch_row {
+                let spare = fresh();
+                carries.push((from, spare));
+                from = spare;
+            }
+            writes.push((from, output.row));
         }
-        for (input, &spare) in spare.iter().enumerate() {
-            carries.push((spare, input));
-        }
+        carries.extend(writes);
         Self {
             constants,
             code,

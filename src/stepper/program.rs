@@ -3,6 +3,9 @@
 
 use std::collections::HashMap;
 
+/// 64-bit words in the state of a random generator.
+pub const STATE_WORDS: usize = 4;
+
 /// The index of the instruction that makes a value.
 pub type Value = usize;
 
@@ -66,7 +69,7 @@ impl Instruction {
         !self.operands().is_empty()
     }
 
-    pub fn renumbered(self, new: impl Fn(Value) -> Value) -> Self {
+    pub fn renumbered(self, mut new: impl FnMut(Value) -> Value) -> Self {
         match self {
             Self::Input(_) | Self::Constant(_) => self,
             Self::Unary(op, operand) => Self::Unary(op, new(operand)),
@@ -80,10 +83,19 @@ impl Instruction {
     }
 }
 
-/// One pass of a loop. Output k becomes input k of the next pass.
+/// A value, and the row in which a pass leaves it.
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub value: Value,
+    pub row: usize,
+}
+
+/// One pass of a loop. An input is a row of a block, as the pass before left it.
 pub struct Program {
     pub instructions: Vec<Instruction>,
-    pub outputs: Vec<Value>,
+    pub outputs: Vec<Output>,
+    /// The rows from here on hold nothing that outlasts a pass.
+    pub first_scratch_row: usize,
     /// Time steps in one pass.
     pub steps: u64,
 }
@@ -193,7 +205,7 @@ impl Builder {
         needed
     }
 
-    /// Drops what the outputs do not need.
+    /// Drops what the outputs do not need. They go to the first rows.
     pub fn finish(self, outputs: &[Value], steps: u64) -> Program {
         let needed = self.needed_by(outputs);
         let mut new = vec![0; needed.len()];
@@ -204,9 +216,16 @@ impl Builder {
                 instructions.push(instruction.renumbered(|operand| new[operand]));
             }
         }
+        let in_row = |(row, &value): (usize, &Value)| Output {
+            value: new[value],
+            row,
+        };
         Program {
             instructions,
-            outputs: outputs.iter().map(|&value| new[value]).collect(),
+            outputs: outputs.iter().enumerate().map(in_row).collect(),
+            // A program without noise shares its block with ones that keep their random generator
+            // after the state, so that room is always left free.
+            first_scratch_row: outputs.len() + STATE_WORDS,
             steps,
         }
     }

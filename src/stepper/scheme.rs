@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::second_order::Splitting;
 use super::{Kind, System};
 use crate::formula::{Graph, Id};
 use crate::wording::digits;
@@ -13,6 +14,10 @@ pub enum Scheme {
     RungeKutta4,
     /// A map is its own step.
     Iteration,
+    /// Explicit and of weak order 2: Heun's scheme, with Platen's terms where the noise varies.
+    Heun,
+    /// The same, but exact for the linear part of the drift with its additive noise.
+    Exponential,
 }
 
 /// A scheme and the length of its step.
@@ -35,7 +40,7 @@ impl Scheme {
     /// Those that a job of this kind may name, the usual one first.
     pub fn all_for(kind: Kind) -> &'static [Self] {
         match kind {
-            Kind::Sde => &[Self::EulerMaruyama],
+            Kind::Sde => &[Self::EulerMaruyama, Self::Heun, Self::Exponential],
             Kind::Ode => &[Self::RungeKutta4],
             Kind::Map => &[Self::Iteration],
         }
@@ -47,6 +52,8 @@ impl Scheme {
             Self::EulerMaruyama => "euler",
             Self::RungeKutta4 => "rk4",
             Self::Iteration => "iteration",
+            Self::Heun => "heun",
+            Self::Exponential => "exponential",
         }
     }
 
@@ -58,17 +65,19 @@ impl Scheme {
     pub fn weak_order(self) -> f64 {
         match self {
             Self::EulerMaruyama => 1.0,
+            Self::Heun | Self::Exponential => 2.0,
             Self::RungeKutta4 => 4.0,
             Self::Iteration => f64::INFINITY,
         }
     }
 
-    /// The largest rate times dt at which a decaying motion does not grow.
+    /// The largest rate times dt at which a decaying motion does not grow. The exponential
+    /// scheme has Heun's limit for what is outside its linear part.
     pub fn stability_limit(self) -> f64 {
         match self {
-            Self::EulerMaruyama => 2.0,
+            Self::EulerMaruyama | Self::Heun => 2.0,
             Self::RungeKutta4 => 2.785,
-            Self::Iteration => f64::INFINITY,
+            Self::Iteration | Self::Exponential => f64::INFINITY,
         }
     }
 }
@@ -86,32 +95,40 @@ impl Stepping {
         digits(time, RELIABLE_DIGITS).parse().unwrap_or(time)
     }
 
-    /// The state after one step with these standard increments, as if the domain had no sides.
+    /// The state after one step, as if the domain had no sides, and the number of standard
+    /// increments that it takes. Those are the variables of `graph` after the state's.
     pub(super) fn free_step(
         self,
         graph: &mut Graph,
         system: &System,
         state: &[Id],
-        increments: &[Id],
-    ) -> Vec<Id> {
+    ) -> (Vec<Id>, usize) {
         let motion = graph.substitute(&system.motion, state);
         let mut next = match self.scheme {
             Scheme::EulerMaruyama => moved(graph, state, &motion, self.dt),
             Scheme::RungeKutta4 => runge_kutta(graph, system, state, motion, self.dt),
             Scheme::Iteration => motion,
+            Scheme::Heun => return Splitting::explicit(system).step(graph, system, state, self.dt),
+            Scheme::Exponential => {
+                return Splitting::exponential(system).step(graph, system, state, self.dt);
+            }
         };
         let scale = if self.scheme == Scheme::Iteration {
             1.0
         } else {
             self.dt.sqrt()
         };
-        let noise = graph.substitute(&system.noise, state);
-        for (entry, factor) in noise.into_iter().enumerate() {
-            let variable = entry / increments.len();
-            let increment = increments[entry % increments.len()];
-            next[variable] = graph.add_product(next[variable], scale, factor, increment);
+        let increments = graph
+            .variables(state.len() + system.processes())
+            .split_off(state.len());
+        let noise = system.noise_entries();
+        let factors = graph.substitute(&noise.formulas, state);
+        for (place, factor) in noise.places.iter().zip(factors) {
+            let increment = increments[place.process];
+            next[place.variable] =
+                graph.add_product(next[place.variable], scale, factor, increment);
         }
-        next
+        (next, increments.len())
     }
 }
 

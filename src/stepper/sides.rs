@@ -1,7 +1,14 @@
 //! What the equations themselves do at each side of the domain, after Feller's classes.
 
+use std::cell::LazyCell;
+
+use super::evaluator::{Evaluator, along_a_line};
+use super::marginals::{Marginal, Marginals};
+use super::sums::add_terms;
+use super::system::FEW_VARIABLES;
 use super::{CoefficientFormulas, Kind, System};
-use crate::space::{Axis, Boundary, Domain};
+use crate::formula::{Formulas, Graph, Node, Op};
+use crate::space::{Axis, Boundary, Domain, States, irrational_strides};
 use crate::wording::number;
 
 /// Points on a side that must all be of one class.
@@ -61,6 +68,13 @@ impl Side {
         if self.is_low { axis.low } else { axis.high }
     }
 
+    /// `point`, moved along the axis to this depth inside.
+    fn probe(&self, domain: &Domain, point: &[f64], depth: f64) -> Vec<f64> {
+        let mut probe = point.to_vec();
+        probe[self.axis] = self.position(domain) + self.inwards() * depth;
+        probe
+    }
+
     /// Whether orbits end there, though the job does not say so.
     pub fn is_undeclared_trap(&self) -> bool {
         self.class == Class::Trap && self.boundary != Boundary::Absorbing
@@ -85,55 +99,163 @@ impl Side {
 impl System {
     /// Those of the axes that are not periodic.
     pub fn sides(&self) -> Vec<Side> {
-        let formulas = CoefficientFormulas::of(self);
         let axes = self.domain.axes.iter().enumerate();
         let mut sides = Vec::new();
         for (axis, &Axis { boundary, .. }) in axes.filter(|(_, axis)| !axis.is_periodic()) {
-            for is_low in [true, false] {
-                let mut side = Side {
-                    axis,
-                    is_low,
-                    boundary,
-                    class: Class::Ordinary,
-                    beyond: Beyond::Defined,
-                };
-                if self.kind != Kind::Map {
-                    examine(&mut side, &self.domain, &formulas);
-                }
-                sides.push(side);
-            }
+            sides.extend([true, false].map(|is_low| Side {
+                axis,
+                is_low,
+                boundary,
+                class: Class::Ordinary,
+                beyond: Beyond::Defined,
+            }));
         }
+        match self.kind {
+            Kind::Map => {}
+            _ if self.dimension() <= FEW_VARIABLES => examine_few(&mut sides, self),
+            _ => examine_many(&mut sides, self),
+        }
+        sides
+    }
+
+    /// The sides beyond which the formulas end, at once or soon.
+    pub(super) fn sides_with_an_end(&self) -> Vec<Side> {
+        let charts = self
+            .chart
+            .iter()
+            .flat_map(|chart| [&chart.forward, &chart.inverse]);
+        let mut formulas = charts.chain([&self.motion, &self.noise]);
+        if self.dimension() > FEW_VARIABLES && formulas.all(is_defined_everywhere) {
+            return Vec::new();
+        }
+        let mut sides = self.sides();
+        sides.retain(|side| side.beyond != Beyond::Defined);
         sides
     }
 }
 
-fn examine(side: &mut Side, domain: &Domain, formulas: &CoefficientFormulas) {
-    let axis = &domain.axes[side.axis];
-    let mut classes = Vec::new();
-    let mut beyond = Beyond::Defined;
-    for mut point in domain.spread_points(POINTS) {
-        let mut at_depth = |depth: f64| {
-            point[side.axis] = side.position(domain) + side.inwards() * depth;
-            formulas.at(&point)
-        };
-        for (distance, finding) in [(SOON, Beyond::SoonUndefined), (PROBE, Beyond::Undefined)] {
-            if finding > beyond && !at_depth(-distance * axis.width()).are_finite() {
-                beyond = finding;
-            }
+/// Poles aside.
+fn is_defined_everywhere(formulas: &Formulas) -> bool {
+    formulas.nodes.iter().all(|node| match *node {
+        Node::Apply(Op::Sqrt | Op::Ln | Op::Asin | Op::Acos, _) => false,
+        Node::Apply(Op::Pow, [_, exponent, _]) => {
+            matches!(formulas.nodes[exponent], Node::Constant(bits) if f64::from_bits(bits).fract() == 0.0)
         }
-        classes.push(classify(axis, |depth| {
-            let local = at_depth(depth);
-            Probe {
-                push: side.inwards() * local.drift[side.axis],
-                spread: local.diffusion[(side.axis, side.axis)],
-            }
-        }));
+        _ => true,
+    })
+}
+
+fn examine_few(sides: &mut [Side], system: &System) {
+    let domain = &system.domain;
+    let formulas = CoefficientFormulas::of(system);
+    let points: Vec<Vec<f64>> = domain.spread_points(POINTS).collect();
+    for side in sides {
+        side.beyond = find_end(
+            |depth| {
+                let mut probes = points.iter().map(|point| side.probe(domain, point, depth));
+                probes.all(|probe| formulas.at(&probe).are_finite())
+            },
+            domain.axes[side.axis].width(),
+        );
+        side.class = common_class(side, domain, &points, |probe| {
+            Marginal::of(&formulas.at(probe), side.axis)
+        });
     }
-    side.beyond = beyond;
-    side.class = classes
-        .into_iter()
-        .reduce(common)
-        .unwrap_or(Class::Ordinary);
+}
+
+/// The coefficients are costly here, so they are taken only at sides where a glance at the noise
+/// suggests that it vanishes.
+fn examine_many(sides: &mut [Side], system: &System) {
+    /// The noise is level if, on a straight line, its zero would be this many widths away.
+    const DISTANT_ZERO: f64 = 20.0 * WIDEST_GAP;
+    let domain = &system.domain;
+    let dimension = system.dimension();
+    let glance = Evaluator::new(&noise_and_drift(system), dimension);
+    let marginals = LazyCell::new(|| Marginals::of(system));
+    let points: Vec<Vec<f64>> = domain.spread_points(POINTS).collect();
+    for side in sides {
+        let width = domain.axes[side.axis].width();
+        let depths = [-SOON, -PROBE, PROBE, STRETCH * PROBE].map(|depth| depth * width);
+        let mut probes = States::new(dimension);
+        for depth in depths {
+            probes.extend(points.iter().map(|point| side.probe(domain, point, depth)));
+        }
+        let values = glance.at(probes);
+        let at_depth = |depth: f64| {
+            let layer = depths.partition_point(|&other| other < depth);
+            values.iter().skip(layer * POINTS).take(POINTS)
+        };
+        side.beyond = find_end(
+            |depth| at_depth(depth).flatten().all(|x| x.is_finite()),
+            width,
+        );
+        let is_level = |(near, far): (&[f64], &[f64])| {
+            let change = (far[side.axis] - near[side.axis]).abs();
+            change * DISTANT_ZERO <= near[side.axis].abs() * (STRETCH - 1.0) * PROBE
+        };
+        if !at_depth(depths[2]).zip(at_depth(depths[3])).any(is_level) {
+            side.class = common_class(side, domain, &points, |probe| {
+                marginals.at(probe)[side.axis]
+            });
+        }
+    }
+}
+
+/// At an observed state: how an arbitrary mixture of the processes moves each observed variable,
+/// and then the equations' drift.
+fn noise_and_drift(system: &System) -> Formulas {
+    let dimension = system.dimension();
+    let mut graph = Graph::default();
+    let mut own = graph.variables(dimension);
+    if let Some(chart) = &system.chart {
+        own = graph.substitute(&chart.inverse, &own);
+    }
+    let noise = system.noise_entries();
+    let mixture = irrational_strides(system.processes());
+    let mut kicks = vec![graph.constant(0.0); dimension];
+    for (place, factor) in noise
+        .places
+        .iter()
+        .zip(graph.substitute(&noise.formulas, &own))
+    {
+        let term = (mixture[place.process], factor);
+        kicks[place.variable] = add_terms(&mut graph, kicks[place.variable], [term]);
+    }
+    if let Some(chart) = &system.chart {
+        let slopes = along_a_line(&chart.forward, dimension, 1);
+        kicks = graph.substitute(&slopes, &[&own[..], &kicks].concat());
+    }
+    let drift = graph.substitute(&system.motion, &own);
+    graph.extract(&[kicks, drift].concat())
+}
+
+/// From whether the formulas have values at a depth, which is negative outside.
+fn find_end(is_defined: impl Fn(f64) -> bool, width: f64) -> Beyond {
+    if !is_defined(-PROBE * width) {
+        Beyond::Undefined
+    } else if !is_defined(-SOON * width) {
+        Beyond::SoonUndefined
+    } else {
+        Beyond::Defined
+    }
+}
+
+fn common_class(
+    side: &Side,
+    domain: &Domain,
+    points: &[Vec<f64>],
+    across: impl Fn(&[f64]) -> Marginal,
+) -> Class {
+    let classes = points.iter().map(|point| {
+        classify(&domain.axes[side.axis], |depth| {
+            let local = across(&side.probe(domain, point, depth));
+            Probe {
+                push: side.inwards() * local.drift,
+                spread: local.diffusion,
+            }
+        })
+    });
+    classes.reduce(common).unwrap_or(Class::Ordinary)
 }
 
 fn common(a: Class, b: Class) -> Class {

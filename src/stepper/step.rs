@@ -1,30 +1,39 @@
 //! One time step as formulas: the scheme, and then the boundary.
 
-use super::{Chart, Side, Stepping, System};
-use crate::formula::{Formulas, Graph, Id, Op};
-use crate::space::{Axis, Boundary};
+use super::boundary::confine;
+use super::frame::Frame;
+use super::routine::Update;
+use super::second_order::has_separate_processes;
+use super::{Scheme, Side, Stepping, System};
+use crate::formula::{Graph, Id, Op};
+use crate::space::Boundary;
 
-pub fn truncated_sides(system: &System) -> Vec<Side> {
-    let mut sides = system.sides();
-    sides.retain(Side::is_truncated);
-    sides
+/// `scheme`, or Euler's in its place. One of second order cannot take noise whose processes feel
+/// each other, nor a wall or a truncated side beyond which its guess would find no formulas.
+pub fn scheme_taken(frame: &Frame, scheme: Scheme) -> Scheme {
+    let holds_orbits = |side: &Side| side.boundary != Boundary::Open || side.is_truncated();
+    let is_second_order = matches!(scheme, Scheme::Heun | Scheme::Exponential);
+    if is_second_order
+        && (frame.sides_with_an_end.iter().any(holds_orbits)
+            || !has_separate_processes(&frame.system))
+    {
+        Scheme::EulerMaruyama
+    } else {
+        scheme
+    }
 }
 
-/// The chart, if it is enough to apply it at the two ends of a flow. A wall or a truncated side
-/// stands in the observed variables, so with one the chart is part of every step.
-pub fn chart_at_ends<'a>(system: &'a System, truncated: &[Side]) -> Option<&'a Chart> {
-    let is_open = |axis: &Axis| axis.boundary == Boundary::Open;
-    let chart = system.chart.as_ref()?;
-    let is_free = system.domain.axes.iter().all(is_open) && truncated.is_empty();
-    is_free.then_some(chart)
-}
-
-/// The next state, as a function of the state followed by one standard increment per process.
-pub fn formulas(system: &System, truncated: &[Side], stepping: Stepping) -> Formulas {
+/// The next state, as a function of the state followed by standard increments. It goes through the
+/// system's chart and back, if there is one.
+pub fn update(frame: &Frame, stepping: Stepping) -> Update {
+    let Frame {
+        system, truncated, ..
+    } = frame;
+    let stepping = scheme_taken(frame, stepping.scheme).with_dt(stepping.dt);
     let mut graph = Graph::default();
     let inputs = graph.variables(system.dimension() + system.processes());
-    let (state, increments) = inputs.split_at(system.dimension());
-    let free = truncated_step(&mut graph, system, truncated, stepping, state, increments);
+    let state = &inputs[..system.dimension()];
+    let (free, draws) = truncated_step(&mut graph, system, truncated, stepping, state);
     // An absorbed point stays where it left the domain, which is how the caller knows it.
     let mut absorbed = graph.constant(0.0);
     for (axis, &x) in system
@@ -47,7 +56,10 @@ pub fn formulas(system: &System, truncated: &[Side], stepping: Stepping) -> Form
             graph.apply(Op::If, &[absorbed, state[k], confined])
         })
         .collect();
-    graph.extract(&next)
+    Update {
+        formulas: graph.extract(&next),
+        draws,
+    }
 }
 
 fn truncated_step(
@@ -56,48 +68,24 @@ fn truncated_step(
     truncated: &[Side],
     stepping: Stepping,
     state: &[Id],
-    increments: &[Id],
-) -> Vec<Id> {
+) -> (Vec<Id>, usize) {
     let mut inside = state.to_vec();
     for side in truncated {
         let position = graph.constant(side.position(&system.domain));
         let op = if side.is_low { Op::Max } else { Op::Min };
         inside[side.axis] = graph.apply(op, &[inside[side.axis], position]);
     }
-    let mut next = match &system.chart {
-        Some(chart) if chart_at_ends(system, truncated).is_none() => {
+    let (mut next, draws) = match &system.chart {
+        Some(chart) => {
             let own = graph.substitute(&chart.inverse, &inside);
-            let next = stepping.free_step(graph, system, &own, increments);
-            graph.substitute(&chart.forward, &next)
+            let (next, draws) = stepping.free_step(graph, system, &own);
+            (graph.substitute(&chart.forward, &next), draws)
         }
-        _ => stepping.free_step(graph, system, &inside, increments),
+        None => stepping.free_step(graph, system, &inside),
     };
     for k in (0..state.len()).filter(|&k| inside[k] != state[k]) {
         let overshoot = graph.sub(state[k], inside[k]);
         next[k] = graph.add(next[k], overshoot);
     }
-    next
-}
-
-fn confine(graph: &mut Graph, axis: &Axis, x: Id) -> Id {
-    let low = graph.constant(axis.low);
-    let high = graph.constant(axis.high);
-    let wrapped = |graph: &mut Graph, period: f64| {
-        let offset = graph.sub(x, low);
-        let fraction = graph.scale(1.0 / period, offset);
-        let turns = graph.apply(Op::Floor, &[fraction]);
-        let period = graph.constant(period);
-        graph.add_product(x, -1.0, period, turns)
-    };
-    match axis.boundary {
-        Boundary::Open | Boundary::Absorbing => x,
-        Boundary::Periodic => wrapped(graph, axis.width()),
-        Boundary::Reflecting => {
-            // Folding the line with twice the width covers any number of bounces.
-            let unfolded = wrapped(graph, 2.0 * axis.width());
-            let beyond = graph.sub(unfolded, high);
-            let distance = graph.apply(Op::Abs, &[beyond]);
-            graph.sub(high, distance)
-        }
-    }
+    (next, draws)
 }

@@ -1,49 +1,23 @@
-//! A first choice of dt, from how fast the equations change where the system is.
+//! The choice of a scheme and its step: the cheapest for each unit of time that is accurate enough.
 
-use nalgebra::DMatrix;
-use num_complex::Complex64;
-
-use super::system::Symbols;
-use super::{CoefficientFormulas, Coefficients, Scheme, Stepping, System};
-use crate::formula::Formulas;
-use crate::linalg::dense_eigenvalues;
+use super::explicit_limit::Pace;
+use super::frame::Frame;
+use super::noise::Increments;
+use super::second_order::Splitting;
+use super::step_error::Trials;
+use super::{Kind, Scheme, Stepping, System, step};
 use crate::space::{Boundary, Domain, Sample};
-use crate::stats::quantile;
 
-/// The part of a scheme's stability limit that is used, which leaves room to test twice the step.
-const STABLE_PART: f64 = 0.25;
-/// dt times the largest local rate, however stable the scheme: a longer step no longer follows the
-/// fastest motion.
-const LONGEST_STEP: f64 = 0.5;
-/// The part of the states at which the step must be stable. It is not all of them, because a
-/// formula such as √x has unbounded slope at a harmless edge.
-const STABLE_QUANTILE: f64 = 0.998;
-/// dt times the typical local rate for RK4, whose error is then near 10⁻⁶ a step.
-const RK4_ACCURATE: f64 = 0.15;
-/// The same for Euler's method, as a part of the tolerance: a rate is off by half of the product.
-const EULER_ACCURATE: f64 = 0.8;
-/// A wider tolerance than this does not lengthen Euler's step.
+/// The part of the tolerance by which a step may change a rate, a coefficient or a variance.
+const ERROR_PART: f64 = 0.25;
+/// The same for a first choice, which is then tested against twice the step.
+const FIRST_ERROR_PART: f64 = 0.4;
+/// A wider tolerance than this does not lengthen a step.
 const WIDEST_TOLERANCE: f64 = 0.1;
-/// An undamped rotation would ask for a step of zero; its damping counts as at least this part of
-/// its speed.
-const LEAST_DAMPING: f64 = 0.005;
-/// Rates that the size of the region sets, in units of β/width² and of α/width.
-const DIFFUSING_ACROSS: f64 = 50.0;
-const DRIFTING_ACROSS: f64 = 2.0;
-/// The first of these, times the tolerance, where a wall absorbs. Crossings between two steps are
-/// missed, an error that goes as √dt.
-const DIFFUSING_TO_A_WALL: f64 = 40.0;
-/// Formula nodes evaluated in all: a fraction of a second, however large the system.
-const MOST_EVALUATIONS: usize = 20_000_000;
 
-/// Both are free of the variables' units.
-struct LocalRates {
-    limiting_stability: f64,
-    limiting_accuracy: f64,
-}
-
-/// The scheme, unless it is `given`, and a step of at most `longest` that is accurate to
-/// `tolerance` at the states of `sample`.
+/// The scheme, unless it is `given`, and a step of at most `longest` that is accurate to a quarter
+/// of `tolerance` at the states of `sample`. A given scheme that cannot take this system comes back
+/// as the one that stands in for it.
 pub fn choose_stepping(
     system: &System,
     given: Option<Scheme>,
@@ -52,17 +26,46 @@ pub fn choose_stepping(
     tolerance: f64,
     longest: f64,
 ) -> Stepping {
-    let scheme = given.unwrap_or(Scheme::usual_for(system.kind));
-    let dt = choose_dt(system, scheme, region, sample, tolerance);
-    if dt <= longest || scheme == Scheme::Iteration {
-        scheme.with_dt(dt)
-    } else {
-        scheme.with_dt(round_down(longest))
+    if system.kind == Kind::Map {
+        return Scheme::Iteration.with_dt(1.0);
     }
+    let limits = Limits {
+        system,
+        sample,
+        pace: Pace::of(system, region, sample, tolerance),
+        error: ERROR_PART * tolerance.min(WIDEST_TOLERANCE),
+        longest,
+    };
+    let usual = Scheme::usual_for(system.kind);
+    let usual = usual.with_dt(limits.by_rates(usual));
+    if system.kind == Kind::Ode || given == Some(usual.scheme) {
+        return rounded(usual);
+    }
+    let frame = Frame::of(system);
+    if !keeps_second_order(system, &frame) {
+        let scheme = given.map_or(usual.scheme, |scheme| step::scheme_taken(&frame, scheme));
+        return rounded(scheme.with_dt(usual.dt));
+    }
+    let heun = Scheme::Heun.with_dt(limits.heun(usual.dt));
+    if given == Some(Scheme::Heun) {
+        return rounded(heun);
+    }
+    let exponential = Scheme::Exponential.with_dt(limits.exponential(heun.dt));
+    if given == Some(Scheme::Exponential) {
+        return rounded(exponential);
+    }
+    let priced = [usual, heun, exponential].map(rounded).map(|stepping| {
+        let steps = (longest / stepping.dt) as u64;
+        let increments = Increments::of(system, stepping.scheme).in_a_flow_of(steps);
+        let operations = step::update(&frame, stepping).operations(increments);
+        (stepping, operations / stepping.dt)
+    });
+    let cheapest = priced.into_iter().min_by(|a, b| a.1.total_cmp(&b.1));
+    cheapest.map_or(usual, |(stepping, _)| stepping)
 }
 
-/// A step that is stable at all states of `sample`, and accurate to about `tolerance` where their
-/// weight is.
+/// A first step for `scheme`: stable at all states of `sample`, and accurate to about `tolerance`
+/// where their weight is.
 pub fn choose_dt(
     system: &System,
     scheme: Scheme,
@@ -70,101 +73,87 @@ pub fn choose_dt(
     sample: &Sample,
     tolerance: f64,
 ) -> f64 {
-    let accurate = match scheme {
-        Scheme::EulerMaruyama => EULER_ACCURATE * tolerance.min(WIDEST_TOLERANCE),
-        Scheme::RungeKutta4 => RK4_ACCURATE,
-        Scheme::Iteration => return 1.0,
-    };
-    let stable = (STABLE_PART * scheme.stability_limit()).min(LONGEST_STEP);
-
-    let slopes = slopes(system);
-    let coefficients = CoefficientFormulas::of(system);
-    let stride = (sample.len() * slopes.nodes.len()).div_ceil(MOST_EVALUATIONS);
-    let mut stiffness = Vec::new();
-    let mut squares = 0.0;
-    let mut total = 0.0;
-    for (state, weight) in sample.iter().step_by(stride.max(1)) {
-        let slopes = slopes.evaluate(&system.to_own_variables(state));
-        let Some(local) = local_rates(system, scheme, &slopes) else {
-            continue;
-        };
-        let crossing = crossing_rate(&coefficients.at(state), region, tolerance);
-        let rate = local.limiting_accuracy.max(crossing);
-        if rate.is_finite() {
-            stiffness.push((local.limiting_stability, 1.0));
-            squares += weight * rate * rate;
-            total += weight;
-        }
+    if !matches!(scheme, Scheme::EulerMaruyama | Scheme::RungeKutta4) {
+        return choose_stepping(
+            system,
+            Some(scheme),
+            region,
+            sample,
+            tolerance,
+            f64::INFINITY,
+        )
+        .dt;
     }
-    let typical_rate = (squares / total).sqrt();
-    let largest_rate = quantile(&mut stiffness, STABLE_QUANTILE);
-    let dt = (accurate / typical_rate).min(stable / largest_rate);
+    let error = FIRST_ERROR_PART * tolerance.min(WIDEST_TOLERANCE);
+    let dt = Pace::of(system, region, sample, tolerance).longest_step(scheme, error);
     if dt.is_normal() { round_down(dt) } else { 1.0 }
 }
 
-/// With constant coefficients, only the size of the region sets a time.
-fn crossing_rate(local: &Coefficients, region: &Domain, tolerance: f64) -> f64 {
-    let mut rate = 0.0f64;
-    for (k, axis) in region.axes.iter().enumerate() {
-        let diffusing = match axis.boundary {
-            Boundary::Absorbing => DIFFUSING_TO_A_WALL / tolerance,
-            _ => DIFFUSING_ACROSS,
+/// At a wall, a kink or the end of a formula every scheme is of first order at best, and needs
+/// Euler's step.
+fn keeps_second_order(system: &System, frame: &Frame) -> bool {
+    let is_wall = |boundary| matches!(boundary, Boundary::Reflecting | Boundary::Absorbing);
+    step::scheme_taken(frame, Scheme::Heun) == Scheme::Heun
+        && !system.domain.axes.iter().any(|axis| is_wall(axis.boundary))
+        && (frame.sides_with_an_end.is_empty() || system.chart.is_some())
+        && system.motion.is_smooth()
+        && system.noise.is_smooth()
+}
+
+/// The longest step of each scheme.
+struct Limits<'a> {
+    system: &'a System,
+    sample: &'a Sample,
+    pace: Pace,
+    error: f64,
+    longest: f64,
+}
+
+impl Limits<'_> {
+    fn by_rates(&self, scheme: Scheme) -> f64 {
+        let dt = self.pace.longest_step(scheme, self.error);
+        if dt.is_normal() { dt } else { 1.0 }.min(self.longest)
+    }
+
+    /// It is at least `safe`, a step that suits Euler's scheme.
+    fn heun(&self, safe: f64) -> f64 {
+        let splitting = Splitting::explicit(self.system);
+        let Some(trials) = Trials::new(self.system, &splitting, self.sample) else {
+            return safe;
         };
-        rate = rate
-            .max(diffusing * local.diffusion[(k, k)] / axis.width().powi(2))
-            .max(DRIFTING_ACROSS * local.drift[k].abs() / axis.width());
+        let mut dt = self.by_rates(Scheme::Heun);
+        while dt > safe && trials.bend_error(&splitting.propagator(dt)) > self.error {
+            dt /= 2.0;
+        }
+        dt.max(safe)
     }
-    rate
-}
 
-/// For each variable in turn, the derivatives of the drift and then of the noise with respect to
-/// it.
-fn slopes(system: &System) -> Formulas {
-    let Symbols {
-        mut graph,
-        motion,
-        noise,
-        ..
-    } = system.symbols();
-    let entries = [motion, noise].concat();
-    let slopes: Vec<_> = (0..system.dimension())
-        .flat_map(|k| graph.derivatives(&entries, k))
-        .collect();
-    graph.extract(&slopes)
-}
-
-fn local_rates(system: &System, scheme: Scheme, slopes: &[f64]) -> Option<LocalRates> {
-    let dimension = system.dimension();
-    let processes = system.processes();
-    let per_variable = slopes.len() / dimension;
-    let jacobian_eigenvalues = |entry_of: &dyn Fn(usize) -> usize| {
-        let slope = |i, k| slopes[k * per_variable + entry_of(i)];
-        dense_eigenvalues(&DMatrix::from_fn(dimension, dimension, slope))
-    };
-    let mut rates = LocalRates {
-        limiting_stability: 0.0,
-        limiting_accuracy: 0.0,
-    };
-    for value in jacobian_eigenvalues(&|i| i)? {
-        rates.limiting_stability = rates.limiting_stability.max(value.norm());
-        rates.limiting_accuracy = rates.limiting_accuracy.max(felt_rate(scheme, value));
-    }
-    for j in 0..processes {
-        for value in jacobian_eigenvalues(&|i| dimension + i * processes + j)? {
-            rates.limiting_accuracy = rates.limiting_accuracy.max(value.norm_sqr());
+    /// It is at least `safe`, a step that suits Heun's scheme, unless the rest of the drift is faster
+    /// than the whole. The two parts then cancel, and each must be followed.
+    fn exponential(&self, safe: f64) -> f64 {
+        let splitting = Splitting::exponential(self.system);
+        if !splitting.drift.has_linear_part() {
+            return safe;
+        }
+        let rest = System {
+            motion: splitting.drift.rest.clone(),
+            ..self.system.clone()
+        };
+        let for_rest = self
+            .pace
+            .of_part(&rest, self.sample)
+            .longest_step(Scheme::Heun, self.error);
+        let unaliased = self.pace.longest_unaliased_step().max(safe);
+        let longest = self.longest.min(for_rest).min(unaliased);
+        match Trials::new(self.system, &splitting, self.sample) {
+            Some(trials) if longest > safe => trials.longest_step(safe, longest, self.error),
+            _ => safe.min(longest),
         }
     }
-    Some(rates)
 }
 
-/// The rate that decides the scheme's error for a linear motion with the exponent μ.
-fn felt_rate(scheme: Scheme, exponent: Complex64) -> f64 {
-    let size = exponent.norm();
-    match scheme {
-        // It adds |μ|² dt/2 to Re μ, which a weakly damped rotation feels most.
-        Scheme::EulerMaruyama => size * size / exponent.re.abs().max(LEAST_DAMPING * size),
-        Scheme::RungeKutta4 | Scheme::Iteration => size,
-    }
+fn rounded(stepping: Stepping) -> Stepping {
+    stepping.scheme.with_dt(round_down(stepping.dt))
 }
 
 /// The next lower of 1, 2, 2.5, 4, 5 times a power of ten: easy to read, and a divisor of round

@@ -1,9 +1,10 @@
 //! Interleaves copies of a program and gives its values registers. When all are taken, the value
 //! whose next use is farthest away goes to memory (Belady's rule).
 
+use std::collections::{HashMap, HashSet};
+
 use super::encode::{Address, Assembly, Encoder, Place, Register, Vector};
 use super::shape::{Interleaving, Width};
-use crate::stepper::block::first_scratch_row;
 use crate::stepper::program::{Binary, Instruction, Program, Value};
 
 pub fn assemble(program: &Program, interleaving: Interleaving) -> Assembly {
@@ -13,6 +14,7 @@ pub fn assemble(program: &Program, interleaving: Interleaving) -> Assembly {
     allocator.note_uses(&order, &carries);
     for (value, instruction) in order {
         allocator.compute(value, instruction);
+        allocator.deliver_finished(value, instruction.operands());
     }
     allocator.carry(carries);
     allocator.encoder.finish()
@@ -52,6 +54,13 @@ fn commutes(op: Binary) -> bool {
     matches!(op, Add | Mul | And | Or | Xor | IntegerAdd)
 }
 
+#[derive(Clone, Copy)]
+struct Destination {
+    address: Address,
+    /// The input that is there at first.
+    occupant: Option<Value>,
+}
+
 struct Allocator {
     encoder: Encoder,
     chains: usize,
@@ -61,6 +70,10 @@ struct Allocator {
     /// The positions at which each value is still needed, the next one last.
     uses: Vec<Vec<usize>>,
     spilled: Vec<bool>,
+    /// For each output, a row that it has yet to be written to.
+    destinations: Vec<Option<Destination>>,
+    /// For each input, the output that takes its row.
+    successors: Vec<Option<Value>>,
     free_slots: Vec<Address>,
     slots: usize,
     first_scratch_row: usize,
@@ -76,15 +89,23 @@ impl Allocator {
             homes: vec![None; values],
             uses: vec![Vec::new(); values],
             spilled: vec![false; values],
+            destinations: vec![None; values],
+            successors: vec![None; values],
             free_slots: Vec::new(),
             slots: 0,
-            first_scratch_row: first_scratch_row(program),
+            first_scratch_row: program.first_scratch_row,
         }
     }
 
     /// Gives inputs and constants their homes. Returns each output with the address it must end at.
     fn lay_out(&mut self, program: &Program) -> Vec<(Value, Address)> {
         let mut carries = Vec::new();
+        let mut inputs = HashMap::new();
+        for (value, instruction) in program.instructions.iter().enumerate() {
+            if let Instruction::Input(row) = *instruction {
+                inputs.insert(row, value);
+            }
+        }
         for chain in 0..self.chains {
             for (value, instruction) in program.instructions.iter().enumerate() {
                 self.homes[copy_of(program, value, chain)] = match *instruction {
@@ -93,9 +114,18 @@ impl Allocator {
                     _ => None,
                 };
             }
-            for (row, &value) in program.outputs.iter().enumerate() {
-                let address = self.encoder.in_block(row, chain);
-                carries.push((copy_of(program, value, chain), address));
+            for output in &program.outputs {
+                let value = copy_of(program, output.value, chain);
+                let address = self.encoder.in_block(output.row, chain);
+                carries.push((value, address));
+                if program.instructions[output.value].is_operation() {
+                    let input = inputs.get(&output.row);
+                    let occupant = input.map(|&input| copy_of(program, input, chain));
+                    self.destinations[value] = Some(Destination { address, occupant });
+                    if let Some(occupant) = occupant {
+                        self.successors[occupant] = Some(value);
+                    }
+                }
             }
         }
         carries
@@ -151,8 +181,10 @@ impl Allocator {
         };
         let candidates = (0..self.held.len())
             .filter(|&register| self.held[register].is_none_or(|value| !keep.contains(&value)));
+        // Of two outputs, the one that has been written is free to go.
+        let is_saved = |held: Option<Value>| held.is_some_and(|value| self.homes[value].is_some());
         let register = candidates
-            .max_by_key(|&register| distance(self.held[register]))
+            .max_by_key(|&register| (distance(self.held[register]), is_saved(self.held[register])))
             .expect("at most three are kept");
         if let Some(value) = self.held[register].take()
             && self.homes[value].is_none()
@@ -230,6 +262,29 @@ impl Allocator {
         self.held[target as usize] = Some(value);
     }
 
+    /// Writes each output that is ready once `value` is computed from `operands`. Left to the end
+    /// of the pass, the outputs of a long one would be spilled first and then copied.
+    fn deliver_finished(&mut self, value: Value, operands: &[Value]) {
+        self.deliver(value);
+        for &operand in operands {
+            if let Some(successor) = self.successors[operand] {
+                self.deliver(successor);
+            }
+        }
+    }
+
+    fn deliver(&mut self, value: Value) {
+        if let Some(Destination { address, occupant }) = self.destinations[value]
+            && occupant.is_none_or(|input| self.uses[input].is_empty())
+            && self.homes[value].is_none()
+            && let Some(register) = self.register_of(value)
+        {
+            self.encoder.store(address, register);
+            self.homes[value] = Some(address);
+            self.destinations[value] = None;
+        }
+    }
+
     /// Frees the register and the spill slot of a value that is not needed any more.
     fn release(&mut self, value: Value) {
         for held in &mut self.held {
@@ -275,7 +330,7 @@ impl Allocator {
     /// Writes the outputs over the inputs.
     fn carry(&mut self, mut carries: Vec<(Value, Address)>) {
         carries.retain(|&(value, address)| self.homes[value] != Some(address));
-        let targets: Vec<Address> = carries.iter().map(|&(_, address)| address).collect();
+        let targets: HashSet<Address> = carries.iter().map(|&(_, address)| address).collect();
         // An output that is itself an input must move out of the way before its row is written.
         for &(value, _) in &carries {
             if self.homes[value].is_some_and(|home| targets.contains(&home)) {

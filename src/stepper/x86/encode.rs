@@ -31,7 +31,7 @@ const NOT_EQUAL: u32 = 4;
 pub struct Vector(pub [u64; 8]);
 
 /// A base register and an offset.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Address(Name, usize);
 
 #[derive(Clone, Copy, PartialEq)]

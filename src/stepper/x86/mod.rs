@@ -13,8 +13,10 @@ pub use shape::{Interleaving, Width};
 use super::block::{Block, LANES};
 use super::program::Program;
 
-/// Longer programs have enough independent work of their own, and would take long to tune.
-const LONGEST_TUNED: usize = 2500;
+/// Longer programs have much independent work of their own, and get only a few shapes to choose from.
+const LONGEST_FULLY_TUNED: usize = 2500;
+/// Beyond this even those would take long to compile.
+const LONGEST_TUNED: usize = 20_000;
 /// Each candidate is timed this often and its best time counts, since interruptions only add time.
 const TIMINGS: usize = 5;
 /// Operations in one timing: enough for the clock to resolve, few enough to keep tuning short.
@@ -25,6 +27,7 @@ const TIMED_OPERATIONS: u64 = 10_000;
 /// memory cannot be made executable.
 pub fn compile(program: &Program, width: Width) -> Option<Code> {
     let operations = program.operations();
+    let per_step = operations.div_ceil(program.steps as usize);
     if operations > LONGEST_TUNED || operations == 0 {
         let plain = Interleaving {
             width,
@@ -34,16 +37,37 @@ pub fn compile(program: &Program, width: Width) -> Option<Code> {
         };
         return compile_with(program, plain);
     }
+    let shapes = if operations > LONGEST_FULLY_TUNED {
+        plain_interleavings(width)
+    } else {
+        interleavings(width, per_step)
+    };
     let mut candidates = Vec::new();
-    for interleaving in interleavings(width, operations.div_ceil(program.steps as usize)) {
+    for interleaving in shapes {
         candidates.push(compile_with(program, interleaving)?);
     }
     fastest(candidates, program)
 }
 
+/// More chains hide more latency, but a single one may be all that fits the instruction cache.
+fn plain_interleavings(width: Width) -> Vec<Interleaving> {
+    let in_step = |chains| Interleaving {
+        width,
+        chains,
+        run: 1,
+        lag: 0,
+    };
+    [1, 2, 3].map(in_step).to_vec()
+}
+
 /// The shapes worth timing, for a program with `per_step` operations in a time step.
 fn interleavings(width: Width, per_step: usize) -> Vec<Interleaving> {
-    let mut shapes = Vec::new();
+    let mut shapes = vec![Interleaving {
+        width,
+        chains: 1,
+        run: 1,
+        lag: 0,
+    }];
     for chains in [2, 3, 4, 6] {
         if !LANES.is_multiple_of(chains * width.lanes()) {
             continue;
@@ -74,7 +98,9 @@ fn fastest(candidates: Vec<Code>, program: &Program) -> Option<Code> {
     let mut best = vec![Duration::MAX; candidates.len()];
     for _ in 0..TIMINGS {
         for (code, best) in candidates.iter().zip(&mut best) {
-            block.fill_with_ordinary_numbers(program.outputs.len());
+            block.fill_with_ordinary_numbers(program.first_scratch_row);
+            // The other candidates have pushed this one out of the caches.
+            code.run(&mut block, 1);
             let start = Instant::now();
             code.run(&mut block, passes);
             *best = start.elapsed().min(*best);

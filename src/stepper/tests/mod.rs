@@ -1,7 +1,13 @@
+mod examples;
+mod many_variables;
+mod schemes;
+mod speed;
+
 use proptest::prelude::*;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::kernel::Kernel;
 use super::program::Builder;
 use super::*;
 use crate::formula::testing::{ROUGH, SMOOTH, formulas, random_formula, seeded};
@@ -180,8 +186,8 @@ proptest! {
         let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
         let kind = if gaussian { Kind::Map } else { Kind::Sde };
         let system = system(kind, &texts[..3], &[texts[3], "0", "0.5", texts[4], "0", "0"]);
-        let step = step::formulas(&system, &step::truncated_sides(&system), usual(&system, 0.01));
-        let program = lower::unroll(&step, 3, 2, Increments::of(&system), steps);
+        let step = step::update(&Frame::of(&system), usual(&system, 0.01)).formulas;
+        let program = lower::unroll(&step, 3, 2, Increments::of(&system, Scheme::EulerMaruyama), steps);
         let images = |run: &dyn Fn(&mut Block)| {
             let mut rng = rng(2);
             let mut block = Block::default();
