@@ -9,6 +9,7 @@ mod flags;
 mod formula;
 mod grid;
 mod http;
+mod learning;
 mod linalg;
 mod observable;
 mod pipeline;

@@ -34,6 +34,9 @@ impl Table {
     /// The one column that has a value in the boxes that are not in use, namely 0.
     pub const DENSITY: &str = "density";
 
+    /// It stands in place of that where the rows are a sample of states. The weights sum to 1.
+    pub const WEIGHT: &str = "weight";
+
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |(_, column)| column.len())
     }
@@ -53,6 +56,12 @@ impl Table {
             name.into(),
             Column::Counts(values.into_iter().map(|value| value as u32).collect()),
         ));
+        self
+    }
+
+    pub fn add_text(&mut self, name: &str, values: impl IntoIterator<Item = String>) -> &mut Self {
+        self.columns
+            .push((name.into(), Column::Text(values.into_iter().collect())));
         self
     }
 

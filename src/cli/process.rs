@@ -24,7 +24,7 @@ pub fn with_runtime(command: impl Future<Output = Outcome>) -> Outcome {
     outcome
 }
 
-fn start_log() {
+pub fn start_log() {
     // The client's own logs can hold the broker's URL, with its password.
     let levels = log_levels().with_target("async_nats", LevelFilter::OFF);
     let lines = tracing_subscriber::fmt::layer()

@@ -2,25 +2,35 @@
 //!
 //! Paths come in groups that start near one value. A `Probe` adds each to a few sums, wherever
 //! the path was made. Either estimator then reads the `Tally` of all those sums.
+//!
+//! Their rates come from `Tracks`, by `TwoLags`, and the errors of those from their `Decay`.
 
 mod coefficient;
+mod decay;
 mod equations;
 mod estimate;
 mod lag_free;
 mod one_lag;
 mod probe;
+mod splines;
 mod steadying;
 mod steering;
 mod tally;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod tracks;
+mod two_lags;
 
 pub use coefficient::Coefficient;
+pub use decay::{Decay, Reading, Watched};
 pub use estimate::Estimate;
 pub use lag_free::lag_free;
 pub use one_lag::one_lag;
 pub use probe::Probe;
+pub use splines::Splines;
 pub use steering::steered;
 pub use tally::{ClusterSums, GroupSums, Tally};
 pub use timing::Timing;
+pub use tracks::Tracks;
+pub use two_lags::TwoLags;

@@ -47,6 +47,15 @@ const CHUNK: usize = 1024;
 type Product<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
 impl Eigenproblem<'_> {
+    pub fn of_dense(&self, matrix: &DMatrix<f64>) -> Result<Vec<Eigenpair>, Stopped> {
+        self.solve(&|vector, product| {
+            product.fill(0.0);
+            for (column, &entry) in matrix.as_slice().chunks(self.size).zip(vector) {
+                subtract(product, -entry, column);
+            }
+        })
+    }
+
     /// The wanted eigenpairs by rising rank, with each conjugate pair whole and its upper member
     /// first.
     pub fn solve(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {

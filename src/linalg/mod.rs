@@ -21,4 +21,4 @@ pub use schur::dense_eigenvalues;
 pub use smoothing::{Penalty, Smoothed};
 pub use sparse::{Matrix, MatrixBuilder, multiply, multiply_transposed, row, strong_components};
 pub use transient::Core;
-pub use vectors::{dot, subtract};
+pub use vectors::{dot, on_wide_vectors, subtract};

@@ -132,6 +132,12 @@ impl Coordinate {
         }
     }
 
+    pub fn gradient(&self, state: &[f64]) -> Vec<f64> {
+        let mut gradient = vec![0.0; state.len()];
+        self.excess(state, 0.0, &mut gradient, &mut vec![0.0; state.len()]);
+        gradient
+    }
+
     /// Returns how far the coordinate is above `level`, and writes its gradient. `spare` is room
     /// for a second one.
     pub(super) fn excess(

@@ -1,6 +1,10 @@
 //! A real function of the state.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
+
+use super::Network;
 
 use crate::formula::Formulas;
 use crate::grid::Field;
@@ -11,7 +15,11 @@ pub enum Observable {
     /// A function of as many leading variables as its grid has axes.
     Field(Field),
     /// A formula of the state, and its derivative by each variable.
-    Formula { value: Formulas, slopes: Formulas },
+    Formula {
+        value: Formulas,
+        slopes: Formulas,
+    },
+    Learned(Arc<Network>),
 }
 
 impl Observable {
@@ -22,11 +30,11 @@ impl Observable {
         }
     }
 
-    /// Eigenfunctions are fields, and nothing else is ranked.
+    /// Only eigenfunctions on a grid are ranked.
     pub(super) fn field(&self) -> &Field {
         match self {
             Self::Field(field) => field,
-            Self::Formula { .. } => unreachable!("a formula is no eigenfunction"),
+            Self::Formula { .. } | Self::Learned(_) => unreachable!("only a field is ranked"),
         }
     }
 
@@ -35,6 +43,7 @@ impl Observable {
         match self {
             Self::Field(field) => field.support.grid.dimension(),
             Self::Formula { slopes, .. } => slopes.outputs.len(),
+            Self::Learned(network) => network.inputs.len(),
         }
     }
 
@@ -42,6 +51,7 @@ impl Observable {
         match self {
             Self::Field(field) => field.at(state),
             Self::Formula { value, .. } => value.at(state),
+            Self::Learned(network) => network.at(state),
         }
     }
 
@@ -56,6 +66,7 @@ impl Observable {
                 gradient.copy_from_slice(&slopes.evaluate(state));
                 value.at(state)
             }
+            Self::Learned(network) => network.with_gradient(state, gradient),
         }
     }
 }

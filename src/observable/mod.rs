@@ -4,6 +4,7 @@
 mod coordinate;
 mod function;
 mod level_set;
+mod network;
 mod ranks;
 #[cfg(test)]
 mod tests;
@@ -12,5 +13,6 @@ mod theta;
 pub use coordinate::{Coordinate, wrapped_angle};
 pub use function::Observable;
 pub use level_set::{Condition, LevelSet};
+pub use network::{Input, Layer, Network, UNITS};
 pub use ranks::Ranks;
 pub use theta::{MOST_SLOW_VARIABLES, Theta};

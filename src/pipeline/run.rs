@@ -1,5 +1,6 @@
 //! The stages of one job, in their order.
 
+use std::cell::OnceCell;
 use std::time::Instant;
 
 use super::estimate::stage_weights;
@@ -22,7 +23,9 @@ pub fn run(
     resources: &Resources,
     publish: &mut dyn FnMut(Findings),
 ) -> Result<(), Failure> {
+    let placed = OnceCell::new();
     let mut pipeline = Pipeline {
+        placed: &placed,
         study: Study::new(job, resources),
         weights: stage_weights(job),
         result: JobResult::default(),
@@ -38,6 +41,8 @@ pub fn run(
 
 struct Pipeline<'a> {
     study: Study<'a>,
+    /// The job on the domain that exploring finds, if it gives none.
+    placed: &'a OnceCell<Job>,
     /// Each stage's part of the job's progress.
     weights: Vec<f64>,
     result: JobResult,
@@ -79,9 +84,9 @@ impl Pipeline<'_> {
 
     fn operator(&mut self) -> Result<Operator, Halt> {
         self.begin(Stage::Operator)?;
-        let (operator, matrix) = operator::run(&mut self.study)?;
+        let (operator, matrix) = operator::run(&mut self.study, self.placed)?;
         self.result.operator = Some(operator.report.clone());
-        self.artifacts.matrix = Some(matrix);
+        self.artifacts.matrix = matrix;
         self.add_theta(&operator, operator.slow.as_ref());
         match operator.obstacle {
             Some(obstacle) => Err(Halt::Skip(SkipReason::Operator(obstacle))),

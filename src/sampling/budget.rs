@@ -48,6 +48,29 @@ impl Budget {
         self.reserve = (1.0 - share) * available;
     }
 
+    /// For a second way to do this stage. It gets a part of what was kept for the later stages, in
+    /// place of what the first way has left, which is returned.
+    pub fn borrow(&mut self) -> f64 {
+        const BORROWED: f64 = 0.4;
+        let borrowed = (BORROWED * self.reserve).max(self.allowance);
+        std::mem::replace(&mut self.allowance, borrowed)
+    }
+
+    /// Takes back what `borrow` returned. The second way's cost is an overdraft.
+    pub fn repay(&mut self, allowance: f64) {
+        self.allowance = allowance.min(self.left());
+    }
+
+    /// From now on a step costs this much. A cap counts steps, and the default budget their cost.
+    pub fn reprice(&mut self, operations_per_step: f64) {
+        if self.cap.is_none() {
+            let factor = self.operations_per_step / operations_per_step;
+            self.allowance *= factor;
+            self.reserve *= factor;
+        }
+        self.operations_per_step = operations_per_step;
+    }
+
     /// The cost of one flow in vector operations.
     pub fn operations(&self, steps: u64) -> f64 {
         steps as f64 * self.operations_per_step + OPERATIONS_AROUND_A_FLOW

@@ -4,8 +4,8 @@ use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
 use super::Starts;
-use crate::observable::LevelSet;
-use crate::space::{Domain, States, Voronoi};
+use crate::observable::{Coordinate, LevelSet};
+use crate::space::{Domain, Fate, States, Voronoi};
 use crate::stepper::{LANES, Stepper};
 use crate::stop::{Stop, Stopped};
 
@@ -30,8 +30,17 @@ pub struct Flights {
     /// Starts are scattered by this part of the region's widths, to part the orbits of a system
     /// without noise.
     pub scatter: f64,
-    /// Record the box that holds a state, and not the state.
-    pub boxes: Option<Voronoi>,
+    pub recorded: Recorded,
+}
+
+/// What is kept of a state.
+#[derive(Serialize, Deserialize)]
+pub enum Recorded {
+    State,
+    /// The box that holds it, or NaN.
+    Box(Voronoi),
+    /// They are infinite once the orbit is absorbed, and NaN if it blew up.
+    Coordinates(Vec<Coordinate>),
 }
 
 impl Flights {
@@ -54,7 +63,7 @@ impl Flights {
             held: held.clone(),
             legs: legs.collect(),
             scatter: 0.0,
-            boxes: None,
+            recorded: Recorded::State,
         }
     }
 
@@ -78,7 +87,11 @@ impl Flights {
     }
 
     pub(super) fn values_per_record(&self, dimension: usize) -> usize {
-        if self.boxes.is_some() { 1 } else { dimension }
+        match &self.recorded {
+            Recorded::State => dimension,
+            Recorded::Box(_) => 1,
+            Recorded::Coordinates(coordinates) => coordinates.len(),
+        }
     }
 
     pub(super) fn values_per_flight(&self, dimension: usize) -> usize {
@@ -142,10 +155,21 @@ impl Flights {
     }
 
     fn record(&self, state: &[f64], domain: &Domain, record: &mut [f64]) {
-        match &self.boxes {
-            None => record.copy_from_slice(state),
-            Some(boxes) if domain.fate(state).survives() => record[0] = boxes.box_of(state) as f64,
-            Some(_) => record[0] = f64::NAN,
+        match &self.recorded {
+            Recorded::State => record.copy_from_slice(state),
+            Recorded::Box(boxes) if domain.fate(state).survives() => {
+                record[0] = boxes.box_of(state) as f64
+            }
+            Recorded::Box(_) => record[0] = f64::NAN,
+            Recorded::Coordinates(coordinates) => match domain.fate(state) {
+                Fate::Inside | Fate::Escaped(_) => {
+                    for (value, coordinate) in record.iter_mut().zip(coordinates) {
+                        *value = coordinate.at(state);
+                    }
+                }
+                Fate::Absorbed => record.fill(f64::INFINITY),
+                Fate::Diverged(_) => record.fill(f64::NAN),
+            },
         }
     }
 }
@@ -166,6 +190,11 @@ impl Records {
     /// The state as it was recorded, whatever became of the orbit.
     pub fn raw(&self, flight: usize, record: usize) -> &[f64] {
         &self.values[flight * self.stride + record * self.width..][..self.width]
+    }
+
+    /// All records of a flight, side by side.
+    pub fn of_flight(&self, flight: usize) -> &[f64] {
+        &self.values[flight * self.stride..][..self.stride]
     }
 
     /// `None` if the orbit was absorbed, diverged or lost its fiber.

@@ -14,6 +14,7 @@ use super::{
     BatchError, Budget, Flights, Key, MemoryUse, Output, Paths, Records, Resources, Round, Row,
     Rows, SamplingError, Starts, Summed,
 };
+use crate::space::Domain;
 use crate::spec::{Job, Limits, Stage};
 use crate::stepper::{Stepping, System, operations_per_step};
 
@@ -84,6 +85,11 @@ impl<'a> Sampler<'a> {
         progress.stage = stage;
         progress.fraction = progress.fraction.max(self.stage_end);
         self.stage_end += PROGRESS_OF_STAGES * weight;
+    }
+
+    /// Later rounds run on this domain.
+    pub fn move_to(&mut self, domain: &Domain) {
+        Arc::make_mut(&mut self.system).domain = domain.clone();
     }
 
     /// Says that the next round is about this part of what is left of the stage.

@@ -23,9 +23,15 @@ const LEAST_SECTOR_SHARE: f64 = 0.25;
 const SECTORS: usize = 16;
 
 /// Slow variables of up to `most` coordinates, in order of dimension. Each is made of the slowest
-/// eigenfunctions that are not functions of earlier ones. There is one if there is an
-/// eigenfunction.
+/// eigenfunctions that are not functions of earlier ones, or of the first learned coordinates.
+/// There is one if there is an eigenfunction.
 pub fn candidates(scene: &Scene, most: usize) -> Vec<SlowVariable> {
+    if !scene.learned.is_empty() {
+        let dimensions = 1..=most.min(scene.learned.len());
+        return dimensions
+            .map(|count| SlowVariable::of(&scene.learned[..count]))
+            .collect();
+    }
     let mut candidates = Vec::new();
     let mut growing = SlowVariable::default();
     for (index, function) in scene.eigenfunctions.iter().enumerate() {

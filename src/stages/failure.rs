@@ -19,6 +19,28 @@ pub enum Failure {
         fraction: f64,
         cure: Cure,
     },
+    #[error(
+        "`{variable}` drifts away: after a time of {} it is typically {} from its start, and still \
+         going. Without an invariant density there are no rates. Give it a `domain` with a \
+         `periodic` or `reflecting` boundary, or leave it out of the system; if it settles \
+         later, raise `max_steps`",
+        number(*.time),
+        number(*.distance)
+    )]
+    DriftsAway {
+        variable: String,
+        time: f64,
+        distance: f64,
+    },
+    #[error(
+        "every orbit comes to rest, for example at {place}, so there is no motion to learn from. \
+         Add noise for a spectrum and a slow variable"
+    )]
+    AtRest { place: String },
+    #[error("every orbit is absorbed within a time of {}; choose another `start`", number(*.time))]
+    AllAbsorbed { time: f64 },
+    #[error("{0}")]
+    UnfitFormulas(String),
     #[error("the formulas are infinite or NaN at {place}; narrow the domain")]
     UndefinedFormulas { place: String },
     #[error("no eigenvalues could be found, since the matrix of {states} boxes is not finite")]
@@ -80,8 +102,12 @@ impl Failure {
             Self::Sampling(SamplingError::OutOfMemory { .. }) => "limit_exceeded",
             Self::Sampling(SamplingError::Batch(_)) => "batch_failed",
             Self::Diverged { .. } => "diverged",
+            Self::DriftsAway { .. } => "drifts_away",
+            Self::UnfitFormulas(_) => "unfit_formulas",
             Self::NoSuchLevel { .. } => "level_out_of_range",
             Self::UndefinedFormulas { .. }
+            | Self::AtRest { .. }
+            | Self::AllAbsorbed { .. }
             | Self::NoEigenvalues { .. }
             | Self::NoPopulatedFiber { .. } => "no_spectrum",
         }

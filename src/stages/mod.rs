@@ -6,6 +6,7 @@ mod dependence;
 mod diffusion;
 mod eigenfunction;
 mod eigenpairs;
+mod exploration;
 mod failure;
 pub mod fiber_test;
 mod foliation;

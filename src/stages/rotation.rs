@@ -79,13 +79,13 @@ pub fn true_frequencies(
 }
 
 /// How far a mode has turned after some time, but for whole turns.
-struct Turn {
-    time: f64,
-    angle: f64,
+pub struct Turn {
+    pub time: f64,
+    pub angle: f64,
 }
 
 /// The frequency so far predicts each next angle to within a turn, and so tells the whole turns.
-fn frequency(turns: impl Iterator<Item = Turn>) -> f64 {
+pub fn frequency(turns: impl Iterator<Item = Turn>) -> f64 {
     turns.fold(0.0, |frequency, Turn { time, angle }| {
         let whole_turns = ((frequency * time - angle) / TAU).round();
         (angle + TAU * whole_turns) / time

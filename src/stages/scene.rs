@@ -4,7 +4,7 @@
 use super::eigenfunction::Eigenfunction;
 use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
-use crate::observable::LevelSet;
+use crate::observable::{Coordinate, LevelSet, Theta};
 use crate::space::{Sample, States};
 use crate::stats::median;
 use crate::stepper::{Scheme, Stepping};
@@ -14,6 +14,9 @@ pub struct Scene {
     pub held: LevelSet,
     pub stepping: Stepping,
     pub flow_time: f64,
+    /// The coordinates that were learned, slowest first, if there is no grid. The eigenfunctions
+    /// are then functions of these.
+    pub learned: Vec<Coordinate>,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
     /// Between the metastable sets, if there are any.
@@ -29,6 +32,19 @@ impl Scene {
     /// do not depend on how many a job asks for.
     pub fn usual_eigenfunctions(&self) -> impl Iterator<Item = &Eigenfunction> {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
+    }
+
+    /// The value of one of its eigenfunctions.
+    pub fn value_of(&self, function: &Eigenfunction, state: &[f64]) -> f64 {
+        if self.learned.is_empty() {
+            return function.observable.at(state);
+        }
+        let theta: Theta = self
+            .learned
+            .iter()
+            .map(|learned| learned.at(state))
+            .collect();
+        function.observable.at(&theta)
     }
 
     /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that

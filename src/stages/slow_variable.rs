@@ -22,6 +22,13 @@ impl SlowVariable {
         (given.dimension() > 0).then_some(given)
     }
 
+    pub(super) fn of(coordinates: &[Coordinate]) -> Self {
+        Self {
+            coordinates: coordinates.to_vec(),
+            first_ranks: None,
+        }
+    }
+
     /// Each comes with its turn, if it is an angle.
     pub(super) fn of_formulas<'a>(
         formulas: impl Iterator<Item = (&'a Formulas, Option<[f64; 2]>)>,
@@ -101,16 +108,18 @@ impl SlowVariable {
             .collect()
     }
 
-    /// θ₁ on the level set φ = `level`.
+    /// θ₁ on the level set φ = `level`. The levels of a learned coordinate are its own values.
     pub(super) fn theta_of_level(&self, level: f64) -> Result<f64, Failure> {
-        let Some(ranks) = &self.first_ranks else {
+        if self.is_phase() {
             return Ok(wrapped_angle(level));
-        };
-        let [low, high] = ranks.range();
+        }
+        let axis = &self.space().axes[0];
+        let ranks = self.first_ranks.as_ref();
+        let [low, high] = ranks.map_or([axis.low, axis.high], Ranks::range);
         if level <= low || level >= high {
             return Err(Failure::NoSuchLevel { level, low, high });
         }
-        Ok(ranks.rank_of(level))
+        Ok(ranks.map_or(level, |ranks| ranks.rank_of(level)))
     }
 
     pub(super) fn level_of_theta(&self, theta: f64) -> f64 {

@@ -47,6 +47,12 @@ impl<'a> Study<'a> {
         &self.job.system.domain
     }
 
+    /// The same job, on the domain that exploring has found.
+    pub(super) fn move_to(&mut self, job: &'a Job) {
+        self.job = job;
+        self.sampler.move_to(&job.system.domain);
+    }
+
     pub fn warn(&mut self, code: WarningCode, message: impl Into<String>) {
         self.warnings.push(code.saying(message));
     }

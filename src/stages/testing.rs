@@ -83,6 +83,7 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         held: LevelSet::whole(&grid.window),
         stepping: Scheme::EulerMaruyama.with_dt(1e-3),
         flow_time: 0.1,
+        learned: Vec::new(),
         eigenfunctions: eigenfunctions.collect(),
         hopping: None,
         cloud: sample,

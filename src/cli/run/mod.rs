@@ -34,6 +34,10 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Outcome {
+    // The progress bar stands in for a log, unless one is asked for.
+    if std::env::var_os("RUST_LOG").is_some() {
+        super::process::start_log();
+    }
     let job = match input::read_job(&options.job, &options.limits) {
         Ok(job) => job,
         Err(refusal) => {

@@ -5,9 +5,10 @@ use rand::RngExt;
 use super::boxes::{Boxes, Chain};
 use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
+use super::sampled::{Orbits, Sampled};
 use super::verdict::FiberEvidence;
 use crate::observable::{LevelSet, Theta};
-use crate::sampling::Flights;
+use crate::sampling::{Flights, Recorded};
 use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::foliation::Foliation;
@@ -23,6 +24,10 @@ const BAND_POINTS: usize = 3000;
 const LEAST_BAND_POINTS: usize = 50;
 /// As many as the paper takes for its displacement check.
 const POPULATION: usize = 10_000;
+/// Those of them that stand for a fiber with no boxes.
+const SHOWN_STATES: usize = 200;
+/// In flow times of the scene: the first flow that is tried on such a fiber.
+const FIRST_FLOW: f64 = 0.125;
 /// In flow times of the scene. A fiber that needs a longer flow is not fast in any case.
 const LONGEST_FLOW: f64 = 4.0;
 /// A flow on a fiber costs about this many free ones, through its projections and its box.
@@ -49,8 +54,9 @@ pub struct Fiber {
     /// For each state of the spectrum, the centre of its box and the states of the pool in it.
     pub centres: States,
     pub members: Vec<States>,
-    /// As settings: the boxes that were asked for, and the samples in each.
-    pub boxes: usize,
+    /// As settings: the boxes that were asked for, and the samples in each. With no boxes, the
+    /// centres are a sample of states, and the samples are all orbits.
+    pub boxes: Option<usize>,
     pub samples: u64,
     pub mass_elsewhere: f64,
     turning: f64,
@@ -74,6 +80,19 @@ impl Fiber {
             return Ok(None);
         }
 
+        if !foliation.scene.learned.is_empty() {
+            let orbits = Orbits {
+                fiber: &set,
+                population: &population,
+                stepping,
+                first: FIRST_FLOW * foliation.scene.flow_time,
+                longest: LONGEST_FLOW * foliation.scene.flow_time,
+            };
+            let Some(sampled) = orbits.spectrum(study, settings, share)? else {
+                return Ok(None);
+            };
+            return Self::without_boxes(study, place, &orbits, sampled).map(Some);
+        }
         let count = settings.boxes.unwrap_or(usual_boxes(set.dimension()));
         let explorer = Explorer {
             fiber: &set,
@@ -97,7 +116,7 @@ impl Fiber {
             .unwrap_or_else(|| usual_samples(study, &boxes, steps, share));
         study.sampler.expect_share(share);
         let flights = Flights {
-            boxes: Some(boxes.cells.clone()),
+            recorded: Recorded::Box(boxes.cells.clone()),
             ..flights(study, &set, steps)
         };
         let ends = study.fly(stepping, flights, &boxes.starts(samples))?;
@@ -117,17 +136,48 @@ impl Fiber {
             displacement: Displacement::measure(study, &set, stepping, &population)?,
             set,
             spectrum: chain.spectrum,
-            boxes: count,
+            boxes: Some(count),
             samples,
             mass_elsewhere: chain.mass_elsewhere,
             turning,
         }))
     }
 
+    fn without_boxes(
+        study: &mut Study,
+        place: Place,
+        orbits: &Orbits,
+        sampled: Sampled,
+    ) -> Result<Self, Failure> {
+        let Orbits {
+            fiber,
+            population,
+            stepping,
+            ..
+        } = *orbits;
+        let centres = population.select((0..population.len()).step_by(POPULATION / SHOWN_STATES));
+        Ok(Self {
+            place,
+            displacement: Displacement::measure(study, fiber, stepping, population)?,
+            set: fiber.clone(),
+            spectrum: Spectrum {
+                mass: vec![1.0 / centres.len() as f64; centres.len()],
+                ..sampled.spectrum
+            },
+            centres,
+            members: Vec::new(),
+            boxes: None,
+            samples: sampled.orbits as u64,
+            mass_elsewhere: 0.0,
+            turning: 0.0,
+        })
+    }
+
     pub fn evidence(&self) -> FiberEvidence<'_> {
         FiberEvidence {
             exponents: &self.spectrum.exponents[1..],
             turning: self.turning,
+            is_crowded: self.set.dimension() > 1 || self.boxes.is_none(),
             mass_elsewhere: self.mass_elsewhere,
         }
     }

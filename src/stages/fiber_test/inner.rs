@@ -33,9 +33,9 @@ type Features = SVector<f64, FEATURES>;
 /// The weights that give a value at one node from the values at some boxes.
 struct Fit(Vec<(usize, f64)>);
 
-/// `None` if the fiber is a curve, whose level sets are points.
+/// `None` if the fiber is a curve, whose level sets are points, or has no boxes.
 pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
-    if fiber.set.dimension() < 2 {
+    if fiber.set.dimension() < 2 || fiber.members.is_empty() {
         return None;
     }
     let region = &fiber.set.region;
@@ -60,6 +60,7 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         held: fiber.set.clone(),
         stepping: outer.stepping,
         flow_time: spectrum.flow_time,
+        learned: Vec::new(),
         eigenfunctions: eigenfunctions(spectrum, &biases, &fiber.centres, extend),
         hopping: sets.map(|sets| Hopping::of(&sets, spectrum, &spectrum.errors, &biases)),
         extent: cloud.states().clone(),

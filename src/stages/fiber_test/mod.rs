@@ -6,7 +6,9 @@ mod displacement;
 mod explorer;
 mod fiber;
 mod inner;
+mod relaxation;
 mod report;
+mod sampled;
 mod tables;
 mod verdict;
 

@@ -70,7 +70,7 @@ impl Report {
         let settings = FiberSettings {
             levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.place.level).collect()),
             flow_time: first.map(|fiber| fiber.spectrum.flow_time),
-            boxes: first.map(|fiber| fiber.boxes),
+            boxes: first.and_then(|fiber| fiber.boxes),
             samples: first.map(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
             depth: Some(test.levels(scene).count()),

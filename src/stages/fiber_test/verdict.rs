@@ -22,7 +22,7 @@ const UNEVEN: f64 = 5.0;
 const SLOWEST_RATIO: f64 = 8.0;
 /// With more mass in other pieces, a fiber is not one set that the fast dynamics mixes.
 const TOLERATED_ELSEWHERE: f64 = 0.1;
-/// The reason names the rotation if it raises the vote by this factor.
+/// The reason names rotation or crowding if that raises the vote by this factor.
 const NOTABLE_ROTATION: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, ToSchema)]
@@ -46,6 +46,8 @@ pub struct FiberEvidence<'a> {
     pub exponents: &'a [Complex64],
     /// How fast the slowest modes turn, as seen in flows too short to alias them.
     pub turning: f64,
+    /// Whether the modes may belong to several fast variables.
+    pub is_crowded: bool,
     pub mass_elsewhere: f64,
 }
 
@@ -60,9 +62,25 @@ impl FiberEvidence<'_> {
 
     /// The median ratio of speeds. Hops between wells are slow against everything, whether or not
     /// the variables are, so they get no vote.
+    ///
+    /// One fast variable has the speeds ν, 2ν, 3ν and so on, and many crowd theirs near ν. So a
+    /// crowded fiber counts as no slower than its slowest variable would be alone.
     fn vote(&self, rates: &[f64], wells: usize) -> f64 {
-        let modes = self.exponents.iter().zip(rates).skip(wells - 1);
-        median(modes.map(|(exponent, rate)| self.speed(*exponent) / rate))
+        let speed = |mode: usize| {
+            let own = self
+                .exponents
+                .get(mode)
+                .map_or(f64::NAN, |&exponent| self.speed(exponent));
+            let alone = (mode + 1) as f64 * self.exponents[0].norm();
+            if self.is_crowded { own.max(alone) } else { own }
+        };
+        median((wells - 1..rates.len()).map(|mode| speed(mode) / rates[mode]))
+    }
+
+    fn turns(&self) -> bool {
+        let is_turning =
+            |exponent: &Complex64| self.speed(*exponent) > NOTABLE_ROTATION * -exponent.re;
+        self.exponents.iter().any(is_turning)
     }
 
     /// A mode that turns fast averages out fast, however slowly it decays, as in the Lorenz system.
@@ -83,6 +101,8 @@ pub struct Judgement {
     /// Of the fibers' votes.
     typical: f64,
     least: f64,
+    /// What the votes count, and the ratios do not.
+    counted: &'static str,
     /// Medians over the fibers: of the ratio of the second modes, and of the mass in other pieces.
     slowest: f64,
     elsewhere: f64,
@@ -113,6 +133,11 @@ impl Judgement {
             wells,
             typical: median(votes()),
             least: votes().fold(f64::INFINITY, f64::min),
+            counted: if fibers.iter().any(FiberEvidence::turns) {
+                "its rotation is counted"
+            } else {
+                "its many variables count as one"
+            },
             slowest: median(ratios.iter().map(|ratios| ratios[0])),
             elsewhere: median(fibers.iter().map(|fiber| fiber.mass_elsewhere)),
         }
@@ -188,7 +213,7 @@ impl Judgement {
             times(self.separation)
         );
         if self.typical > NOTABLE_ROTATION * self.separation {
-            sentence += &format!(" ({} if its rotation is counted)", times(self.typical));
+            sentence += &format!(" ({} if {})", times(self.typical), self.counted);
         }
         sentence
     }
@@ -238,6 +263,7 @@ mod tests {
         FiberEvidence {
             exponents,
             turning: 0.0,
+            is_crowded: false,
             mass_elsewhere: 0.0,
         }
     }

@@ -122,6 +122,12 @@ impl<'a> Assessment<'a> {
         0..=LEADING_MODES.min(self.solution.spectrum.last_mode())
     }
 
+    /// Whether a leading rate is not resolved, for a reason that another method may not share.
+    pub fn may_be_bettered(&self) -> bool {
+        self.solution.degeneracy.is_none()
+            && !self.leading_modes().all(|mode| self.is_precise(mode))
+    }
+
     /// What the grid misses, if that may shift this rate by much of the tolerance.
     pub fn missed(&self, mode: usize) -> Option<&Missed> {
         let missed = self.solution.missed.as_ref()?;

@@ -10,6 +10,8 @@ mod edges;
 mod equilibrium;
 mod features;
 mod generator;
+mod gridded;
+mod learned;
 mod policy;
 mod region;
 mod report;
@@ -20,25 +22,23 @@ mod solution;
 mod tables;
 mod trial;
 mod warnings;
+mod ways;
 
 pub use assessment::Obstacle;
 pub use cloud::CLOUD_POINTS;
-pub use policy::{generator_memory, modes_to_compute, tries_generator};
+pub use policy::{generator_memory, modes_to_compute, must_learn, tries_generator};
 pub use report::{OperatorMode, Report};
 pub use sets::{Metastable, MetastableSet};
 
-use super::candidates::candidates;
-use super::eigenfunction::eigenfunctions;
-use super::{Failure, Scene, SlowVariable, Study};
-use crate::grid::Field;
-use crate::linalg::Matrix;
-use crate::observable::{LevelSet, Observable};
-use crate::spec::Stage;
-use crate::table::Table;
+use std::cell::OnceCell;
 
-use sets::Sets;
-use solution::Solution;
+use super::{Failure, Scene, SlowVariable, Study};
+use crate::linalg::Matrix;
+use crate::spec::Job;
+use crate::stepper::Kind;
+use crate::table::Table;
 use tables::Fields;
+use ways::Ways;
 
 pub struct Operator {
     pub report: Report,
@@ -52,72 +52,47 @@ pub struct Operator {
     fields: Fields,
 }
 
-/// The matrix comes apart, since it is large and no later stage needs it.
-pub fn run(study: &mut Study) -> Result<(Operator, Matrix), Failure> {
-    let assessment = choice::solve(study)?;
-    study.warnings.extend(warnings::about(&assessment));
-    let obstacle = assessment.obstacle();
-    // Without a spectrum to trust, neither masses nor hops are known.
-    let sets = match obstacle {
-        None => Sets::of(&assessment.solution),
-        Some(_) => None,
-    };
-    // Without noise an eigenfunction is rough in any case.
-    if obstacle.is_none() && sets.is_none() && !study.job.system.is_deterministic() {
-        study.warnings.extend(sets::doubt(&assessment.solution));
+/// The matrix of a grid comes apart, since it is large and no later stage needs it. If the job
+/// lacks a domain, `placed` takes the job on the one that is found, and the study goes on with that.
+pub fn run<'a>(
+    study: &mut Study<'a>,
+    placed: &'a OnceCell<Job>,
+) -> Result<(Operator, Option<Matrix>), Failure> {
+    let mut ways = Ways::new(study, placed)?;
+    let job = study.job;
+    if must_learn(job) {
+        return Ok((ways.learn(study)?.operator, None));
     }
-    let report = Report::new(&assessment, sets.as_ref());
-    let biases = assessment.biases_with_shifts();
-    let solution = assessment.solution;
-
-    let Solution {
-        support, spectrum, ..
-    } = &solution;
-    let (partition, hopping) = sets.map(|sets| (sets.partition, sets.hopping)).unzip();
-    let mut fields = Fields {
-        support: support.clone(),
-        mass: spectrum.positive_mass(),
-        eigenfunctions: Vec::new(),
-        partition,
-    };
-    let eigenfunctions = eigenfunctions(spectrum, &biases, &support.nodes(), |values| {
-        let field = Field::new(support, values);
-        fields.eigenfunctions.push(field.clone());
-        Observable::Field(field)
-    });
-    let will_be_used = study.job.last_stage() > Stage::Operator && obstacle.is_none();
-    let scene = Scene {
-        held: LevelSet::whole(&support.grid.window),
-        stepping: solution.stepping,
-        flow_time: spectrum.flow_time,
-        eigenfunctions,
-        hopping,
-        cloud: cloud::of_invariant_measure(study, &solution, will_be_used)?,
-        extent: cloud::extent(support),
-    };
-    let slow = if scene.cloud.states().is_empty() {
-        None
-    } else {
-        candidates(&scene, 1).into_iter().next()
-    };
-    let operator = Operator {
-        given: SlowVariable::given(study.job, &scene),
-        report,
-        scene,
-        slow,
-        obstacle,
-        fields,
-    };
-    Ok((operator, solution.matrix))
+    // The boxes of an ODE are mostly off its attractor, so there learning has the first try.
+    let learns_first = job.system.kind == Kind::Ode;
+    if learns_first && let Some(operator) = ways.learn_if_better(study)? {
+        return Ok((operator, None));
+    }
+    let assessment = choice::solve(study)?;
+    if !learns_first
+        && assessment.may_be_bettered()
+        && let Some(operator) = ways.learn_if_better(study)?
+    {
+        return Ok((operator, None));
+    }
+    let (operator, matrix) = gridded::operator(study, assessment)?;
+    Ok((operator, Some(matrix)))
 }
 
 impl Operator {
     pub fn tables(&self, slow: Option<&SlowVariable>) -> Vec<(&'static str, Table)> {
         let modes = &self.report.spectrum;
-        let mut tables = vec![
-            ("spectrum", tables::spectrum(modes)),
-            ("fields", self.fields.table(modes.len(), slow)),
-        ];
+        let mut tables = vec![("spectrum", tables::spectrum(modes))];
+        match &self.fields {
+            Fields::Gridded(nodes) => tables.push(("fields", nodes.table(modes.len(), slow))),
+            Fields::Sampled(sample) => tables.extend([
+                ("fields", sample.table(&self.scene, slow)),
+                ("time_scales", sample.time_scales.clone()),
+            ]),
+        }
+        if let Some(learning) = &self.report.learning {
+            tables.push(("shares", learning.table()));
+        }
         if let Some(metastable) = &self.report.metastable {
             tables.push(("metastable_sets", metastable.table(&self.scene.held.region)));
         }

@@ -1,13 +1,32 @@
 //! What a job's own settings say about how its operator is found.
 
-use crate::grid::Grid;
-use crate::spec::Job;
+use crate::grid::{Grid, MAX_DIMENSION};
+use crate::spec::{Job, Method};
 use crate::stages::diffusion::FactorCost;
 use crate::stages::spectrum::USUAL_MODES;
 use crate::stepper::Kind;
 
 /// In more variables, sampling is cheaper than a fine enough grid for the generator.
 const MOST_VARIABLES_FOR_THE_GENERATOR: usize = 2;
+
+/// Whether no grid is made.
+pub fn must_learn(job: &Job) -> bool {
+    job.operator.method == Some(Method::Learned) || job.system.dimension() > MAX_DIMENSION
+}
+
+/// Whether `auto` may learn where it could use a grid. In a plane the grid can always be refined,
+/// and a job that sets anything of a grid means one.
+pub fn may_learn(job: &Job) -> bool {
+    let settings = &job.operator;
+    settings.method.is_none()
+        && job.system.dimension() > MOST_VARIABLES_FOR_THE_GENERATOR
+        && settings.grid.is_none()
+        && settings.window.is_none()
+        && settings.samples.is_none()
+        && settings.flow_time.is_none()
+        && job.fiber_test.levels.is_none()
+        && job.fiber_test.depth.is_none_or(|depth| depth == 1)
+}
 
 /// Whether `auto` tries the generator.
 pub fn tries_generator(job: &Job) -> bool {

@@ -5,12 +5,15 @@ use utoipa::ToSchema;
 
 use super::assessment::Assessment;
 use super::equilibrium::Equilibrium;
+use super::learned::Learning;
 use super::policy::modes_to_report;
 use super::sets::{Metastable, Sets};
 use super::solution::{Degeneracy, Solution};
 use super::trial::Trial;
 use crate::space::Domain;
 use crate::spec::{OperatorSettings, PerVariable};
+use crate::stages::spectrum::Spectrum;
+use crate::stepper::Scheme;
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = OperatorReport)]
@@ -31,6 +34,13 @@ pub struct Report {
     /// `null` if there are no metastable sets.
     #[serde(default)]
     pub metastable: Option<Metastable>,
+    /// What the answer covers, as `[low, high]` for each variable, if it was found by exploring.
+    #[serde(default)]
+    #[schema(value_type = Option<std::collections::HashMap<String, Vec<f64>>>)]
+    pub region: Option<PerVariable<[f64; 2]>>,
+    /// `null` on a grid.
+    #[serde(default)]
+    pub learning: Option<Learning>,
 }
 
 /// A stable equilibrium. The system's rates are the sums of its rates.
@@ -79,16 +89,16 @@ impl Report {
             (None, Some(given)) => given,
             _ => solution.spectrum.flow_time,
         };
-        let intervals = grid.window.axes.iter().map(|axis| [axis.low, axis.high]);
+
         let settings = OperatorSettings {
             method: Some(solution.method),
             grid: Some(grid.counts.clone()),
-            window: Some(per_variable(&grid.window, intervals)),
+            window: Some(intervals(&grid.window)),
             samples: solution.sampling.map(|sampling| sampling.samples_per_box),
             flow_time: Some(flow_time),
             eigenpairs: Some(modes_to_report(job)),
             dt: Some(solution.stepping.dt),
-            scheme: None,
+            scheme: name_of(solution.stepping.scheme),
         };
         let distributions = || solution.distributions.iter();
         let invariant = Invariant {
@@ -114,7 +124,18 @@ impl Report {
                 }
                 _ => None,
             },
-            metastable: sets.map(|sets| Metastable::new(sets, solution)),
+            metastable: sets.map(|sets| {
+                let mass = solution.spectrum.positive_mass();
+                Metastable::new(
+                    sets,
+                    &grid.window,
+                    &solution.support.nodes(),
+                    &mass,
+                    &sets.partition.owners,
+                )
+            }),
+            region: (!job.unbounded.is_empty()).then(|| intervals(&job.system.domain)),
+            learning: None,
         }
     }
 }
@@ -148,17 +169,34 @@ impl OperatorMode {
         Self {
             re: value.re,
             im: value.im,
+            ..Self::of(spectrum, mode, biases[mode], assessment.is_resolved(mode))
+        }
+    }
+
+    pub(super) fn of(spectrum: &Spectrum, mode: usize, rate_bias: f64, resolved: bool) -> Self {
+        Self {
+            re: spectrum.modes[mode].value.re,
+            im: spectrum.modes[mode].value.im,
             rate: spectrum.rate(mode),
             rate_error: spectrum.errors[mode],
-            rate_bias: biases[mode],
+            rate_bias,
             frequency: spectrum.frequency(mode),
             residual: spectrum.modes[mode].residual,
-            resolved: assessment.is_resolved(mode),
+            resolved,
         }
     }
 }
 
-fn per_variable<T>(domain: &Domain, values: impl Iterator<Item = T>) -> PerVariable<T> {
+/// A map has no scheme to choose.
+pub(super) fn name_of(scheme: Scheme) -> Option<String> {
+    (scheme != Scheme::Iteration).then(|| scheme.name().to_owned())
+}
+
+pub(super) fn intervals(domain: &Domain) -> PerVariable<[f64; 2]> {
+    per_variable(domain, domain.axes.iter().map(|axis| [axis.low, axis.high]))
+}
+
+pub(super) fn per_variable<T>(domain: &Domain, values: impl Iterator<Item = T>) -> PerVariable<T> {
     let names = domain.axes.iter().map(|axis| axis.name.clone());
     PerVariable(names.zip(values).collect())
 }

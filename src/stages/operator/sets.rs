@@ -59,12 +59,17 @@ impl Sets {
 }
 
 impl Metastable {
-    pub(super) fn new(Sets { partition, hopping }: &Sets, solution: &Solution) -> Self {
-        let nodes = solution.support.nodes();
-        let mass = solution.spectrum.positive_mass();
+    /// The centres are means over some states, each with its mass and the set that owns it.
+    pub(super) fn new(
+        Sets { partition, hopping }: &Sets,
+        domain: &Domain,
+        nodes: &States,
+        mass: &[f64],
+        owners: &[usize],
+    ) -> Self {
         let set = |set: usize| {
-            let members = || (0..mass.len()).filter(|&state| partition.owners[state] == set);
-            let axes = solution.support.grid.window.axes.iter().enumerate();
+            let members = || (0..mass.len()).filter(|&state| owners[state] == set);
+            let axes = domain.axes.iter().enumerate();
             let centre = axes.map(|(k, axis)| {
                 let values = members().map(|state| (nodes[state][k], mass[state]));
                 (axis.name.clone(), axis.mean(values))

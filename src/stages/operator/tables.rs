@@ -2,14 +2,21 @@
 
 use std::sync::Arc;
 
+use super::learned;
 use super::report::OperatorMode;
 use crate::grid::{Field, Support};
 use crate::stages::SlowVariable;
 use crate::stages::metastability::Partition;
 use crate::table::Table;
 
+/// What the table `fields` is made from.
+pub enum Fields {
+    Gridded(Nodes),
+    Sampled(learned::Fields),
+}
+
 /// What the operator has found at the nodes of its grid.
-pub struct Fields {
+pub struct Nodes {
     pub support: Arc<Support>,
     /// Not negative.
     pub mass: Vec<f64>,
@@ -33,7 +40,7 @@ pub fn spectrum(modes: &[OperatorMode]) -> Table {
     table
 }
 
-impl Fields {
+impl Nodes {
     pub fn table(&self, reported_modes: usize, slow: Option<&SlowVariable>) -> Table {
         let grid = &self.support.grid;
         let nodes = self.support.nodes();

@@ -24,12 +24,14 @@ pub fn counterparts<'a>(foliation: &Foliation<'a>) -> Vec<&'a Eigenfunction> {
             .iter()
             .zip(&foliation.thetas)
             .filter(|(_, theta)| window.contains(theta));
-        let squares =
-            inside.map(|((state, weight), _)| weight * function.observable.at(state).powi(2));
+        let squares = inside
+            .map(|((state, weight), _)| weight * foliation.scene.value_of(function, state).powi(2));
         squares.sum::<f64>() > LEAST_VARIANCE * total
     };
     let is_of_theta = |function: &&Eigenfunction| {
-        unexplained(foliation, |state| function.observable.at(state).into()) < FOREIGN
+        unexplained(foliation, |state| {
+            foliation.scene.value_of(function, state).into()
+        }) < FOREIGN
     };
     let functions = foliation.scene.usual_eigenfunctions();
     functions

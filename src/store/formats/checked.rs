@@ -6,7 +6,9 @@ use std::sync::Arc;
 use crate::formula::{Formulas, Node, Op};
 use crate::grid::{Field, Grid, Support};
 use crate::linalg::Matrix;
-use crate::observable::{Coordinate, MOST_SLOW_VARIABLES, Observable};
+use crate::observable::{
+    Coordinate, Input, Layer, MOST_SLOW_VARIABLES, Network, Observable, UNITS,
+};
 use crate::pipeline::SlowModel;
 use crate::space::Domain;
 use crate::stages::reduction::ReducedModel;
@@ -117,6 +119,32 @@ pub fn formula(nodes: Vec<Node>, variables: u64) -> Result<Observable, Damage> {
     }
     let outputs = vec![nodes.len() - 1];
     Ok(Observable::formula(Formulas { nodes, outputs }, variables))
+}
+
+/// Each of the `layers` ends in its biases, and `last` in the value's.
+pub fn network(
+    inputs: Vec<Input>,
+    layers: [Vec<f64>; 2],
+    last: &[f64],
+) -> Result<Observable, Damage> {
+    let width: usize = inputs.iter().map(Input::width).sum();
+    let layer = |values: &[f64], takes: usize| {
+        ensure_count("weights of a layer", values.len(), UNITS * (takes + 1))?;
+        let columns = values.as_chunks().0;
+        Ok::<_, Damage>(Layer {
+            weights: columns[..takes].to_vec(),
+            biases: columns[takes],
+        })
+    };
+    ensure_count("weights of a value", last.len(), UNITS + width + 1)?;
+    Ok(Observable::Learned(Arc::new(Network {
+        inputs,
+        first: layer(&layers[0], width)?,
+        second: layer(&layers[1], UNITS)?,
+        last: std::array::from_fn(|unit| last[unit]),
+        direct: last[UNITS..][..width].to_vec(),
+        bias: last[UNITS + width],
+    })))
 }
 
 pub fn table(columns: Vec<(String, Column)>, support: Option<Support>) -> Result<Table, Damage> {

@@ -90,6 +90,25 @@ enum Observable {
     Field { grid: Grid, values: Packed },
     /// The value of the last node, for a state of so many variables.
     Formula { nodes: Vec<Node>, variables: u64 },
+    /// Each layer is a matrix of `f64` with a column for each number that it takes and then one of
+    /// biases, stored by columns. The first takes the numbers of the `inputs`, and the second the
+    /// units of the first. A unit is x·(1 + x/√(1 + x²))/2 of its sum. The value is the sum of
+    /// `last` times the second layer's units, the numbers of the inputs, and 1.
+    Network {
+        inputs: Vec<Input>,
+        first: Packed,
+        second: Packed,
+        last: Packed,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Input {
+    /// The number (x − centre)/scale.
+    Line { centre: f64, scale: f64 },
+    /// The cosine and the sine of 2πx/period.
+    Circle { period: f64 },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -339,6 +358,23 @@ impl Observable {
                 nodes: value.nodes.iter().map(Node::of).collect(),
                 variables: observable.variables() as u64,
             },
+            observable::Observable::Learned(network) => {
+                let layer = |layer: &observable::Layer| {
+                    let columns = layer.weights.iter().chain([&layer.biases]);
+                    Packed::of(columns.flatten(), |value| value.to_le_bytes())
+                };
+                let last = network
+                    .last
+                    .iter()
+                    .chain(&network.direct)
+                    .chain([&network.bias]);
+                Self::Network {
+                    inputs: network.inputs.iter().map(Input::of).collect(),
+                    first: layer(&network.first),
+                    second: layer(&network.second),
+                    last: Packed::of(last, |value| value.to_le_bytes()),
+                }
+            }
         }
     }
 
@@ -351,6 +387,35 @@ impl Observable {
                 let nodes = nodes.into_iter().map(Node::live);
                 checked::formula(nodes.collect::<Result<_, _>>()?, variables)
             }
+            Self::Network {
+                inputs,
+                first,
+                second,
+                last,
+            } => checked::network(
+                inputs.into_iter().map(Input::live).collect(),
+                [
+                    first.numbers(f64::from_le_bytes)?,
+                    second.numbers(f64::from_le_bytes)?,
+                ],
+                &last.numbers(f64::from_le_bytes)?,
+            ),
+        }
+    }
+}
+
+impl Input {
+    fn of(input: &observable::Input) -> Self {
+        match *input {
+            observable::Input::Line { centre, scale } => Self::Line { centre, scale },
+            observable::Input::Circle { period } => Self::Circle { period },
+        }
+    }
+
+    fn live(self) -> observable::Input {
+        match self {
+            Self::Line { centre, scale } => observable::Input::Line { centre, scale },
+            Self::Circle { period } => observable::Input::Circle { period },
         }
     }
 }

@@ -1,0 +1,192 @@
+//! Cubic B-splines on the boxes that tracks visit. Beyond those, a function goes on in a line.
+
+use std::sync::Arc;
+
+use super::Tracks;
+use crate::grid::{Field, Grid, Support};
+use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+use crate::space::Domain;
+use crate::stats::{median, quantile};
+
+/// By the number of slow variables. The spacing is this many times the noise of one interval, since
+/// finer detail does not survive it, and an axis has at most this many boxes.
+const SPACING: [f64; MOST_SLOW_VARIABLES] = [1.5, 1.8, 2.0];
+const MOST_BOXES: [f64; MOST_SLOW_VARIABLES] = [96.0, 26.0, 10.0];
+const LEAST_BOXES: f64 = 7.0;
+/// A spline reaches this many boxes beyond that of a point.
+const PADDING: usize = 2;
+/// Tracks that tell the range and the noise, and the part of them that may start beyond either end.
+const SAMPLE: usize = 20_000;
+const OUTLIERS: f64 = 1e-3;
+/// A box is in use if it holds so many records.
+const LEAST_RECORDS: usize = 60;
+/// The median size of a second difference of a Brownian path, in deviations of one step.
+const MEDIAN_SECOND_DIFFERENCE: f64 = 0.954;
+
+pub struct Splines {
+    /// One spline for each of its boxes. Its grid has room around them.
+    pub support: Arc<Support>,
+    /// For every box of the grid, its coefficient as a sum of those in use.
+    sources: Vec<Vec<(usize, f64)>>,
+}
+
+impl Splines {
+    /// With `fineness` times the usual boxes on each axis.
+    pub fn for_tracks(tracks: &Tracks, fineness: f64) -> Self {
+        let grid = grid(tracks, fineness);
+        let mut records = vec![0; grid.cells()];
+        for track in 0..tracks.len() {
+            // The last two have no future to tell of.
+            for theta in tracks.records(track).take(tracks.length() - 2) {
+                records[grid.cell_of(&theta)] += 1;
+            }
+        }
+        let is_inner = |grid: &Grid, cell: usize| {
+            let reach = PADDING as isize;
+            (0..grid.dimension()).all(|k| {
+                grid.neighbour(cell, k, -reach)
+                    .and(grid.neighbour(cell, k, reach))
+                    .is_some()
+            })
+        };
+        let least = LEAST_RECORDS.min(records.iter().copied().max().unwrap_or(0));
+        let support = Support::filtered(grid, |grid, cell| {
+            records[cell] >= least && is_inner(grid, cell)
+        });
+        Self {
+            sources: (0..support.grid.cells())
+                .map(|cell| sources(&support, cell))
+                .collect(),
+            support: Arc::new(support),
+        }
+    }
+
+    /// The position of the box in use that holds θ.
+    pub fn box_of(&self, theta: &[f64]) -> Option<usize> {
+        self.support.position(self.support.grid.cell_of(theta))
+    }
+
+    /// Writes the boxes of the grid whose splines reach θ, with their values there.
+    pub fn around(&self, theta: &[f64], values: &mut Vec<(usize, f64)>) {
+        let grid = &self.support.grid;
+        values.clear();
+        values.push((0, 1.0));
+        for (k, axis) in grid.window.axes.iter().enumerate() {
+            let count = grid.counts[k];
+            // In spacings from the first node. A circle is entered after one turn.
+            let position = (axis.confine(theta[k]) - axis.low) / grid.spacing(k) - 0.5;
+            let position = if axis.is_periodic() {
+                position + count as f64
+            } else {
+                position.clamp(1.0, (count - 2) as f64)
+            };
+            let t = position.fract();
+            let u = 1.0 - t;
+            let inner = |t: f64| 2.0 / 3.0 - t * t * (1.0 - 0.5 * t);
+            let weights = [u * u * u / 6.0, inner(t), inner(u), t * t * t / 6.0];
+            let earlier = values.len();
+            for (offset, weight) in weights.into_iter().enumerate().skip(1) {
+                let index = (position as usize - 1 + offset) % count;
+                for at in 0..earlier {
+                    values.push((values[at].0 * count + index, values[at].1 * weight));
+                }
+            }
+            let index = (position as usize - 1) % count;
+            for value in &mut values[..earlier] {
+                *value = (value.0 * count + index, value.1 * weights[0]);
+            }
+        }
+    }
+
+    /// The coefficient of a box of the grid, as a sum of those in use.
+    pub fn sources(&self, cell: usize) -> &[(usize, f64)] {
+        &self.sources[cell]
+    }
+
+    /// The function with these coefficients, on a grid so fine that it may be read linearly.
+    pub fn field(&self, coefficients: &[f64]) -> Field {
+        const REFINEMENT: [usize; MOST_SLOW_VARIABLES] = [8, 4, 2];
+        let mut fine = self.support.grid.clone();
+        for count in &mut fine.counts {
+            *count *= REFINEMENT[self.support.grid.dimension() - 1];
+        }
+        let extended: Vec<f64> = self
+            .sources
+            .iter()
+            .map(|sources| {
+                sources
+                    .iter()
+                    .map(|&(at, share)| share * coefficients[at])
+                    .sum()
+            })
+            .collect();
+        let mut around = Vec::new();
+        let values: Vec<f64> = fine
+            .nodes()
+            .map(|node| {
+                self.around(&node, &mut around);
+                around
+                    .iter()
+                    .map(|&(cell, weight)| weight * extended[cell])
+                    .sum()
+            })
+            .collect();
+        Field::new(&Arc::new(Support::full(fine)), values)
+    }
+}
+
+fn grid(tracks: &Tracks, fineness: f64) -> Grid {
+    let dimension = tracks.space.dimension();
+    let sample: Vec<Vec<Theta>> = (0..tracks.len())
+        .step_by(tracks.len().div_ceil(SAMPLE))
+        .map(|track| tracks.records(track).take(3).collect())
+        .collect();
+    let mut window: Domain = tracks.space.clone();
+    let mut counts = Vec::new();
+    for (k, axis) in window.axes.iter_mut().enumerate() {
+        let bends = sample
+            .iter()
+            .filter(|records| records.len() == 3)
+            .map(|records| {
+                let step = |from: usize| axis.difference(records[from][k], records[from + 1][k]);
+                (step(1) - step(0)).abs()
+            });
+        let noise = median(bends) / MEDIAN_SECOND_DIFFERENCE;
+        if !axis.is_periodic() {
+            let mut starts: Vec<_> = sample
+                .iter()
+                .flatten()
+                .map(|theta| (theta[k], 1.0))
+                .collect();
+            axis.low = quantile(&mut starts, OUTLIERS);
+            axis.high =
+                quantile(&mut starts, 1.0 - OUTLIERS).max(axis.low + f64::from(f32::EPSILON));
+        }
+        let wanted = axis.width() / (SPACING[dimension - 1] * noise);
+        let count = (fineness * wanted.max(LEAST_BOXES).min(MOST_BOXES[dimension - 1])).round();
+        let padding = if axis.is_periodic() { 0 } else { PADDING };
+        let margin = padding as f64 * axis.width() / count;
+        axis.low -= margin;
+        axis.high += margin;
+        counts.push(count as usize + 2 * padding);
+    }
+    Grid { window, counts }
+}
+
+/// From the nearest box in use, along the slope there on each axis.
+fn sources(support: &Support, cell: usize) -> Vec<(usize, f64)> {
+    let grid = &support.grid;
+    let nearest = support.nearest(cell);
+    let [from, to] = [support.node(nearest), grid.node(cell)];
+    let mut sources = vec![(nearest, 1.0)];
+    for (k, axis) in grid.window.axes.iter().enumerate() {
+        let boxes = (axis.difference(from[k], to[k]) / grid.spacing(k)).round();
+        if boxes != 0.0
+            && let Some(behind) = support.neighbour(nearest, k, -boxes.signum() as isize)
+        {
+            sources[0].1 += boxes.abs();
+            sources.push((behind, -boxes.abs()));
+        }
+    }
+    sources
+}

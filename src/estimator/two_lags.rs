@@ -1,0 +1,145 @@
+//! Rates with no bias from what is fast in the coordinates.
+//!
+//! Let row i of Pₙ be the mean of each spline n intervals after a record in box i. The modes solve
+//! P₂v = λP₁v. Whatever was fast at the record is forgotten after one interval, so both sides see
+//! the same blur and it cancels. The records may have any distribution.
+
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
+
+use super::{Splines, Tracks};
+use crate::linalg::{Eigenproblem, Mode, by_modulus, pair_up, whole_pairs};
+use crate::stop::{Stop, Stopped};
+
+/// The modes nearest to λ = 1 + this are found.
+const SHIFT: f64 = 0.1;
+const TOLERANCE: f64 = 1e-12;
+const MOST_PRODUCTS: usize = 3000;
+/// Noise can make a mode grow, but only a spurious one by this factor in one interval.
+const MOST_GROWTH: f64 = 1.01;
+/// Modes that are found beyond those wanted, in case some are spurious or turn fast.
+const SPARE_MODES: usize = 4;
+/// A box with this many records has half of the equation P₁v = λP₀v in its own, and one with more
+/// has less. That one is biased, but noise cannot make it singular.
+const STEADYING_RECORDS: f64 = 100.0;
+
+pub struct TwoLags {
+    pub splines: Splines,
+    /// Slowest first. A right vector has the coefficients of an eigenfunction, and a left one the
+    /// mass of each spline.
+    pub modes: Vec<Mode>,
+    /// For each mode, the weight of each box's equation in its eigenvalue.
+    pub instruments: Vec<Vec<Complex64>>,
+    /// Of each box.
+    pub records: Vec<u64>,
+}
+
+impl TwoLags {
+    /// `None` if the equations have no solution.
+    pub fn solve(
+        tracks: &Tracks,
+        splines: Splines,
+        wanted: usize,
+        stop: &Stop,
+    ) -> Result<Option<Self>, Stopped> {
+        let ([now, next, last], records) = means(tracks, &splines, stop)?;
+        let steadied = |own: &DMatrix<f64>, earlier: &DMatrix<f64>| {
+            DMatrix::from_fn(own.nrows(), own.ncols(), |row, column| {
+                let part = 1.0 / (1.0 + records[row] as f64 / STEADYING_RECORDS);
+                (1.0 - part) * own[(row, column)] + part * earlier[(row, column)]
+            })
+        };
+        let first = steadied(&next, &now);
+        let shifted = (1.0 + SHIFT) * &first - steadied(&last, &next);
+        let Some(inverse) = shifted.lu().try_inverse() else {
+            return Ok(None);
+        };
+        let mut modes = nearest_modes(&(&inverse * first), wanted + SPARE_MODES, stop)?;
+        modes.retain(|mode| eigenvalue(mode).norm() < MOST_GROWTH);
+        modes.sort_by(|a, b| eigenvalue(b).norm().total_cmp(&eigenvalue(a).norm()));
+        modes.truncate(whole_pairs(modes.iter().map(eigenvalue), wanted));
+        let inverse = inverse.map(Complex64::from);
+        let instruments = modes.iter().map(|mode| {
+            let left = DVector::from_column_slice(&mode.left);
+            (inverse.tr_mul(&left) / mode.value).data.into()
+        });
+        let instruments = instruments.collect();
+        for mode in &mut modes {
+            mode.value = eigenvalue(mode);
+        }
+        Ok((!modes.is_empty()).then_some(Self {
+            splines,
+            modes,
+            instruments,
+            records,
+        }))
+    }
+}
+
+/// From that of the shifted and inverted problem.
+fn eigenvalue(mode: &Mode) -> Complex64 {
+    let value = 1.0 + SHIFT - mode.value.inv();
+    // A real one stays so, with no −0.
+    Complex64::new(value.re, value.im + 0.0)
+}
+
+fn nearest_modes(matrix: &DMatrix<f64>, wanted: usize, stop: &Stop) -> Result<Vec<Mode>, Stopped> {
+    let problem = Eigenproblem {
+        size: matrix.nrows(),
+        wanted,
+        rank: &by_modulus,
+        tolerance: TOLERANCE,
+        most_products: MOST_PRODUCTS,
+        stop,
+    };
+    let rights = problem.of_dense(matrix)?;
+    Ok(pair_up(rights, &problem.of_dense(&matrix.transpose())?))
+}
+
+/// P₀, P₁ and P₂, and the records of each box. An absorbed orbit counts as 0.
+fn means(
+    tracks: &Tracks,
+    splines: &Splines,
+    stop: &Stop,
+) -> Result<([DMatrix<f64>; 3], Vec<u64>), Stopped> {
+    let boxes = splines.support.len();
+    let cells = splines.support.grid.cells();
+    let mut sums = vec![[0.0; 3]; boxes * cells];
+    let mut records = vec![0; boxes];
+    let mut origins = Vec::new();
+    let mut around = Vec::new();
+    for track in 0..tracks.len() {
+        stop.check()?;
+        origins.clear();
+        for (record, theta) in tracks.records(track).enumerate() {
+            let origin = splines
+                .box_of(&theta)
+                .filter(|_| record + 2 < tracks.length());
+            origins.push(origin);
+            if let Some(origin) = origin {
+                records[origin] += 1;
+            }
+            splines.around(&theta, &mut around);
+            for (lag, origin) in origins.iter().rev().take(3).enumerate() {
+                let Some(origin) = origin else { continue };
+                for &(cell, value) in &around {
+                    sums[origin * cells + cell][lag] += value;
+                }
+            }
+        }
+    }
+    let mut means = [(); 3].map(|()| DMatrix::zeros(boxes, boxes));
+    for (entry, sums) in sums
+        .iter()
+        .enumerate()
+        .filter(|(_, sums)| **sums != [0.0; 3])
+    {
+        let row = entry / cells;
+        for &(column, share) in splines.sources(entry % cells) {
+            for (means, sum) in means.iter_mut().zip(sums) {
+                means[(row, column)] += share * sum / records[row] as f64;
+            }
+        }
+    }
+    Ok((means, records))
+}

@@ -1,0 +1,55 @@
+//! The slowest functions in a dictionary, each judged on pairs that it was not fitted to.
+
+use nalgebra::DMatrix;
+
+use super::covariances::Covariances;
+use super::{Dictionary, Pairs};
+use crate::sampling::Resources;
+use crate::space::Domain;
+
+/// Pairs in either half: for each feature, and at least. A memory of 0.2 then stands out.
+const PAIRS_A_FEATURE: usize = 100;
+const LEAST_PAIRS: usize = 15_000;
+/// Enough for three variables with their products.
+const KEPT: usize = 12;
+
+/// Of mean 0 and variance 1, slowest first.
+pub struct SlowFunction {
+    /// At each state.
+    pub values: Vec<f64>,
+    /// Its correlation between the start and the end of a pair.
+    pub memory: f64,
+}
+
+pub fn slowest(resources: &Resources, dictionary: &Dictionary, pairs: &Pairs) -> Vec<SlowFunction> {
+    let (fitted, combinations, memories) = analyse(resources, dictionary, pairs);
+    let mut order: Vec<usize> = (0..memories.len()).collect();
+    order.sort_by(|&a, &b| memories[b].total_cmp(&memories[a]));
+    order.truncate(KEPT);
+    let combinations = combinations.select_rows(&order);
+    let means = &combinations * fitted.mean;
+    let values = dictionary.values(&combinations);
+    let function = |(row, &index): (usize, &usize)| SlowFunction {
+        values: values.row(row).iter().map(|x| x - means[row]).collect(),
+        memory: memories[index],
+    };
+    order.iter().enumerate().map(function).collect()
+}
+
+/// Those of all functions that linear and quadratic terms give.
+pub fn memories(resources: &Resources, domain: &Domain, pairs: &Pairs) -> Vec<f64> {
+    analyse(resources, &Dictionary::new(domain, pairs), pairs).2
+}
+
+fn analyse(
+    resources: &Resources,
+    dictionary: &Dictionary,
+    pairs: &Pairs,
+) -> (Covariances, DMatrix<f64>, Vec<f64>) {
+    let [first, second] = pairs.halves(LEAST_PAIRS.max(PAIRS_A_FEATURE * dictionary.len()));
+    let over = |links| Covariances::over(links, |positions| dictionary.features(positions));
+    let (fitted, held_out) = resources.join(|| over(&first), || over(&second));
+    let combinations = fitted.slowest();
+    let memories = held_out.memories(&combinations);
+    (fitted, combinations, memories)
+}

@@ -1,0 +1,163 @@
+//! One round of learning, which builds on the one before.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::functions::{self, SlowFunction};
+use super::layout::{Layout, SLOW, Shape};
+use super::model::{Model, OUTPUTS};
+use super::training::Task;
+use super::whitening::Whitening;
+use super::{Dictionary, Pairs, straightening};
+use crate::observable::{Coordinate, Network, Observable, Ranks};
+use crate::sampling::Sampler;
+use crate::space::Domain;
+use crate::stats::{Moments, quantile};
+use crate::stop::Stopped;
+
+/// Times that training goes over the pairs, and the fewest pairs that it goes over in all.
+const PASSES: usize = 5;
+const LEAST_PAIRS: usize = 300_000;
+/// The last lesson is this many times as long.
+const THOROUGHNESS: usize = 3;
+/// A function on trial counts for less in the fit than a coordinate.
+const SIZE_OF_A_PROSPECT: f64 = 0.3;
+/// The part of the states that may lie beyond either end of a coordinate's range.
+const OUTLIERS: f64 = 2e-4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    /// Good enough to explore by, with an eye on functions that may turn out slow.
+    Quick,
+    /// On the coordinates alone.
+    Thorough,
+}
+
+pub struct Lesson {
+    /// Slowest first. A line runs from −4 to 4 over the states, as a rank does.
+    pub coordinates: Vec<Coordinate>,
+    /// The memory of the slowest function that was found before the training, and of the slowest
+    /// that the coordinates leave out.
+    pub memory: f64,
+    pub left_out: f64,
+    whitening: Whitening,
+    model: Model,
+    outputs: usize,
+}
+
+impl Lesson {
+    /// The `earlier` lesson must not have seen these pairs, so that they judge it fairly.
+    pub fn learn(
+        sampler: &mut Sampler,
+        domain: &Domain,
+        pairs: &Pairs,
+        earlier: Option<&Self>,
+        effort: Effort,
+    ) -> Result<Self, Stopped> {
+        let mut rng = sampler.rng();
+        let mut dictionary = Dictionary::new(domain, pairs);
+        let model = match earlier.and_then(|lesson| lesson.carry_over(&mut dictionary)) {
+            Some(model) => model,
+            None => Model::random(dictionary.white.nrows(), &mut rng),
+        };
+        let functions = functions::slowest(sampler.resources, &dictionary, pairs);
+        let mut layout = Layout::of(&functions);
+        let mut length = LEAST_PAIRS.max(PASSES * pairs.links.len());
+        if effort == Effort::Thorough {
+            layout.prospects.clear();
+            length *= THOROUGHNESS;
+        }
+        let targets = targets(&layout, &functions, pairs);
+        let task = Task {
+            white: &dictionary.white,
+            targets: &DMatrix::from_fn(OUTPUTS, pairs.states.len(), |output, state| {
+                targets
+                    .get(output)
+                    .map_or(0.0, |values| values[state] as f32)
+            }),
+            links: &pairs.links,
+        };
+        let model = sampler.remember(|resources| task.train(resources, model, length, &mut rng))?;
+        Ok(Self {
+            coordinates: coordinates(&layout, &model, &dictionary),
+            memory: functions[0].memory,
+            left_out: layout.left_out,
+            whitening: dictionary.whitening,
+            model,
+            outputs: targets.len(),
+        })
+    }
+
+    /// Adds its outputs to a dictionary, and returns its model for the inputs of that.
+    fn carry_over(&self, dictionary: &mut Dictionary) -> Option<Model> {
+        let change = dictionary.whitening.back_to(&self.whitening)?;
+        let model = self.model.clone().on_other_inputs(&change);
+        let outputs = model.outputs(&dictionary.white, self.outputs);
+        outputs.iter().all(|value| value.is_finite()).then(|| {
+            dictionary.learned = outputs;
+            model
+        })
+    }
+}
+
+/// For each output, its value at each state: those of the coordinates in turn, and the prospects.
+fn targets(layout: &Layout, functions: &[SlowFunction], pairs: &Pairs) -> Vec<Vec<f64>> {
+    let values = |index: usize| functions[index].values.as_slice();
+    let slow: Vec<&[f64]> = (0..functions.len())
+        .filter(|&index| index == 0 || functions[index].memory >= SLOW)
+        .map(values)
+        .collect();
+    let mut targets = Vec::new();
+    for shape in &layout.shapes {
+        match *shape {
+            Shape::Line(index) => {
+                let line = straightening::line(values(index), &slow, &pairs.links);
+                targets.push(with_deviation(&line, 1.0));
+            }
+            Shape::Ring(x, y) => {
+                targets.extend(straightening::ring(values(x), values(y), &pairs.links));
+            }
+        }
+    }
+    let prospects = layout.prospects.iter();
+    targets.extend(prospects.map(|&index| with_deviation(values(index), SIZE_OF_A_PROSPECT)));
+    targets
+}
+
+fn with_deviation(values: &[f64], deviation: f64) -> Vec<f64> {
+    let moments: Moments = values.iter().map(|&x| (x, 1.0)).collect();
+    let factor = deviation / moments.deviation().max(f64::MIN_POSITIVE);
+    values.iter().map(|x| factor * (x - moments.mean)).collect()
+}
+
+fn coordinates(layout: &Layout, model: &Model, dictionary: &Dictionary) -> Vec<Coordinate> {
+    let values = model.outputs(&dictionary.white, OUTPUTS);
+    let network = |output: usize| model.network(&dictionary.whitening, output);
+    let learned = |network: Network| Observable::Learned(Arc::new(network));
+    let mut outputs = 0..;
+    let mut next = || outputs.next().expect("the numbers have no end");
+    let coordinate = |shape: &Shape| match shape {
+        Shape::Ring(..) => Coordinate::Phase {
+            real: learned(network(next())),
+            imaginary: learned(network(next())),
+        },
+        Shape::Line(_) => {
+            let output = next();
+            let mut sample: Vec<_> = values
+                .row(output)
+                .iter()
+                .map(|&x| (x.into(), 1.0))
+                .collect();
+            let [low, high] = [OUTLIERS, 1.0 - OUTLIERS].map(|part| quantile(&mut sample, part));
+            let factor = 2.0 * Ranks::REACH / (high - low).max(f64::EPSILON);
+            Coordinate::Plain {
+                function: learned(network(output).rescaled(factor, -0.5 * factor * (low + high))),
+                low: -Ranks::REACH,
+                high: Ranks::REACH,
+                periodic: false,
+            }
+        }
+    };
+    layout.shapes.iter().map(coordinate).collect()
+}

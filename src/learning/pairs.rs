@@ -1,0 +1,39 @@
+//! States, and which of them lie one lag apart on an orbit.
+
+use crate::space::States;
+
+pub struct Pairs {
+    pub states: States,
+    /// The positions of the earlier and of the later state.
+    pub links: Vec<[usize; 2]>,
+}
+
+impl Pairs {
+    pub fn among(states: States) -> Self {
+        Self {
+            states,
+            links: Vec::new(),
+        }
+    }
+
+    /// Adds a state that an orbit reached from the one at `from`, and returns its position.
+    pub fn add(&mut self, from: usize, state: &[f64]) -> usize {
+        let to = self.states.len();
+        self.states.push(state);
+        self.links.push([from, to]);
+        to
+    }
+
+    /// At most `count` of the links, taken evenly.
+    pub(super) fn thinned(&self, count: usize) -> Vec<[usize; 2]> {
+        let count = count.min(self.links.len());
+        let taken = (0..count).map(|index| self.links[index * self.links.len() / count]);
+        taken.collect()
+    }
+
+    /// Two such sets that share no link: one to fit on, and one to judge by.
+    pub(super) fn halves(&self, count: usize) -> [Vec<[usize; 2]>; 2] {
+        let links = self.thinned(2 * count);
+        [0, 1].map(|half| links.iter().copied().skip(half).step_by(2).collect())
+    }
+}

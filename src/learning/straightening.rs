@@ -1,0 +1,98 @@
+//! The slowest function is flat at the ends of its range, and every prediction flattens it more.
+//! So it is stretched until its noise is the same everywhere, which keeps its level sets.
+
+use std::f64::consts::{PI, TAU};
+
+use nalgebra::{DMatrix, DVector};
+
+use super::covariances::whitener;
+use crate::observable::wrapped_angle;
+use crate::stats::{Moments, median};
+
+/// Intervals with equally many pairs, in each of which the noise is measured.
+const INTERVALS: usize = 20;
+/// No interval is stretched or shrunk by more than this against the median one.
+const MOST_STRETCH: f64 = 4.0;
+
+/// A function that is linear between its knots, and beyond the outer ones.
+struct Stretch {
+    knots: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Stretch {
+    /// From where each pair starts, within `range`, and how far it goes.
+    fn evening(mut moves: Vec<(f64, f64)>, range: Option<[f64; 2]>) -> Self {
+        moves.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let intervals: Vec<&[(f64, f64)]> = moves.chunks(moves.len().div_ceil(INTERVALS)).collect();
+        let noise = |moves: &&[(f64, f64)]| {
+            let moments: Moments = moves.iter().map(|&(_, change)| (change, 1.0)).collect();
+            moments.deviation()
+        };
+        let noises: Vec<f64> = intervals.iter().map(noise).collect();
+        let typical = median(noises.iter().copied());
+        let [low, high] = range.unwrap_or([moves[0].0, moves[moves.len() - 1].0]);
+        let mut stretch = Self {
+            knots: vec![low],
+            values: vec![0.0],
+        };
+        for (index, noise) in noises.into_iter().enumerate() {
+            let end = intervals.get(index + 1).map_or(high, |next| next[0].0);
+            let last = stretch.knots.len() - 1;
+            let width = end - stretch.knots[last];
+            if width > 0.0 {
+                let slope = (typical / noise).max(1.0 / MOST_STRETCH).min(MOST_STRETCH);
+                stretch.knots.push(end);
+                stretch.values.push(stretch.values[last] + slope * width);
+            }
+        }
+        stretch
+    }
+
+    fn at(&self, x: f64) -> f64 {
+        let Self { knots, values } = self;
+        if knots.len() < 2 {
+            return x;
+        }
+        let above = knots
+            .partition_point(|&knot| knot < x)
+            .clamp(1, knots.len() - 1);
+        let part = (x - knots[above - 1]) / (knots[above] - knots[above - 1]);
+        values[above - 1] + part * (values[above] - values[above - 1])
+    }
+}
+
+fn evened(values: &[f64], links: &[[usize; 2]]) -> Vec<f64> {
+    let moves = links
+        .iter()
+        .map(|&[from, to]| (values[from], values[to] - values[from]));
+    let stretch = Stretch::evening(moves.collect(), None);
+    values.iter().map(|&x| stretch.at(x)).collect()
+}
+
+/// A combination of `slow` functions may even fold back at its ends. No stretch undoes that, but
+/// the combination of them that is nearest to the stretched function does.
+pub fn line(values: &[f64], slow: &[&[f64]], links: &[[usize; 2]]) -> Vec<f64> {
+    let stretched = DVector::from_vec(evened(values, links));
+    let basis = DMatrix::from_fn(slow.len() + 1, values.len(), |row, state| {
+        slow.get(row).map_or(1.0, |function| function[state])
+    });
+    let count = values.len() as f64;
+    let white = whitener(&(&basis * basis.transpose() / count));
+    let coefficients = white.tr_mul(&(&white * (&basis * stretched))) / count;
+    evened(basis.tr_mul(&coefficients).as_slice(), links)
+}
+
+/// The cosine and the sine of the stretched angle of two functions.
+pub fn ring(x: &[f64], y: &[f64], links: &[[usize; 2]]) -> [Vec<f64>; 2] {
+    let angles: Vec<f64> = x.iter().zip(y).map(|(&x, &y)| libm::atan2(y, x)).collect();
+    let moves = links
+        .iter()
+        .map(|&[from, to]| (angles[from], wrapped_angle(angles[to] - angles[from])));
+    let stretch = Stretch::evening(moves.collect(), Some([-PI, PI]));
+    let per_turn = TAU / stretch.at(PI);
+    [libm::cos, libm::sin].map(|part| {
+        let stretched = angles.iter().map(|&angle| per_turn * stretch.at(angle));
+        stretched.map(part).collect()
+    })
+}

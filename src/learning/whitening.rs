@@ -1,0 +1,114 @@
+//! The variables, free of their units: as uncorrelated combinations of variance 1, slowest first.
+
+use nalgebra::DMatrix;
+
+use super::Pairs;
+use super::covariances::Covariances;
+use crate::observable::Input;
+use crate::space::{Domain, States};
+use crate::stats::Moments;
+
+/// Pairs for each variable, and the least in all, that tell the combinations well enough.
+const PAIRS_A_VARIABLE: usize = 100;
+const LEAST_PAIRS: usize = 10_000;
+/// A variable that varies by less than this part of its size shows only rounding.
+const CONSTANT: f64 = 1e-7;
+/// States at a time.
+const CHUNK: usize = 1024;
+
+#[derive(Clone)]
+pub struct Whitening {
+    pub inputs: Vec<Input>,
+    /// From the inputs followed by a 1, to the combinations followed by a 1.
+    pub matrix: DMatrix<f64>,
+}
+
+impl Whitening {
+    pub fn of(domain: &Domain, pairs: &Pairs) -> Self {
+        let links = pairs.thinned(LEAST_PAIRS.max(PAIRS_A_VARIABLE * domain.dimension()));
+        let sample = pairs.states.select(links.iter().flatten().copied());
+        let inputs = inputs(domain, &sample);
+        let covariances = Covariances::over(&links, |positions| {
+            numbers(&inputs, positions.iter().map(|&at| &pairs.states[at]))
+        });
+        let combinations = covariances.slowest();
+        let count = combinations.nrows();
+        let offsets = -(&combinations * &covariances.mean);
+        let mut matrix = DMatrix::identity(count + 1, count + 1);
+        matrix
+            .view_mut((0, 0), (count, count))
+            .copy_from(&combinations);
+        matrix.view_mut((0, count), (count, 1)).copy_from(&offsets);
+        Self { inputs, matrix }
+    }
+
+    /// The number of combinations.
+    pub fn len(&self) -> usize {
+        self.matrix.nrows() - 1
+    }
+
+    /// A column for each state: its combinations, and a 1.
+    pub fn apply(&self, states: &States) -> DMatrix<f32> {
+        let mut white = DMatrix::zeros(self.len() + 1, states.len());
+        for first in (0..states.len()).step_by(CHUNK) {
+            let count = CHUNK.min(states.len() - first);
+            let numbers = numbers(&self.inputs, states.iter().skip(first).take(count));
+            let chunk = &self.matrix * numbers.insert_row(self.len(), 1.0);
+            white.columns_mut(first, count).copy_from(&chunk.cast());
+        }
+        white
+    }
+
+    /// The matrix that gives what `earlier` makes of a state from what this one does.
+    pub fn back_to(&self, earlier: &Self) -> Option<DMatrix<f64>> {
+        let count = self.len();
+        let mut to_earlier_inputs = DMatrix::identity(count + 1, count + 1);
+        let mut row = 0;
+        for (now, then) in self.inputs.iter().zip(&earlier.inputs) {
+            if let (
+                Input::Line { centre, scale },
+                Input::Line {
+                    centre: earlier_centre,
+                    scale: earlier_scale,
+                },
+            ) = (now, then)
+            {
+                to_earlier_inputs[(row, row)] = scale / earlier_scale;
+                to_earlier_inputs[(row, count)] = (centre - earlier_centre) / earlier_scale;
+            }
+            row += now.width();
+        }
+        Some(&earlier.matrix * to_earlier_inputs * self.matrix.clone().try_inverse()?)
+    }
+}
+
+fn inputs(domain: &Domain, sample: &States) -> Vec<Input> {
+    domain
+        .axes
+        .iter()
+        .enumerate()
+        .map(|(k, axis)| {
+            if axis.is_periodic() {
+                return Input::Circle {
+                    period: axis.width(),
+                };
+            }
+            let moments: Moments = sample.variable(k).map(|x| (x, 1.0)).collect();
+            let scale = moments.deviation().max(CONSTANT * moments.mean.abs());
+            Input::Line {
+                centre: moments.mean,
+                scale: if scale.is_normal() { scale } else { 1.0 },
+            }
+        })
+        .collect()
+}
+
+/// A column for each state.
+fn numbers<'a>(inputs: &[Input], states: impl Iterator<Item = &'a [f64]>) -> DMatrix<f64> {
+    let width: usize = inputs.iter().map(Input::width).sum();
+    let mut values = Vec::new();
+    for state in states {
+        Input::read(inputs, state, |number| values.push(number));
+    }
+    DMatrix::from_vec(width, values.len() / width, values)
+}

@@ -1,0 +1,193 @@
+//! The lag: long enough to forget what is fast, and short enough for the slow coordinates to move
+//! by a small part of their range.
+
+use super::Pace;
+use super::roaming::{Leg, Roamed};
+use crate::observable::Coordinate;
+use crate::sampling::{Recorded, Starts};
+use crate::space::States;
+use crate::spec::Job;
+use crate::stages::{Failure, SlowVariable, Study};
+use crate::stats::resample;
+
+/// Three slow variables with their products, and a few more.
+const MOST_REMEMBERED: usize = 12;
+/// The count of what is remembered stays for so many further legs where time scales are apart.
+const LEVEL_LEGS: usize = 2;
+/// The lags that are tried, as powers of 2 times the present one, and the flights that try them.
+const SHORTEST_POWER: i32 = -3;
+const LONGEST_POWER: i32 = 5;
+const FLIGHTS: usize = 960;
+/// The mean squared move of the slowest coordinate, as a part of its variance over the walkers,
+/// should grow by this much from one lag to two. Some 25 such moves then span its range.
+const GAIN: f64 = 0.03;
+/// If it grows by this much within the lag, walkers leave a barrier before it is over.
+const TOO_FAR: f64 = 0.15;
+/// If the longest lag moves it less than this many times as far, it has relaxed within one lag.
+const SATURATED: f64 = 1.5;
+/// A lag that is too long is cut by this factor.
+const CUT: f64 = 4.0;
+/// Before this lesson, a coordinate may move far merely because it is still poor.
+const TELLING_LESSON: usize = 3;
+
+pub struct Lag {
+    pub time: f64,
+    /// No shorter one forgets the fast motion.
+    shortest: f64,
+    is_given: bool,
+}
+
+/// The mean squared move over a time, as a part of the variance.
+#[derive(Clone, Copy)]
+struct Move {
+    time: f64,
+    square: f64,
+}
+
+impl Lag {
+    pub fn first(job: &Job, roamed: &Roamed) -> Self {
+        let shortest = after_the_fast_motion(&roamed.legs).unwrap_or(0.0);
+        Self {
+            time: job
+                .operator
+                .flow_time
+                .unwrap_or(shortest.max(roamed.legs[0].lag)),
+            shortest,
+            is_given: job.operator.flow_time.is_some(),
+        }
+    }
+
+    /// To the coordinates of a lesson, from states that are spread over them.
+    pub fn adapt(
+        &mut self,
+        study: &mut Study,
+        pace: &Pace,
+        pool: &States,
+        coordinates: &[Coordinate],
+        lesson: usize,
+    ) -> Result<(), Failure> {
+        if !self.is_given {
+            let moves = moves(study, pace, pool, coordinates)?;
+            self.follow(&moves, pace.lag(), lesson >= TELLING_LESSON);
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, moves: &[Move], present: f64, may_cut: bool) {
+        let Some(own) = moves.iter().rfind(|of| of.time <= present) else {
+            return;
+        };
+        let [first, last] = [moves[0], moves[moves.len() - 1]];
+        let is_too_long =
+            own.square - first.square > TOO_FAR || last.square < SATURATED * own.square;
+        if may_cut && is_too_long {
+            self.shortest = 0.0;
+            self.time = present / CUT;
+            return;
+        }
+        let gains: Vec<Move> = moves
+            .windows(2)
+            .map(|pair| Move {
+                time: pair[0].time,
+                square: pair[1].square - pair[0].square,
+            })
+            .filter(|gain| gain.time * 2f64.sqrt() > self.shortest.max(present / CUT))
+            .collect();
+        self.time = of_the_right_gain(&gains)
+            .unwrap_or(present)
+            .max(self.shortest);
+    }
+}
+
+/// The first time with enough gain. Within wells that are far apart there may be none, and then it
+/// is that of the first peak.
+fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
+    /// Between a diffusion's 1 and a drift's 2.
+    const POWER_OF_TIME: f64 = 1.5;
+    const PAST_A_PEAK: f64 = 0.8;
+    for (index, gain) in gains.iter().enumerate() {
+        if gain.square >= GAIN {
+            let factor = (GAIN / gain.square).powf(POWER_OF_TIME.recip());
+            return Some(gain.time * factor.max(0.5));
+        }
+        let has_risen = index >= 2 && gain.square * PAST_A_PEAK > gains[index - 2].square.abs();
+        if has_risen
+            && gains[index + 1..]
+                .first()
+                .is_some_and(|next| next.square < PAST_A_PEAK * gain.square)
+        {
+            return Some(0.5 * gain.time);
+        }
+    }
+    gains.last().map(|gain| gain.time)
+}
+
+/// The first lag at which few functions are left, and stay. A slow variable may show only in a
+/// later leg, once it has spread.
+fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
+    let is_level = |&index: &usize| {
+        let count = legs[index].remembered;
+        count <= MOST_REMEMBERED
+            && legs[..index]
+                .iter()
+                .any(|earlier| earlier.remembered > count)
+            && legs[index + 1..][..LEVEL_LEGS]
+                .iter()
+                .all(|later| later.remembered >= count)
+            && legs[index..].iter().any(|later| later.remembered > 0)
+    };
+    let index = (0..legs.len().saturating_sub(LEVEL_LEGS)).find(is_level)?;
+    Some(legs[index].lag)
+}
+
+/// Over times that double, of the coordinate that moves least.
+fn moves(
+    study: &mut Study,
+    pace: &Pace,
+    pool: &States,
+    coordinates: &[Coordinate],
+) -> Result<Vec<Move>, Failure> {
+    let lags = (SHORTEST_POWER..=LONGEST_POWER).map(|power| pace.steps as f64 * 2f64.powi(power));
+    let mut stops: Vec<u64> = lags.map(|steps| (steps.round() as u64).max(1)).collect();
+    stops.dedup();
+    let slow = SlowVariable::of(coordinates);
+    let starts = Starts::one_each(pool.select(resample(&vec![1.0; pool.len()], FLIGHTS)));
+    let before = std::iter::once(&0).chain(&stops);
+    let mut flights = pace.flights(
+        study,
+        stops.iter().zip(before).map(|(stop, before)| stop - before),
+    );
+    flights.recorded = Recorded::Coordinates(coordinates.to_vec());
+    study.sampler.expect_share(0.0);
+    let records = study.sampler.fly(pace.stepping, flights, &starts)?;
+
+    let thetas: Vec<_> = starts.states().iter().map(|start| slow.at(start)).collect();
+    let of_axis = |(k, axis): (usize, &crate::space::Axis)| {
+        let places: Vec<_> = thetas.iter().map(|theta| axis.embedded(theta[k])).collect();
+        let mean = places.iter().sum::<num_complex::Complex64>() / FLIGHTS as f64;
+        let variance = places
+            .iter()
+            .map(|place| (place - mean).norm_sqr())
+            .sum::<f64>()
+            / FLIGHTS as f64;
+        let over = |(record, &stop): (usize, &u64)| {
+            let ends = (0..FLIGHTS).map(|flight| axis.embedded(records.raw(flight, record)[k]));
+            let squares = ends
+                .zip(&places)
+                .map(|(end, start)| (end - start).norm_sqr());
+            let squares: Vec<f64> = squares.filter(|square| square.is_finite()).collect();
+            Move {
+                time: pace.stepping.time_of(stop),
+                square: squares.iter().sum::<f64>() / (squares.len() as f64 * variance),
+            }
+        };
+        stops.iter().enumerate().map(over).collect::<Vec<Move>>()
+    };
+    let own = stops.partition_point(|&stop| stop < pace.steps);
+    let space = slow.space();
+    let curves = space.axes.iter().enumerate().map(of_axis);
+    let curve = curves.min_by(|a, b| a[own].square.total_cmp(&b[own].square));
+    let curve = curve.expect("there is a coordinate");
+    tracing::debug!(squares = ?curve.iter().map(|of| (of.square * 1e4).round() / 1e4).collect::<Vec<_>>(), "moves");
+    Ok(curve)
+}

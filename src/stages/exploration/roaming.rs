@@ -1,0 +1,284 @@
+//! Free orbits from the start, looked at twice as seldom in each leg. They show whether the system
+//! settles, and the lag after which its fast motion is forgotten.
+
+use super::pace::survivor;
+use super::{Extent, Pace};
+use crate::learning::{Pairs, memories};
+use crate::space::{Domain, States};
+use crate::spec::Job;
+use crate::stages::{Failure, Study};
+use crate::stats::median;
+use crate::stepper::LANES;
+
+/// Orbits for each variable, and at least.
+const ORBITS_A_VARIABLE: usize = 3;
+const LEAST_ORBITS: usize = 4 * LANES;
+/// In a leg.
+const RECORDS: usize = 48;
+/// A function with this memory over a lag is remembered.
+const REMEMBERED: f64 = 0.2;
+/// A variable is on its way while its distance from the start grows by this factor in a leg. A
+/// diffusion has 1.41.
+const GROWING: f64 = 1.2;
+/// After so many such legs in a row, at the end of the budget, it drifts away.
+const DRIFTING_LEGS: usize = 5;
+/// Roaming ends once nothing has changed in so many legs, and so many operations are spent. The
+/// more it spends, the slower a variable that it can find.
+const QUIET_LEGS: usize = 3;
+const LEAST_OPERATIONS: f64 = 4e9;
+/// The part of the stage's budget that the last leg may take.
+const BUDGET_SHARE: f64 = 0.04;
+const MOST_LEGS: usize = 48;
+/// Orbits without noise are at rest when they move by this part of the way that they have come.
+const AT_REST: f64 = 1e-7;
+/// Farther than this many of its first widths, a variable has left for good.
+const GONE: f64 = 1e40;
+
+pub struct Roamed {
+    pub legs: Vec<Leg>,
+    /// Those of the last leg.
+    pub states: States,
+    /// By all legs.
+    pub passed: Extent,
+    pub is_at_rest: bool,
+}
+
+pub struct Leg {
+    pub lag: f64,
+    /// The functions that are remembered over the lag.
+    pub remembered: usize,
+}
+
+/// How far each variable has come.
+struct Distances {
+    /// The median over the orbits, which hops of a few do not move.
+    typical: Vec<f64>,
+    /// The legs in a row in which it has grown.
+    growing: Vec<usize>,
+}
+
+pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
+    let job = study.job;
+    let count = (ORBITS_A_VARIABLE * job.system.dimension())
+        .max(LEAST_ORBITS)
+        .next_multiple_of(LANES);
+    let mut starts = starts(job, count);
+    let mut pace = Pace::within(
+        study,
+        &starts,
+        job.system.domain.clone(),
+        0.0,
+        f64::INFINITY,
+    );
+    pace.scatter(study, &mut starts);
+    let mut roamed = Roamed {
+        legs: Vec::new(),
+        states: starts.clone(),
+        passed: Extent::of(&starts),
+        is_at_rest: false,
+    };
+    let mut distances = Distances::new(starts.dimension());
+    let mut walkers = starts.clone();
+    let mut operations = 0.0;
+    let mut time = 0.0;
+    let mut quiet_legs = 0;
+    loop {
+        let (pairs, orbits) = leg(study, &mut pace, &walkers)?;
+        time += RECORDS as f64 * pace.lag();
+        if orbits.is_empty() {
+            return roamed.without_survivors(time);
+        }
+        operations += (count * RECORDS) as f64 * study.sampler.budget.operations(pace.steps);
+        distances.update(study.domain(), &starts, &pairs.states, &orbits);
+        let memories = memories(study.sampler.resources, study.domain(), &pairs);
+        let remembered = memories
+            .iter()
+            .filter(|memory| memory.abs() > REMEMBERED)
+            .count();
+        let is_quiet = distances.longest().1 == 0
+            && roamed
+                .legs
+                .last()
+                .is_some_and(|last| last.remembered == remembered);
+        quiet_legs = if is_quiet { quiet_legs + 1 } else { 0 };
+        tracing::debug!(
+            lag = pace.lag(),
+            dt = pace.stepping.dt,
+            remembered,
+            growing = distances.longest().1,
+            "roamed"
+        );
+        roamed.legs.push(Leg {
+            lag: pace.lag(),
+            remembered,
+        });
+        roamed.passed.include(&pairs.states);
+        roamed.is_at_rest = job.system.is_deterministic() && is_at_rest(&pairs, &roamed.passed);
+
+        // Copies take the place of orbits that were lost, and of their starts.
+        let chosen = || (0..count).map(|walker| &orbits[walker * orbits.len() / count]);
+        starts = starts.select(chosen().map(|orbit| orbit.walker));
+        walkers = pairs
+            .states
+            .select(chosen().map(|orbit| orbit.records.end - 1));
+        roamed.states = pairs
+            .states
+            .select(orbits.iter().flat_map(|orbit| orbit.records.clone()));
+
+        let region = Extent::of(&roamed.states).region(job);
+        study.sampler.move_to(&roamed.passed.domain(job));
+        pace = Pace::within(
+            study,
+            &roamed.states,
+            region,
+            2.0 * pace.lag(),
+            2.0 * pace.lag(),
+        );
+        let is_done =
+            quiet_legs >= QUIET_LEGS && (operations > LEAST_OPERATIONS || remembered == 0);
+        let must_end = (count * RECORDS) as f64 > BUDGET_SHARE * study.affordable_flows(pace.steps)
+            || roamed.legs.len() == MOST_LEGS
+            || distances.has_left(job);
+        if must_end && !roamed.is_at_rest {
+            distances.ensure_settled(job, time)?;
+        }
+        if is_done || must_end || roamed.is_at_rest {
+            return Ok(roamed);
+        }
+    }
+}
+
+impl Roamed {
+    /// The legs before tell all that there is.
+    fn without_survivors(self, time: f64) -> Result<Self, Failure> {
+        if self.legs.is_empty() {
+            return Err(Failure::AllAbsorbed { time });
+        }
+        Ok(self)
+    }
+}
+
+/// The job's starts in turn. Without any, variables that have a domain start all over the middle
+/// half of it, or all the way round.
+fn starts(job: &Job, count: usize) -> States {
+    let domain = &job.system.domain;
+    let mut starts = job
+        .start
+        .select((0..count).map(|orbit| orbit % job.start.len()));
+    if job.has_start {
+        return starts;
+    }
+    for (start, point) in starts.iter_mut().zip(domain.spread_points(count)) {
+        for (k, axis) in domain
+            .axes
+            .iter()
+            .enumerate()
+            .filter(|(k, _)| !job.unbounded.contains(k))
+        {
+            let middle = 0.5 * (axis.low + axis.high);
+            start[k] = if axis.is_periodic() {
+                point[k]
+            } else {
+                0.5 * (point[k] + middle)
+            };
+        }
+    }
+    starts
+}
+
+/// One that survived a leg.
+struct Orbit {
+    walker: usize,
+    /// Their positions among the states of the pairs.
+    records: std::ops::Range<usize>,
+}
+
+fn leg(
+    study: &mut Study,
+    pace: &mut Pace,
+    walkers: &States,
+) -> Result<(Pairs, Vec<Orbit>), Failure> {
+    let records = pace.burst(study, walkers, &[1.0; RECORDS])?;
+    let mut pairs = Pairs::among(walkers.clone());
+    let mut orbits = Vec::new();
+    for walker in 0..walkers.len() {
+        if survivor(study.domain(), records.raw(walker, RECORDS - 1)).is_some() {
+            let first = pairs.states.len();
+            (0..RECORDS).fold(walker, |from, record| {
+                pairs.add(from, records.raw(walker, record))
+            });
+            orbits.push(Orbit {
+                walker,
+                records: first..first + RECORDS,
+            });
+        }
+    }
+    Ok((pairs, orbits))
+}
+
+fn is_at_rest(pairs: &Pairs, passed: &Extent) -> bool {
+    pairs.links.iter().all(|&[from, to]| {
+        let moves = pairs.states[from].iter().zip(&pairs.states[to]).enumerate();
+        moves
+            .into_iter()
+            .all(|(k, (a, b))| (a - b).abs() <= AT_REST * passed.width(k))
+    })
+}
+
+impl Distances {
+    fn new(dimension: usize) -> Self {
+        Self {
+            typical: vec![0.0; dimension],
+            growing: vec![0; dimension],
+        }
+    }
+
+    fn update(&mut self, domain: &Domain, starts: &States, states: &States, orbits: &[Orbit]) {
+        for (k, axis) in domain.axes.iter().enumerate() {
+            let distance = median(orbits.iter().map(|orbit| {
+                let offsets = orbit
+                    .records
+                    .clone()
+                    .map(|at| axis.difference(starts[orbit.walker][k], states[at][k]));
+                offsets.map(f64::abs).sum::<f64>() / RECORDS as f64
+            }));
+            let has_grown = distance > GROWING * self.typical[k];
+            self.growing[k] = if has_grown { self.growing[k] + 1 } else { 0 };
+            self.typical[k] = distance;
+        }
+    }
+
+    /// The variable that has grown for the most legs, and those.
+    fn longest(&self) -> (usize, usize) {
+        let variables = self.growing.iter().copied().enumerate();
+        variables
+            .max_by_key(|&(_, legs)| legs)
+            .expect("there is a variable")
+    }
+
+    fn has_left(&self, job: &Job) -> bool {
+        let mut axes = job.system.domain.axes.iter().zip(&self.typical);
+        axes.any(|(axis, distance)| *distance > GONE * axis.width())
+    }
+
+    /// A variable that has a domain may be slow to cross it, but must not be far beyond it.
+    fn ensure_settled(&self, job: &Job, time: f64) -> Result<(), Failure> {
+        let axes = &job.system.domain.axes;
+        let is_free = |k: usize| job.unbounded.contains(&k) || self.typical[k] > axes[k].width();
+        let is_drifting = |&k: &usize| {
+            is_free(k)
+                && (self.growing[k] >= DRIFTING_LEGS || self.typical[k] > GONE * axes[k].width())
+        };
+        match (0..axes.len())
+            .filter(is_drifting)
+            .max_by_key(|&k| self.growing[k])
+        {
+            None => Ok(()),
+            Some(k) => Err(Failure::DriftsAway {
+                variable: axes[k].name.clone(),
+                time,
+                distance: self.typical[k],
+            }),
+        }
+    }
+}

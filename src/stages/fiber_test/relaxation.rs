@@ -1,0 +1,204 @@
+//! The slowest modes on a fiber of many dimensions, which no boxes resolve. They are looked for
+//! among linear and quadratic functions on one half of the orbits, and timed on the other.
+
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
+
+use crate::learning::{Dictionary, Pairs, whitener};
+use crate::linalg::{Eigenproblem, by_modulus, pair_up};
+use crate::space::Domain;
+use crate::stages::spectrum::USUAL_MODES;
+use crate::stop::{Stop, Stopped};
+
+/// In each orbit.
+pub const RECORDS: usize = 8;
+/// A mode is timed as late as this much of it is left, when what is faster in it has gone.
+pub const LEFT: f64 = 0.2;
+/// With less left after one interval, a mode is too faint to time.
+const FAINT: f64 = 0.05;
+const BLOCKS: usize = 16;
+const CHUNK: usize = 512;
+const TOLERANCE: f64 = 1e-6;
+const MOST_PRODUCTS: usize = 3000;
+
+pub struct Relaxation {
+    pub dictionary: Dictionary,
+    /// Slowest first, and only the upper one of a conjugate pair.
+    pub modes: Vec<Timed>,
+}
+
+pub struct Timed {
+    /// Over one interval.
+    pub value: Complex64,
+    /// One standard error of −ln|value|.
+    pub error: f64,
+    /// The intervals after which `LEFT` of it is left.
+    pub life: f64,
+    /// Of the features, less this mean.
+    right: DVector<Complex64>,
+    mean: Complex64,
+}
+
+impl Relaxation {
+    /// The states of `pairs` are whole orbits, one after another.
+    pub fn of(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
+        let dictionary = Dictionary::new(domain, pairs);
+        let orbits = pairs.states.len() / RECORDS;
+        let fitted: Vec<[usize; 2]> = pairs
+            .links
+            .chunks(RECORDS - 1)
+            .step_by(2)
+            .flatten()
+            .copied()
+            .collect();
+        let (mean, now, lagged) = moments(&dictionary, &fitted);
+        stop.check()?;
+        let white = whitener(&now);
+        let koopman = &white * lagged * white.transpose();
+        let problem = Eigenproblem {
+            size: koopman.nrows(),
+            wanted: USUAL_MODES - 1,
+            rank: &by_modulus,
+            tolerance: TOLERANCE,
+            most_products: MOST_PRODUCTS,
+            stop,
+        };
+        let found = pair_up(
+            problem.of_dense(&koopman)?,
+            &problem.of_dense(&koopman.transpose())?,
+        );
+        let from_white = white.transpose().map(Complex64::from);
+        let mean = mean.map(Complex64::from);
+        let mut modes = Vec::new();
+        for mode in found.iter().filter(|mode| mode.value.im >= 0.0) {
+            stop.check()?;
+            let [left, right] =
+                [&mode.left, &mode.right].map(|of| &from_white * DVector::from_column_slice(of));
+            modes.push([left, right]);
+        }
+        let values = values(&dictionary, modes.iter().flatten());
+        let timed = modes
+            .iter()
+            .zip(values.chunks(2))
+            .filter_map(|([left, right], values)| {
+                let means = [left.dot(&mean), right.dot(&mean)];
+                time(
+                    &correlations(values, means, orbits),
+                    right.clone(),
+                    means[1],
+                )
+            });
+        let mut modes: Vec<Timed> = timed.collect();
+        modes.sort_by(|a, b| b.value.norm().total_cmp(&a.value.norm()));
+        Ok(Self { dictionary, modes })
+    }
+
+    /// For each mode, its value at each state of another `dictionary`.
+    pub fn at(&self, dictionary: &Dictionary) -> Vec<Vec<Complex64>> {
+        let mut values = values(dictionary, self.modes.iter().map(|mode| &mode.right));
+        for (values, mode) in values.iter_mut().zip(&self.modes) {
+            values.iter_mut().for_each(|value| *value -= mode.mean);
+        }
+        values
+    }
+}
+
+/// The mean of the features, their covariance, and that of the starts with the ends.
+fn moments(
+    dictionary: &Dictionary,
+    links: &[[usize; 2]],
+) -> (DVector<f64>, DMatrix<f64>, DMatrix<f64>) {
+    let count = dictionary.len();
+    let mut sums = [(); 2].map(|()| DVector::zeros(count));
+    let mut products = [(); 2].map(|()| DMatrix::zeros(count, count));
+    for chunk in links.chunks(CHUNK) {
+        let features = [0, 1].map(|end| {
+            dictionary.features(&chunk.iter().map(|link| link[end]).collect::<Vec<_>>())
+        });
+        for end in 0..2 {
+            sums[end] += features[end].column_sum();
+            products[end].gemm(1.0, &features[0], &features[end].transpose(), 1.0);
+        }
+    }
+    let means = sums.map(|sum| sum / links.len() as f64);
+    let [now, lagged] =
+        [0, 1].map(|end| &products[end] / links.len() as f64 - &means[0] * means[end].transpose());
+    let [mean, _] = means;
+    (mean, now, lagged)
+}
+
+fn values<'a>(
+    dictionary: &Dictionary,
+    functions: impl Iterator<Item = &'a DVector<Complex64>>,
+) -> Vec<Vec<Complex64>> {
+    let parts: Vec<_> = functions
+        .flat_map(|of| [of.map(|z| z.re).transpose(), of.map(|z| z.im).transpose()])
+        .collect();
+    if parts.is_empty() {
+        return Vec::new();
+    }
+    let values = dictionary.values(&DMatrix::from_rows(&parts));
+    let function = |row: usize| {
+        values
+            .column_iter()
+            .map(|of| Complex64::new(of[row], of[row + 1]))
+            .collect()
+    };
+    (0..parts.len()).step_by(2).map(function).collect()
+}
+
+/// For each lag and block of the orbits that were not fitted to, the mean product of the left
+/// function with the right one later.
+fn correlations(
+    values: &[Vec<Complex64>],
+    means: [Complex64; 2],
+    orbits: usize,
+) -> [[Complex64; BLOCKS]; RECORDS] {
+    let mut sums = [[Complex64::ZERO; BLOCKS]; RECORDS];
+    for orbit in (1..orbits).step_by(2) {
+        let at = |side: usize, record: usize| values[side][orbit * RECORDS + record] - means[side];
+        for (lag, sums) in sums.iter_mut().enumerate() {
+            let products = (0..RECORDS - lag).map(|record| at(0, record) * at(1, record + lag));
+            sums[orbit * BLOCKS / orbits] += products.sum::<Complex64>() / (RECORDS - lag) as f64;
+        }
+    }
+    sums
+}
+
+fn time(
+    correlations: &[[Complex64; BLOCKS]; RECORDS],
+    right: DVector<Complex64>,
+    mean: Complex64,
+) -> Option<Timed> {
+    let totals = correlations.map(|blocks| blocks.iter().sum::<Complex64>());
+    let left_after = |lag: usize| (totals[lag] / totals[0]).norm();
+    let last = (1..RECORDS)
+        .take_while(|&lag| left_after(lag) >= LEFT)
+        .last()
+        .unwrap_or(1);
+    let value = totals[last] / totals[last - 1];
+    let influences = (0..BLOCKS).map(|block| {
+        (correlations[last][block] / totals[last]
+            - correlations[last - 1][block] / totals[last - 1])
+            .re
+    });
+    let error = influences.map(|x| x * x).sum::<f64>().sqrt();
+    // What does not decay beyond doubt counts with the rate that noise could hide.
+    let decay = (-value.norm().ln()).max(error);
+    // Noise splits a double rate into a pair that hardly turns.
+    let turns = value.im.abs() > 3.0 * error * value.norm();
+    (left_after(1) > FAINT).then(|| Timed {
+        value: Complex64::from_polar(
+            (-decay).exp(),
+            if turns || value.re < 0.0 {
+                value.arg()
+            } else {
+                0.0
+            },
+        ),
+        error,
+        life: last as f64 + (left_after(last) / LEFT).ln() / decay,
+        right,
+        mean,
+    })
+}

@@ -1,0 +1,213 @@
+//! The spectrum on a fiber of a learned coordinate, from held orbits and with no boxes.
+
+use num_complex::Complex64;
+
+use super::explorer::flights;
+use super::relaxation::{RECORDS, Relaxation};
+use crate::learning::Pairs;
+use crate::linalg::Mode;
+use crate::observable::LevelSet;
+use crate::sampling::{Flights, Starts};
+use crate::space::States;
+use crate::spec::FiberSettings;
+use crate::stages::rotation::{Turn, frequency};
+use crate::stages::spectrum::{Spectrum, USUAL_MODES};
+use crate::stages::{Failure, Study};
+use crate::stepper::Stepping;
+
+/// Orbits in the result: at least, and for each variable. A pilot has this part of them.
+const USUAL_ORBITS: usize = 4000;
+const ORBITS_A_VARIABLE: usize = 60;
+const PILOT_PART: usize = 3;
+/// The fewest that a tight budget leaves, and that must keep to the fiber.
+const LEAST_ORBITS: usize = 200;
+const MOST_PILOTS: usize = 8;
+/// The slowest mode should last for this many intervals, within this factor.
+const LIFE: f64 = 3.2;
+const LEEWAY: f64 = 1.4;
+/// An interval changes by at most this factor from one pilot to the next.
+const MOST_CHANGE: f64 = 8.0;
+/// An automatic step is at most this part of an interval, so that orbits can be held on the way.
+const LEAST_STEPS: u64 = 2;
+/// Orbits that tell how fast the modes turn.
+const TURNING_ORBITS: usize = 960;
+
+pub struct Sampled {
+    pub spectrum: Spectrum,
+    pub orbits: usize,
+}
+
+pub struct Orbits<'a> {
+    pub fiber: &'a LevelSet,
+    /// Follows the invariant density.
+    pub population: &'a States,
+    pub stepping: Stepping,
+    /// The first interval that is tried, and the longest.
+    pub first: f64,
+    pub longest: f64,
+}
+
+impl Orbits<'_> {
+    /// `None` if orbits cannot be held to the fiber. It may use `share` of the stage's budget.
+    pub fn spectrum(
+        &self,
+        study: &mut Study,
+        settings: &FiberSettings,
+        share: f64,
+    ) -> Result<Option<Sampled>, Failure> {
+        let usual = USUAL_ORBITS + ORBITS_A_VARIABLE * self.population.dimension();
+        let mut interval = settings.flow_time.unwrap_or(self.first);
+        let affordable = |study: &Study, interval: f64| {
+            let steps = self.stepping.steps_in(interval) * RECORDS as u64;
+            usual.min((share * study.affordable_flows(steps)) as usize)
+        };
+        for _ in 0..if settings.flow_time.is_none() {
+            MOST_PILOTS
+        } else {
+            0
+        } {
+            let orbits = (affordable(study, interval) / PILOT_PART).max(LEAST_ORBITS);
+            let Some(pilot) = self.relaxation(study, interval, orbits)? else {
+                return Ok(None);
+            };
+            let life = pilot.modes.first().map_or(0.0, |mode| mode.life);
+            let factor = (life / LIFE).clamp(1.0 / MOST_CHANGE, MOST_CHANGE);
+            let earlier = self.pace(study, interval);
+            interval = (interval * factor).min(self.longest);
+            if (1.0 / LEEWAY..LEEWAY).contains(&factor) || self.pace(study, interval) == earlier {
+                break;
+            }
+        }
+        let orbits = settings
+            .samples
+            .map_or(affordable(study, interval), |given| given as usize)
+            .max(LEAST_ORBITS);
+        study.sampler.expect_share(share);
+        let relaxation = self.relaxation(study, interval, orbits)?;
+        let Some(relaxation) = relaxation.filter(|found| !found.modes.is_empty()) else {
+            return Ok(None);
+        };
+        let (stepping, steps) = self.pace(study, interval);
+        let frequencies = self.frequencies(study, &relaxation, interval)?;
+        let spectrum = spectrum(&relaxation, &frequencies, stepping.time_of(steps));
+        Ok(Some(Sampled { spectrum, orbits }))
+    }
+
+    /// The stepping for an interval, and the steps in it.
+    fn pace(&self, study: &Study, interval: f64) -> (Stepping, u64) {
+        let mut stepping = self.stepping;
+        while study.job.dt.is_none() && stepping.dt * LEAST_STEPS as f64 > interval {
+            stepping.dt /= 2.0;
+        }
+        (stepping, stepping.steps_in(interval))
+    }
+
+    fn starts(&self, count: usize) -> Starts {
+        let mut starts = Starts::new(self.population.dimension());
+        starts.share(self.population, count as u64);
+        starts
+    }
+
+    fn relaxation(
+        &self,
+        study: &mut Study,
+        interval: f64,
+        orbits: usize,
+    ) -> Result<Option<Relaxation>, Failure> {
+        let (stepping, steps) = self.pace(study, interval);
+        // The first interval is longer, so that copies of one start part.
+        let intervals = (0..RECORDS).map(|record| if record == 0 { 2 * steps } else { steps });
+        let held =
+            Flights::on(self.fiber, intervals).scattered(flights(study, self.fiber, steps).scatter);
+        let records = study.fly(stepping, held, &self.starts(orbits))?;
+        let mut pairs = Pairs::among(States::new(self.population.dimension()));
+        for flight in (0..orbits).filter(|&flight| records.state(flight, RECORDS - 1).is_some()) {
+            pairs.states.push(records.raw(flight, 0));
+            for record in 1..RECORDS {
+                pairs.add(pairs.states.len() - 1, records.raw(flight, record));
+            }
+        }
+        if 2 * pairs.states.len() < orbits * RECORDS {
+            return Ok(None);
+        }
+        Ok(Some(Relaxation::of(
+            study.domain(),
+            &pairs,
+            &study.sampler.resources.stop,
+        )?))
+    }
+
+    /// An interval may hold many turns, so modes that turn are followed over 1, 2, 4, ... steps.
+    fn frequencies(
+        &self,
+        study: &mut Study,
+        relaxation: &Relaxation,
+        interval: f64,
+    ) -> Result<Vec<f64>, Failure> {
+        if relaxation.modes.iter().all(|mode| mode.value.arg() == 0.0) {
+            return Ok(vec![0.0; relaxation.modes.len()]);
+        }
+        let (stepping, steps) = self.pace(study, interval);
+        let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
+        let starts = self.starts(TURNING_ORBITS);
+        let held = Flights::on(self.fiber, stops.iter().map(|stop| stop - stop / 2));
+        let records = study.fly(stepping, held, &starts)?;
+        let mut states = States::new(self.population.dimension());
+        for (flight, owner) in starts.owners().enumerate() {
+            if records.state(flight, stops.len() - 1).is_some() {
+                states.push(&starts.states()[owner]);
+                states.extend((0..stops.len()).map(|record| records.raw(flight, record)));
+            }
+        }
+        let values = relaxation.at(&relaxation.dictionary.at(&states));
+        let of_mode = |(mode, values): (&super::relaxation::Timed, &Vec<Complex64>)| {
+            let turns = stops.iter().enumerate().map(|(record, &stop)| {
+                let overlaps = values
+                    .chunks(stops.len() + 1)
+                    .map(|orbit| orbit[0].conj() * orbit[record + 1]);
+                Turn {
+                    time: stepping.time_of(stop),
+                    angle: overlaps.sum::<Complex64>().arg(),
+                }
+            });
+            let whole = Turn {
+                time: stepping.time_of(steps),
+                angle: mode.value.arg(),
+            };
+            if mode.value.arg() == 0.0 {
+                0.0
+            } else {
+                frequency(turns.chain([whole])).abs()
+            }
+        };
+        Ok(relaxation.modes.iter().zip(&values).map(of_mode).collect())
+    }
+}
+
+/// From the invariant mode on. It has no states.
+fn spectrum(relaxation: &Relaxation, frequencies: &[f64], interval: f64) -> Spectrum {
+    let mut lines = vec![(Complex64::ZERO, 0.0)];
+    for (mode, &frequency) in relaxation.modes.iter().zip(frequencies) {
+        let exponent = Complex64::new(mode.value.norm().ln() / interval, frequency);
+        if lines.len() < USUAL_MODES {
+            lines.push((exponent, mode.error / interval));
+            lines.extend((frequency != 0.0).then_some((exponent.conj(), mode.error / interval)));
+        }
+    }
+    let (exponents, errors): (Vec<Complex64>, Vec<f64>) = lines.into_iter().unzip();
+    let mode = |exponent: &Complex64| Mode {
+        value: (exponent * interval).exp(),
+        right: Vec::new(),
+        left: Vec::new(),
+        residual: 0.0,
+    };
+    Spectrum {
+        errors,
+        ..Spectrum::exact(
+            exponents.iter().map(mode).collect(),
+            exponents,
+            interval,
+            0.0,
+        )
+    }
+}

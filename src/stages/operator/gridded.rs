@@ -1,0 +1,72 @@
+//! From an operator on a grid to what the later stages and the result need of it.
+
+use super::assessment::Assessment;
+use super::sets::{self, Sets};
+use super::solution::Solution;
+use super::tables::{Fields, Nodes};
+use super::{Operator, Report, cloud, warnings};
+use crate::grid::Field;
+use crate::linalg::Matrix;
+use crate::observable::{LevelSet, Observable};
+use crate::spec::Stage;
+use crate::stages::candidates::candidates;
+use crate::stages::eigenfunction::eigenfunctions;
+use crate::stages::{Failure, Scene, SlowVariable, Study};
+
+pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, Matrix), Failure> {
+    study.warnings.extend(warnings::about(&assessment));
+    let obstacle = assessment.obstacle();
+    // Without a spectrum to trust, neither masses nor hops are known.
+    let sets = match obstacle {
+        None => Sets::of(&assessment.solution),
+        Some(_) => None,
+    };
+    // Without noise an eigenfunction is rough in any case.
+    if obstacle.is_none() && sets.is_none() && !study.job.system.is_deterministic() {
+        study.warnings.extend(sets::doubt(&assessment.solution));
+    }
+    let report = Report::new(&assessment, sets.as_ref());
+    let biases = assessment.biases_with_shifts();
+    let solution = assessment.solution;
+
+    let Solution {
+        support, spectrum, ..
+    } = &solution;
+    let (partition, hopping) = sets.map(|sets| (sets.partition, sets.hopping)).unzip();
+    let mut fields = Nodes {
+        support: support.clone(),
+        mass: spectrum.positive_mass(),
+        eigenfunctions: Vec::new(),
+        partition,
+    };
+    let eigenfunctions = eigenfunctions(spectrum, &biases, &support.nodes(), |values| {
+        let field = Field::new(support, values);
+        fields.eigenfunctions.push(field.clone());
+        Observable::Field(field)
+    });
+    let will_be_used = study.job.last_stage() > Stage::Operator && obstacle.is_none();
+    let scene = Scene {
+        held: LevelSet::whole(&support.grid.window),
+        stepping: solution.stepping,
+        flow_time: spectrum.flow_time,
+        learned: Vec::new(),
+        eigenfunctions,
+        hopping,
+        cloud: cloud::of_invariant_measure(study, &solution, will_be_used)?,
+        extent: cloud::extent(support),
+    };
+    let slow = if scene.cloud.states().is_empty() {
+        None
+    } else {
+        candidates(&scene, 1).into_iter().next()
+    };
+    let operator = Operator {
+        given: SlowVariable::given(study.job, &scene),
+        report,
+        scene,
+        slow,
+        obstacle,
+        fields: Fields::Gridded(fields),
+    };
+    Ok((operator, solution.matrix))
+}

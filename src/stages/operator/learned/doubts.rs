@@ -1,0 +1,196 @@
+//! How far the learned rates can be trusted, and what to change.
+
+use super::measurement::Measurement;
+use crate::spec::Job;
+use crate::stages::exploration::Learned;
+use crate::stages::operator::Obstacle;
+use crate::stages::operator::assessment::TOLERATED_RESIDUAL;
+use crate::stages::spectrum::{GONE, LEADING_MODES, Spectrum, names};
+use crate::stages::study::TOLERATED_DIVERGENCE;
+use crate::stages::{Warning, WarningCode};
+use crate::wording::{number, percent};
+
+/// With more of its variance in the fast motion, a coordinate has not converged.
+const MOST_FAST_VARIANCE: f64 = 0.03;
+/// More mass than this outside the domain is worth a warning.
+const TOLERATED_ESCAPE: f64 = 0.01;
+/// The rate of what the coordinates leave out is known to about this part.
+const MARGIN: f64 = 0.1;
+
+pub struct Doubts<'a> {
+    pub job: &'a Job,
+    pub learned: &'a Learned,
+    pub measurement: &'a Measurement,
+    pub escaped_fraction: f64,
+}
+
+impl Doubts<'_> {
+    fn spectrum(&self) -> &Spectrum {
+        &self.measurement.rates.spectrum
+    }
+
+    /// Two standard errors and the bias, as a part of the rate. Infinite if that is not known.
+    fn uncertainty(&self, mode: usize) -> f64 {
+        let spectrum = self.spectrum();
+        if mode == 0 && !self.job.system.domain.absorbs() {
+            return 0.0;
+        }
+        let part = (2.0 * spectrum.errors[mode] + self.measurement.rates.biases[mode])
+            / spectrum.rate(mode);
+        let has_converged = spectrum.modes[mode].residual <= TOLERATED_RESIDUAL;
+        if part >= 0.0 && has_converged {
+            part
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// Whether a variable that is no coordinate may have a slower mode, which would come first.
+    fn is_overtaken(&self, mode: usize) -> bool {
+        self.spectrum().rate(mode) > (1.0 - MARGIN) * self.learned.rate_left_out
+    }
+
+    fn is_precise(&self, mode: usize) -> bool {
+        self.uncertainty(mode) <= self.job.tolerance && !self.is_overtaken(mode)
+    }
+
+    pub fn is_resolved(&self, mode: usize) -> bool {
+        self.uncertainty(mode) == 0.0
+            || (self.is_precise(mode) && self.about_the_coordinates().is_none())
+    }
+
+    pub fn are_leading_modes_resolved(&self) -> bool {
+        self.spectrum().last_mode() >= LEADING_MODES
+            && (0..=LEADING_MODES).all(|mode| self.is_resolved(mode))
+    }
+
+    pub fn obstacle(&self) -> Option<Obstacle> {
+        let spectrum = self.spectrum();
+        let Some(second) = spectrum.modes.get(1) else {
+            return Some(Obstacle::NoSecondMode);
+        };
+        if self.learned.pieces > 1 || spectrum.rate(1) <= 2.0 * spectrum.errors[1] {
+            Some(Obstacle::InvariantSets)
+        } else if spectrum.mass.iter().any(|mass| mass.is_nan()) {
+            Some(Obstacle::Spurious)
+        } else if second.value.norm() < GONE {
+            Some(Obstacle::NothingSlow)
+        } else {
+            None
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<Warning> {
+        let unresolved = self
+            .about_the_coordinates()
+            .or_else(|| self.about_leading_modes());
+        let of_modes = match unresolved {
+            Some(message) => Some(WarningCode::Unresolved.saying(message)),
+            None => self.about_later_modes(),
+        };
+        [self.about_the_domain(), self.about_lost_tracks(), of_modes]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    fn about_the_coordinates(&self) -> Option<String> {
+        let Learned {
+            pieces,
+            lessons,
+            is_settled,
+            ..
+        } = self.learned;
+        let fast = self.measurement.fast_fraction;
+        if *pieces > 1 {
+            Some(format!(
+                "The walkers fall into {pieces} sets between which none has crossed, so the rates \
+                 of exchange are 0 or too small to measure, and the weights of the sets are \
+                 arbitrary. Study each from a `start` of its own, or raise the noise."
+            ))
+        } else if fast > MOST_FAST_VARIANCE {
+            Some(format!(
+                "A learned coordinate has not converged: {} of its variance is still fast. Try \
+                 another `operator.flow_time`, or `coordinates` in which the slow variable is \
+                 simpler.",
+                percent(fast)
+            ))
+        } else if !is_settled {
+            Some(format!(
+                "The learned coordinates, their lag or the region still changed after {lessons} \
+                 rounds, so slower modes may be missing. Give a `start` in every well that you \
+                 know of, or an `operator.flow_time`."
+            ))
+        } else {
+            None
+        }
+    }
+
+    fn about_leading_modes(&self) -> Option<String> {
+        let spectrum = self.spectrum();
+        let mode =
+            (0..=LEADING_MODES.min(spectrum.last_mode())).find(|&mode| !self.is_precise(mode))?;
+        let rate = format!("{} = {}", names(&[mode]), number(spectrum.rate(mode)));
+        if self.is_overtaken(mode) {
+            return Some(format!(
+                "{rate} may be out of its place: a variable that is no learned coordinate relaxes \
+                 at about {}, and its modes are missing. The method follows up to three variables.",
+                number(self.learned.rate_left_out)
+            ));
+        }
+        let uncertainty = self.uncertainty(mode);
+        let doubt = if uncertainty >= 1.0 {
+            "is not resolved".to_owned()
+        } else {
+            format!(
+                "is uncertain by {}, above the tolerance of {}",
+                percent(uncertainty),
+                percent(self.job.tolerance)
+            )
+        };
+        let cause = if 2.0 * spectrum.errors[mode] < self.measurement.rates.biases[mode] {
+            "it changes with the lag or with the boxes; see the table `time_scales`, and try \
+             another `operator.flow_time`"
+        } else if self.measurement.is_cut_short {
+            "the walkers have crossed where it is decided too seldom; raise `max_steps` or \
+             `operator.samples`"
+        } else {
+            "the error is mostly sampling noise; raise `operator.samples`"
+        };
+        Some(format!("{rate} {doubt}: {cause}."))
+    }
+
+    fn about_later_modes(&self) -> Option<Warning> {
+        let reported = crate::stages::operator::policy::modes_to_report(self.job);
+        let modes = 0..reported.min(self.spectrum().modes.len());
+        let unsure: Vec<usize> = modes.filter(|&mode| !self.is_precise(mode)).collect();
+        (!unsure.is_empty()).then(|| {
+            WarningCode::LaterModesUncertain.saying(format!(
+                "The leading rates meet the tolerance, but not {}; see their errors.",
+                names(&unsure)
+            ))
+        })
+    }
+
+    fn about_the_domain(&self) -> Option<Warning> {
+        (self.escaped_fraction > TOLERATED_ESCAPE).then(|| {
+            WarningCode::MassEscapes.saying(format!(
+                "{} of the invariant mass lies outside the domain. Open sides stop no orbit, so the \
+                 rates are those of the whole space; widen the domain, leave it out, or give a \
+                 `boundary`.",
+                percent(self.escaped_fraction)
+            ))
+        })
+    }
+
+    fn about_lost_tracks(&self) -> Option<Warning> {
+        (self.measurement.lost > TOLERATED_DIVERGENCE).then(|| {
+            WarningCode::Diverged.saying(format!(
+                "{} of the orbits became infinite or NaN, and were left out. Shorten dt (now {}), \
+                 or give a `domain` whose sides are where the formulas end.",
+                percent(self.measurement.lost),
+                number(self.learned.pace.stepping.dt)
+            ))
+        })
+    }
+}

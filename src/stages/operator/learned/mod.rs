@@ -1,0 +1,150 @@
+//! The operator with no grid: rates, density and sets over coordinates that were learned.
+
+mod cloud;
+mod doubts;
+mod measurement;
+mod rates;
+mod sets;
+mod tables;
+
+pub use tables::{Fields, Learning};
+
+use super::report::{Invariant, OperatorMode, Report, per_variable};
+use super::sets::Metastable;
+use super::{Operator, policy};
+use crate::linalg::whole_pairs;
+use crate::observable::{LevelSet, Observable};
+use crate::space::Sample;
+use crate::spec::{Method, OperatorSettings};
+use crate::stages::eigenfunction::eigenfunctions;
+use crate::stages::exploration::Learned;
+use crate::stages::{Failure, Scene, SlowVariable, Study};
+use crate::stats::Moments;
+use doubts::Doubts;
+use measurement::Measurement;
+
+/// With a weaker memory than this of everything else, the coordinates are all that is slow.
+const FORGOTTEN: f64 = 0.3;
+
+pub struct Attempt {
+    pub operator: Operator,
+    /// Whether the leading rates are resolved, and a gap lies between them and what is left out.
+    pub is_convincing: bool,
+}
+
+pub fn run(study: &mut Study, learned: Learned) -> Result<Attempt, Failure> {
+    let job = study.job;
+    let measurement = Measurement::take(study, &learned)?;
+    let rates = &measurement.rates;
+    let spectrum = &rates.spectrum;
+    let cloud = cloud::of_invariant_measure(study, &learned, rates)?;
+    let escaped_fraction = escaped_fraction(study, &cloud);
+    let doubts = Doubts {
+        job,
+        learned: &learned,
+        measurement: &measurement,
+        escaped_fraction,
+    };
+    study.warnings.extend(doubts.warnings());
+    let obstacle = doubts.obstacle();
+    let sets = match obstacle {
+        None => sets::of(study, &measurement)?,
+        Some(_) => None,
+    };
+
+    let splines = &rates.solution.splines;
+    let extend = |values: Vec<f64>| Observable::Field(splines.field(&values));
+    let scene = Scene {
+        held: LevelSet::whole(&learned.pace.region),
+        stepping: learned.pace.stepping,
+        flow_time: spectrum.flow_time,
+        learned: learned.coordinates.clone(),
+        eigenfunctions: eigenfunctions(spectrum, &rates.biases, &splines.support.nodes(), extend),
+        hopping: sets.as_ref().map(|sets| sets.hopping.clone()),
+        extent: learned.pool.clone(),
+        cloud,
+    };
+    let memberships = sets
+        .as_ref()
+        .map_or(Vec::new(), |sets| sets::memberships(sets, splines));
+    let reported = whole_pairs(
+        spectrum.modes.iter().map(|mode| mode.value),
+        policy::modes_to_report(job),
+    );
+    let fields = Fields::new(&scene, &measurement, memberships, reported);
+    let report = Report {
+        settings: settings(study, &learned, &measurement),
+        escaped_fraction,
+        invariant: invariant(study, &scene.cloud),
+        spectrum: (0..reported)
+            .map(|mode| {
+                OperatorMode::of(spectrum, mode, rates.biases[mode], doubts.is_resolved(mode))
+            })
+            .collect(),
+        extrapolated: false,
+        evidence: measurement.trials.clone(),
+        attractor: None,
+        metastable: sets.as_ref().map(|sets| {
+            let owners = fields.owners(&scene);
+            Metastable::new(
+                sets,
+                study.domain(),
+                scene.cloud.states(),
+                scene.cloud.weights(),
+                &owners,
+            )
+        }),
+        region: Some(super::report::intervals(&learned.pace.region)),
+        learning: Some(Learning::new(&learned, &measurement, &scene)),
+    };
+    let has_gap = learned.coordinates.len() < job.system.dimension()
+        && (-learned.rate_left_out * spectrum.flow_time).exp() < FORGOTTEN;
+    Ok(Attempt {
+        is_convincing: has_gap && doubts.are_leading_modes_resolved(),
+        operator: Operator {
+            given: SlowVariable::given(job, &scene),
+            slow: Some(SlowVariable::of(&learned.coordinates[..1])),
+            fields: super::tables::Fields::Sampled(fields),
+            report,
+            scene,
+            obstacle,
+        },
+    })
+}
+
+fn settings(study: &Study, learned: &Learned, measurement: &Measurement) -> OperatorSettings {
+    let stepping = learned.pace.stepping;
+    OperatorSettings {
+        method: Some(Method::Learned),
+        grid: None,
+        window: None,
+        samples: Some(measurement.samples()),
+        flow_time: Some(learned.pace.lag()),
+        eigenpairs: Some(policy::modes_to_report(study.job)),
+        dt: Some(stepping.dt),
+        scheme: super::report::name_of(stepping.scheme),
+    }
+}
+
+fn invariant(study: &Study, cloud: &Sample) -> Invariant {
+    let domain = study.domain();
+    let of_variable = |k: usize| {
+        cloud
+            .iter()
+            .map(|(state, weight)| (state[k], weight))
+            .collect()
+    };
+    let moments: Vec<Moments> = (0..domain.dimension()).map(of_variable).collect();
+    Invariant {
+        mean: per_variable(domain, moments.iter().map(|moments| moments.mean)),
+        std: per_variable(domain, moments.iter().map(Moments::deviation)),
+    }
+}
+
+/// The part of the mass outside the domain.
+fn escaped_fraction(study: &Study, cloud: &Sample) -> f64 {
+    let outside = cloud
+        .iter()
+        .filter(|(state, _)| !study.domain().contains(state));
+    outside.fold(0.0, |sum, (_, weight)| sum + weight) / cloud.weights().iter().sum::<f64>()
+}

@@ -1,0 +1,148 @@
+//! The spectrum that some tracks give, with its errors and its bias.
+
+use num_complex::Complex64;
+
+use crate::estimator::{Decay, Splines, Tracks, TwoLags, Watched};
+use crate::sampling::Resources;
+use crate::stages::spectrum::Spectrum;
+use crate::stages::{Failure, Study};
+use crate::stepper::Stepping;
+use crate::stop::Stopped;
+
+/// The waits, in lags, that rates are read after. The first that forgets the fast motion is 1.
+pub const LONGEST_WAIT: usize = 5;
+/// The boxes an axis of the splines that check the usual ones, as a part of theirs.
+const COARSER: f64 = 0.7;
+/// The part of the gap to those that is left as a bias. An error of third order leaves this.
+const LEFT_OF_THE_SPLINES: f64 = 0.5;
+/// The bias as a multiple of the gap to a wait twice as long, if a third of it is left after that.
+const LEFT_OF_THE_WAIT: f64 = 1.5;
+
+pub struct Rates {
+    pub solution: TwoLags,
+    /// Its states are the splines.
+    pub spectrum: Spectrum,
+    pub decays: Vec<Decay>,
+    pub biases: Vec<f64>,
+}
+
+impl Rates {
+    pub fn of(
+        study: &Study,
+        tracks: &Tracks,
+        stepping: Stepping,
+        lag: f64,
+        wanted: usize,
+    ) -> Result<Self, Failure> {
+        let resources = study.sampler.resources;
+        let (usual, coarser) = resources.join(
+            || solve(resources, tracks, 1.0, wanted, LONGEST_WAIT),
+            || solve(resources, tracks, COARSER, wanted, 1),
+        );
+        let (solution, decays) = usual?.ok_or(Failure::NoEigenvalues {
+            states: tracks.len(),
+        })?;
+        let coarser = coarser?.map_or(Vec::new(), |(_, decays)| decays);
+        let (solution, decays, is_invariant) = with_invariant_mode_first(study, solution, decays);
+        let mut spectrum = spectrum(&solution, lag, is_invariant);
+        let mut biases = vec![0.0; decays.len()];
+        for (mode, decay) in decays.iter().enumerate().skip(is_invariant.into()) {
+            let reading = decay.after(1);
+            spectrum.errors[mode] = reading.error() / lag;
+            let of_splines = coarser
+                .get(mode)
+                .map_or(reading.rate.abs(), |other| reading.gap_to(&other.after(1)));
+            let of_wait = reading.gap_to(&decay.after(2));
+            biases[mode] = (LEFT_OF_THE_SPLINES * of_splines + LEFT_OF_THE_WAIT * of_wait) / lag;
+            tracing::debug!(
+                mode,
+                rate = spectrum.rate(mode),
+                frequency = spectrum.frequency(mode),
+                read = reading.rate / lag,
+                error = spectrum.errors[mode],
+                of_splines = of_splines / lag,
+                of_wait = of_wait / lag,
+                boxes = solution.records.len(),
+                "rate"
+            );
+        }
+        if study.job.dt.is_none() {
+            add_bias_of_the_step(&mut biases, &spectrum, stepping);
+        }
+        Ok(Self {
+            solution,
+            spectrum,
+            decays,
+            biases,
+        })
+    }
+}
+
+fn solve(
+    resources: &Resources,
+    tracks: &Tracks,
+    fineness: f64,
+    wanted: usize,
+    longest_wait: usize,
+) -> Result<Option<(TwoLags, Vec<Decay>)>, Stopped> {
+    let splines = Splines::for_tracks(tracks, fineness);
+    let Some(solution) = TwoLags::solve(tracks, splines, wanted, &resources.stop)? else {
+        return Ok(None);
+    };
+    let modes = solution.modes.iter().zip(&solution.instruments);
+    let watched: Vec<Watched> = modes
+        .map(|(mode, instruments)| Watched {
+            coefficients: mode.right.clone(),
+            instruments: instruments.clone(),
+        })
+        .collect();
+    let decays = Decay::of_each(
+        tracks,
+        &solution.splines,
+        &watched,
+        longest_wait,
+        &resources.stop,
+    )?;
+    Ok(Some((solution, decays)))
+}
+
+/// Unless orbits are absorbed, one eigenvalue is 1. Noise may have put a rare hop before it.
+fn with_invariant_mode_first(
+    study: &Study,
+    mut solution: TwoLags,
+    mut decays: Vec<Decay>,
+) -> (TwoLags, Vec<Decay>, bool) {
+    if study.domain().absorbs() {
+        return (solution, decays, false);
+    }
+    let distance = |mode: &usize| (solution.modes[*mode].value - 1.0).norm();
+    let modes = 0..solution.modes.len();
+    let invariant = modes
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        .unwrap_or(0);
+    solution.modes[..=invariant].rotate_right(1);
+    solution.instruments[..=invariant].rotate_right(1);
+    decays[..=invariant].rotate_right(1);
+    solution.modes[0].value = Complex64::ONE;
+    (solution, decays, true)
+}
+
+fn spectrum(solution: &TwoLags, lag: f64, is_invariant: bool) -> Spectrum {
+    let modes = solution.modes.clone();
+    let exponents = modes.iter().map(|mode| mode.value.ln() / lag).collect();
+    let mut spectrum = Spectrum::exact(modes, exponents, lag, 0.0);
+    if is_invariant {
+        spectrum.exponents[0] = Complex64::ZERO;
+    }
+    spectrum.samples.clone_from(&solution.records);
+    spectrum
+}
+
+/// A scheme of order p is off by about (χ·dt)ᵖ/2 of a rate. A hop feels the rate within the wells.
+fn add_bias_of_the_step(biases: &mut [f64], spectrum: &Spectrum, stepping: Stepping) {
+    let within_wells = spectrum.exponents[spectrum.modes.len() / 3].norm();
+    for (mode, bias) in biases.iter_mut().enumerate() {
+        let felt = spectrum.exponents[mode].norm().max(within_wells) * stepping.dt;
+        *bias += 0.5 * felt.min(1.0).powf(stepping.scheme.weak_order()) * spectrum.rate(mode).abs();
+    }
+}

@@ -1,0 +1,202 @@
+//! What the learned method adds to a result, and its tables.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::measurement::Measurement;
+use super::rates::LONGEST_WAIT;
+use crate::estimator::Reading;
+use crate::grid::Field;
+use crate::observable::Coordinate;
+use crate::space::{Sample, States};
+use crate::spec::PerVariable;
+use crate::stages::exploration::Learned;
+use crate::stages::operator::report::per_variable;
+use crate::stages::spectrum::LEADING_MODES;
+use crate::stages::{Scene, SlowVariable};
+use crate::stats::Moments;
+use crate::table::Table;
+
+/// Rows of `fields`.
+const ROWS: usize = 5000;
+/// States at which the gradients are taken.
+const GRADIENTS: usize = 4000;
+
+/// What the method `learned` found on the way to the rates.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct Learning {
+    /// Slowest first. The fiber test decides how many of them make up θ.
+    pub coordinates: Vec<LearnedCoordinate>,
+    /// Rounds of spreading the walkers and training on their bursts.
+    pub rounds: usize,
+    /// The greatest part of a coordinate's variance over the walkers that is still fast.
+    pub fast_fraction: f64,
+    /// The rate of the slowest function that the coordinates leave out; `null` if none outlasts the flow time.
+    pub rate_left_out: Option<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct LearnedCoordinate {
+    /// Whether it is an angle.
+    pub periodic: bool,
+    /// Each variable's part in it: the mean square of the slope times the variable's deviation. They sum to 1.
+    #[schema(value_type = std::collections::HashMap<String, f64>)]
+    pub shares: PerVariable<f64>,
+}
+
+/// What the tables are made from, besides the scene.
+pub struct Fields {
+    /// Of the learned coordinates.
+    memberships: Vec<Field>,
+    sample: Sample,
+    reported_modes: usize,
+    pub time_scales: Table,
+}
+
+impl Learning {
+    pub(super) fn new(learned: &Learned, measurement: &Measurement, scene: &Scene) -> Self {
+        let states = scene.cloud.draw(GRADIENTS);
+        let of = |coordinate: &Coordinate| LearnedCoordinate {
+            periodic: matches!(coordinate, Coordinate::Phase { .. }),
+            shares: per_variable(&scene.held.region, shares(coordinate, &states).into_iter()),
+        };
+        Self {
+            coordinates: learned.coordinates.iter().map(of).collect(),
+            rounds: learned.lessons,
+            fast_fraction: measurement.fast_fraction,
+            rate_left_out: Some(learned.rate_left_out).filter(|rate| rate.is_finite()),
+        }
+    }
+
+    /// A row for each variable.
+    pub fn table(&self) -> Table {
+        let names = self.coordinates[0]
+            .shares
+            .0
+            .iter()
+            .map(|(name, _)| name.clone());
+        let mut table = Table::default();
+        table.add_text("variable", names);
+        for (k, coordinate) in self.coordinates.iter().enumerate() {
+            let name = crate::table::indexed("share", &[k], self.coordinates.len());
+            table.add(name, coordinate.shares.0.iter().map(|(_, share)| *share));
+        }
+        table
+    }
+}
+
+fn shares(coordinate: &Coordinate, states: &States) -> Vec<f64> {
+    let variance = |k: usize| {
+        states
+            .variable(k)
+            .map(|x| (x, 1.0))
+            .collect::<Moments>()
+            .variance()
+    };
+    let variances: Vec<f64> = (0..states.dimension()).map(variance).collect();
+    let mut shares = vec![0.0; states.dimension()];
+    for state in states.iter() {
+        for (k, slope) in coordinate.gradient(state).into_iter().enumerate() {
+            shares[k] += slope * slope * variances[k];
+        }
+    }
+    let total: f64 = shares.iter().sum();
+    shares.into_iter().map(|share| share / total).collect()
+}
+
+impl Fields {
+    pub(super) fn new(
+        scene: &Scene,
+        measurement: &Measurement,
+        memberships: Vec<Field>,
+        reported_modes: usize,
+    ) -> Self {
+        Self {
+            memberships,
+            sample: thinned(&scene.cloud),
+            reported_modes,
+            time_scales: time_scales(measurement),
+        }
+    }
+
+    /// For each state of the cloud, the set that it belongs to most.
+    pub(super) fn owners(&self, scene: &Scene) -> Vec<usize> {
+        let slow = SlowVariable::of(&scene.learned);
+        let owner = |state: &[f64]| {
+            let theta = slow.at(state);
+            let of = |set: &usize| self.memberships[*set].at(&theta);
+            (0..self.memberships.len())
+                .max_by(|a, b| of(a).total_cmp(&of(b)))
+                .unwrap_or(0)
+        };
+        scene.cloud.states().iter().map(owner).collect()
+    }
+
+    pub fn table(&self, scene: &Scene, slow: Option<&SlowVariable>) -> Table {
+        let states = self.sample.states();
+        let learned = SlowVariable::of(&scene.learned);
+        let thetas: Vec<_> = states.iter().map(|state| learned.at(state)).collect();
+        let mut table = Table::default();
+        table.add(Table::WEIGHT, self.sample.weights().iter().copied());
+        for (number, function) in (2..=self.reported_modes).zip(&scene.eigenfunctions) {
+            table.add(
+                format!("phi_{number}"),
+                thetas.iter().map(|theta| function.observable.at(theta)),
+            );
+        }
+        if let Some(slow) = slow {
+            for (coordinate, axis) in slow.coordinates.iter().zip(slow.space().axes) {
+                table.add(axis.name, states.iter().map(|state| coordinate.at(state)));
+            }
+        }
+        for (set, own) in self.memberships.iter().enumerate() {
+            let memberships = thetas.iter().map(|theta| {
+                let positive = |field: &Field| field.at(theta).max(0.0);
+                positive(own) / self.memberships.iter().map(positive).sum::<f64>()
+            });
+            table.add(format!("membership_{}", set + 1), memberships);
+        }
+        table.prepend_variables(&scene.held.region, states);
+        table
+    }
+}
+
+/// The cloud is in the order of its boxes, so one state can stand for those that follow it.
+fn thinned(cloud: &Sample) -> Sample {
+    let stride = cloud.len().div_ceil(ROWS);
+    let kept = || cloud.iter().step_by(stride);
+    let total: f64 = kept().map(|(_, weight)| weight).sum();
+    let mut sample = Sample::new(cloud.states().dimension());
+    for (state, weight) in kept() {
+        sample.push(state, weight / total);
+    }
+    sample
+}
+
+/// A row for each lag: the leading rates over its last flow time, and over all of it.
+fn time_scales(measurement: &Measurement) -> Table {
+    let rates = &measurement.rates;
+    let lag = rates.spectrum.flow_time;
+    let waits = || 0..=LONGEST_WAIT;
+    let mut table = Table::default();
+    table.add("lag", waits().map(|wait| (wait + 1) as f64 * lag));
+    for (decay, number) in rates.decays.iter().zip(1..).take(LEADING_MODES + 1).skip(1) {
+        let mut add = |name: String, readings: Vec<Reading>| {
+            table
+                .add(&name, readings.iter().map(|reading| reading.rate / lag))
+                .add(
+                    name + "_error",
+                    readings.iter().map(|reading| reading.error() / lag),
+                );
+        };
+        add(
+            format!("rate_{number}"),
+            waits().map(|wait| decay.after(wait)).collect(),
+        );
+        add(
+            format!("one_lag_rate_{number}"),
+            waits().map(|wait| decay.over_one_lag(wait)).collect(),
+        );
+    }
+    table
+}
