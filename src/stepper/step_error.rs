@@ -22,6 +22,8 @@ use crate::stats::resample;
 const HORIZON_DOUBLINGS: usize = 4;
 /// No step is tried beyond 2¹² times the first.
 const MOST_DOUBLINGS: usize = 12;
+/// So many of the doublings are always taken one at a time.
+const LAST_RUNGS: usize = 3;
 /// Once the slowest motion decays by this factor within the horizon, or a quarter of a relaxation
 /// in a step, a longer step would be of no use even if it were exact.
 const ALL_RELAXED: f64 = 0.02;
@@ -54,6 +56,15 @@ struct Linearisation {
 struct Flow {
     map: DMatrix<f64>,
     spread: DMatrix<f64>,
+}
+
+/// A step that has been tried.
+struct Rung {
+    exact: Propagator,
+    /// One for each linearisation.
+    flows: Vec<Flow>,
+    linear_error: f64,
+    bend_error: f64,
 }
 
 impl<'a> Trials<'a> {
@@ -93,38 +104,56 @@ impl<'a> Trials<'a> {
     /// The longest step up to `longest` whose errors stay within `allowed`, if `safe` is one. Steps
     /// are doubled from there, and the differences between each and the one before add up.
     pub fn longest_step(&self, safe: f64, longest: f64, allowed: f64) -> f64 {
-        let linearisations = self.linearisations();
-        let mut exact = self.splitting.propagator(safe);
-        let flows_of = |exact: &Propagator| -> Vec<Flow> {
-            linearisations
-                .iter()
-                .map(|local| self.flow(local, exact))
-                .collect()
-        };
-        let mut flows = flows_of(&exact);
-        let mut linear_error = 0.0;
-        let mut error = 0.0;
-        for _ in 0..MOST_DOUBLINGS {
-            let dt = exact.dt;
-            if dt >= longest || flows.iter().all(Flow::has_relaxed) {
-                break;
+        let locals = self.linearisations();
+        let mut rung = self.rung(self.splitting.propagator(safe), &locals);
+        let most = (1..=MOST_DOUBLINGS).take_while(|&k| safe * f64::from(1 << (k - 1)) < longest);
+        let mut left = most.count();
+        // Each rung is costly, and the lower ones usually hold.
+        if left > LAST_RUNGS + 1 {
+            let leap = self.climb(&rung, left - LAST_RUNGS, &locals);
+            if leap.error() <= allowed && !leap.has_relaxed() {
+                rung = leap;
+                left = LAST_RUNGS;
             }
-            exact = exact.doubled();
-            let coarse = flows_of(&exact);
-            let pairs = coarse.iter().zip(&flows);
-            let differences = pairs
-                .map(|(coarse, fine)| relative_difference(&coarse.spread, &fine.doubled().spread));
-            linear_error += differences.sum::<f64>() / flows.len() as f64;
-            let next_error = linear_error + self.bend_error(&exact);
-            if next_error > allowed || next_error.is_nan() {
-                // An error grows at least as fast as the step, so the straight line is above it.
-                let part = (allowed - error) / (next_error - error);
-                return (dt * (1.0 + part.max(0.0))).min(longest);
-            }
-            error = next_error;
-            flows = coarse;
         }
-        exact.dt.min(longest)
+        while left > 0 && !rung.has_relaxed() {
+            let next = self.climb(&rung, 1, &locals);
+            if next.error() > allowed || next.error().is_nan() {
+                // An error grows at least as fast as the step, so the straight line is above it.
+                let part = (allowed - rung.error()) / (next.error() - rung.error());
+                return (rung.exact.dt * (1.0 + part.max(0.0))).min(longest);
+            }
+            rung = next;
+            left -= 1;
+        }
+        rung.exact.dt.min(longest)
+    }
+
+    /// With no error as yet.
+    fn rung(&self, exact: Propagator, locals: &[Linearisation]) -> Rung {
+        Rung {
+            flows: locals
+                .iter()
+                .map(|local| self.flow(local, &exact))
+                .collect(),
+            exact,
+            linear_error: 0.0,
+            bend_error: 0.0,
+        }
+    }
+
+    /// The rung whose step is that of `lower`, doubled once or more.
+    fn climb(&self, lower: &Rung, doublings: usize, locals: &[Linearisation]) -> Rung {
+        let exact = (1..doublings).fold(lower.exact.doubled(), |half, _| half.doubled());
+        let mut rung = self.rung(exact, locals);
+        let difference = |(coarse, fine): (&Flow, &Flow)| {
+            let as_long = (1..doublings).fold(fine.doubled(), |half, _| half.doubled());
+            relative_difference(&coarse.spread, &as_long.spread)
+        };
+        let total: f64 = rung.flows.iter().zip(&lower.flows).map(difference).sum();
+        rung.linear_error = lower.linear_error + total / locals.len() as f64;
+        rung.bend_error = self.bend_error(&rung.exact);
+        rung
     }
 
     /// The relative error in any variable's noise that comes from N not being straight along a
@@ -195,6 +224,16 @@ impl<'a> Trials<'a> {
             spread: transform(&correction, &noise),
         };
         (0..HORIZON_DOUBLINGS).fold(step, |flow, _| flow.doubled())
+    }
+}
+
+impl Rung {
+    fn error(&self) -> f64 {
+        self.linear_error + self.bend_error
+    }
+
+    fn has_relaxed(&self) -> bool {
+        self.flows.iter().all(Flow::has_relaxed)
     }
 }
 

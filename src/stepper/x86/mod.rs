@@ -15,6 +15,8 @@ use super::program::Program;
 
 /// Longer programs have much independent work of their own, and get only a few shapes to choose from.
 const LONGEST_FULLY_TUNED: usize = 2500;
+/// The same where a pass is a single step, as with many variables.
+const LONGEST_FULLY_TUNED_STEP: usize = 250;
 /// Beyond this even those would take long to compile.
 const LONGEST_TUNED: usize = 20_000;
 /// Each candidate is timed this often and its best time counts, since interruptions only add time.
@@ -37,7 +39,9 @@ pub fn compile(program: &Program, width: Width) -> Option<Code> {
         };
         return compile_with(program, plain);
     }
-    let shapes = if operations > LONGEST_FULLY_TUNED {
+    let shapes = if operations > LONGEST_FULLY_TUNED
+        || (program.steps == 1 && operations > LONGEST_FULLY_TUNED_STEP)
+    {
         plain_interleavings(width)
     } else {
         interleavings(width, per_step)
