@@ -1,9 +1,9 @@
 //! Advances many states of a system at once. Everything above sees only this black box.
 //!
-//! One time step is a set of formulas (`scheme`, `second_order`, `step`), lowered to primitive vector operations
-//! (`lower`, `elementary`, `noise`) that either back end runs with the same bits (`x86`,
-//! `portable`). With many variables the matrices in it are taken out (`sums`, `product`), and the
-//! rest is put in order around them (`schedule`).
+//! One time step is a set of formulas (`scheme`, `second_order`, `step`), lowered to primitive
+//! vector operations (`lower`, `elementary`, `noise`) that either back end runs with the same bits
+//! (`x86`, `portable`). With many variables the matrices in it are taken out (`sums`, `product`),
+//! and the rest is put in order around them (`schedule`).
 
 mod block;
 mod boundary;

@@ -138,8 +138,8 @@ impl Splitting {
         ]
     }
 
-    /// For each entry of the varying noise, what its slope and its bend add to a step. All processes
-    /// are probed at once, since none feels another.
+    /// For each entry of the varying noise, what its slope and its bend add to a step. All
+    /// processes are probed at once, since none feels another.
     fn platen_terms(
         &self,
         graph: &mut Graph,

@@ -139,7 +139,8 @@ fn is_defined_everywhere(formulas: &Formulas) -> bool {
     formulas.nodes.iter().all(|node| match *node {
         Node::Apply(Op::Sqrt | Op::Ln | Op::Asin | Op::Acos, _) => false,
         Node::Apply(Op::Pow, [_, exponent, _]) => {
-            matches!(formulas.nodes[exponent], Node::Constant(bits) if f64::from_bits(bits).fract() == 0.0)
+            let is_whole = |bits| f64::from_bits(bits).fract() == 0.0;
+            matches!(formulas.nodes[exponent], Node::Constant(bits) if is_whole(bits))
         }
         _ => true,
     })

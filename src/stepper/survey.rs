@@ -78,8 +78,8 @@ impl Slopes {
         DMatrix::from_iterator(columns.dimension(), dimension, entries)
     }
 
-    /// For each state, a number that grows with the Jacobian's spectral radius: by how much the last
-    /// two of a few iterations of the power method stretch a vector.
+    /// For each state, a number that grows with the Jacobian's spectral radius: by how much the
+    /// last two of a few iterations of the power method stretch a vector.
     fn stiffness(&self, states: &States) -> Vec<f64> {
         const ITERATIONS: usize = 6;
         let dimension = states.dimension();

@@ -128,8 +128,8 @@ impl Limits<'_> {
         dt.max(safe)
     }
 
-    /// It is at least `safe`, a step that suits Heun's scheme, unless the rest of the drift is faster
-    /// than the whole. The two parts then cancel, and each must be followed.
+    /// It is at least `safe`, a step that suits Heun's scheme, unless the rest of the drift is
+    /// faster than the whole. The two parts then cancel, and each must be followed.
     fn exponential(&self, safe: f64) -> f64 {
         let splitting = Splitting::exponential(self.system);
         if !splitting.drift.has_linear_part() {

@@ -127,8 +127,8 @@ fn stiff_systems_get_long_exponential_steps() {
 
 #[test]
 fn the_step_resolves_fast_motions_that_drive_a_slow_one() {
-    // The fast variables have the variance 1 and the rate 200. With each drift comes the integral of
-    // its autocovariance, and its own noise.
+    // The fast variables have the variance 1 and the rate 200. With each drift comes the integral
+    // of its autocovariance, and its own noise.
     let of_sine =
         (0..100_000).map(|k| (-16f64).exp() * (16.0 * (-1e-4 * f64::from(k)).exp()).sinh());
     let cases = [

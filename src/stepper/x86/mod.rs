@@ -13,7 +13,8 @@ pub use shape::{Interleaving, Width};
 use super::block::{Block, LANES};
 use super::program::Program;
 
-/// Longer programs have much independent work of their own, and get only a few shapes to choose from.
+/// Longer programs have much independent work of their own, and get only a few shapes to choose
+/// from.
 const LONGEST_FULLY_TUNED: usize = 2500;
 /// The same where a pass is a single step, as with many variables.
 const LONGEST_FULLY_TUNED_STEP: usize = 250;
