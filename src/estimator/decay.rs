@@ -1,5 +1,7 @@
 //! How some functions decay along tracks: their rates after waits of several lengths, with errors.
 
+use std::ops::RangeInclusive;
+
 use num_complex::Complex64;
 
 use super::tracks::BLOCKS;
@@ -44,14 +46,15 @@ impl Reading {
 }
 
 impl Decay {
-    /// For waits of 0 to `longest` intervals, which is at least 1.
+    /// After each of these `waits`, in intervals. Only those can be read later.
     pub fn of_each(
         tracks: &Tracks,
         splines: &Splines,
         watched: &[Watched],
-        longest: usize,
+        waits: RangeInclusive<usize>,
         stop: &Stop,
     ) -> Result<Vec<Self>, Stopped> {
+        let longest = *waits.end();
         let shares = shares(tracks, splines, longest);
         let on_the_grid = on_the_grid(splines, watched);
         let mut decays: Vec<Self> = watched
@@ -78,10 +81,10 @@ impl Decay {
                     }
                 }
             }
+            let count = watched.len();
             for (index, (decay, watched)) in decays.iter_mut().zip(watched).enumerate() {
-                let count = on_the_grid.len() / splines.support.grid.cells();
                 let value = |record: usize| values[record * count + index];
-                for (wait, shares) in shares.iter().enumerate() {
+                for (wait, shares) in shares.iter().enumerate().skip(*waits.start()) {
                     let sums = &mut decay.sums[wait][tracks.block(track)];
                     for (record, origin) in
                         origins.iter().enumerate().take(tracks.length() - 1 - wait)

@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
-use super::{Splines, Tracks};
+use super::{Splines, Tracks, Watched};
 use crate::linalg::{Eigenproblem, Mode, by_modulus, pair_up, whole_pairs};
 use crate::stop::{Stop, Stopped};
 
@@ -73,6 +73,16 @@ impl TwoLags {
             instruments,
             records,
         }))
+    }
+
+    /// Each mode, to follow along tracks.
+    pub fn watched(&self) -> Vec<Watched> {
+        let modes = self.modes.iter().zip(&self.instruments);
+        let watched = modes.map(|(mode, instruments)| Watched {
+            coefficients: mode.right.clone(),
+            instruments: instruments.clone(),
+        });
+        watched.collect()
     }
 }
 

@@ -49,8 +49,18 @@ impl Notation for MathMl {
         format!("<mrow><mn>{mantissa}</mn><mo>×</mo>{power}</mrow>")
     }
 
+    fn sum(&self, index: &str, [first, last, body]: [String; 3]) -> String {
+        let from = format!("<mrow>{}<mo>=</mo>{first}</mrow>", self.name(index));
+        let all = format!(
+            "<munderover><mo>∑</mo>{from}{last}</munderover>{}",
+            self.bracketed(&body)
+        );
+        format!("<mrow>{all}</mrow>")
+    }
+
     fn name(&self, name: &str) -> String {
-        match name.split_once('_') {
+        let element = name.strip_suffix(']').and_then(|name| name.split_once('['));
+        match element.or(name.split_once('_')) {
             _ if name == "pi" => "<mi>π</mi>".to_owned(),
             Some((base, index)) => {
                 format!("<msub><mi>{}</mi>{}</msub>", escape(base), as_text(index))

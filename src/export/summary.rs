@@ -2,12 +2,14 @@
 
 use super::equation;
 use crate::pipeline::JobResult;
+use crate::spec::PerVariable;
 use crate::stages::operator::{Metastable, MetastableSet, OperatorMode};
 use crate::stages::validation::{self, Method, OrbitStatistics};
 use crate::stats::Measured;
 use crate::wording::{digits, number};
 
 const RATES_SHOWN: usize = 4;
+const VARIABLES_SHOWN: usize = 4;
 const RATE_DIGITS: usize = 4;
 
 pub fn summary(result: &JobResult) -> Vec<String> {
@@ -26,6 +28,7 @@ pub fn summary(result: &JobResult) -> Vec<String> {
         }
         let rates = operator.spectrum.iter().map(marked);
         lines.push(format!("slowest rates: {}", leading(rates)));
+        lines.extend(operator.region.as_ref().map(region));
     }
     lines.extend(result.metastable().map(sets));
     if let Some(reduction) = &result.reduction {
@@ -45,6 +48,26 @@ pub fn summary(result: &JobResult) -> Vec<String> {
         number(result.cost.seconds)
     ));
     lines
+}
+
+fn region(region: &PerVariable<[f64; 2]>) -> String {
+    let shown = region.0.iter().take(VARIABLES_SHOWN);
+    let mut parts: Vec<String> = shown
+        .map(|(name, [low, high])| {
+            format!(
+                "{name} from {} to {}",
+                digits(*low, RATE_DIGITS),
+                digits(*high, RATE_DIGITS)
+            )
+        })
+        .collect();
+    if region.0.len() > VARIABLES_SHOWN {
+        parts.push(format!(
+            "and {} more in `operator.region`",
+            region.0.len() - VARIABLES_SHOWN
+        ));
+    }
+    format!("region: {}", parts.join(", "))
 }
 
 fn sets(metastable: &Metastable) -> String {

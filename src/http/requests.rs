@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::spec::{FiberSettings, OperatorSettings, ReductionSettings, Stage, ValidationSettings};
 
-/// Only `system` and `domain` are required; the service chooses the rest and reports it under `settings`.
+/// Only `system` is required; the service chooses the rest and reports it under `settings`.
 #[derive(ToSchema)]
 #[schema(example = json!({
     "system": {
@@ -27,8 +27,10 @@ pub struct JobRequest {
     /// One job and seed give one result. 0 by default.
     seed: Option<u64>,
     system: SystemRequest,
-    /// `[low, high]` for each variable.
-    domain: HashMap<String, Vec<FormulaRequest>>,
+    /// `[low, high]` for each variable that has a `boundary`. What is left out is found by exploring.
+    domain: Option<HashMap<String, Vec<FormulaRequest>>>,
+    /// Where exploring starts, in the observed variables; 0 where not given.
+    start: Option<StartRequest>,
     /// For each variable; `open` by default.
     boundary: Option<HashMap<String, Boundary>>,
     /// A stage brings those before it. Listing one forces it, whatever the verdict.
@@ -51,6 +53,23 @@ enum FormulaRequest {
     Number(f64),
 }
 
+/// One point, or a list of them.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum StartRequest {
+    One(HashMap<String, FormulaRequest>),
+    Several(Vec<HashMap<String, FormulaRequest>>),
+}
+
+/// A constant, a list of them, or a list of lists.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum ParameterRequest {
+    One(FormulaRequest),
+    List(Vec<FormulaRequest>),
+    Matrix(Vec<Vec<FormulaRequest>>),
+}
+
 /// The factor of the variable's own dW, or its row of the noise matrix.
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
@@ -62,10 +81,10 @@ enum NoiseRequest {
 #[derive(ToSchema)]
 struct SystemRequest {
     kind: Option<Kind>,
-    /// One to four names.
+    /// Up to 256. `u[1..32]` declares an array, and a key `u[i]` then stands for all of it.
     variables: Vec<String>,
     /// Constants, in any order.
-    parameters: Option<HashMap<String, FormulaRequest>>,
+    parameters: Option<HashMap<String, ParameterRequest>>,
     /// Named formulas, which may use the variables.
     definitions: Option<HashMap<String, FormulaRequest>>,
     drift: Option<HashMap<String, FormulaRequest>>,
@@ -77,6 +96,8 @@ struct SystemRequest {
     calculus: Option<Calculus>,
     /// If it is given, the system is that discrete scheme.
     dt: Option<FormulaRequest>,
+    /// `euler` or `rk4` with a given `dt`, and otherwise chosen.
+    scheme: Option<Scheme>,
     increments: Option<Increments>,
     coordinates: Option<CoordinatesRequest>,
 }
@@ -100,6 +121,7 @@ macro_rules! choices {
 choices! {
     Kind { Sde, Ode, Map }
     Calculus { Ito, Stratonovich }
+    Scheme { Euler, Heun, Exponential, Rk4 }
     Increments { MomentMatched, Gaussian }
     Boundary { Open, Periodic, Reflecting, Absorbing }
 }

@@ -8,6 +8,7 @@ use super::{Observable, Ranks};
 use crate::formula::Formulas;
 use crate::grid::Field;
 use crate::space::{Axis, Boundary, States};
+use crate::stats::Moments;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Coordinate {
@@ -132,10 +133,25 @@ impl Coordinate {
         }
     }
 
-    pub fn gradient(&self, state: &[f64]) -> Vec<f64> {
-        let mut gradient = vec![0.0; state.len()];
-        self.excess(state, 0.0, &mut gradient, &mut vec![0.0; state.len()]);
-        gradient
+    /// Each variable's part in it over some states: the mean square of its slope, times the
+    /// variable's variance. They sum to 1.
+    pub fn shares(&self, states: &States) -> Vec<f64> {
+        let [mut shares, mut gradient, mut spare] = [(); 3].map(|()| vec![0.0; states.dimension()]);
+        for state in states.iter() {
+            self.excess(state, 0.0, &mut gradient, &mut spare);
+            for (share, slope) in shares.iter_mut().zip(&gradient) {
+                *share += slope * slope;
+            }
+        }
+        for (k, share) in shares.iter_mut().enumerate() {
+            *share *= states
+                .variable(k)
+                .map(|x| (x, 1.0))
+                .collect::<Moments>()
+                .variance();
+        }
+        let total: f64 = shares.iter().sum();
+        shares.into_iter().map(|share| share / total).collect()
     }
 
     /// Returns how far the coordinate is above `level`, and writes its gradient. `spare` is room

@@ -2,7 +2,7 @@
 
 use crate::sampling::{BYTES_PER_ENTRY, BYTES_PER_RECORDED_VALUE};
 use crate::spec::{Job, Method, Stage};
-use crate::stages::operator::{generator_memory, modes_to_compute};
+use crate::stages::operator::{generator_memory, modes_to_compute, must_learn};
 use crate::stages::validation::BYTES_PER_SAMPLE;
 
 /// A pilot prunes a large grid in three or four variables to about one box in this many.
@@ -14,6 +14,9 @@ const USUAL_FIBERS: usize = 3;
 const ENTRIES_PER_ROOT: f64 = 4.0;
 /// For each box and eigenpair, in the eigensolver's bases and the modes.
 const BYTES_PER_VECTOR_ENTRY: f64 = 130.0;
+
+/// In the walkers, the cloud and the states on the fibers.
+const BYTES_PER_LEARNED_VARIABLE: f64 = 4e6;
 
 /// `None` where the job leaves a setting out.
 pub struct Demand {
@@ -39,6 +42,14 @@ pub fn demands(job: &Job) -> Vec<Demand> {
 fn operator(job: &Job) -> Demand {
     let settings = &job.operator;
     let stage = Stage::Operator;
+    if must_learn(job) {
+        return Demand {
+            stage,
+            flows: None,
+            steps_per_flow: steps(job, settings.flow_time),
+            bytes: BYTES_PER_LEARNED_VARIABLE * job.system.dimension() as f64,
+        };
+    }
     if settings.method == Some(Method::Generator) {
         let bytes = settings
             .grid

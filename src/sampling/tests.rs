@@ -50,7 +50,7 @@ fn the_engine_version_is_raised_when_batches_change() {
             level: 0.25,
         }],
     };
-    let boxes = Some(Voronoi::covering(&region, starts().states(), 2));
+    let recorded = Recorded::Box(Voronoi::covering(&region, starts().states(), 2));
     let formula = compile("x + y^2", &["x".to_owned(), "y".to_owned()]).unwrap();
     let theta = Coordinate::of_formula(&formula, None, starts().states());
     let line = cube(Boundary::Reflecting, &[6]);
@@ -68,7 +68,7 @@ fn the_engine_version_is_raised_when_batches_change() {
         }),
         Work::Flights(Flights::on(&fiber, [5, 7]).scattered(0.01)),
         Work::Flights(Flights {
-            boxes,
+            recorded,
             ..Flights::on(&fiber, [9])
         }),
     ];

@@ -79,6 +79,11 @@ impl Job {
         Reader::read(bytes, limits, Self::read)
     }
 
+    /// With the usual scheme a given step is the system. Any other scheme only approximates it.
+    pub fn may_shorten_step(&self) -> bool {
+        self.dt.is_none() || self.scheme != Scheme::usual_for(self.system.kind)
+    }
+
     /// The same job on the region that exploring found, widened to hold a given window.
     pub fn with_domain(&self, mut domain: Domain) -> Self {
         if let Some(window) = &self.operator.window {
@@ -246,7 +251,9 @@ impl Job {
         if self.operator.method != Some(Method::Generator) {
             check("/operator/flow_time", self.operator.flow_time);
         }
-        check("/fiber_test/flow_time", self.fiber_test.flow_time);
+        if !self.may_shorten_step() {
+            check("/fiber_test/flow_time", self.fiber_test.flow_time);
+        }
         check("/reduction/lag_time", self.reduction.lag_time);
         check("/validation/sample_time", self.validation.sample_time);
         check("/validation/duration", self.validation.duration);

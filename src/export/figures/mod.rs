@@ -2,10 +2,13 @@
 
 mod equation;
 mod figure;
+mod learned;
 mod maps;
 mod rates;
 mod reduction;
 mod sets;
+mod shares;
+mod time_scales;
 mod validation;
 
 pub use figure::Figure;
@@ -17,6 +20,7 @@ pub fn figures(archive: &Archive) -> Vec<Figure> {
     let mut figures = of_the_equation(archive, 0);
     figures.extend(archive.result.metastable().map(sets::figure));
     figures.extend(maps::figures(archive).unwrap_or_default());
+    figures.extend(of_learning(archive).unwrap_or_default());
     figures.extend(of_level(archive, 0));
     for depth in 1..archive.result.fiber_tests().count() {
         let all = of_the_equation(archive, depth)
@@ -37,6 +41,24 @@ pub fn figures(archive: &Archive) -> Vec<Figure> {
         figures.extend(table("chapman_kolmogorov").and_then(validation::short_paths));
     }
     figures
+}
+
+fn of_learning(archive: &Archive) -> Option<Vec<Figure>> {
+    let result = &archive.result;
+    let learning = result.operator.as_ref()?.learning.as_ref()?;
+    let slow_dimension = result
+        .fiber_test
+        .as_ref()
+        .map_or(1, |test| test.slow_dimension);
+    let table = |name: &str| archive.tables.get(name);
+    let mut figures = vec![shares::figure(learning, slow_dimension)];
+    figures.extend(
+        table("fields")
+            .and_then(learned::figures)
+            .unwrap_or_default(),
+    );
+    figures.extend(table("time_scales").and_then(time_scales::figure));
+    Some(figures)
 }
 
 fn of_the_equation(archive: &Archive, depth: usize) -> Vec<Figure> {

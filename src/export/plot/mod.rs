@@ -4,11 +4,13 @@ mod chart;
 mod drawing;
 mod lettering;
 mod network;
+mod ranking;
 mod raster;
 mod scale;
 
 pub use chart::{Chart, Series};
 pub use drawing::{BLUE, Colour, Drawing, GREEN, GREY, ORANGE, WHITE};
 pub use network::Network;
+pub use ranking::Ranking;
 pub use raster::Raster;
 pub use scale::Scale;

@@ -29,7 +29,7 @@ pub fn report(archive: &Archive) -> String {
 <body><h1>{title}</h1>
 {reduced}{verdict}{warnings}
 <h2>Figures</h2><div class="figures">{figures}</div>
-<h2>Rates</h2>{rates}{sets}{validation}
+<h2>Rates</h2>{rates}{region}{sets}{validation}
 <h2>The system</h2><pre>{equations}</pre>
 <h2>Settings</h2><div class="columns">{settings}</div>
 <footer>Fiberscope, seed {seed}: {steps} integrator steps in {seconds} s. The method is that of Froyland, Gottwald and
@@ -38,8 +38,14 @@ Hammerlindl, <i>A computational method to extract macroscopic variables and thei
 "#,
         style = include_str!("report.css"),
         reduced = findings::equations(result),
+        region = result
+            .operator
+            .as_ref()
+            .map(findings::region)
+            .unwrap_or_default(),
         sets = result
-            .metastable()
+            .operator
+            .as_ref()
             .map(findings::metastable_sets)
             .unwrap_or_default(),
         verdict = verdicts(result),

@@ -1,17 +1,17 @@
 //! The lag: long enough to forget what is fast, and short enough for the slow coordinates to move
 //! by a small part of their range.
 
+use num_complex::Complex64;
+
 use super::Pace;
-use super::roaming::{Leg, Roamed};
+use super::roaming::{Leg, MOST_REMEMBERED, Roamed};
 use crate::observable::Coordinate;
 use crate::sampling::{Recorded, Starts};
-use crate::space::States;
+use crate::space::{Axis, States};
 use crate::spec::Job;
 use crate::stages::{Failure, SlowVariable, Study};
 use crate::stats::resample;
 
-/// Three slow variables with their products, and a few more.
-const MOST_REMEMBERED: usize = 12;
 /// The count of what is remembered stays for so many further legs where time scales are apart.
 const LEVEL_LEGS: usize = 2;
 /// The lags that are tried, as powers of 2 times the present one, and the flights that try them.
@@ -25,6 +25,8 @@ const GAIN: f64 = 0.03;
 const TOO_FAR: f64 = 0.15;
 /// If the longest lag moves it less than this many times as far, it has relaxed within one lag.
 const SATURATED: f64 = 1.5;
+/// Moves are hops between wells if their kurtosis is above this. A diffusion has 3.
+const HOPPING: f64 = 15.0;
 /// A lag that is too long is cut by this factor.
 const CUT: f64 = 4.0;
 /// Before this lesson, a coordinate may move far merely because it is still poor.
@@ -34,7 +36,17 @@ pub struct Lag {
     pub time: f64,
     /// No shorter one forgets the fast motion.
     shortest: f64,
+    /// That of the fastest motion, to begin again from. `None` once that was done.
+    fastest: Option<f64>,
     is_given: bool,
+}
+
+/// What a lesson's coordinates show of the lag that they were learned at.
+#[derive(PartialEq, Debug)]
+pub enum Finding {
+    Useful,
+    /// It was so long that they tell only which well a state is in.
+    TooLong,
 }
 
 /// The mean squared move over a time, as a part of the variance.
@@ -42,6 +54,7 @@ pub struct Lag {
 struct Move {
     time: f64,
     square: f64,
+    kurtosis: f64,
 }
 
 impl Lag {
@@ -53,6 +66,7 @@ impl Lag {
                 .flow_time
                 .unwrap_or(shortest.max(roamed.legs[0].lag)),
             shortest,
+            fastest: (shortest > 0.0).then_some(roamed.legs[0].lag),
             is_given: job.operator.flow_time.is_some(),
         }
     }
@@ -65,37 +79,50 @@ impl Lag {
         pool: &States,
         coordinates: &[Coordinate],
         lesson: usize,
-    ) -> Result<(), Failure> {
-        if !self.is_given {
-            let moves = moves(study, pace, pool, coordinates)?;
-            self.follow(&moves, pace.lag(), lesson >= TELLING_LESSON);
+    ) -> Result<Finding, Failure> {
+        if self.is_given {
+            return Ok(Finding::Useful);
         }
-        Ok(())
+        let moves = moves(study, pace, pool, coordinates)?;
+        Ok(self.follow(&moves, pace.lag(), lesson >= TELLING_LESSON))
     }
 
-    fn follow(&mut self, moves: &[Move], present: f64, may_cut: bool) {
-        let Some(own) = moves.iter().rfind(|of| of.time <= present) else {
-            return;
-        };
+    fn follow(&mut self, moves: &[Move], present: f64, is_telling: bool) -> Finding {
         let [first, last] = [moves[0], moves[moves.len() - 1]];
-        let is_too_long =
-            own.square - first.square > TOO_FAR || last.square < SATURATED * own.square;
-        if may_cut && is_too_long {
+        let own = *moves
+            .iter()
+            .rfind(|of| of.time <= present)
+            .unwrap_or(&first);
+        // What was taken for the fast motion may have been all motion within the wells.
+        let is_flat = last.square < SATURATED * own.square;
+        let mut telling_of_hops = moves.iter().filter(|of| of.square - first.square > GAIN);
+        let only_hops = telling_of_hops
+            .next()
+            .is_some_and(|of| of.kurtosis > HOPPING);
+        if (only_hops || (is_flat && is_telling))
+            && let Some(fastest) = self.fastest.take()
+        {
+            self.shortest = 0.0;
+            self.time = fastest;
+            return Finding::TooLong;
+        }
+        if is_telling && (is_flat || own.square - first.square > TOO_FAR) {
             self.shortest = 0.0;
             self.time = present / CUT;
-            return;
+            return Finding::Useful;
         }
         let gains: Vec<Move> = moves
             .windows(2)
             .map(|pair| Move {
-                time: pair[0].time,
                 square: pair[1].square - pair[0].square,
+                ..pair[0]
             })
             .filter(|gain| gain.time * 2f64.sqrt() > self.shortest.max(present / CUT))
             .collect();
         self.time = of_the_right_gain(&gains)
             .unwrap_or(present)
             .max(self.shortest);
+        Finding::Useful
     }
 }
 
@@ -162,9 +189,9 @@ fn moves(
     let records = study.sampler.fly(pace.stepping, flights, &starts)?;
 
     let thetas: Vec<_> = starts.states().iter().map(|start| slow.at(start)).collect();
-    let of_axis = |(k, axis): (usize, &crate::space::Axis)| {
+    let of_axis = |(k, axis): (usize, &Axis)| {
         let places: Vec<_> = thetas.iter().map(|theta| axis.embedded(theta[k])).collect();
-        let mean = places.iter().sum::<num_complex::Complex64>() / FLIGHTS as f64;
+        let mean = places.iter().sum::<Complex64>() / FLIGHTS as f64;
         let variance = places
             .iter()
             .map(|place| (place - mean).norm_sqr())
@@ -176,9 +203,13 @@ fn moves(
                 .zip(&places)
                 .map(|(end, start)| (end - start).norm_sqr());
             let squares: Vec<f64> = squares.filter(|square| square.is_finite()).collect();
+            let square = squares.iter().sum::<f64>() / squares.len() as f64;
+            let fourth =
+                squares.iter().map(|square| square * square).sum::<f64>() / squares.len() as f64;
             Move {
                 time: pace.stepping.time_of(stop),
-                square: squares.iter().sum::<f64>() / (squares.len() as f64 * variance),
+                square: square / variance,
+                kurtosis: fourth / (square * square),
             }
         };
         stops.iter().enumerate().map(over).collect::<Vec<Move>>()
@@ -188,6 +219,6 @@ fn moves(
     let curves = space.axes.iter().enumerate().map(of_axis);
     let curve = curves.min_by(|a, b| a[own].square.total_cmp(&b[own].square));
     let curve = curve.expect("there is a coordinate");
-    tracing::debug!(squares = ?curve.iter().map(|of| (of.square * 1e4).round() / 1e4).collect::<Vec<_>>(), "moves");
+    tracing::debug!(squares = ?curve.iter().map(|of| ((of.square * 1e4).round() / 1e4, of.kurtosis.round())).collect::<Vec<_>>(), "moves");
     Ok(curve)
 }

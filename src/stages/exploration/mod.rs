@@ -18,7 +18,7 @@ use super::{Failure, Study};
 use crate::learning::{Effort, Lesson};
 use crate::observable::Coordinate;
 use crate::space::States;
-use lag::Lag;
+use lag::{Finding, Lag};
 use walkers::Spread;
 
 const LEAST_LESSONS: usize = 3;
@@ -75,6 +75,8 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
     let mut spread = Spread::from(study, &mut pace, roamed.states, &[])?;
     let mut earlier: Option<Lesson> = None;
     let mut was_steady = false;
+    // Lessons before a fresh start.
+    let mut forgotten = 0;
     for lessons in 1.. {
         let domain = study.domain();
         let lesson = Lesson::learn(
@@ -86,9 +88,22 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
         )?;
         let pool = spread.pool();
         let before = pace.lag();
-        lag.adapt(study, &pace, &pool, &lesson.coordinates, lessons)?;
+        let finding = lag.adapt(
+            study,
+            &pace,
+            &pool,
+            &lesson.coordinates,
+            lessons - forgotten,
+        )?;
         pace = Pace::choose(study, &pool, lag.time);
         drop(spread);
+        if finding == Finding::TooLong && lessons < MOST_LESSONS {
+            spread = Spread::from(study, &mut pace, pool, &[])?;
+            earlier = None;
+            was_steady = false;
+            forgotten = lessons;
+            continue;
+        }
         spread = Spread::from(study, &mut pace, pool, &lesson.coordinates)?;
         study.sampler.advance(PROGRESS);
 
@@ -108,7 +123,7 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
             pairs = spread.pairs.links.len(),
             "explored"
         );
-        if (is_settled && lessons >= LEAST_LESSONS) || lessons == MOST_LESSONS {
+        if (is_settled && lessons >= forgotten + LEAST_LESSONS) || lessons == MOST_LESSONS {
             return Ok(Outcome::Moving(Box::new(Exploration {
                 extent: Extent::of(&spread.pool()),
                 is_growing: spread.growth >= SETTLED_RANGE,

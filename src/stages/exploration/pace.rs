@@ -8,14 +8,19 @@ use crate::sampling::{Flights, Records, Starts};
 use crate::space::{Boundary, Domain, Fate, Sample, States};
 use crate::stages::study::Divergence;
 use crate::stages::{Failure, Study};
-use crate::stepper::{Stepping, choose_stepping, operations_per_leg, operations_per_step};
+use crate::stepper::{
+    Scheme, Stepping, choose_dt, choose_stepping, operations_per_leg, operations_per_step,
+    scheme_taken,
+};
 
 /// States at which a step is tried.
 const STATES_FOR_THE_STEP: usize = 256;
 /// An automatic step is at most this part of the lag, so that paths can be looked at on the way.
 const STEPS_A_LAG: f64 = 6.0;
+/// So many of Euler's steps are still well within the fastest time.
+const FIRST_EULER_STEPS: f64 = 4.0;
 /// Parts orbits without noise, in widths of the region. Chaos does the rest.
-pub const SCATTER: f64 = 1e-3;
+const SCATTER: f64 = 1e-3;
 /// With more of its orbits blown up than this, a burst is run again with a step this many times
 /// shorter, up to so many times.
 const TOLERATED_LOSS: f64 = 0.02;
@@ -41,6 +46,22 @@ impl Pace {
         Self::within(study, states, region, time, time / STEPS_A_LAG)
     }
 
+    /// With a lag that resolves the fastest motion, which the usual scheme's step tells.
+    pub(super) fn first(study: &mut Study, starts: &States) -> Self {
+        let job = study.job;
+        let region = job.system.domain.clone();
+        let scheme = Scheme::usual_for(job.system.kind);
+        let dt = job.dt.unwrap_or_else(|| {
+            choose_dt(&job.system, scheme, &region, &sample(starts), job.tolerance)
+        });
+        let lag = if scheme == Scheme::EulerMaruyama {
+            FIRST_EULER_STEPS * dt
+        } else {
+            dt
+        };
+        Self::within(study, starts, region, lag, lag)
+    }
+
     pub(super) fn within(
         study: &mut Study,
         states: &States,
@@ -50,21 +71,14 @@ impl Pace {
     ) -> Self {
         let job = study.job;
         let stepping = match job.dt {
-            Some(dt) => job.scheme.with_dt(dt),
+            Some(dt) => scheme_taken(&job.system, job.scheme).with_dt(dt),
             None => {
-                let mut sample = Sample::new(states.dimension());
-                for state in states
-                    .iter()
-                    .step_by(states.len().div_ceil(STATES_FOR_THE_STEP))
-                {
-                    sample.push(state, 1.0);
-                }
                 let given = job.is_scheme_given.then_some(job.scheme);
                 choose_stepping(
                     &job.system,
                     given,
                     &region,
-                    &sample,
+                    &sample(states),
                     job.tolerance,
                     longest_step,
                 )
@@ -159,6 +173,17 @@ impl Pace {
         }
         unreachable!("the last shortening ends the loop")
     }
+}
+
+fn sample(states: &States) -> Sample {
+    let mut sample = Sample::new(states.dimension());
+    for state in states
+        .iter()
+        .step_by(states.len().div_ceil(STATES_FOR_THE_STEP))
+    {
+        sample.push(state, 1.0);
+    }
+    sample
 }
 
 /// Small enough that its square is a number.

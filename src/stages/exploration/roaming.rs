@@ -25,7 +25,11 @@ const DRIFTING_LEGS: usize = 5;
 /// Roaming ends once nothing has changed in so many legs, and so many operations are spent. The
 /// more it spends, the slower a variable that it can find.
 const QUIET_LEGS: usize = 3;
-const LEAST_OPERATIONS: f64 = 4e9;
+const LEAST_OPERATIONS: f64 = 2e9;
+/// After so many, it is enough that few functions are remembered: three slow variables with their
+/// products, and some more.
+const PLENTY_OF_OPERATIONS: f64 = 1e10;
+pub const MOST_REMEMBERED: usize = 12;
 /// The part of the stage's budget that the last leg may take.
 const BUDGET_SHARE: f64 = 0.04;
 const MOST_LEGS: usize = 48;
@@ -63,13 +67,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
         .max(LEAST_ORBITS)
         .next_multiple_of(LANES);
     let mut starts = starts(job, count);
-    let mut pace = Pace::within(
-        study,
-        &starts,
-        job.system.domain.clone(),
-        0.0,
-        f64::INFINITY,
-    );
+    let mut pace = Pace::first(study, &starts);
     pace.scatter(study, &mut starts);
     let mut roamed = Roamed {
         legs: Vec::new(),
@@ -81,7 +79,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
     let mut walkers = starts.clone();
     let mut operations = 0.0;
     let mut time = 0.0;
-    let mut quiet_legs = 0;
+    let mut calm_legs = 0;
     loop {
         let (pairs, orbits) = leg(study, &mut pace, &walkers)?;
         time += RECORDS as f64 * pace.lag();
@@ -95,12 +93,11 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             .iter()
             .filter(|memory| memory.abs() > REMEMBERED)
             .count();
-        let is_quiet = distances.longest().1 == 0
-            && roamed
-                .legs
-                .last()
-                .is_some_and(|last| last.remembered == remembered);
-        quiet_legs = if is_quiet { quiet_legs + 1 } else { 0 };
+        calm_legs = if distances.longest().1 == 0 {
+            calm_legs + 1
+        } else {
+            0
+        };
         tracing::debug!(
             lag = pace.lag(),
             dt = pace.stepping.dt,
@@ -134,8 +131,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             2.0 * pace.lag(),
             2.0 * pace.lag(),
         );
-        let is_done =
-            quiet_legs >= QUIET_LEGS && (operations > LEAST_OPERATIONS || remembered == 0);
+        let is_done = calm_legs >= QUIET_LEGS && has_seen_enough(&roamed.legs, operations);
         let must_end = (count * RECORDS) as f64 > BUDGET_SHARE * study.affordable_flows(pace.steps)
             || roamed.legs.len() == MOST_LEGS
             || distances.has_left(job);
@@ -146,6 +142,18 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             return Ok(roamed);
         }
     }
+}
+
+/// Once no variable is on its way.
+fn has_seen_enough(legs: &[Leg], operations: f64) -> bool {
+    let Some(last) = legs.last_chunk::<{ QUIET_LEGS + 1 }>() else {
+        return false;
+    };
+    let count = last[QUIET_LEGS].remembered;
+    let is_level = last.iter().all(|leg| leg.remembered == count);
+    let are_few = last.iter().all(|leg| leg.remembered <= MOST_REMEMBERED);
+    (is_level && (count == 0 || operations > LEAST_OPERATIONS))
+        || (are_few && operations > PLENTY_OF_OPERATIONS)
 }
 
 impl Roamed {

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use crate::learning::{Dictionary, Pairs, whitener};
-use crate::linalg::{Eigenproblem, by_modulus, pair_up};
+use crate::linalg::{Eigenproblem, by_modulus};
 use crate::space::Domain;
 use crate::stages::spectrum::USUAL_MODES;
 use crate::stop::{Stop, Stopped};
@@ -13,7 +13,7 @@ use crate::stop::{Stop, Stopped};
 /// In each orbit.
 pub const RECORDS: usize = 8;
 /// A mode is timed as late as this much of it is left, when what is faster in it has gone.
-pub const LEFT: f64 = 0.2;
+const LEFT: f64 = 0.2;
 /// With less left after one interval, a mode is too faint to time.
 const FAINT: f64 = 0.05;
 const BLOCKS: usize = 16;
@@ -63,30 +63,22 @@ impl Relaxation {
             most_products: MOST_PRODUCTS,
             stop,
         };
-        let found = pair_up(
-            problem.of_dense(&koopman)?,
-            &problem.of_dense(&koopman.transpose())?,
-        );
         let from_white = white.transpose().map(Complex64::from);
         let mean = mean.map(Complex64::from);
-        let mut modes = Vec::new();
-        for mode in found.iter().filter(|mode| mode.value.im >= 0.0) {
-            stop.check()?;
-            let [left, right] =
-                [&mode.left, &mode.right].map(|of| &from_white * DVector::from_column_slice(of));
-            modes.push([left, right]);
-        }
-        let values = values(&dictionary, modes.iter().flatten());
-        let timed = modes
-            .iter()
-            .zip(values.chunks(2))
-            .filter_map(|([left, right], values)| {
-                let means = [left.dot(&mean), right.dot(&mean)];
-                time(
-                    &correlations(values, means, orbits),
-                    right.clone(),
-                    means[1],
-                )
+        let found = problem
+            .of_dense(&koopman)?
+            .into_iter()
+            .filter(|pair| pair.value.im >= 0.0);
+        let functions: Vec<_> = found
+            .map(|pair| &from_white * DVector::from_vec(pair.vector))
+            .collect();
+        let values = values(&dictionary, functions.iter());
+        let timed = functions
+            .into_iter()
+            .zip(values)
+            .filter_map(|(function, values)| {
+                let mean = function.dot(&mean);
+                time(&correlations(&values, mean, orbits), function, mean)
             });
         let mut modes: Vec<Timed> = timed.collect();
         modes.sort_by(|a, b| b.value.norm().total_cmp(&a.value.norm()));
@@ -147,18 +139,18 @@ fn values<'a>(
     (0..parts.len()).step_by(2).map(function).collect()
 }
 
-/// For each lag and block of the orbits that were not fitted to, the mean product of the left
-/// function with the right one later.
+/// For each lag and block of the orbits that were not fitted to, a function's
+/// autocovariance. An eigenfunction's is its eigenvalue's powers, reversible or not.
 fn correlations(
-    values: &[Vec<Complex64>],
-    means: [Complex64; 2],
+    values: &[Complex64],
+    mean: Complex64,
     orbits: usize,
 ) -> [[Complex64; BLOCKS]; RECORDS] {
     let mut sums = [[Complex64::ZERO; BLOCKS]; RECORDS];
     for orbit in (1..orbits).step_by(2) {
-        let at = |side: usize, record: usize| values[side][orbit * RECORDS + record] - means[side];
+        let at = |record: usize| values[orbit * RECORDS + record] - mean;
         for (lag, sums) in sums.iter_mut().enumerate() {
-            let products = (0..RECORDS - lag).map(|record| at(0, record) * at(1, record + lag));
+            let products = (0..RECORDS - lag).map(|record| at(record).conj() * at(record + lag));
             sums[orbit * BLOCKS / orbits] += products.sum::<Complex64>() / (RECORDS - lag) as f64;
         }
     }
@@ -176,15 +168,16 @@ fn time(
         .take_while(|&lag| left_after(lag) >= LEFT)
         .last()
         .unwrap_or(1);
-    let value = totals[last] / totals[last - 1];
+    let first = last / 2;
+    let span = (last - first) as f64;
     let influences = (0..BLOCKS).map(|block| {
-        (correlations[last][block] / totals[last]
-            - correlations[last - 1][block] / totals[last - 1])
-            .re
+        (correlations[last][block] / totals[last] - correlations[first][block] / totals[first]).re
+            / span
     });
     let error = influences.map(|x| x * x).sum::<f64>().sqrt();
     // What does not decay beyond doubt counts with the rate that noise could hide.
-    let decay = (-value.norm().ln()).max(error);
+    let decay = ((left_after(first) / left_after(last)).ln() / span).max(error);
+    let value = totals[first + 1] / totals[first];
     // Noise splits a double rate into a pair that hardly turns.
     let turns = value.im.abs() > 3.0 * error * value.norm();
     (left_after(1) > FAINT).then(|| Timed {

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::explorer::flights;
-use super::relaxation::{RECORDS, Relaxation};
+use super::relaxation::{RECORDS, Relaxation, Timed};
 use crate::learning::Pairs;
 use crate::linalg::Mode;
 use crate::observable::LevelSet;
@@ -96,7 +96,7 @@ impl Orbits<'_> {
     /// The stepping for an interval, and the steps in it.
     fn pace(&self, study: &Study, interval: f64) -> (Stepping, u64) {
         let mut stepping = self.stepping;
-        while study.job.dt.is_none() && stepping.dt * LEAST_STEPS as f64 > interval {
+        while study.job.may_shorten_step() && stepping.dt * LEAST_STEPS as f64 > interval {
             stepping.dt /= 2.0;
         }
         (stepping, stepping.steps_in(interval))
@@ -160,7 +160,7 @@ impl Orbits<'_> {
             }
         }
         let values = relaxation.at(&relaxation.dictionary.at(&states));
-        let of_mode = |(mode, values): (&super::relaxation::Timed, &Vec<Complex64>)| {
+        let of_mode = |(mode, values): (&Timed, &Vec<Complex64>)| {
             let turns = stops.iter().enumerate().map(|(record, &stop)| {
                 let overlaps = values
                     .chunks(stops.len() + 1)

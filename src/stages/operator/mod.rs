@@ -26,6 +26,7 @@ mod ways;
 
 pub use assessment::Obstacle;
 pub use cloud::CLOUD_POINTS;
+pub use learned::Learning;
 pub use policy::{generator_memory, modes_to_compute, must_learn, tries_generator};
 pub use report::{OperatorMode, Report};
 pub use sets::{Metastable, MetastableSet};

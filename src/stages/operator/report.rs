@@ -13,7 +13,7 @@ use super::trial::Trial;
 use crate::space::Domain;
 use crate::spec::{OperatorSettings, PerVariable};
 use crate::stages::spectrum::Spectrum;
-use crate::stepper::Scheme;
+use crate::stepper::{Scheme, scheme_taken};
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = OperatorReport)]
@@ -98,7 +98,7 @@ impl Report {
             flow_time: Some(flow_time),
             eigenpairs: Some(modes_to_report(job)),
             dt: Some(solution.stepping.dt),
-            scheme: name_of(solution.stepping.scheme),
+            scheme: name_of(scheme_taken(&job.system, solution.stepping.scheme)),
         };
         let distributions = || solution.distributions.iter();
         let invariant = Invariant {

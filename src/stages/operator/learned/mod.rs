@@ -6,6 +6,7 @@ mod measurement;
 mod rates;
 mod sets;
 mod tables;
+mod time_scales;
 
 pub use tables::{Fields, Learning};
 
@@ -71,7 +72,8 @@ pub fn run(study: &mut Study, learned: Learned) -> Result<Attempt, Failure> {
         spectrum.modes.iter().map(|mode| mode.value),
         policy::modes_to_report(job),
     );
-    let fields = Fields::new(&scene, &measurement, memberships, reported);
+    let time_scales = time_scales::table(study.sampler.resources, &measurement)?;
+    let fields = Fields::new(&scene, time_scales, memberships, reported);
     let report = Report {
         settings: settings(study, &learned, &measurement),
         escaped_fraction,

@@ -2,15 +2,13 @@
 
 use num_complex::Complex64;
 
-use crate::estimator::{Decay, Splines, Tracks, TwoLags, Watched};
+use crate::estimator::{Decay, Splines, Tracks, TwoLags};
 use crate::sampling::Resources;
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
 use crate::stop::Stopped;
 
-/// The waits, in lags, that rates are read after. The first that forgets the fast motion is 1.
-pub const LONGEST_WAIT: usize = 5;
 /// The boxes an axis of the splines that check the usual ones, as a part of theirs.
 const COARSER: f64 = 0.7;
 /// The part of the gap to those that is left as a bias. An error of third order leaves this.
@@ -36,7 +34,7 @@ impl Rates {
     ) -> Result<Self, Failure> {
         let resources = study.sampler.resources;
         let (usual, coarser) = resources.join(
-            || solve(resources, tracks, 1.0, wanted, LONGEST_WAIT),
+            || solve(resources, tracks, 1.0, wanted, 2),
             || solve(resources, tracks, COARSER, wanted, 1),
         );
         let (solution, decays) = usual?.ok_or(Failure::NoEigenvalues {
@@ -89,18 +87,12 @@ fn solve(
     let Some(solution) = TwoLags::solve(tracks, splines, wanted, &resources.stop)? else {
         return Ok(None);
     };
-    let modes = solution.modes.iter().zip(&solution.instruments);
-    let watched: Vec<Watched> = modes
-        .map(|(mode, instruments)| Watched {
-            coefficients: mode.right.clone(),
-            instruments: instruments.clone(),
-        })
-        .collect();
+    let watched = solution.watched();
     let decays = Decay::of_each(
         tracks,
         &solution.splines,
         &watched,
-        longest_wait,
+        1..=longest_wait,
         &resources.stop,
     )?;
     Ok(Some((solution, decays)))

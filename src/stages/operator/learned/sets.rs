@@ -33,7 +33,7 @@ pub fn of(study: &Study, measurement: &Measurement) -> Result<Option<Sets>, Stop
         tracks,
         &rates.solution.splines,
         &watched.into_inner(),
-        1,
+        1..=1,
         stop,
     )?;
     let errors = RefCell::new(

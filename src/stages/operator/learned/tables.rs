@@ -4,18 +4,17 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::measurement::Measurement;
-use super::rates::LONGEST_WAIT;
-use crate::estimator::Reading;
+
 use crate::grid::Field;
 use crate::observable::Coordinate;
-use crate::space::{Sample, States};
+use crate::space::Sample;
 use crate::spec::PerVariable;
 use crate::stages::exploration::Learned;
 use crate::stages::operator::report::per_variable;
-use crate::stages::spectrum::LEADING_MODES;
+
 use crate::stages::{Scene, SlowVariable};
-use crate::stats::Moments;
-use crate::table::Table;
+
+use crate::table::{Table, indexed};
 
 /// Rows of `fields`.
 const ROWS: usize = 5000;
@@ -58,7 +57,7 @@ impl Learning {
         let states = scene.cloud.draw(GRADIENTS);
         let of = |coordinate: &Coordinate| LearnedCoordinate {
             periodic: matches!(coordinate, Coordinate::Phase { .. }),
-            shares: per_variable(&scene.held.region, shares(coordinate, &states).into_iter()),
+            shares: per_variable(&scene.held.region, coordinate.shares(&states).into_iter()),
         };
         Self {
             coordinates: learned.coordinates.iter().map(of).collect(),
@@ -78,36 +77,17 @@ impl Learning {
         let mut table = Table::default();
         table.add_text("variable", names);
         for (k, coordinate) in self.coordinates.iter().enumerate() {
-            let name = crate::table::indexed("share", &[k], self.coordinates.len());
+            let name = indexed("share", &[k], self.coordinates.len());
             table.add(name, coordinate.shares.0.iter().map(|(_, share)| *share));
         }
         table
     }
 }
 
-fn shares(coordinate: &Coordinate, states: &States) -> Vec<f64> {
-    let variance = |k: usize| {
-        states
-            .variable(k)
-            .map(|x| (x, 1.0))
-            .collect::<Moments>()
-            .variance()
-    };
-    let variances: Vec<f64> = (0..states.dimension()).map(variance).collect();
-    let mut shares = vec![0.0; states.dimension()];
-    for state in states.iter() {
-        for (k, slope) in coordinate.gradient(state).into_iter().enumerate() {
-            shares[k] += slope * slope * variances[k];
-        }
-    }
-    let total: f64 = shares.iter().sum();
-    shares.into_iter().map(|share| share / total).collect()
-}
-
 impl Fields {
     pub(super) fn new(
         scene: &Scene,
-        measurement: &Measurement,
+        time_scales: Table,
         memberships: Vec<Field>,
         reported_modes: usize,
     ) -> Self {
@@ -115,7 +95,7 @@ impl Fields {
             memberships,
             sample: thinned(&scene.cloud),
             reported_modes,
-            time_scales: time_scales(measurement),
+            time_scales,
         }
     }
 
@@ -171,32 +151,4 @@ fn thinned(cloud: &Sample) -> Sample {
         sample.push(state, weight / total);
     }
     sample
-}
-
-/// A row for each lag: the leading rates over its last flow time, and over all of it.
-fn time_scales(measurement: &Measurement) -> Table {
-    let rates = &measurement.rates;
-    let lag = rates.spectrum.flow_time;
-    let waits = || 0..=LONGEST_WAIT;
-    let mut table = Table::default();
-    table.add("lag", waits().map(|wait| (wait + 1) as f64 * lag));
-    for (decay, number) in rates.decays.iter().zip(1..).take(LEADING_MODES + 1).skip(1) {
-        let mut add = |name: String, readings: Vec<Reading>| {
-            table
-                .add(&name, readings.iter().map(|reading| reading.rate / lag))
-                .add(
-                    name + "_error",
-                    readings.iter().map(|reading| reading.error() / lag),
-                );
-        };
-        add(
-            format!("rate_{number}"),
-            waits().map(|wait| decay.after(wait)).collect(),
-        );
-        add(
-            format!("one_lag_rate_{number}"),
-            waits().map(|wait| decay.over_one_lag(wait)).collect(),
-        );
-    }
-    table
 }

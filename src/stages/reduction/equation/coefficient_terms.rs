@@ -56,7 +56,7 @@ pub fn coefficient_terms(system: &System, names: &[String], modes: &Modes) -> Ve
             ]);
         }
     }
-    let mut terms = library(&arguments, DEGREES[names.len() - 1], others);
+    let mut terms = library(&arguments, names, DEGREES[names.len() - 1], others);
     terms.retain(|term| term.is_finite_on(&points));
     terms
 }

@@ -6,6 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::angles;
+use super::focus::Focus;
 use super::job_terms::JobTerms;
 use super::scatter::{Grouping, Scatter};
 use super::terms::{self, Argument, Term};
@@ -18,9 +19,8 @@ use crate::stages::foliation::Foliation;
 use crate::stats::Moments;
 use crate::stepper::System;
 
-/// The highest degree, and the most variables that can afford it. More get a linear formula.
+/// The highest degree.
 const DEGREE: usize = 3;
-const MOST_VARIABLES_OF_A_CUBIC: usize = 6;
 const MOST_TERMS: usize = 6;
 /// Scatter within the fibers of this part of the variance, or 1% in size, is as good as none.
 const NEGLIGIBLE: f64 = 1e-4;
@@ -42,9 +42,9 @@ pub struct Search<'a> {
     theta: &'a Foliation<'a>,
     scatter: &'a Scatter<'a>,
     /// Of the user's variables.
-    axes: &'a [Axis],
     names: Vec<String>,
-    moments: Vec<Moments>,
+    /// Those that a phase may be.
+    angles: Vec<Axis>,
     terms: Vec<Term>,
     /// A row for each state and a column for each term, as they are and centred.
     values: DMatrix<f64>,
@@ -74,31 +74,42 @@ impl Definition {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(system: &'a System, theta: &'a Foliation, scatter: &'a Scatter) -> Self {
-        let axes = &system.domain.axes;
-        let names: Vec<String> = axes.iter().map(|axis| axis.name.clone()).collect();
-        let moments: Vec<Moments> = (0..axes.len())
-            .map(|k| {
-                scatter
-                    .states
-                    .variable(k)
-                    .zip(scatter.weights.iter().copied())
-                    .collect()
-            })
+    pub fn new(
+        system: &'a System,
+        theta: &'a Foliation,
+        scatter: &'a Scatter,
+        focus: Focus,
+    ) -> Self {
+        let names: Vec<String> = system
+            .domain
+            .axes
+            .iter()
+            .map(|axis| axis.name.clone())
             .collect();
-        let arguments: Vec<Argument> = (0..axes.len())
-            .map(|k| Argument::new(&names[k], &axes[k], moments[k]))
+        let axes: Vec<Axis> = focus
+            .variables
+            .iter()
+            .map(|&k| system.domain.axes[k].clone())
             .collect();
-        let degree = if axes.len() > MOST_VARIABLES_OF_A_CUBIC {
-            1
-        } else {
-            DEGREE
+        let moments_of = |&k: &usize| {
+            scatter
+                .states
+                .variable(k)
+                .zip(scatter.weights.iter().copied())
+                .collect()
         };
-        let mut terms = terms::library(
-            &arguments,
-            degree,
-            JobTerms::in_observed_variables(system, &names).terms,
-        );
+        let moments: Vec<Moments> = focus.variables.iter().map(moments_of).collect();
+        let arguments: Vec<Argument> = axes
+            .iter()
+            .zip(&moments)
+            .map(|(axis, &moments)| Argument::new(&axis.name, axis, moments))
+            .collect();
+        let mut others = focus.terms;
+        // What was learned as a black box is not put into words from behind the coordinates.
+        if theta.scene.learned.is_empty() || system.chart.is_none() {
+            others.extend(JobTerms::in_observed_variables(system, &names).terms);
+        }
+        let mut terms = terms::library(&arguments, &names, DEGREE, others);
         // A definition has no constant, and so no use for a moved variable either.
         let is_moved_variable = |term: &Term| term.is_centred && !term.text.contains(['^', '*']);
         terms.retain(|term| {
@@ -112,9 +123,8 @@ impl<'a> Search<'a> {
         Self {
             theta,
             scatter,
-            axes,
             names,
-            moments,
+            angles: [angles::candidates(&axes, &moments), focus.angles].concat(),
             terms,
             values,
             centred,
@@ -247,30 +257,28 @@ impl<'a> Search<'a> {
     }
 
     fn on_a_circle(&self, k: usize, covariances: &Covariances) -> Option<Definition> {
-        let candidates = angles::candidates(self.axes, &self.moments)
-            .into_iter()
-            .filter_map(|angle| {
-                let formula = compile(&angle.name, &self.names)?;
-                let values: Vec<f64> = self
-                    .scatter
-                    .states
-                    .iter()
-                    .map(|state| formula.at(state))
-                    .collect();
-                angles::turns_with(self.scatter, k, &angle, &values).then_some(())?;
-                let offsets = self
-                    .scatter
-                    .angles_within(covariances.grouping, &angle, &values);
-                // That of an even spread around the circle.
-                let variance = angle.width().powi(2) / 12.0;
-                let problem = LeastSquares {
-                    gram: &covariances.gram / variance,
-                    projections: -covariances.within.tr_mul(&offsets) / variance,
-                    total: offsets.norm_squared() / variance + NEGLIGIBLE,
-                };
-                let chosen = problem.select(&self.prices(), MOST_TERMS - 1, badness);
-                Some((angle, problem.restricted(&chosen.terms), chosen))
-            });
+        let candidates = self.angles.iter().filter_map(|angle| {
+            let formula = compile(&angle.name, &self.names)?;
+            let values: Vec<f64> = self
+                .scatter
+                .states
+                .iter()
+                .map(|state| formula.at(state))
+                .collect();
+            angles::turns_with(self.scatter, k, angle, &values).then_some(())?;
+            let offsets = self
+                .scatter
+                .angles_within(covariances.grouping, angle, &values);
+            // That of an even spread around the circle.
+            let variance = angle.width().powi(2) / 12.0;
+            let problem = LeastSquares {
+                gram: &covariances.gram / variance,
+                projections: -covariances.within.tr_mul(&offsets) / variance,
+                total: offsets.norm_squared() / variance + NEGLIGIBLE,
+            };
+            let chosen = problem.select(&self.prices(), MOST_TERMS - 1, badness);
+            Some((angle, problem.restricted(&chosen.terms), chosen))
+        });
         let (angle, problem, chosen) = candidates.min_by(|a, b| a.2.score.total_cmp(&b.2.score))?;
         let allowance = ROUNDING * problem.misfit(&chosen.coefficients);
         let rounded = problem.rounded(chosen.coefficients, 0, allowance);

@@ -7,6 +7,7 @@ mod definition;
 mod evidence;
 mod faithfulness;
 mod fit;
+mod focus;
 mod job_terms;
 mod printed;
 mod report;

@@ -95,8 +95,14 @@ pub fn difference(name: &str, centre: f64) -> String {
     sum([(1.0, name), (-centre, "1")])
 }
 
-/// The products of powers and harmonics up to a degree, by rising degree, and then `others`.
-pub fn library(arguments: &[Argument], degree: usize, others: Vec<String>) -> Vec<Term> {
+/// The products of powers and harmonics up to a degree, by rising degree, and then `others`. They
+/// are formulas of the variables with these `names`.
+pub fn library(
+    arguments: &[Argument],
+    names: &[String],
+    degree: usize,
+    others: Vec<String>,
+) -> Vec<Term> {
     let mut texts: Vec<(String, f64, bool)> = Vec::new();
     for total in 0..=degree {
         for centred in [false, true] {
@@ -106,14 +112,10 @@ pub fn library(arguments: &[Argument], degree: usize, others: Vec<String>) -> Ve
     }
     texts.extend(others.into_iter().map(|text| (text, OTHER_DEGREE, false)));
 
-    let names: Vec<String> = arguments
-        .iter()
-        .map(|argument| argument.name.clone())
-        .collect();
     let mut terms: Vec<Term> = Vec::new();
     for (text, degree, is_centred) in texts {
         if terms.iter().all(|term| term.text != text)
-            && let Some(formula) = compile(&text, &names)
+            && let Some(formula) = compile(&text, names)
         {
             terms.push(Term {
                 text,

@@ -88,7 +88,8 @@ fn terms_are_powers_on_a_line_and_harmonics_on_a_circle() {
     let texts = |boundary, mean: f64| {
         let moments = [(mean - 1.0, 1.0), (mean + 1.0, 1.0)].into_iter().collect();
         let argument = Argument::new("s", &cube(boundary, &[1]).window.axes[0], moments);
-        let terms = library(&[argument], 2, Vec::new()).into_iter();
+        let names = [argument.name.clone()];
+        let terms = library(&[argument], &names, 2, Vec::new()).into_iter();
         terms.map(|term| term.text).collect::<Vec<_>>().join(", ")
     };
     assert_eq!(texts(Boundary::Open, 0.5), "1, s, s^2");

@@ -1,6 +1,7 @@
 //! The variables s of the equation.
 
 use super::definition::{Definition, Search};
+use super::focus::Focus;
 use super::scatter::{Grouping, Scatter};
 use crate::grid::Grid;
 use crate::spec::Job;
@@ -52,13 +53,17 @@ impl Variables {
         if system.dimension() == 1 {
             return Self::defined(&[of_variable(0)], theta);
         }
+        let focus = Focus::of(&system.domain, theta);
         // Eigenfunctions mix several slow variables, and may even fold them.
         if dimension > 1 {
-            let own = subsets(system.dimension(), dimension)
+            let own = subsets(focus.variables.len(), dimension)
                 .into_iter()
                 .map(|subset| {
                     Self::defined(
-                        &subset.into_iter().map(of_variable).collect::<Vec<_>>(),
+                        &subset
+                            .into_iter()
+                            .map(|at| of_variable(focus.variables[at]))
+                            .collect::<Vec<_>>(),
                         theta,
                     )
                 });
@@ -69,7 +74,7 @@ impl Variables {
         }
 
         let scatter = Scatter::new(theta, lattice, ensemble);
-        let search = Search::new(system, theta, &scatter);
+        let search = Search::new(system, theta, &scatter, focus);
         let with = |grouping: fn(usize) -> Grouping| {
             let mut definitions = Vec::new();
             for k in 0..dimension {
