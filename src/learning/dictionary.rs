@@ -1,14 +1,12 @@
 //! The features among which slow functions are first looked for. A radius or an energy is
-//! invisible to linear functions, so there are products too.
+//! invisible to linear functions, so all combinations of the variables are squared, and the first
+//! ones are multiplied with each other.
 
 use nalgebra::DMatrix;
 
 use super::Pairs;
-use super::whitening::Whitening;
+use super::whitening::{MULTIPLIED, Whitening};
 use crate::space::{Domain, States};
-
-/// All combinations of the variables are squared, and so many of the slowest are multiplied.
-const MULTIPLIED: usize = 6;
 
 pub struct Dictionary {
     pub(super) whitening: Whitening,

@@ -6,14 +6,16 @@ use super::covariances::Covariances;
 use super::{Dictionary, Pairs};
 use crate::sampling::Resources;
 use crate::space::Domain;
+use crate::stats::Moments;
 
 /// Pairs in either half: for each feature, and at least. A memory of 0.2 then stands out.
 const PAIRS_A_FEATURE: usize = 100;
 const LEAST_PAIRS: usize = 15_000;
-/// Enough for three variables with their products.
-const KEPT: usize = 12;
+/// Enough for three variables with their products, and some harmonics.
+const KEPT: usize = 16;
 
-/// Of mean 0 and variance 1, slowest first.
+/// Of mean 0 and variance 1.
+#[derive(Clone)]
 pub struct SlowFunction {
     /// At each state.
     pub values: Vec<f64>,
@@ -21,6 +23,34 @@ pub struct SlowFunction {
     pub memory: f64,
 }
 
+impl SlowFunction {
+    /// With its far values drawn in, so that a few outliers do not decide what it is.
+    pub fn tamed(&self, links: &[[usize; 2]]) -> Self {
+        const LARGEST: f64 = 2.0;
+        let tame = |x: &f64| x / (1.0 + (x / LARGEST).powi(2)).sqrt();
+        let values: Vec<f64> = self.values.iter().map(tame).collect();
+        let ends: Moments = links
+            .iter()
+            .flatten()
+            .map(|&at| (values[at], 1.0))
+            .collect();
+        let squares = links
+            .iter()
+            .map(|&[from, to]| (values[to] - values[from]).powi(2));
+        Self {
+            memory: 1.0 - squares.sum::<f64>() / (ends.weight * ends.variance()),
+            values,
+        }
+    }
+
+    /// At most `count` of its values, at the same states for every function.
+    pub fn sample(&self, count: usize) -> Vec<f64> {
+        let stride = self.values.len().div_ceil(count);
+        self.values.iter().copied().step_by(stride).collect()
+    }
+}
+
+/// Slowest first.
 pub fn slowest(resources: &Resources, dictionary: &Dictionary, pairs: &Pairs) -> Vec<SlowFunction> {
     let (fitted, combinations, memories) = analyse(resources, dictionary, pairs);
     let mut order: Vec<usize> = (0..memories.len()).collect();

@@ -1,13 +1,14 @@
-//! Which slow functions are variables of their own, and which two of them trace a circle.
-
-use std::f64::consts::PI;
+//! Which slow functions are variables of their own, and which are functions of those.
 
 use super::functions::SlowFunction;
+use super::rings::take_ring;
 use crate::observable::MOST_SLOW_VARIABLES;
 use crate::stats::Moments;
 
 /// With a shorter memory, a function is too fast or too noisy to be a coordinate.
 pub const SLOW: f64 = 0.75;
+/// One that is a coordinate stays so down to this, or the layout might never settle.
+const STILL_SLOW: f64 = 0.55;
 /// With a longer one than this, training may yet find something slow in it.
 const PROMISING: f64 = 0.06;
 const MOST_PROSPECTS: usize = 2;
@@ -16,78 +17,85 @@ const NEW: f64 = 0.4;
 /// States among which that is tested, and the neighbours whose mean explains a value.
 const STATES: usize = 1500;
 const NEIGHBOURS: usize = 6;
-/// Two functions trace a circle if their radius varies by less than this part of its mean; a disc
-/// has 0.35. Each sector must also hold this part of an even share.
-const RING_THICKNESS: f64 = 0.25;
-const LEAST_SECTOR_SHARE: f64 = 0.1;
-const SECTORS: usize = 16;
 
-/// A coordinate, as the positions of its functions.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// What a coordinate is made of.
 pub enum Shape {
-    Line(usize),
-    Ring(usize, usize),
+    Line(SlowFunction),
+    Ring([SlowFunction; 2]),
 }
 
-#[derive(Default)]
 pub struct Layout {
     /// Slowest first. There is always one.
     pub shapes: Vec<Shape>,
     /// Functions that are neither coordinates nor functions of them, and not yet slow.
-    pub prospects: Vec<usize>,
+    pub prospects: Vec<SlowFunction>,
     /// The memory of the slowest function that the coordinates leave out.
     pub left_out: f64,
 }
 
-impl Layout {
-    pub fn of(functions: &[SlowFunction]) -> Self {
-        let stride = functions[0].values.len().div_ceil(STATES);
-        let samples: Vec<Vec<f64>> = functions
-            .iter()
-            .map(|function| function.values.iter().copied().step_by(stride).collect())
-            .collect();
-        let mut layout = Self::default();
-        layout.shapes.push(Shape::Line(0));
-        let mut taken = vec![samples[0].as_slice()];
-        for (index, function) in functions.iter().enumerate().skip(1) {
-            let sample = &samples[index];
-            let memory = function.memory;
-            if memory < PROMISING || explained(sample, &taken) > (1.0 - NEW) * memory {
-                continue;
-            }
-            if memory >= SLOW && layout.add(index, &samples) {
-                taken.push(sample);
-                continue;
-            }
-            layout.left_out = layout.left_out.max(memory);
-            if memory < SLOW && layout.prospects.len() < MOST_PROSPECTS {
-                layout.prospects.push(index);
-            }
+impl Shape {
+    fn memory(&self) -> f64 {
+        match self {
+            Self::Line(function) => function.memory,
+            Self::Ring([x, y]) => x.memory.max(y.memory),
         }
-        layout
     }
+}
 
-    /// Returns whether there was room.
-    fn add(&mut self, index: usize, samples: &[Vec<f64>]) -> bool {
-        for shape in &mut self.shapes {
-            if let Shape::Line(earlier) = *shape
-                && is_ring(&samples[earlier], &samples[index])
-            {
-                *shape = Shape::Ring(earlier, index);
-                return true;
+impl Layout {
+    /// The coordinates of an earlier layout took so many functions.
+    pub fn of(functions: &[SlowFunction], links: &[[usize; 2]], earlier: usize) -> Self {
+        let mut variables = vec![functions[0].clone()];
+        let mut others = Vec::new();
+        for function in functions[1..]
+            .iter()
+            .filter(|function| function.memory >= PROMISING)
+        {
+            let tame = function.tamed(links);
+            if tame.memory < PROMISING || explained(&tame, &variables) > (1.0 - NEW) * tame.memory {
+                continue;
             }
+            // An angle takes two.
+            let has_room = variables.len() < 2 * MOST_SLOW_VARIABLES;
+            let least = if variables.len() < earlier {
+                STILL_SLOW
+            } else {
+                SLOW
+            };
+            let is_variable = function.memory >= least && has_room;
+            if is_variable {
+                &mut variables
+            } else {
+                &mut others
+            }
+            .push(function.clone());
         }
-        let has_room = self.shapes.len() < MOST_SLOW_VARIABLES;
-        if has_room {
-            self.shapes.push(Shape::Line(index));
+        let mut shapes: Vec<Shape> = std::iter::from_fn(|| take_ring(&mut variables))
+            .map(Shape::Ring)
+            .collect();
+        shapes.extend(variables.into_iter().map(Shape::Line));
+        shapes.sort_by(|a, b| b.memory().total_cmp(&a.memory()));
+        let surplus = shapes.split_off(shapes.len().min(MOST_SLOW_VARIABLES));
+        let memories = surplus
+            .iter()
+            .map(Shape::memory)
+            .chain(others.iter().map(|other| other.memory));
+        let left_out = memories.fold(0.0, f64::max);
+        others.retain(|other| other.memory < SLOW);
+        others.truncate(MOST_PROSPECTS);
+        Self {
+            shapes,
+            prospects: others,
+            left_out,
         }
-        has_room
     }
 }
 
 /// The part of a function's variance that its values at the nearest states explain, where nearness
 /// is by the `others`.
-fn explained(values: &[f64], others: &[&[f64]]) -> f64 {
+fn explained(function: &SlowFunction, others: &[SlowFunction]) -> f64 {
+    let values = function.sample(STATES);
+    let others: Vec<Vec<f64>> = others.iter().map(|other| other.sample(STATES)).collect();
     let mut misfit = 0.0;
     let mut distances = Vec::with_capacity(values.len());
     for (state, value) in values.iter().enumerate() {
@@ -111,16 +119,4 @@ fn explained(values: &[f64], others: &[&[f64]]) -> f64 {
     }
     let moments: Moments = values.iter().map(|&x| (x, 1.0)).collect();
     1.0 - misfit / (moments.weight * moments.variance())
-}
-
-fn is_ring(x: &[f64], y: &[f64]) -> bool {
-    let mut radius = Moments::default();
-    let mut sectors = [0.0; SECTORS];
-    for (x, y) in x.iter().zip(y) {
-        radius.add(x.hypot(*y), 1.0);
-        let turns = 0.5 + 0.5 * libm::atan2(*y, *x) / PI;
-        sectors[(turns * SECTORS as f64) as usize % SECTORS] += 1.0;
-    }
-    let least = LEAST_SECTOR_SHARE * radius.weight / SECTORS as f64;
-    radius.deviation() < RING_THICKNESS * radius.mean && sectors.iter().all(|&count| count > least)
 }

@@ -4,34 +4,34 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::functions::{self, SlowFunction};
-use super::layout::{Layout, SLOW, Shape};
+use super::layout::{Layout, Shape};
 use super::model::{Model, OUTPUTS};
+use super::targets::Sources;
 use super::training::Task;
 use super::whitening::Whitening;
-use super::{Dictionary, Pairs, straightening};
+use super::{Dictionary, Pairs, functions};
 use crate::observable::{Coordinate, Network, Observable, Ranks};
 use crate::sampling::Sampler;
 use crate::space::Domain;
-use crate::stats::{Moments, quantile};
+use crate::stats::quantile;
 use crate::stop::Stopped;
 
 /// Times that training goes over the pairs, and the fewest pairs that it goes over in all.
 const PASSES: usize = 5;
-const LEAST_PAIRS: usize = 300_000;
+const LEAST_PAIRS: usize = 200_000;
 /// The last lesson is this many times as long.
 const THOROUGHNESS: usize = 3;
-/// A function on trial counts for less in the fit than a coordinate.
-const SIZE_OF_A_PROSPECT: f64 = 0.3;
+
 /// The part of the states that may lie beyond either end of a coordinate's range.
 const OUTLIERS: f64 = 2e-4;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Effort {
-    /// Good enough to explore by, with an eye on functions that may turn out slow.
-    Quick,
-    /// On the coordinates alone.
-    Thorough,
+pub enum Phase {
+    /// The states reach beyond those of the lesson before.
+    NewGround,
+    KnownGround,
+    /// On known ground, and on the coordinates alone.
+    Last,
 }
 
 pub struct Lesson {
@@ -53,7 +53,7 @@ impl Lesson {
         domain: &Domain,
         pairs: &Pairs,
         earlier: Option<&Self>,
-        effort: Effort,
+        phase: Phase,
     ) -> Result<Self, Stopped> {
         let mut rng = sampler.rng();
         let mut dictionary = Dictionary::new(domain, pairs);
@@ -62,13 +62,25 @@ impl Lesson {
             None => Model::random(dictionary.white.nrows(), &mut rng),
         };
         let functions = functions::slowest(sampler.resources, &dictionary, pairs);
-        let mut layout = Layout::of(&functions);
+        let mut layout = Layout::of(&functions, &pairs.links, earlier.map_or(0, Self::functions));
         let mut length = LEAST_PAIRS.max(PASSES * pairs.links.len());
-        if effort == Effort::Thorough {
+        if phase == Phase::Last {
             layout.prospects.clear();
             length *= THOROUGHNESS;
         }
-        let targets = targets(&layout, &functions, pairs);
+        let known = match earlier {
+            Some(earlier) if phase != Phase::NewGround => earlier.functions(),
+            _ => 0,
+        };
+        let known = dictionary.learned.row_iter().take(known);
+        let sources = Sources {
+            functions: &functions,
+            known: &known
+                .map(|row| row.iter().map(|&x| x.into()).collect())
+                .collect::<Vec<_>>(),
+            links: &pairs.links,
+        };
+        let targets = sources.targets(&layout);
         let task = Task {
             white: &dictionary.white,
             targets: &DMatrix::from_fn(OUTPUTS, pairs.states.len(), |output, state| {
@@ -89,6 +101,14 @@ impl Lesson {
         })
     }
 
+    /// Those that its coordinates are made of.
+    fn functions(&self) -> usize {
+        self.coordinates
+            .iter()
+            .flat_map(Coordinate::observables)
+            .count()
+    }
+
     /// Adds its outputs to a dictionary, and returns its model for the inputs of that.
     fn carry_over(&self, dictionary: &mut Dictionary) -> Option<Model> {
         let change = dictionary.whitening.back_to(&self.whitening)?;
@@ -99,36 +119,6 @@ impl Lesson {
             model
         })
     }
-}
-
-/// For each output, its value at each state: those of the coordinates in turn, and the prospects.
-fn targets(layout: &Layout, functions: &[SlowFunction], pairs: &Pairs) -> Vec<Vec<f64>> {
-    let values = |index: usize| functions[index].values.as_slice();
-    let slow: Vec<&[f64]> = (0..functions.len())
-        .filter(|&index| index == 0 || functions[index].memory >= SLOW)
-        .map(values)
-        .collect();
-    let mut targets = Vec::new();
-    for shape in &layout.shapes {
-        match *shape {
-            Shape::Line(index) => {
-                let line = straightening::line(values(index), &slow, &pairs.links);
-                targets.push(with_deviation(&line, 1.0));
-            }
-            Shape::Ring(x, y) => {
-                targets.extend(straightening::ring(values(x), values(y), &pairs.links));
-            }
-        }
-    }
-    let prospects = layout.prospects.iter();
-    targets.extend(prospects.map(|&index| with_deviation(values(index), SIZE_OF_A_PROSPECT)));
-    targets
-}
-
-fn with_deviation(values: &[f64], deviation: f64) -> Vec<f64> {
-    let moments: Moments = values.iter().map(|&x| (x, 1.0)).collect();
-    let factor = deviation / moments.deviation().max(f64::MIN_POSITIVE);
-    values.iter().map(|x| factor * (x - moments.mean)).collect()
 }
 
 fn coordinates(layout: &Layout, model: &Model, dictionary: &Dictionary) -> Vec<Coordinate> {

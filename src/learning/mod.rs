@@ -12,7 +12,9 @@ mod layout;
 mod lesson;
 mod model;
 mod pairs;
+mod rings;
 mod straightening;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod training;
@@ -21,5 +23,5 @@ mod whitening;
 pub use covariances::whitener;
 pub use dictionary::Dictionary;
 pub use functions::memories;
-pub use lesson::{Effort, Lesson};
+pub use lesson::{Lesson, Phase};
 pub use pairs::Pairs;

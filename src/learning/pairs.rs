@@ -2,6 +2,9 @@
 
 use crate::space::States;
 
+/// Runs of links that the two halves take in turn.
+const RUNS: usize = 254;
+
 pub struct Pairs {
     pub states: States,
     /// The positions of the earlier and of the later state.
@@ -31,9 +34,18 @@ impl Pairs {
         taken.collect()
     }
 
-    /// Two such sets that share no link: one to fit on, and one to judge by.
+    /// Two such sets that share no link: one to fit on, and one to judge by. Neighbours often
+    /// share an orbit or a start, and so stay together.
     pub(super) fn halves(&self, count: usize) -> [Vec<[usize; 2]>; 2] {
         let links = self.thinned(2 * count);
-        [0, 1].map(|half| links.iter().copied().skip(half).step_by(2).collect())
+        let runs = links.chunks(links.len().div_ceil(RUNS));
+        [0, 1].map(|half| {
+            runs.clone()
+                .skip(half)
+                .step_by(2)
+                .flatten()
+                .copied()
+                .collect()
+        })
     }
 }

@@ -62,7 +62,8 @@ impl Stretch {
     }
 }
 
-fn evened(values: &[f64], links: &[[usize; 2]]) -> Vec<f64> {
+/// With the same level sets, and the same noise on each.
+pub fn evened(values: &[f64], links: &[[usize; 2]]) -> Vec<f64> {
     let moves = links
         .iter()
         .map(|&[from, to]| (values[from], values[to] - values[from]));
@@ -70,17 +71,16 @@ fn evened(values: &[f64], links: &[[usize; 2]]) -> Vec<f64> {
     values.iter().map(|&x| stretch.at(x)).collect()
 }
 
-/// A combination of `slow` functions may even fold back at its ends. No stretch undoes that, but
-/// the combination of them that is nearest to the stretched function does.
-pub fn line(values: &[f64], slow: &[&[f64]], links: &[[usize; 2]]) -> Vec<f64> {
-    let stretched = DVector::from_vec(evened(values, links));
-    let basis = DMatrix::from_fn(slow.len() + 1, values.len(), |row, state| {
-        slow.get(row).map_or(1.0, |function| function[state])
+/// The sum of a constant and multiples of `functions` that is nearest to `values`.
+pub fn projection(values: &[f64], functions: &[&[f64]]) -> Vec<f64> {
+    let basis = DMatrix::from_fn(functions.len() + 1, values.len(), |row, state| {
+        functions.get(row).map_or(1.0, |function| function[state])
     });
     let count = values.len() as f64;
     let white = whitener(&(&basis * basis.transpose() / count));
-    let coefficients = white.tr_mul(&(&white * (&basis * stretched))) / count;
-    evened(basis.tr_mul(&coefficients).as_slice(), links)
+    let coefficients =
+        white.tr_mul(&(&white * (&basis * DVector::from_column_slice(values)))) / count;
+    basis.tr_mul(&coefficients).data.into()
 }
 
 /// The cosine and the sine of the stretched angle of two functions.

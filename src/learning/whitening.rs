@@ -1,4 +1,5 @@
-//! The variables, free of their units: as uncorrelated combinations of variance 1, slowest first.
+//! The variables, free of their units: as uncorrelated combinations of variance 1. The
+//! slowest come first, and then those whose law is least normal, as that of a ring is.
 
 use nalgebra::DMatrix;
 
@@ -13,6 +14,9 @@ const PAIRS_A_VARIABLE: usize = 100;
 const LEAST_PAIRS: usize = 10_000;
 /// A variable that varies by less than this part of its size shows only rounding.
 const CONSTANT: f64 = 1e-7;
+/// The combinations whose products are features, and those of them that are chosen as slow.
+pub const MULTIPLIED: usize = 14;
+const CHOSEN_AS_SLOW: usize = 8;
 /// States at a time.
 const CHUNK: usize = 1024;
 
@@ -31,8 +35,18 @@ impl Whitening {
         let covariances = Covariances::over(&links, |positions| {
             numbers(&inputs, positions.iter().map(|&at| &pairs.states[at]))
         });
-        let combinations = covariances.slowest();
+        let mut combinations = covariances.slowest();
         let count = combinations.nrows();
+        if count > MULTIPLIED {
+            let mut rest = combinations.rows_mut(CHOSEN_AS_SLOW, count - CHOSEN_AS_SLOW);
+            let mut values = &rest * numbers(&inputs, sample.iter());
+            let mean = values.column_mean();
+            for mut column in values.column_iter_mut() {
+                column -= &mean;
+            }
+            let turned = least_normal_first(&values) * &rest;
+            rest.copy_from(&turned);
+        }
         let offsets = -(&combinations * &covariances.mean);
         let mut matrix = DMatrix::identity(count + 1, count + 1);
         matrix
@@ -80,6 +94,22 @@ impl Whitening {
         }
         Some(&earlier.matrix * to_earlier_inputs * self.matrix.clone().try_inverse()?)
     }
+}
+
+/// The rotation that sorts white `values`, a column for each state, by how far their fourth moments
+/// are from a normal law's (Cardoso's FOBI).
+fn least_normal_first(values: &DMatrix<f64>) -> DMatrix<f64> {
+    let count = values.nrows();
+    let mut weighted = values.clone();
+    for mut column in weighted.column_iter_mut() {
+        column *= column.norm_squared() - count as f64;
+    }
+    let eigen = (weighted * values.transpose() / values.ncols() as f64).symmetric_eigen();
+    // A normal law has 2.
+    let excess = |k: &usize| (eigen.eigenvalues[*k] - 2.0).abs();
+    let mut order: Vec<usize> = (0..count).collect();
+    order.sort_by(|a, b| excess(b).total_cmp(&excess(a)));
+    eigen.eigenvectors.select_columns(&order).transpose()
 }
 
 fn inputs(domain: &Domain, sample: &States) -> Vec<Input> {

@@ -4,7 +4,7 @@
 use num_complex::Complex64;
 
 use super::Pace;
-use super::roaming::{Leg, MOST_REMEMBERED, Roamed};
+use super::roaming::{Leg, Roamed};
 use crate::observable::Coordinate;
 use crate::sampling::{Recorded, Starts};
 use crate::space::{Axis, States};
@@ -12,7 +12,8 @@ use crate::spec::Job;
 use crate::stages::{Failure, SlowVariable, Study};
 use crate::stats::resample;
 
-/// The count of what is remembered stays for so many further legs where time scales are apart.
+/// Where time scales are apart, this part of what is remembered stays for so many further legs.
+const LEVEL: f64 = 0.8;
 const LEVEL_LEGS: usize = 2;
 /// The lags that are tried, as powers of 2 times the present one, and the flights that try them.
 const SHORTEST_POWER: i32 = -3;
@@ -21,6 +22,8 @@ const FLIGHTS: usize = 960;
 /// The mean squared move of the slowest coordinate, as a part of its variance over the walkers,
 /// should grow by this much from one lag to two. Some 25 such moves then span its range.
 const GAIN: f64 = 0.03;
+/// The lag also suits coordinates whose mean squared move is up to this many times as large.
+const ALIKE: f64 = 5.0;
 /// If it grows by this much within the lag, walkers leave a barrier before it is over.
 const TOO_FAR: f64 = 0.15;
 /// If the longest lag moves it less than this many times as far, it has relaxed within one lag.
@@ -29,13 +32,15 @@ const SATURATED: f64 = 1.5;
 const HOPPING: f64 = 15.0;
 /// A lag that is too long is cut by this factor.
 const CUT: f64 = 4.0;
+/// A lag within this factor of the best is kept.
+const WORTH_CHANGING: f64 = 1.45;
 /// Before this lesson, a coordinate may move far merely because it is still poor.
 const TELLING_LESSON: usize = 3;
 
 pub struct Lag {
     pub time: f64,
     /// No shorter one forgets the fast motion.
-    shortest: f64,
+    pub shortest: f64,
     /// That of the fastest motion, to begin again from. `None` once that was done.
     fastest: Option<f64>,
     is_given: bool,
@@ -119,9 +124,12 @@ impl Lag {
             })
             .filter(|gain| gain.time * 2f64.sqrt() > self.shortest.max(present / CUT))
             .collect();
-        self.time = of_the_right_gain(&gains)
+        let best = of_the_right_gain(&gains)
             .unwrap_or(present)
             .max(self.shortest);
+        if !is_telling || (best / present).ln().abs() > WORTH_CHANGING.ln() {
+            self.time = best;
+        }
         Finding::Useful
     }
 }
@@ -149,25 +157,22 @@ fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
     gains.last().map(|gain| gain.time)
 }
 
-/// The first lag at which few functions are left, and stay. A slow variable may show only in a
+/// The first lag at which some functions are forgotten, and the rest stay. A slow variable may show only in a
 /// later leg, once it has spread.
 fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
     let is_level = |&index: &usize| {
         let count = legs[index].remembered;
-        count <= MOST_REMEMBERED
-            && legs[..index]
-                .iter()
-                .any(|earlier| earlier.remembered > count)
+        legs[index].has_forgotten_some_of(&legs[0])
             && legs[index + 1..][..LEVEL_LEGS]
                 .iter()
-                .all(|later| later.remembered >= count)
+                .all(|later| later.remembered as f64 >= LEVEL * count as f64)
             && legs[index..].iter().any(|later| later.remembered > 0)
     };
     let index = (0..legs.len().saturating_sub(LEVEL_LEGS)).find(is_level)?;
     Some(legs[index].lag)
 }
 
-/// Over times that double, of the coordinate that moves least.
+/// Over times that double, of the coordinate that moves most among the slowest.
 fn moves(
     study: &mut Study,
     pace: &Pace,
@@ -216,9 +221,10 @@ fn moves(
     };
     let own = stops.partition_point(|&stop| stop < pace.steps);
     let space = slow.space();
-    let curves = space.axes.iter().enumerate().map(of_axis);
-    let curve = curves.min_by(|a, b| a[own].square.total_cmp(&b[own].square));
-    let curve = curve.expect("there is a coordinate");
+    let mut curves: Vec<Vec<Move>> = space.axes.iter().enumerate().map(of_axis).collect();
+    curves.sort_by(|a, b| a[own].square.total_cmp(&b[own].square));
+    let is_alike = |curve: &Vec<Move>| curve[own].square <= ALIKE * curves[0][own].square;
+    let curve = curves.swap_remove(curves.iter().rposition(is_alike).unwrap_or(0));
     tracing::debug!(squares = ?curve.iter().map(|of| ((of.square * 1e4).round() / 1e4, of.kurtosis.round())).collect::<Vec<_>>(), "moves");
     Ok(curve)
 }

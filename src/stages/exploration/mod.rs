@@ -15,7 +15,7 @@ pub use extent::Extent;
 pub use pace::Pace;
 
 use super::{Failure, Study};
-use crate::learning::{Effort, Lesson};
+use crate::learning::{Lesson, Phase};
 use crate::observable::Coordinate;
 use crate::space::States;
 use lag::{Finding, Lag};
@@ -34,6 +34,7 @@ const PROGRESS: f64 = 0.08;
 
 pub struct Exploration {
     pub pace: Pace,
+    shortest_lag: f64,
     pub extent: Extent,
     /// The last walkers, from which nothing has been learned yet.
     spread: Spread,
@@ -47,6 +48,8 @@ pub struct Exploration {
 /// What the learned method builds on.
 pub struct Learned {
     pub pace: Pace,
+    /// No shorter one forgets the fast motion.
+    pub shortest_lag: f64,
     /// Slowest first.
     pub coordinates: Vec<Coordinate>,
     /// The rate of the slowest function that they leave out, as far as one was seen.
@@ -65,7 +68,14 @@ pub enum Outcome {
     AtRest(Extent, Vec<f64>),
 }
 
-pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
+/// What exploring is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aim {
+    Region,
+    Coordinates,
+}
+
+pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
     let roamed = roaming::roam(study)?;
     if roamed.is_at_rest {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
@@ -78,13 +88,18 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
     // Lessons before a fresh start.
     let mut forgotten = 0;
     for lessons in 1.. {
+        let phase = if spread.growth < SETTLED_RANGE {
+            Phase::KnownGround
+        } else {
+            Phase::NewGround
+        };
         let domain = study.domain();
         let lesson = Lesson::learn(
             &mut study.sampler,
             domain,
             &spread.pairs,
             earlier.as_ref(),
-            Effort::Quick,
+            phase,
         )?;
         let pool = spread.pool();
         let before = pace.lag();
@@ -111,7 +126,8 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
         let is_learned = earlier
             .as_ref()
             .is_some_and(|earlier| has_converged(earlier, &lesson));
-        let is_settled = was_steady && is_steady && is_learned && spread.growth < SETTLED_RANGE;
+        let is_good_enough = aim == Aim::Region || (was_steady && is_learned);
+        let is_settled = is_steady && is_good_enough && spread.growth < SETTLED_RANGE;
         tracing::debug!(
             lessons,
             lag = pace.lag(),
@@ -128,6 +144,7 @@ pub fn explore(study: &mut Study) -> Result<Outcome, Failure> {
                 extent: Extent::of(&spread.pool()),
                 is_growing: spread.growth >= SETTLED_RANGE,
                 pace,
+                shortest_lag: lag.shortest,
                 spread,
                 lesson,
                 lessons,
@@ -169,7 +186,7 @@ impl Exploration {
             domain,
             pairs,
             Some(&self.lesson),
-            Effort::Thorough,
+            Phase::Last,
         )?;
         study.sampler.advance(2.0 * PROGRESS);
         Ok(Learned {
@@ -178,6 +195,7 @@ impl Exploration {
             pool: self.spread.pool(),
             pieces: self.spread.pieces,
             pace: self.pace,
+            shortest_lag: self.shortest_lag,
             lessons: self.lessons + 1,
             is_settled: self.is_settled,
         })

@@ -26,10 +26,10 @@ const DRIFTING_LEGS: usize = 5;
 /// more it spends, the slower a variable that it can find.
 const QUIET_LEGS: usize = 3;
 const LEAST_OPERATIONS: f64 = 2e9;
-/// After so many, it is enough that few functions are remembered: three slow variables with their
-/// products, and some more.
+/// After so many, it is enough that some functions have been forgotten in all those legs.
 const PLENTY_OF_OPERATIONS: f64 = 1e10;
-pub const MOST_REMEMBERED: usize = 12;
+/// Some are forgotten once the count is down to this part of the first.
+const SOME_FORGOTTEN: f64 = 0.8;
 /// The part of the stage's budget that the last leg may take.
 const BUDGET_SHARE: f64 = 0.04;
 const MOST_LEGS: usize = 48;
@@ -51,6 +51,12 @@ pub struct Leg {
     pub lag: f64,
     /// The functions that are remembered over the lag.
     pub remembered: usize,
+}
+
+impl Leg {
+    pub fn has_forgotten_some_of(&self, first: &Self) -> bool {
+        self.remembered as f64 <= SOME_FORGOTTEN * first.remembered as f64
+    }
 }
 
 /// How far each variable has come.
@@ -151,7 +157,7 @@ fn has_seen_enough(legs: &[Leg], operations: f64) -> bool {
     };
     let count = last[QUIET_LEGS].remembered;
     let is_level = last.iter().all(|leg| leg.remembered == count);
-    let are_few = last.iter().all(|leg| leg.remembered <= MOST_REMEMBERED);
+    let are_few = last.iter().all(|leg| leg.has_forgotten_some_of(&legs[0]));
     (is_level && (count == 0 || operations > LEAST_OPERATIONS))
         || (are_few && operations > PLENTY_OF_OPERATIONS)
 }

@@ -18,9 +18,11 @@ use crate::stats::quantile;
 use crate::stepper::LANES;
 
 const BURSTS: usize = 24;
-/// Walkers in a burst: at least, for each variable, and the fewest that a tight budget leaves.
+/// Walkers in a burst: as a rule, and so many more for each variable. Few variables need fewer, and
+/// a tight budget leaves the last.
 const USUAL_WALKERS: usize = 2400;
 const WALKERS_A_VARIABLE: usize = 24;
+const MOST_WALKERS_A_VARIABLE: usize = 600;
 const LEAST_WALKERS: usize = 4 * LANES;
 /// The part of the stage's budget that all bursts may take.
 const BUDGET_SHARE: f64 = 0.04;
@@ -65,7 +67,9 @@ impl Spread {
         coordinates: &[Coordinate],
     ) -> Result<Self, Failure> {
         let slow = SlowVariable::of(coordinates);
-        let wanted = USUAL_WALKERS + WALKERS_A_VARIABLE * starts.dimension();
+        let variables = starts.dimension();
+        let wanted = (USUAL_WALKERS + WALKERS_A_VARIABLE * variables)
+            .min(MOST_WALKERS_A_VARIABLE * variables);
         let affordable = BUDGET_SHARE * study.affordable_flows(pace.steps) / BURSTS as f64;
         let walkers = wanted.min(affordable as usize).max(LEAST_WALKERS);
         let values = (BURSTS * walkers + starts.len()) * starts.dimension();

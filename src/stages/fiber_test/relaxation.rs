@@ -44,13 +44,9 @@ impl Relaxation {
     pub fn of(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
         let dictionary = Dictionary::new(domain, pairs);
         let orbits = pairs.states.len() / RECORDS;
-        let fitted: Vec<[usize; 2]> = pairs
-            .links
-            .chunks(RECORDS - 1)
-            .step_by(2)
-            .flatten()
-            .copied()
-            .collect();
+        let of_orbits = pairs.links.chunks(RECORDS - 1).enumerate();
+        let fitted = of_orbits.filter(|&(orbit, _)| is_fitted(orbit));
+        let fitted: Vec<[usize; 2]> = fitted.flat_map(|(_, links)| links).copied().collect();
         let (mean, now, lagged) = moments(&dictionary, &fitted);
         stop.check()?;
         let white = whitener(&now);
@@ -93,6 +89,12 @@ impl Relaxation {
         }
         values
     }
+}
+
+/// Neighbours may share a start, and so stay in the same half.
+fn is_fitted(orbit: usize) -> bool {
+    const RUN: usize = 40;
+    (orbit / RUN).is_multiple_of(2)
 }
 
 /// The mean of the features, their covariance, and that of the starts with the ends.
@@ -147,7 +149,7 @@ fn correlations(
     orbits: usize,
 ) -> [[Complex64; BLOCKS]; RECORDS] {
     let mut sums = [[Complex64::ZERO; BLOCKS]; RECORDS];
-    for orbit in (1..orbits).step_by(2) {
+    for orbit in (0..orbits).filter(|&orbit| !is_fitted(orbit)) {
         let at = |record: usize| values[orbit * RECORDS + record] - mean;
         for (lag, sums) in sums.iter_mut().enumerate() {
             let products = (0..RECORDS - lag).map(|record| at(record).conj() * at(record + lag));

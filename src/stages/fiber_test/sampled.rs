@@ -29,6 +29,8 @@ const LEEWAY: f64 = 1.4;
 const MOST_CHANGE: f64 = 8.0;
 /// An automatic step is at most this part of an interval, so that orbits can be held on the way.
 const LEAST_STEPS: u64 = 2;
+/// Intervals before the first record.
+const SETTLING: u64 = 4;
 /// Orbits that tell how fast the modes turn.
 const TURNING_ORBITS: usize = 960;
 
@@ -116,7 +118,8 @@ impl Orbits<'_> {
     ) -> Result<Option<Relaxation>, Failure> {
         let (stepping, steps) = self.pace(study, interval);
         // The first interval is longer, so that copies of one start part.
-        let intervals = (0..RECORDS).map(|record| if record == 0 { 2 * steps } else { steps });
+        let intervals =
+            (0..RECORDS).map(|record| if record == 0 { SETTLING * steps } else { steps });
         let held =
             Flights::on(self.fiber, intervals).scattered(flights(study, self.fiber, steps).scatter);
         let records = study.fly(stepping, held, &self.starts(orbits))?;

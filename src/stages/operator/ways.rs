@@ -4,10 +4,10 @@ use std::cell::OnceCell;
 
 use super::Operator;
 use super::learned::{self, Attempt};
-use super::policy::may_learn;
+use super::policy::{may_learn, must_learn};
 use crate::sampling::SamplingError;
 use crate::spec::Job;
-use crate::stages::exploration::{Outcome, explore};
+use crate::stages::exploration::{Aim, Outcome, explore};
 use crate::stages::{Failure, Study, WarningCode};
 use crate::stepper::operations_per_step;
 
@@ -23,7 +23,15 @@ impl Ways {
         if job.unbounded.is_empty() {
             return Ok(Self { outcome: None });
         }
-        let outcome = explore(study)?;
+        let is_learned = must_learn(job) || may_learn(job);
+        let outcome = explore(
+            study,
+            if is_learned {
+                Aim::Coordinates
+            } else {
+                Aim::Region
+            },
+        )?;
         let extent = match &outcome {
             Outcome::AtRest(extent, _) => extent,
             Outcome::Moving(exploration) => {
@@ -32,7 +40,7 @@ impl Ways {
                     .check_chart_at(&states)
                     .and(job.check_jumps_between(&states));
                 checks.map_err(Failure::UnfitFormulas)?;
-                if exploration.is_growing && !super::must_learn(job) {
+                if exploration.is_growing && !must_learn(job) {
                     study.warn(
                         WarningCode::Unresolved,
                         "The region still grew when exploring ended, so wells beyond \
@@ -52,7 +60,7 @@ impl Ways {
     pub fn learn(&mut self, study: &mut Study) -> Result<Attempt, Failure> {
         let outcome = match self.outcome.take() {
             Some(outcome) => outcome,
-            None => explore(study)?,
+            None => explore(study, Aim::Coordinates)?,
         };
         match outcome {
             Outcome::Moving(exploration) => {

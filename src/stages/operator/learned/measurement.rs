@@ -2,25 +2,32 @@
 //! rates are decided.
 
 use super::rates::Rates;
+use super::recorder::Recorder;
 use crate::estimator::Tracks;
-use crate::observable::Theta;
-use crate::sampling::{MemoryUse, Recorded, Starts};
+use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+
 use crate::spec::Method;
-use crate::stages::exploration::Learned;
+use crate::stages::exploration::{Learned, Pace};
 use crate::stages::operator::policy::modes_to_compute;
 use crate::stages::operator::trial::{Purpose, Trial};
 use crate::stages::spectrum::LEADING_MODES;
-use crate::stages::{Failure, SlowVariable, Study};
-use crate::stats::{Moments, resample};
+use crate::stages::{Failure, Study};
+use crate::stats::Moments;
 
-/// In a track. Longer ones would leave the barriers to the wells.
-const LAGS: usize = 12;
 /// Tracks in the first round: as a rule, and the fewest that a tight budget leaves.
 const FIRST_TRACKS: usize = 30_000;
 const LEAST_TRACKS: usize = 500;
-/// In all, which bounds the memory and the time of summing them.
-const MOST_TRACKS: usize = 1_500_000;
+/// In all, by the number of coordinates, which bounds the memory and the time of summing them.
+const MOST_TRACKS: [usize; MOST_SLOW_VARIABLES] = [2_000_000, 800_000, 300_000];
+/// Splines are as fine as the lag allows. While their bias is above this part of the tolerance,
+/// the lag is cut by this factor, up to so many times. A smaller cut than the last is no use.
+const TOLERATED_BIAS: f64 = 0.3;
+const CUT: f64 = 2.5;
+const MOST_CUTS: usize = 2;
+const LEAST_CUT: f64 = 1.4;
 const MOST_ROUNDS: usize = 4;
+/// A round must add one track for so many that there are.
+const WORTH_A_ROUND: usize = 20;
 /// No round adds more than this many times the tracks so far, so that a rough first guess at where
 /// they are needed is mended.
 const MOST_GROWTH: f64 = 8.0;
@@ -32,9 +39,6 @@ const EVEN_SHARE: f64 = 0.2;
 /// The part of the stage's budget that the first round may take, and a later one.
 const FIRST_BUDGET_SHARE: f64 = 0.2;
 const BUDGET_SHARE: f64 = 0.8;
-/// The part of what is left of the stage that a round is taken for.
-const PROGRESS: f64 = 0.4;
-const BYTES_PER_VALUE: f64 = 8.0;
 
 pub struct Measurement {
     pub tracks: Tracks,
@@ -48,79 +52,88 @@ pub struct Measurement {
     pub is_cut_short: bool,
 }
 
-struct Recorder<'a> {
-    learned: &'a Learned,
-    /// Of the states of the pool.
-    thetas: Vec<Theta>,
-    tracks: Tracks,
-    lost: usize,
-}
-
 impl Measurement {
-    pub fn take(study: &mut Study, learned: &Learned) -> Result<Self, Failure> {
-        let slow = SlowVariable::of(&learned.coordinates);
-        let pace = &learned.pace;
-        let mut recorder = Recorder {
-            learned,
-            thetas: learned.pool.iter().map(|state| slow.at(state)).collect(),
-            tracks: Tracks::new(slow.space(), LAGS + 1),
-            lost: 0,
-        };
-        let affordable =
-            |study: &Study, share: f64| share * study.affordable_flows(LAGS as u64 * pace.steps);
-        let mut count = FIRST_TRACKS
-            .min(affordable(study, FIRST_BUDGET_SHARE) as usize)
-            .max(LEAST_TRACKS);
-        let mut chances = vec![1.0; learned.pool.len()];
+    /// It may shorten the lag of what was `learned`.
+    pub fn take(study: &mut Study, learned: &mut Learned) -> Result<Self, Failure> {
         let mut trials = Vec::new();
-        loop {
-            recorder.record(study, &chances, count)?;
+        for cuts in 0.. {
+            let shorter = (learned.pace.lag() / CUT)
+                .max(learned.shortest_lag)
+                .max(study.job.dt.unwrap_or(0.0));
+            let may_cut = cuts < MOST_CUTS
+                && study.job.operator.flow_time.is_none()
+                && LEAST_CUT * shorter < learned.pace.lag();
+            if let Some(measurement) = Self::at_one_lag(study, learned, may_cut, &mut trials)? {
+                return Ok(measurement);
+            }
+            learned.pace = Pace::choose(study, &learned.pool, shorter);
+        }
+        unreachable!("the last cut ends the loop")
+    }
+
+    /// `None` if it `may_cut` the lag and needs to.
+    fn at_one_lag(
+        study: &mut Study,
+        learned: &Learned,
+        may_cut: bool,
+        trials: &mut Vec<Trial>,
+    ) -> Result<Option<Self>, Failure> {
+        let job = study.job;
+        let pace = &learned.pace;
+        let mut recorder = Recorder::new(learned);
+        let first = FIRST_TRACKS.min(recorder.affordable(study, FIRST_BUDGET_SHARE));
+        recorder.record(
+            study,
+            &vec![1.0; learned.pool.len()],
+            first.max(LEAST_TRACKS),
+        )?;
+        for round in 1.. {
             let tracks = &recorder.tracks;
             let rates = Rates::of(
                 study,
                 tracks,
                 pace.stepping,
                 pace.lag(),
-                modes_to_compute(study.job),
+                modes_to_compute(job),
             )?;
-            let boxes = rates.solution.records.len();
-            trials.push(Trial {
-                dt: Some(pace.stepping.dt),
-                flow_time: Some(pace.lag()),
-                samples: Some(tracks.len().div_ceil(boxes) as u64),
-                ..Trial::new(
-                    Purpose::Pilot,
-                    Method::Learned,
-                    &rates.solution.splines.support,
-                    &rates.spectrum,
-                )
-            });
-            let wanted = match study.job.operator.samples {
-                Some(given) if trials.len() == 1 => {
-                    given as f64 * boxes as f64 - tracks.len() as f64
+            trials.push(trial(pace, &rates, tracks));
+            let is_too_coarse = |mode: usize| {
+                rates.biases_of_splines[mode]
+                    > TOLERATED_BIAS * job.tolerance * rates.spectrum.rate(mode).abs()
+            };
+            if may_cut && leading(&rates).any(is_too_coarse) {
+                return Ok(None);
+            }
+            let (wanted, most) = match job.operator.samples {
+                Some(given) => {
+                    let all = (given as usize).saturating_mul(rates.solution.records.len());
+                    (all.saturating_sub(tracks.len()), usize::MAX)
                 }
-                Some(_) => 0.0,
-                None => tracks.len() as f64 * lacking(&rates, study.job.tolerance),
+                None => {
+                    let room =
+                        MOST_TRACKS[learned.coordinates.len() - 1].saturating_sub(tracks.len());
+                    let wanted = tracks.len() as f64 * lacking(&rates, job.tolerance);
+                    (
+                        wanted as usize,
+                        room.min(recorder.affordable(study, BUDGET_SHARE)),
+                    )
+                }
             };
-            let most = match study.job.operator.samples {
-                Some(_) => f64::INFINITY,
-                None => affordable(study, BUDGET_SHARE)
-                    .min(MOST_TRACKS.saturating_sub(tracks.len()) as f64),
-            };
-            count = wanted.min(most) as usize;
-            if count < LEAST_TRACKS.max(tracks.len() / 20) || trials.len() == MOST_ROUNDS {
+            let count = wanted.min(most);
+            if count < LEAST_TRACKS.max(tracks.len() / WORTH_A_ROUND) || round == MOST_ROUNDS {
                 trials.last_mut().expect("there was a round").purpose = Purpose::Result;
-                return Ok(Self {
+                return Ok(Some(Self {
                     lost: recorder.lost as f64 / (recorder.lost + tracks.len()) as f64,
-                    is_cut_short: wanted > 0.0,
+                    is_cut_short: wanted > count,
                     fast_fraction: fast_fraction(tracks),
+                    trials: std::mem::take(trials),
                     tracks: recorder.tracks,
                     rates,
-                    trials,
-                });
+                }));
             }
-            chances = by_need(&rates, &recorder.thetas);
+            recorder.record(study, &by_need(&rates, &recorder.thetas), count)?;
         }
+        unreachable!("the last round ends the loop")
     }
 
     /// Tracks a box.
@@ -131,79 +144,49 @@ impl Measurement {
     }
 }
 
-/// What is fast makes each move undo the one before, by just its variance.
+fn trial(pace: &Pace, rates: &Rates, tracks: &Tracks) -> Trial {
+    let support = &rates.solution.splines.support;
+    Trial {
+        dt: Some(pace.stepping.dt),
+        flow_time: Some(pace.lag()),
+        samples: Some(tracks.len().div_ceil(support.len()) as u64),
+        ..Trial::new(Purpose::Pilot, Method::Learned, support, &rates.spectrum)
+    }
+}
+
+/// What is fast makes each move undo the one before, by just its variance. A slow relaxation undoes
+/// the move before that too, and so can be told apart.
 fn fast_fraction(tracks: &Tracks) -> f64 {
     const SAMPLE: usize = 50_000;
     let of_axis = |k: usize| {
         let axis = &tracks.space.axes[k];
         let mut parts = [Moments::default(); 2];
-        let mut excess = Moments::default();
+        // Of a move with itself, with the next, and with the one after that.
+        let mut products = [Moments::default(); 3];
         for track in (0..tracks.len()).step_by(tracks.len().div_ceil(SAMPLE)) {
             let places: Vec<_> = tracks
                 .records(track)
                 .map(|theta| axis.embedded(theta[k]))
                 .collect();
-            for three in places.windows(3) {
-                parts[0].add(three[0].re, 1.0);
-                parts[1].add(three[0].im, 1.0);
-                excess.add(
-                    -((three[2] - three[1]) * (three[1] - three[0]).conj()).re,
-                    1.0,
-                );
+            for four in places.windows(4) {
+                parts[0].add(four[0].re, 1.0);
+                parts[1].add(four[0].im, 1.0);
+                for (later, product) in products.iter_mut().enumerate() {
+                    product.add(
+                        ((four[later + 1] - four[later]) * (four[1] - four[0]).conj()).re,
+                        1.0,
+                    );
+                }
             }
         }
-        excess.mean / (parts[0].variance() + parts[1].variance())
+        let variance = parts[0].variance() + parts[1].variance();
+        let [square, next, after_next] = products.map(|product| product.mean / variance);
+        let memory = 1.0 - 0.5 * square;
+        after_next.min(0.0) / memory - next
     };
     (0..tracks.space.dimension())
         .map(of_axis)
         .fold(0.0, f64::max)
-}
-
-impl Recorder<'_> {
-    /// Adds `count` tracks, from the states of the pool by their `chances`.
-    fn record(&mut self, study: &mut Study, chances: &[f64], count: usize) -> Result<(), Failure> {
-        let Learned {
-            pace,
-            pool,
-            coordinates,
-            ..
-        } = self.learned;
-        let values = (self.tracks.len() + count) * (LAGS + 1) * coordinates.len();
-        study
-            .sampler
-            .ensure_memory(MemoryUse::Records, BYTES_PER_VALUE * values as f64)?;
-        let origins = resample(chances, count);
-        let mut starts = Starts::new(pool.dimension());
-        for same in origins.chunk_by(|a, b| a == b) {
-            starts.push(&pool[same[0]], same.len() as u64);
-        }
-        let mut flights = pace.flights(study, [pace.steps; LAGS]);
-        flights.recorded = Recorded::Coordinates(coordinates.clone());
-        study.sampler.expect_share(PROGRESS);
-        let records = study.sampler.fly(pace.stepping, flights, &starts)?;
-        for (flight, &origin) in origins.iter().enumerate() {
-            let values = records.of_flight(flight);
-            if values.iter().any(|value| value.is_nan()) {
-                self.lost += 1;
-                continue;
-            }
-            // Noise parts the orbits of one start at once, and chaos only in time.
-            let is_deterministic = study.job.system.is_deterministic();
-            let family = if is_deterministic {
-                origin
-            } else {
-                self.tracks.len()
-            };
-            self.tracks
-                .add(family, self.thetas[origin].iter().chain(values).copied());
-        }
-        if self.tracks.len() < LEAST_TRACKS / 2 {
-            return Err(Failure::NoEigenvalues {
-                states: self.tracks.len(),
-            });
-        }
-        Ok(())
-    }
 }
 
 /// The modes that the tolerance is about, and that have an error.
@@ -215,7 +198,15 @@ fn leading(rates: &Rates) -> impl Iterator<Item = usize> {
 /// The further tracks that are needed, as a multiple of those so far.
 fn lacking(rates: &Rates, tolerance: f64) -> f64 {
     let relative = |mode: usize| rates.spectrum.errors[mode] / rates.spectrum.rate(mode).abs();
-    let worst = leading(rates).map(relative).fold(0.0, f64::max);
+    // More tracks would not resolve a rate that its bias spoils.
+    let has_hope = |&mode: &usize| {
+        rates.biases[mode]
+            < (tolerance * rates.spectrum.rate(mode)).max(rates.spectrum.errors[mode])
+    };
+    let worst = leading(rates)
+        .filter(has_hope)
+        .map(relative)
+        .fold(0.0, f64::max);
     if worst <= ENOUGH * tolerance {
         return 0.0;
     }

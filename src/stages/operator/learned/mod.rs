@@ -4,6 +4,7 @@ mod cloud;
 mod doubts;
 mod measurement;
 mod rates;
+mod recorder;
 mod sets;
 mod tables;
 mod time_scales;
@@ -33,9 +34,9 @@ pub struct Attempt {
     pub is_convincing: bool,
 }
 
-pub fn run(study: &mut Study, learned: Learned) -> Result<Attempt, Failure> {
+pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> {
     let job = study.job;
-    let measurement = Measurement::take(study, &learned)?;
+    let measurement = Measurement::take(study, &mut learned)?;
     let rates = &measurement.rates;
     let spectrum = &rates.spectrum;
     let cloud = cloud::of_invariant_measure(study, &learned, rates)?;

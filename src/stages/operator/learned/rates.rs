@@ -22,6 +22,8 @@ pub struct Rates {
     pub spectrum: Spectrum,
     pub decays: Vec<Decay>,
     pub biases: Vec<f64>,
+    /// The part of each that finer splines would remove.
+    pub biases_of_splines: Vec<f64>,
 }
 
 impl Rates {
@@ -44,6 +46,7 @@ impl Rates {
         let (solution, decays, is_invariant) = with_invariant_mode_first(study, solution, decays);
         let mut spectrum = spectrum(&solution, lag, is_invariant);
         let mut biases = vec![0.0; decays.len()];
+        let mut biases_of_splines = biases.clone();
         for (mode, decay) in decays.iter().enumerate().skip(is_invariant.into()) {
             let reading = decay.after(1);
             spectrum.errors[mode] = reading.error() / lag;
@@ -51,7 +54,8 @@ impl Rates {
                 .get(mode)
                 .map_or(reading.rate.abs(), |other| reading.gap_to(&other.after(1)));
             let of_wait = reading.gap_to(&decay.after(2));
-            biases[mode] = (LEFT_OF_THE_SPLINES * of_splines + LEFT_OF_THE_WAIT * of_wait) / lag;
+            biases_of_splines[mode] = LEFT_OF_THE_SPLINES * of_splines / lag;
+            biases[mode] = biases_of_splines[mode] + LEFT_OF_THE_WAIT * of_wait / lag;
             tracing::debug!(
                 mode,
                 rate = spectrum.rate(mode),
@@ -72,6 +76,7 @@ impl Rates {
             spectrum,
             decays,
             biases,
+            biases_of_splines,
         })
     }
 }

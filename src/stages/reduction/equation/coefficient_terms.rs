@@ -12,7 +12,8 @@ use crate::stepper::System;
 const DEGREES: [usize; MOST_SLOW_VARIABLES] = [7, 4, 3];
 
 /// For an SDE with these modes. They are defined on all its window, and have its periods.
-pub fn coefficient_terms(system: &System, names: &[String], modes: &Modes) -> Vec<Term> {
+/// Some are those of the `system`'s own formulas.
+pub fn coefficient_terms(system: Option<&System>, names: &[String], modes: &Modes) -> Vec<Term> {
     let window = &modes.grid.window;
     let mut points = States::collect(names.len(), modes.grid.nodes());
     let mass = modes.spectrum.positive_mass();
@@ -41,7 +42,9 @@ pub fn coefficient_terms(system: &System, names: &[String], modes: &Modes) -> Ve
         .zip(&window.axes)
         .filter(|(_, axis)| !axis.is_periodic())
     {
-        let JobTerms { terms, sums } = JobTerms::in_one_variable(system, name);
+        let JobTerms { terms, sums } = system
+            .map(|system| JobTerms::in_one_variable(system, name))
+            .unwrap_or_default();
         others.extend(terms);
         // A radius has the first in its drift, and a count the second in its noise.
         if is_never_negative(&name) {

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::angles;
 use super::focus::Focus;
-use super::job_terms::JobTerms;
+use super::job_terms::{JobTerms, readable};
 use super::scatter::{Grouping, Scatter};
 use super::terms::{self, Argument, Term};
 use crate::formula::{Formulas, Graph, compile};
@@ -105,8 +105,7 @@ impl<'a> Search<'a> {
             .map(|(axis, &moments)| Argument::new(&axis.name, axis, moments))
             .collect();
         let mut others = focus.terms;
-        // What was learned as a black box is not put into words from behind the coordinates.
-        if theta.scene.learned.is_empty() || system.chart.is_none() {
+        if let Some(system) = readable(system, theta.scene) {
             others.extend(JobTerms::in_observed_variables(system, &names).terms);
         }
         let mut terms = terms::library(&arguments, &names, DEGREE, others);

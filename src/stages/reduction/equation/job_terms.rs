@@ -1,6 +1,7 @@
 //! The terms of a job's own formulas that no polynomial gives, such as `tanh(x)` or `x/(1 + x^2)`.
 
 use crate::formula::{Formulas, Graph, Id, Node, Op, Plain};
+use crate::stages::Scene;
 use crate::stepper::System;
 
 /// A longer term does not make a short formula.
@@ -16,6 +17,11 @@ pub struct JobTerms {
     /// Those of one variable, in brackets. Removing a fast variable divides by its rate, which may
     /// be such a sum.
     pub sums: Vec<String>,
+}
+
+/// What was learned as a black box is not put into words from behind its `coordinates`.
+pub fn readable<'a>(system: &'a System, scene: &Scene) -> Option<&'a System> {
+    (scene.learned.is_empty() || system.chart.is_none()).then_some(system)
 }
 
 impl JobTerms {

@@ -54,7 +54,11 @@ pub fn find(
         .collect();
     let tolerance = study.job.tolerance;
     let targets = Targets::new(evidence, evidence.own_error(tolerance), tolerance);
-    let terms = coefficient_terms(&study.job.system, &names, &evidence.sde.modes);
+    let terms = coefficient_terms(
+        job_terms::readable(&study.job.system, evidence.scene),
+        &names,
+        &evidence.sde.modes,
+    );
 
     let mut attempts: Vec<Attempt> = Vec::new();
     for price in PRICES_OF_A_TERM {

@@ -1,0 +1,93 @@
+//! Tracks of the learned coordinates, from the states of the pool.
+
+use crate::estimator::Tracks;
+use crate::observable::Theta;
+use crate::sampling::{MemoryUse, Recorded, Starts};
+use crate::stages::exploration::Learned;
+use crate::stages::{Failure, SlowVariable, Study};
+use crate::stats::resample;
+
+/// In a track. Longer ones would leave the barriers to the wells.
+const LAGS: usize = 12;
+/// With fewer that stay finite, nothing can be measured.
+const LEAST_TRACKS: usize = 250;
+/// The part of what is left of the stage that a round is taken for.
+const PROGRESS: f64 = 0.4;
+/// As it is recorded, and as it is kept.
+const BYTES_PER_VALUE: f64 = 20.0;
+
+pub struct Recorder<'a> {
+    learned: &'a Learned,
+    /// Of the states of the pool.
+    pub thetas: Vec<Theta>,
+    pub tracks: Tracks,
+    /// Tracks that blew up.
+    pub lost: usize,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(learned: &'a Learned) -> Self {
+        let slow = SlowVariable::of(&learned.coordinates);
+        Self {
+            learned,
+            thetas: learned.pool.iter().map(|state| slow.at(state)).collect(),
+            tracks: Tracks::new(slow.space(), LAGS + 1),
+            lost: 0,
+        }
+    }
+
+    /// The tracks that this `share` of the budget pays for.
+    pub fn affordable(&self, study: &Study, share: f64) -> usize {
+        (share * study.affordable_flows(LAGS as u64 * self.learned.pace.steps)) as usize
+    }
+
+    /// Adds `count` tracks, from the states of the pool by their `chances`.
+    pub fn record(
+        &mut self,
+        study: &mut Study,
+        chances: &[f64],
+        count: usize,
+    ) -> Result<(), Failure> {
+        let Learned {
+            pace,
+            pool,
+            coordinates,
+            ..
+        } = self.learned;
+        let values = (self.tracks.len() + count) * (LAGS + 1) * coordinates.len();
+        study
+            .sampler
+            .ensure_memory(MemoryUse::Records, BYTES_PER_VALUE * values as f64)?;
+        let origins = resample(chances, count);
+        let mut starts = Starts::new(pool.dimension());
+        for same in origins.chunk_by(|a, b| a == b) {
+            starts.push(&pool[same[0]], same.len() as u64);
+        }
+        let mut flights = pace.flights(study, [pace.steps; LAGS]);
+        flights.recorded = Recorded::Coordinates(coordinates.clone());
+        study.sampler.expect_share(PROGRESS);
+        let records = study.sampler.fly(pace.stepping, flights, &starts)?;
+        for (flight, &origin) in origins.iter().enumerate() {
+            let values = records.of_flight(flight);
+            if values.iter().any(|value| value.is_nan()) {
+                self.lost += 1;
+                continue;
+            }
+            // Noise parts the orbits of one start at once, and chaos only in time.
+            let is_deterministic = study.job.system.is_deterministic();
+            let family = if is_deterministic {
+                origin
+            } else {
+                self.tracks.len()
+            };
+            self.tracks
+                .add(family, self.thetas[origin].iter().chain(values).copied());
+        }
+        if self.tracks.len() < LEAST_TRACKS {
+            return Err(Failure::NoEigenvalues {
+                states: self.tracks.len(),
+            });
+        }
+        Ok(())
+    }
+}
