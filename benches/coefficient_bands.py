@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from harness import Client, Json, example, print_table, server
+from harness import Client, Json, boxed_well, print_table, server
 
 Function = Callable[[float], float]
 
@@ -58,9 +58,7 @@ LIMITS = [
         lambda x: 0.16 * x * x,
         (0.5, 2.4),
     ),
-    System(
-        "The README's well, against its limit", example("double_well"), lambda x: x - x**3, lambda _: 0.18, (-1.4, 1.4)
-    ),
+    System("The README's well, against its limit", boxed_well(), lambda x: x - x**3, lambda _: 0.18, (-1.4, 1.4)),
 ]
 
 

@@ -28,6 +28,11 @@ def example(name: str, /, **changes: Json) -> Json:
     return {**json.loads((ROOT / f"examples/{name}.json").read_text()), **changes}
 
 
+def boxed_well(**changes: Json) -> Json:
+    """The README's job with a domain, so that no exploring comes before its grid."""
+    return example("double_well", domain={"x": [-2.5, 2.5], "y": [-5, 5]}, **changes)
+
+
 def skew_operator(grid: int, samples: int, name: str = "skew_product") -> Json:
     """The paper's operator stage, at 20,000 steps a sample."""
     operator = {"method": "ulam", "grid": grid, "samples": samples, "flow_time": 0.04}

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from harness import Client, example, print_table, server
+from harness import Client, boxed_well, print_table, server
 
 BODY_BYTES = 4 << 20
 # Items whose parsed form is largest against their text.
@@ -37,7 +37,7 @@ def large_bodies(item: str, count: int, client: Client) -> None:
 
 def unread_simulations(count: int, client: Client) -> None:
     operator = {"method": "cubic", "grid": [30, 12], "samples": 300, "flow_time": 0.15}
-    client.await_result(path := client.submit(example("double_well", tolerance=0.2, operator=operator)))
+    client.await_result(path := client.submit(boxed_well(tolerance=0.2, operator=operator)))
     # Forgets the job's own peak.
     Path(f"/proc/{client.pid}/clear_refs").write_text("5")
     body = json.dumps({"start": [0], "duration": 1000, "dt": 1e-4})

@@ -12,6 +12,8 @@ mod estimate;
 mod lag_free;
 mod one_lag;
 mod probe;
+#[cfg(test)]
+mod rate_tests;
 mod splines;
 mod steadying;
 mod steering;

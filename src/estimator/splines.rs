@@ -80,18 +80,21 @@ impl Splines {
             } else {
                 position.clamp(1.0, (count - 2) as f64)
             };
-            let t = position.fract();
+            let t = position - f64::from(position as u32);
             let u = 1.0 - t;
             let inner = |t: f64| 2.0 / 3.0 - t * t * (1.0 - 0.5 * t);
             let weights = [u * u * u / 6.0, inner(t), inner(u), t * t * t / 6.0];
+            // Quicker than a remainder, and it is at most two turns off.
+            let once = |index: usize| if index < count { index } else { index - count };
+            let wrapped = |index: usize| once(once(index));
             let earlier = values.len();
             for (offset, weight) in weights.into_iter().enumerate().skip(1) {
-                let index = (position as usize - 1 + offset) % count;
+                let index = wrapped(position as usize - 1 + offset);
                 for at in 0..earlier {
                     values.push((values[at].0 * count + index, values[at].1 * weight));
                 }
             }
-            let index = (position as usize - 1) % count;
+            let index = wrapped(position as usize - 1);
             for value in &mut values[..earlier] {
                 *value = (value.0 * count + index, value.1 * weights[0]);
             }

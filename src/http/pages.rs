@@ -21,6 +21,10 @@ macro_rules! examples {
 
 pub const EXAMPLES: &[(&str, &str)] = examples![
     "double_well",
+    "chain",
+    "hidden_well",
+    "phases",
+    "network",
     "skew_product",
     "distorted",
     "slow_slow",

@@ -27,7 +27,7 @@ const OUTLIERS: f64 = 2e-4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
-    /// The states reach beyond those of the lesson before.
+    /// The states reach beyond those of the lesson before, or the lag is another.
     NewGround,
     KnownGround,
     /// On known ground, and on the coordinates alone.

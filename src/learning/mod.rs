@@ -6,6 +6,7 @@
 //! is fast cannot be predicted, so the prediction is slower than what it predicts.
 
 mod covariances;
+mod dependence;
 mod dictionary;
 mod functions;
 mod layout;

@@ -3,15 +3,24 @@
 
 use std::f64::consts::PI;
 
+use super::dependence::is_new;
 use super::functions::SlowFunction;
 use crate::stats::Moments;
 
-const STATES: usize = 1500;
+/// The slowest functions, and the states, among which it is looked for.
+const FUNCTIONS: usize = 12;
+const STATES: usize = 600;
+/// No function of an angle forgets so many times more slowly than its cosine.
+const SLOWER: f64 = 1.8;
 /// Two functions trace a circle if their radius varies by less than this part of its mean; a disc
 /// has 0.35. Each sector must also hold this part of an even share.
 const THICKNESS: f64 = 0.25;
 const LEAST_SECTOR_SHARE: f64 = 0.1;
 const SECTORS: usize = 16;
+/// A disc can be bent into a thin rim around a sparse centre. A ring has no more than this part of
+/// its states within this radius, where its own is √2.
+const MOST_IN_THE_HOLE: f64 = 0.002;
+const HOLE: f64 = 0.6;
 /// A plane is tilted towards each other function by these angles in turn, as far as that helps.
 const TILTS: [f64; 7] = [0.8, 0.4, 0.4, 0.2, 0.1, 0.05, 0.02];
 
@@ -37,8 +46,10 @@ impl Tilt {
     }
 }
 
-/// Takes the thinnest ring out of the span of some uncorrelated `functions`, if there is one.
-pub fn take_ring(functions: &mut Vec<SlowFunction>) -> Option<[SlowFunction; 2]> {
+/// The independent rings in the span of some uncorrelated `functions`, slowest first, each as the
+/// cosine and the sine of its angle.
+pub fn rings(functions: &[SlowFunction]) -> Vec<[SlowFunction; 2]> {
+    let functions = &functions[..functions.len().min(FUNCTIONS)];
     let samples: Vec<SlowFunction> = functions
         .iter()
         .map(|function| SlowFunction {
@@ -48,17 +59,77 @@ pub fn take_ring(functions: &mut Vec<SlowFunction>) -> Option<[SlowFunction; 2]>
         .collect();
     let planes =
         (0..samples.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
-    let rings = planes.filter_map(|plane| {
+    let found = planes.filter_map(|plane| {
         let (tilted, tilts) = thinnest_near(samples.clone(), plane);
-        let thickness = thickness(&tilted, plane);
-        (thickness < THICKNESS && is_closed(&tilted, plane)).then_some((thickness, plane, tilts))
+        let is_ring = thickness(&tilted, plane) < THICKNESS
+            && is_closed(&tilted, plane)
+            && has_hole(&tilted, plane);
+        is_ring.then(|| Found {
+            ring: on_the_circle(&tilted, plane),
+            plane,
+            tilts,
+        })
     });
-    let (_, [first, second], tilts) = rings.min_by(|a, b| a.0.total_cmp(&b.0))?;
-    for tilt in tilts {
-        tilt.apply(functions);
+    let mut found: Vec<Found> = found.collect();
+    found.sort_by(|a, b| forgetting(&a.ring).total_cmp(&forgetting(&b.ring)));
+
+    let mut seen: Vec<SlowFunction> = Vec::new();
+    let mut rings = Vec::new();
+    for Found { ring, plane, tilts } in found {
+        if ring.iter().all(|part| is_new(part, &seen)) && is_fundamental(&ring, &samples) {
+            let mut tilted = functions.to_vec();
+            tilts.into_iter().for_each(|tilt| tilt.apply(&mut tilted));
+            // The plane was fitted to the sample, whose few states in a centre it may have dodged.
+            if has_hole(&tilted, plane) {
+                seen.extend(ring);
+                rings.push(on_the_circle(&tilted, plane));
+            }
+        }
     }
-    let second = functions.remove(second);
-    Some([functions.remove(first), second])
+    rings
+}
+
+/// Without the radius, which may tell of other variables. The variance stays 1.
+fn on_the_circle(functions: &[SlowFunction], plane: [usize; 2]) -> [SlowFunction; 2] {
+    plane.map(|at| {
+        let radii = points(functions, plane)
+            .map(|(x, y)| (0.5 * (x * x + y * y)).sqrt().max(f64::MIN_POSITIVE));
+        SlowFunction {
+            values: functions[at]
+                .values
+                .iter()
+                .zip(radii)
+                .map(|(value, radius)| value / radius)
+                .collect(),
+            memory: functions[at].memory,
+        }
+    })
+}
+
+/// Over the sample, with the way there.
+struct Found {
+    ring: [SlowFunction; 2],
+    plane: [usize; 2],
+    tilts: Vec<Tilt>,
+}
+
+fn forgetting([x, y]: &[SlowFunction; 2]) -> f64 {
+    1.0 - x.memory.min(y.memory)
+}
+
+/// The harmonics of a line can close into a ring too, and those of an angle go round several
+/// times. Either ring tells the size of a slower function.
+fn is_fundamental(ring: &[SlowFunction; 2], functions: &[SlowFunction]) -> bool {
+    let mut slower = functions
+        .iter()
+        .filter(|function| SLOWER * (1.0 - function.memory) < forgetting(ring));
+    slower.all(|function| {
+        let size = SlowFunction {
+            values: function.values.iter().map(|value| value.abs()).collect(),
+            memory: function.memory,
+        };
+        is_new(&size, ring)
+    })
 }
 
 fn thinnest_near(
@@ -103,6 +174,11 @@ fn thickness(functions: &[SlowFunction], plane: [usize; 2]) -> f64 {
     let radii = points(functions, plane).map(|(x, y)| ((x * x + y * y).sqrt(), 1.0));
     let radius: Moments = radii.collect();
     radius.deviation() / radius.mean
+}
+
+fn has_hole(functions: &[SlowFunction], plane: [usize; 2]) -> bool {
+    let inside = points(functions, plane).filter(|(x, y)| *x * *x + *y * *y < HOLE * HOLE);
+    inside.count() as f64 <= MOST_IN_THE_HOLE * functions[0].values.len() as f64
 }
 
 fn is_closed(functions: &[SlowFunction], plane: [usize; 2]) -> bool {

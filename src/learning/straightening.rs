@@ -9,8 +9,12 @@ use super::covariances::whitener;
 use crate::observable::wrapped_angle;
 use crate::stats::{Moments, median};
 
-/// Intervals with equally many pairs, in each of which the noise is measured.
-const INTERVALS: usize = 20;
+/// The parts of the pairs at which the intervals end that the noise is measured in. They are
+/// short in the tails, where a function is flattest.
+const ENDS: [f64; 22] = [
+    0.004, 0.012, 0.025, 0.05, 0.08, 0.13, 0.19, 0.26, 0.34, 0.42, 0.5, 0.58, 0.66, 0.74, 0.81,
+    0.87, 0.92, 0.95, 0.975, 0.988, 0.996, 1.0,
+];
 /// No interval is stretched or shrunk by more than this against the median one.
 const MOST_STRETCH: f64 = 4.0;
 
@@ -24,12 +28,14 @@ impl Stretch {
     /// From where each pair starts, within `range`, and how far it goes.
     fn evening(mut moves: Vec<(f64, f64)>, range: Option<[f64; 2]>) -> Self {
         moves.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let intervals: Vec<&[(f64, f64)]> = moves.chunks(moves.len().div_ceil(INTERVALS)).collect();
-        let noise = |moves: &&[(f64, f64)]| {
-            let moments: Moments = moves.iter().map(|&(_, change)| (change, 1.0)).collect();
-            moments.deviation()
-        };
-        let noises: Vec<f64> = intervals.iter().map(noise).collect();
+        let ends = ENDS.map(|part| (part * moves.len() as f64) as usize);
+        let firsts = std::iter::once(0).chain(ends);
+        let mut intervals: Vec<&[(f64, f64)]> = firsts
+            .zip(ends)
+            .map(|(first, end)| &moves[first..end])
+            .collect();
+        intervals.retain(|moves| !moves.is_empty());
+        let noises: Vec<f64> = intervals.iter().map(|moves| noise(moves)).collect();
         let typical = median(noises.iter().copied());
         let [low, high] = range.unwrap_or([moves[0].0, moves[moves.len() - 1].0]);
         let mut stretch = Self {
@@ -60,6 +66,18 @@ impl Stretch {
         let part = (x - knots[above - 1]) / (knots[above] - knots[above - 1]);
         values[above - 1] + part * (values[above] - values[above - 1])
     }
+}
+
+/// The deviation of the moves about a drift that is linear in the start.
+fn noise(moves: &[(f64, f64)]) -> f64 {
+    let starts: Moments = moves.iter().map(|&(start, _)| (start, 1.0)).collect();
+    let changes: Moments = moves.iter().map(|&(_, change)| (change, 1.0)).collect();
+    let products = moves
+        .iter()
+        .map(|(start, change)| (start - starts.mean) * change);
+    let covariance = products.sum::<f64>() / starts.weight;
+    let explained = covariance * covariance / starts.variance().max(f64::MIN_POSITIVE);
+    (changes.variance() - explained).abs().sqrt()
 }
 
 /// With the same level sets, and the same noise on each.

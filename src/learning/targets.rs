@@ -29,7 +29,9 @@ impl Sources<'_> {
             match shape {
                 Shape::Line(function) => targets.push(self.line(&function.values, &targets)),
                 Shape::Ring([x, y]) => {
-                    targets.extend(straightening::ring(&x.values, &y.values, self.links))
+                    let known = self.as_known(&x.values).zip(self.as_known(&y.values));
+                    let (x, y) = known.unwrap_or_else(|| (x.values.clone(), y.values.clone()));
+                    targets.extend(straightening::ring(&x, &y, self.links));
                 }
             }
         }
@@ -39,12 +41,17 @@ impl Sources<'_> {
         targets
     }
 
-    fn line(&self, values: &[f64], earlier: &[Vec<f64>]) -> Vec<f64> {
+    /// The combination of the known coordinates that stands for a function, if one does.
+    fn as_known(&self, values: &[f64]) -> Option<Vec<f64>> {
         let known: Vec<&[f64]> = self.known.iter().map(Vec::as_slice).collect();
-        let mut line = projection(values, &known);
-        if variance(&line) < KNOWN * variance(values) {
-            line = self.unfolded(&apart_from(values, earlier));
-        }
+        Some(projection(values, &known))
+            .filter(|nearest| variance(nearest) > KNOWN * variance(values))
+    }
+
+    fn line(&self, values: &[f64], earlier: &[Vec<f64>]) -> Vec<f64> {
+        let line = self
+            .as_known(values)
+            .unwrap_or_else(|| self.unfolded(&apart_from(values, earlier)));
         with_deviation(&evened(&apart_from(&line, earlier), self.links), 1.0)
     }
 

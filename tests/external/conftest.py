@@ -8,7 +8,7 @@ import uuid
 from pathlib import Path
 
 import pytest
-from harness import BINARY, ROOT, example, nats_server, server
+from harness import BINARY, ROOT, boxed_well, nats_server, server
 
 # Stands in for the compiler: the binary under test is already built.
 CARGO = "#!/bin/sh\nmkdir -p target/release && cp /prebuilt target/release/fiberscope\n"
@@ -53,6 +53,6 @@ def finished():
     """A client, and the path of a job that has been through all stages."""
     with server() as client:
         operator = {"method": "cubic", "grid": [30, 12], "samples": 300, "flow_time": 0.15}
-        path = client.submit(example("double_well", tolerance=0.2, operator=operator))
+        path = client.submit(boxed_well(tolerance=0.2, operator=operator))
         client.await_result(path)
         yield client, path

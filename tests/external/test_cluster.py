@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 
-from harness import BINARY, ROOT, broker, example, run, server, skew_operator, timeless, until, worker
+from harness import BINARY, ROOT, boxed_well, broker, example, run, server, skew_operator, timeless, until, worker
 from mock_workers import Connection
 
 
@@ -22,7 +22,7 @@ def stuck_job():
 
 def test_two_servers_share_a_broker_whose_messages_are_small():
     operator = {"method": "cubic", "grid": [30, 12], "samples": 100, "flow_time": 0.15}
-    jobs = [example("double_well", tolerance=0.3, operator=operator), skew_operator(10, 50)]
+    jobs = [boxed_well(tolerance=0.3, operator=operator), skew_operator(10, 50)]
     with broker("max_payload: 4096") as port:
         nats = ["--nats", f"nats://127.0.0.1:{port}"]
         with server("--threads", "0", *nats) as first, server("--threads", "0", *nats) as second:
@@ -31,6 +31,14 @@ def test_two_servers_share_a_broker_whose_messages_are_small():
             with worker(*nats), worker(*nats, "--backend", "portable"):
                 for client, path, job in zip([first, second], paths, jobs, strict=True):
                     assert timeless(client.await_result(path)) == timeless(run(job))
+
+
+def test_workers_carry_the_bursts_of_a_learned_job():
+    job = example("hidden_well", tolerance=0.3, stages=["fiber_test"])
+    with broker() as port:
+        nats = ["--nats", f"nats://127.0.0.1:{port}"]
+        with server("--threads", "0", *nats) as client, worker(*nats), worker(*nats, "--backend", "portable"):
+            assert timeless(client.await_result(client.submit(job))) == timeless(run(job))
 
 
 def test_cancelling_frees_the_only_worker():

@@ -8,7 +8,7 @@ import uuid
 from contextlib import contextmanager
 
 from conftest import docker
-from harness import ROOT, Client, example, free_port, run, skew_operator, timeless, until
+from harness import ROOT, Client, boxed_well, free_port, run, skew_operator, timeless, until
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def test_the_image_runs_a_job_and_has_it_after_a_restart(images):
     image = json.loads(docker("image", "inspect", images["server"]))[0]
     assert image["Size"] < 60e6 and image["Config"]["User"] == "65532:65532"
     with stack(images, "compose.yaml") as (client, containers):
-        path, [container] = client.submit(example("double_well", stages=["operator"])), containers("server")
+        path, [container] = client.submit(boxed_well(stages=["operator"])), containers("server")
         result = client.await_result(path)
         docker("restart", container)
         client.await_health()

@@ -7,7 +7,7 @@ import subprocess
 from contextlib import closing
 
 import pytest
-from harness import example, run, server, skew_operator, timeless, until
+from harness import boxed_well, run, server, skew_operator, timeless, until
 
 
 @pytest.fixture
@@ -98,7 +98,7 @@ def test_a_result_that_does_not_fit_waits_for_room_while_others_run(disk):
 def test_a_resumed_job_has_room_though_its_result_does_not_fit_twice(disk):
     operator = {"method": "cubic", "grid": [80, 40], "samples": 48, "flow_time": 0.15}
     stages = {"stages": ["operator", "fiber_test"], "fiber_test": {"boxes": 30, "samples": 10**6}}
-    job, data = example("double_well", tolerance=0.3, operator=operator, **stages), str(disk / "data")
+    job, data = boxed_well(tolerance=0.3, operator=operator, **stages), str(disk / "data")
     with server(data=data) as client:
         path = client.submit(job)
         status = client.await_status(path, lambda _: client.call("GET", f"{path}/result")[0] == 200)

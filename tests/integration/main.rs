@@ -12,6 +12,7 @@ mod harness;
 mod input;
 mod jobs;
 mod layers;
+mod learned;
 mod monitoring;
 mod results;
 mod science;

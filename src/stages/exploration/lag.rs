@@ -23,13 +23,15 @@ const FLIGHTS: usize = 960;
 /// should grow by this much from one lag to two. Some 25 such moves then span its range.
 const GAIN: f64 = 0.03;
 /// The lag also suits coordinates whose mean squared move is up to this many times as large.
-const ALIKE: f64 = 5.0;
+const ALIKE: f64 = 3.0;
 /// If it grows by this much within the lag, walkers leave a barrier before it is over.
 const TOO_FAR: f64 = 0.15;
 /// If the longest lag moves it less than this many times as far, it has relaxed within one lag.
 const SATURATED: f64 = 1.5;
 /// Moves are hops between wells if their kurtosis is above this. A diffusion has 3.
 const HOPPING: f64 = 15.0;
+/// The rate of the steepest well times the lag.
+const MOST_CONTRACTION: f64 = 0.45;
 /// A lag that is too long is cut by this factor.
 const CUT: f64 = 4.0;
 /// A lag within this factor of the best is kept.
@@ -41,6 +43,8 @@ pub struct Lag {
     pub time: f64,
     /// No shorter one forgets the fast motion.
     pub shortest: f64,
+    /// A longer one would flatten the coordinates in a well.
+    longest: f64,
     /// That of the fastest motion, to begin again from. `None` once that was done.
     fastest: Option<f64>,
     is_given: bool,
@@ -71,9 +75,21 @@ impl Lag {
                 .flow_time
                 .unwrap_or(shortest.max(roamed.legs[0].lag)),
             shortest,
+            longest: f64::INFINITY,
             fastest: (shortest > 0.0).then_some(roamed.legs[0].lag),
             is_given: job.operator.flow_time.is_some(),
         }
+    }
+
+    /// From the `contraction` of walkers over the `present` lag. Returns whether that was too long
+    /// to learn from.
+    pub fn limit(&mut self, contraction: f64, present: f64) -> bool {
+        self.longest = (present * MOST_CONTRACTION / contraction).max(self.shortest);
+        let is_too_long = !self.is_given && present > WORTH_CHANGING * self.longest;
+        if is_too_long {
+            self.time = self.longest;
+        }
+        is_too_long
     }
 
     /// To the coordinates of a lesson, from states that are spread over them.
@@ -126,6 +142,7 @@ impl Lag {
             .collect();
         let best = of_the_right_gain(&gains)
             .unwrap_or(present)
+            .min(self.longest)
             .max(self.shortest);
         if !is_telling || (best / present).ln().abs() > WORTH_CHANGING.ln() {
             self.time = best;
@@ -172,7 +189,7 @@ fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
     Some(legs[index].lag)
 }
 
-/// Over times that double, of the coordinate that moves most among the slowest.
+/// Over times that double, of the fastest coordinate, as far as it is like the slowest.
 fn moves(
     study: &mut Study,
     pace: &Pace,
@@ -223,8 +240,83 @@ fn moves(
     let space = slow.space();
     let mut curves: Vec<Vec<Move>> = space.axes.iter().enumerate().map(of_axis).collect();
     curves.sort_by(|a, b| a[own].square.total_cmp(&b[own].square));
-    let is_alike = |curve: &Vec<Move>| curve[own].square <= ALIKE * curves[0][own].square;
-    let curve = curves.swap_remove(curves.iter().rposition(is_alike).unwrap_or(0));
-    tracing::debug!(squares = ?curve.iter().map(|of| ((of.square * 1e4).round() / 1e4, of.kurtosis.round())).collect::<Vec<_>>(), "moves");
-    Ok(curve)
+    let bounded = |(slowest, fastest): (&Move, &Move)| Move {
+        square: fastest.square.min(ALIKE * slowest.square),
+        ..*slowest
+    };
+    Ok(curves[0]
+        .iter()
+        .zip(&curves[curves.len() - 1])
+        .map(bounded)
+        .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn legs(counts: &[usize]) -> Vec<Leg> {
+        let leg = |(&remembered, power): (&usize, i32)| Leg {
+            lag: 2f64.powi(power),
+            remembered,
+        };
+        counts.iter().zip(0..).map(leg).collect()
+    }
+
+    fn lag(shortest: f64) -> Lag {
+        Lag {
+            time: 1.0,
+            shortest,
+            longest: f64::INFINITY,
+            fastest: Some(1e-3),
+            is_given: false,
+        }
+    }
+
+    /// Around a lag of 1.
+    fn moves(square: impl Fn(f64) -> f64, kurtosis: f64) -> Vec<Move> {
+        let times = (SHORTEST_POWER..=LONGEST_POWER).map(|power| 2f64.powi(power));
+        times
+            .map(|time| Move {
+                time,
+                square: square(time),
+                kurtosis,
+            })
+            .collect()
+    }
+
+    #[test]
+    fn the_fast_motion_ends_at_the_first_level_that_something_outlasts() {
+        assert_eq!(
+            after_the_fast_motion(&legs(&[50, 50, 20, 2, 2, 2, 1, 1, 1])),
+            Some(8.0)
+        );
+        assert_eq!(
+            after_the_fast_motion(&legs(&[50, 20, 0, 0, 0, 1, 1])),
+            Some(4.0)
+        );
+        assert_eq!(
+            after_the_fast_motion(&legs(&[50, 30, 12, 3, 0, 0, 0])),
+            None
+        );
+    }
+
+    #[test]
+    fn what_is_fast_in_a_coordinate_does_not_shorten_the_lag() {
+        for fast in [0.0, 0.05] {
+            let mut lag = lag(0.1);
+            let finding = lag.follow(&moves(|time| fast + GAIN * time / 4.0, 3.0), 1.0, true);
+            assert_eq!(finding, Finding::Useful);
+            assert!((lag.time / 4.0 - 1.0).abs() < 0.3, "{}", lag.time);
+        }
+    }
+
+    #[test]
+    fn a_lag_that_shows_only_hops_is_given_up_once() {
+        let hops = moves(|time| 0.02 * time, 50.0);
+        let mut lag = lag(1.0);
+        assert_eq!(lag.follow(&hops, 1.0, false), Finding::TooLong);
+        assert_eq!(lag.time, 1e-3);
+        assert_eq!(lag.follow(&hops, 1.0, false), Finding::Useful);
+    }
 }

@@ -4,6 +4,7 @@
 //! evenly along the coordinates so far, which carries them over barriers, and better coordinates
 //! are learned from their bursts.
 
+mod contraction;
 mod depth;
 mod extent;
 mod lag;
@@ -88,7 +89,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
     // Lessons before a fresh start.
     let mut forgotten = 0;
     for lessons in 1.. {
-        let phase = if spread.growth < SETTLED_RANGE {
+        let phase = if was_steady && spread.growth < SETTLED_RANGE {
             Phase::KnownGround
         } else {
             Phase::NewGround
@@ -120,6 +121,14 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             continue;
         }
         spread = Spread::from(study, &mut pace, pool, &lesson.coordinates)?;
+        if lag.limit(spread.contraction, pace.lag()) {
+            let pool = spread.pool();
+            let growth = spread.growth;
+            drop(spread);
+            pace = Pace::choose(study, &pool, lag.time);
+            spread = Spread::from(study, &mut pace, pool, &lesson.coordinates)?;
+            spread.growth = spread.growth.max(growth);
+        }
         study.sampler.advance(PROGRESS);
 
         let is_steady = (pace.lag() / before).ln().abs() < SETTLED_LAG.ln();
@@ -136,6 +145,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             memory = lesson.memory,
             left_out = lesson.left_out,
             growth = spread.growth,
+            contraction = spread.contraction,
             pairs = spread.pairs.links.len(),
             "explored"
         );

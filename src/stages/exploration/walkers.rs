@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::Pace;
 use super::depth::Depths;
 use super::pace::survivor;
+use super::{Pace, contraction};
 use crate::grid::Grid;
 use crate::learning::Pairs;
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES, Ranks, Theta};
@@ -47,6 +47,8 @@ pub struct Spread {
     even: Vec<usize>,
     /// The most that the range of a coordinate has grown, as a factor.
     pub growth: f64,
+    /// The rate of the steepest well times the lag.
+    pub contraction: f64,
     /// Between which no walker went.
     pub pieces: usize,
 }
@@ -100,6 +102,7 @@ impl Spread {
         Ok(Self {
             even: census.even(),
             growth: growth(&slow.space(), &thetas),
+            contraction: contraction::steepest(&window(&slow, &thetas), &thetas, &pairs.links),
             pieces: census.large_pieces(),
             pairs,
         })
@@ -129,6 +132,23 @@ fn thetas_of(study: &Study, slow: &SlowVariable, states: &States, first: usize) 
     [low, high].concat()
 }
 
+/// Around all values so far.
+fn window(slow: &SlowVariable, thetas: &[Theta]) -> Domain {
+    let mut window = slow.space();
+    for (k, axis) in window
+        .axes
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, axis)| !axis.is_periodic())
+    {
+        for theta in thetas {
+            axis.low = axis.low.min(theta[k]);
+            axis.high = axis.high.max(theta[k]);
+        }
+    }
+    window
+}
+
 /// A lesson scales each line to the range of its own states.
 fn growth(space: &Domain, thetas: &[Theta]) -> f64 {
     let lines = (0..space.dimension()).filter(|&k| !space.axes[k].is_periodic());
@@ -142,19 +162,7 @@ fn growth(space: &Domain, thetas: &[Theta]) -> f64 {
 
 impl Census {
     fn of(slow: &SlowVariable, thetas: &[Theta], pairs: &Pairs) -> Self {
-        let mut window = slow.space();
-        for (k, axis) in window
-            .axes
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, axis)| !axis.is_periodic())
-        {
-            for theta in thetas {
-                axis.low = axis.low.min(theta[k]);
-                axis.high = axis.high.max(theta[k]);
-            }
-        }
-        let grid = Grid::even(window, BOXES[slow.dimension()]);
+        let grid = Grid::even(window(slow, thetas), BOXES[slow.dimension()]);
         let mut members = vec![Vec::new(); grid.cells()];
         for (state, theta) in thetas.iter().enumerate() {
             members[grid.cell_of(theta)].push(state);

@@ -16,6 +16,9 @@ pub const RECORDS: usize = 8;
 const LEFT: f64 = 0.2;
 /// With less left after one interval, a mode is too faint to time.
 const FAINT: f64 = 0.05;
+/// A function with heavier tails than this would be timed on a few excursions. The square of a
+/// normal variable has 15.
+const MOST_KURTOSIS: f64 = 40.0;
 const BLOCKS: usize = 16;
 const CHUNK: usize = 512;
 const TOLERANCE: f64 = 1e-6;
@@ -74,6 +77,9 @@ impl Relaxation {
             .zip(values)
             .filter_map(|(function, values)| {
                 let mean = function.dot(&mean);
+                if kurtosis(&values, mean) > MOST_KURTOSIS {
+                    return None;
+                }
                 time(&correlations(&values, mean, orbits), function, mean)
             });
         let mut modes: Vec<Timed> = timed.collect();
@@ -139,6 +145,12 @@ fn values<'a>(
             .collect()
     };
     (0..parts.len()).step_by(2).map(function).collect()
+}
+
+fn kurtosis(values: &[Complex64], mean: Complex64) -> f64 {
+    let squares = || values.iter().map(|value| (value - mean).norm_sqr());
+    values.len() as f64 * squares().map(|square| square * square).sum::<f64>()
+        / squares().sum::<f64>().powi(2)
 }
 
 /// For each lag and block of the orbits that were not fitted to, a function's

@@ -312,6 +312,20 @@ mod tests {
     }
 
     #[test]
+    fn the_vote_does_not_depend_on_how_many_fast_variables_there_are() {
+        let vote = |rates: [f64; 5]| {
+            let exponents = decaying(rates);
+            FiberEvidence {
+                is_crowded: true,
+                ..whole(&exponents)
+            }
+            .vote(&ONE_WELL, 1)
+        };
+        assert_eq!(vote([30.0, 60.0, 90.0, 120.0, 150.0]), 30.0);
+        assert_eq!(vote([30.0, 30.0, 31.0, 31.0, 32.0]), 30.0);
+    }
+
+    #[test]
     fn hops_between_wells_get_no_vote() {
         let fiber = decaying([2.0, 4.0, 6.0, 8.0, 10.0]);
         let judgement = Judgement::of(&[0.001, 0.002, 0.003, 2.0, 3.0], &[whole(&fiber)]);

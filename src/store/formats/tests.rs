@@ -9,7 +9,7 @@ use crate::formula::testing::seeded;
 use crate::grid::testing::cube;
 use crate::grid::{Field, Support};
 use crate::linalg::MatrixBuilder;
-use crate::observable::{Coordinate, Observable};
+use crate::observable::{Coordinate, Input, Observable, UNITS};
 use crate::space::Boundary;
 use crate::table::Column;
 
@@ -159,4 +159,33 @@ fn a_formula_is_stored_by_the_names_of_its_operations() {
     for (operation, argument) in [("power", 0), ("sin", 0), ("^", 2)] {
         assert!(SlowModel::read(2, &stored_formula(operation, argument)).is_err());
     }
+}
+
+#[test]
+fn a_network_keeps_its_values_and_one_of_the_wrong_size_is_damage() {
+    let inputs = vec![
+        Input::Line {
+            centre: 0.5,
+            scale: 2.0,
+        },
+        Input::Circle { period: 2.0 },
+    ];
+    let numbers = |count: usize| {
+        (0..count)
+            .map(|n| 0.3 * (n as f64).sin())
+            .collect::<Vec<f64>>()
+    };
+    let layers = [numbers(UNITS * 4), numbers(UNITS * (UNITS + 1))];
+    assert!(checked::network(inputs.clone(), layers.clone(), &numbers(UNITS + 3)).is_err());
+    let function = checked::network(inputs, layers, &numbers(UNITS + 4)).unwrap();
+    let model = SlowModel {
+        domain: cube(Boundary::Open, &[1, 1]).window,
+        coordinates: vec![checked::plain(function, [-4.0, 4.0], false).unwrap()],
+        sde: None,
+    };
+    let read = two::read_model(&two::write_model(&model)).unwrap();
+    let theta = read.project(&[0.25, 0.75]).unwrap();
+    assert_eq!(Some(&theta), model.project(&[0.25, 0.75]).as_ref());
+    // By NumPy, from the description of the format.
+    assert!((theta[0] - 0.585056261950315).abs() < 1e-12, "{theta:?}");
 }

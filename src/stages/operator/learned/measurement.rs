@@ -19,8 +19,8 @@ const FIRST_TRACKS: usize = 30_000;
 const LEAST_TRACKS: usize = 500;
 /// In all, by the number of coordinates, which bounds the memory and the time of summing them.
 const MOST_TRACKS: [usize; MOST_SLOW_VARIABLES] = [2_000_000, 800_000, 300_000];
-/// Splines are as fine as the lag allows. While their bias is above this part of the tolerance,
-/// the lag is cut by this factor, up to so many times. A smaller cut than the last is no use.
+/// Splines are as fine as the lag allows. While their bias is above the error and this part of
+/// the tolerance, the lag is cut by this factor, up to so many times.  No cut is less than the last.
 const TOLERATED_BIAS: f64 = 0.3;
 const CUT: f64 = 2.5;
 const MOST_CUTS: usize = 2;
@@ -98,8 +98,8 @@ impl Measurement {
             )?;
             trials.push(trial(pace, &rates, tracks));
             let is_too_coarse = |mode: usize| {
-                rates.biases_of_splines[mode]
-                    > TOLERATED_BIAS * job.tolerance * rates.spectrum.rate(mode).abs()
+                let tolerated = TOLERATED_BIAS * job.tolerance * rates.spectrum.rate(mode).abs();
+                rates.biases_of_splines[mode] > tolerated.max(rates.spectrum.errors[mode])
             };
             if may_cut && leading(&rates).any(is_too_coarse) {
                 return Ok(None);

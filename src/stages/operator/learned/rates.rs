@@ -56,17 +56,6 @@ impl Rates {
             let of_wait = reading.gap_to(&decay.after(2));
             biases_of_splines[mode] = LEFT_OF_THE_SPLINES * of_splines / lag;
             biases[mode] = biases_of_splines[mode] + LEFT_OF_THE_WAIT * of_wait / lag;
-            tracing::debug!(
-                mode,
-                rate = spectrum.rate(mode),
-                frequency = spectrum.frequency(mode),
-                read = reading.rate / lag,
-                error = spectrum.errors[mode],
-                of_splines = of_splines / lag,
-                of_wait = of_wait / lag,
-                boxes = solution.records.len(),
-                "rate"
-            );
         }
         if study.job.dt.is_none() {
             add_bias_of_the_step(&mut biases, &spectrum, stepping);
