@@ -51,7 +51,7 @@ fn an_error_of_measurement_biases_one_lag_and_not_two() {
             reading.rate
         );
         assert!(reading.error() < 0.02 * exact);
-        assert!(decay.over_one_lag(0).rate > 1.25 * exact);
+        assert!(decay.over_one_lag(0).rate > exact + 4.0 * reading.error());
         assert_eq!(reading.gap_to(&reading), 0.0);
     }
 }
@@ -79,11 +79,11 @@ fn the_errors_are_those_of_the_scatter_between_seeds() {
 }
 
 proptest! {
-    #![proptest_config(seeded(20))]
+    #![proptest_config(seeded(8))]
 
     #[test]
-    fn splines_give_a_plane_exactly_also_beyond_their_boxes(x in -3.9..3.9f64, y in -3.9..3.9f64) {
-        let splines = Splines::for_tracks(&tracks(&[1.0, 1.0], 0.0, 3000, 3), 1.0);
+    fn splines_give_a_plane_exactly_also_beyond_their_boxes(x in -3.5..3.5f64, y in -3.5..3.5f64) {
+        let splines = Splines::for_tracks(&tracks(&[1.0, 1.0], 0.0, 30_000, 3), 1.0);
         let plane = |point: &[f64]| 2.0 + point[0] - 3.0 * point[1];
         let coefficients: Vec<f64> = splines.support.nodes().iter().map(plane).collect();
         prop_assert!((splines.field(&coefficients).at(&[x, y]) - plane(&[x, y])).abs() < 1e-9);

@@ -9,10 +9,12 @@ use crate::space::Domain;
 use crate::stats::{median, quantile};
 
 /// By the number of slow variables. The spacing is this many times the noise of one interval, since
-/// finer detail does not survive it, and an axis has at most this many boxes.
+/// finer detail does not survive it, and there are at most this many boxes in all.
 const SPACING: [f64; MOST_SLOW_VARIABLES] = [1.5, 1.8, 2.0];
-const MOST_BOXES: [f64; MOST_SLOW_VARIABLES] = [96.0, 26.0, 10.0];
+const MOST_BOXES: [f64; MOST_SLOW_VARIABLES] = [96.0, 680.0, 1000.0];
 const LEAST_BOXES: f64 = 7.0;
+/// Too many are cut by this factor at a time.
+const THINNING: f64 = 0.97;
 /// A spline reaches this many boxes beyond that of a point.
 const PADDING: usize = 2;
 /// Tracks that tell the range and the noise, and the part of them that may start beyond either end.
@@ -145,7 +147,7 @@ fn grid(tracks: &Tracks, fineness: f64) -> Grid {
         .map(|track| tracks.records(track).take(3).collect())
         .collect();
     let mut window: Domain = tracks.space.clone();
-    let mut counts = Vec::new();
+    let mut wanted = Vec::new();
     for (k, axis) in window.axes.iter_mut().enumerate() {
         let bends = sample
             .iter()
@@ -165,8 +167,21 @@ fn grid(tracks: &Tracks, fineness: f64) -> Grid {
             axis.high =
                 quantile(&mut starts, 1.0 - OUTLIERS).max(axis.low + f64::from(f32::EPSILON));
         }
-        let wanted = axis.width() / (SPACING[dimension - 1] * noise);
-        let count = (fineness * wanted.max(LEAST_BOXES).min(MOST_BOXES[dimension - 1])).round();
+        let boxes = axis.width() / (SPACING[dimension - 1] * noise);
+        wanted.push(if boxes > LEAST_BOXES {
+            boxes.min(MOST_BOXES[0])
+        } else {
+            LEAST_BOXES
+        });
+    }
+    while wanted.iter().product::<f64>() > MOST_BOXES[dimension - 1] {
+        for boxes in &mut wanted {
+            *boxes = (THINNING * *boxes).max(LEAST_BOXES);
+        }
+    }
+    let mut counts = Vec::new();
+    for (axis, boxes) in window.axes.iter_mut().zip(wanted) {
+        let count = (fineness * boxes).round();
         let padding = if axis.is_periodic() { 0 } else { PADDING };
         let margin = padding as f64 * axis.width() / count;
         axis.low -= margin;

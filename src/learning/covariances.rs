@@ -3,6 +3,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::stop::{Stop, Stopped};
+
 /// Every feature is taken to have white noise with this part of its variance. A combination that
 /// hardly varies, such as a conserved total, then counts as fast and is not magnified without end.
 const NOISE: f64 = 1e-6;
@@ -19,12 +21,17 @@ pub struct Covariances {
 
 impl Covariances {
     /// `features` gives a column for each of some states. There must be a link.
-    pub fn over(links: &[[usize; 2]], features: impl Fn(&[usize]) -> DMatrix<f64>) -> Self {
+    pub fn over(
+        links: &[[usize; 2]],
+        stop: &Stop,
+        features: impl Fn(&[usize]) -> DMatrix<f64>,
+    ) -> Result<Self, Stopped> {
         let count = features(&links[0][..1]).nrows();
         let mut sum = DVector::zeros(count);
         let mut of_middles = DMatrix::zeros(count, count);
         let mut of_changes = DMatrix::zeros(count, count);
         for chunk in links.chunks(CHUNK) {
+            stop.check()?;
             let [starts, ends] =
                 [0, 1].map(|end| features(&chunk.iter().map(|link| link[end]).collect::<Vec<_>>()));
             let changes = ends - &starts;
@@ -36,11 +43,11 @@ impl Covariances {
         let pairs = links.len() as f64;
         let mean = sum / pairs;
         let of_changes = of_changes / pairs;
-        Self {
+        Ok(Self {
             of_values: of_middles / pairs + 0.25 * &of_changes - &mean * mean.transpose(),
             of_changes,
             mean,
-        }
+        })
     }
 
     /// A row for each combination, slowest first. They are uncorrelated, and of variance 1.

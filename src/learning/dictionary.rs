@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use super::Pairs;
 use super::whitening::{MULTIPLIED, Whitening};
 use crate::space::{Domain, States};
+use crate::stop::{Stop, Stopped};
 
 pub struct Dictionary {
     pub(super) whitening: Whitening,
@@ -18,8 +19,11 @@ pub struct Dictionary {
 
 impl Dictionary {
     /// At the states of `pairs`.
-    pub fn new(domain: &Domain, pairs: &Pairs) -> Self {
-        Self::with(Whitening::of(domain, pairs), &pairs.states)
+    pub fn new(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
+        Ok(Self::with(
+            Whitening::of(domain, pairs, stop)?,
+            &pairs.states,
+        ))
     }
 
     /// The same features at other states.

@@ -7,6 +7,7 @@ use super::{Dictionary, Pairs};
 use crate::sampling::Resources;
 use crate::space::Domain;
 use crate::stats::Moments;
+use crate::stop::Stopped;
 
 /// Pairs in either half: for each feature, and at least. A memory of 0.2 then stands out.
 const PAIRS_A_FEATURE: usize = 100;
@@ -51,8 +52,12 @@ impl SlowFunction {
 }
 
 /// Slowest first.
-pub fn slowest(resources: &Resources, dictionary: &Dictionary, pairs: &Pairs) -> Vec<SlowFunction> {
-    let (fitted, combinations, memories) = analyse(resources, dictionary, pairs);
+pub fn slowest(
+    resources: &Resources,
+    dictionary: &Dictionary,
+    pairs: &Pairs,
+) -> Result<Vec<SlowFunction>, Stopped> {
+    let (fitted, combinations, memories) = analyse(resources, dictionary, pairs)?;
     let mut order: Vec<usize> = (0..memories.len()).collect();
     order.sort_by(|&a, &b| memories[b].total_cmp(&memories[a]));
     order.truncate(KEPT);
@@ -63,23 +68,37 @@ pub fn slowest(resources: &Resources, dictionary: &Dictionary, pairs: &Pairs) ->
         values: values.row(row).iter().map(|x| x - means[row]).collect(),
         memory: memories[index],
     };
-    order.iter().enumerate().map(function).collect()
+    Ok(order.iter().enumerate().map(function).collect())
 }
 
 /// Those of all functions that linear and quadratic terms give.
-pub fn memories(resources: &Resources, domain: &Domain, pairs: &Pairs) -> Vec<f64> {
-    analyse(resources, &Dictionary::new(domain, pairs), pairs).2
+pub fn memories(
+    resources: &Resources,
+    domain: &Domain,
+    pairs: &Pairs,
+) -> Result<Vec<f64>, Stopped> {
+    Ok(analyse(
+        resources,
+        &Dictionary::new(domain, pairs, &resources.stop)?,
+        pairs,
+    )?
+    .2)
 }
 
 fn analyse(
     resources: &Resources,
     dictionary: &Dictionary,
     pairs: &Pairs,
-) -> (Covariances, DMatrix<f64>, Vec<f64>) {
+) -> Result<(Covariances, DMatrix<f64>, Vec<f64>), Stopped> {
     let [first, second] = pairs.halves(LEAST_PAIRS.max(PAIRS_A_FEATURE * dictionary.len()));
-    let over = |links| Covariances::over(links, |positions| dictionary.features(positions));
+    let over = |links| {
+        Covariances::over(links, &resources.stop, |positions| {
+            dictionary.features(positions)
+        })
+    };
     let (fitted, held_out) = resources.join(|| over(&first), || over(&second));
+    let fitted = fitted?;
     let combinations = fitted.slowest();
-    let memories = held_out.memories(&combinations);
-    (fitted, combinations, memories)
+    let memories = held_out?.memories(&combinations);
+    Ok((fitted, combinations, memories))
 }

@@ -12,6 +12,8 @@ const STILL_SLOW: f64 = 0.55;
 /// With a longer one than this, training may yet find something slow in it.
 const PROMISING: f64 = 0.06;
 const MOST_PROSPECTS: usize = 2;
+/// A ring comes before the functions that forget up to this many times less, as its own parts may.
+const HEAD_START: f64 = 1.8;
 
 /// What a coordinate is made of.
 pub enum Shape {
@@ -41,11 +43,21 @@ impl Layout {
     /// The coordinates of an earlier layout took so many functions.
     pub fn of(functions: &[SlowFunction], links: &[[usize; 2]], earlier: usize) -> Self {
         let slow = functions.partition_point(|function| function.memory >= SLOW);
-        let rings = rings(&functions[..slow]);
-        let mut taken = rings.concat();
-        let mut shapes: Vec<Shape> = rings.into_iter().map(Shape::Ring).collect();
+        let mut rings = rings(&functions[..slow]).into_iter().peekable();
+        let mut taken: Vec<SlowFunction> = Vec::new();
+        let mut shapes = Vec::new();
         let mut others = Vec::new();
         for function in functions {
+            let is_due = |[x, y]: &[SlowFunction; 2]| {
+                1.0 - x.memory.min(y.memory) < HEAD_START * (1.0 - function.memory)
+            };
+            while let Some(ring) = rings.next_if(is_due) {
+                // The harmonics of a slower line can close into a ring too.
+                if ring.iter().all(|part| is_new(part, &taken)) {
+                    taken.extend(ring.clone());
+                    shapes.push(Shape::Ring(ring));
+                }
+            }
             let tame = function.tamed(links);
             if !taken.is_empty() && (tame.memory < PROMISING || !is_new(&tame, &taken)) {
                 continue;

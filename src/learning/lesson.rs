@@ -12,8 +12,8 @@ use super::whitening::Whitening;
 use super::{Dictionary, Pairs, functions};
 use crate::observable::{Coordinate, Network, Observable, Ranks};
 use crate::sampling::Sampler;
-use crate::space::Domain;
-use crate::stats::quantile;
+use crate::space::{Domain, States};
+use crate::stats::{Moments, quantile};
 use crate::stop::Stopped;
 
 /// Times that training goes over the pairs, and the fewest pairs that it goes over in all.
@@ -56,22 +56,22 @@ impl Lesson {
         phase: Phase,
     ) -> Result<Self, Stopped> {
         let mut rng = sampler.rng();
-        let mut dictionary = Dictionary::new(domain, pairs);
+        let mut dictionary = Dictionary::new(domain, pairs, &sampler.resources.stop)?;
         let model = match earlier.and_then(|lesson| lesson.carry_over(&mut dictionary)) {
             Some(model) => model,
             None => Model::random(dictionary.white.nrows(), &mut rng),
         };
-        let functions = functions::slowest(sampler.resources, &dictionary, pairs);
-        let mut layout = Layout::of(&functions, &pairs.links, earlier.map_or(0, Self::functions));
+        let functions = functions::slowest(sampler.resources, &dictionary, pairs)?;
+        let known = match earlier {
+            Some(earlier) if phase != Phase::NewGround => earlier.functions(),
+            _ => 0,
+        };
+        let mut layout = Layout::of(&functions, &pairs.links, known);
         let mut length = LEAST_PAIRS.max(PASSES * pairs.links.len());
         if phase == Phase::Last {
             layout.prospects.clear();
             length *= THOROUGHNESS;
         }
-        let known = match earlier {
-            Some(earlier) if phase != Phase::NewGround => earlier.functions(),
-            _ => 0,
-        };
         let known = dictionary.learned.row_iter().take(known);
         let sources = Sources {
             functions: &functions,
@@ -92,7 +92,7 @@ impl Lesson {
         };
         let model = sampler.remember(|resources| task.train(resources, model, length, &mut rng))?;
         Ok(Self {
-            coordinates: coordinates(&layout, &model, &dictionary),
+            coordinates: coordinates(&layout, &model, &dictionary, &pairs.states),
             memory: functions[0].memory,
             left_out: layout.left_out,
             whitening: dictionary.whitening,
@@ -121,7 +121,12 @@ impl Lesson {
     }
 }
 
-fn coordinates(layout: &Layout, model: &Model, dictionary: &Dictionary) -> Vec<Coordinate> {
+fn coordinates(
+    layout: &Layout,
+    model: &Model,
+    dictionary: &Dictionary,
+    states: &States,
+) -> Vec<Coordinate> {
     let values = model.outputs(&dictionary.white, OUTPUTS);
     let network = |output: usize| model.network(&dictionary.whitening, output);
     let learned = |network: Network| Observable::Learned(Arc::new(network));
@@ -140,7 +145,8 @@ fn coordinates(layout: &Layout, model: &Model, dictionary: &Dictionary) -> Vec<C
                 .map(|&x| (x.into(), 1.0))
                 .collect();
             let [low, high] = [OUTLIERS, 1.0 - OUTLIERS].map(|part| quantile(&mut sample, part));
-            let factor = 2.0 * Ranks::REACH / (high - low).max(f64::EPSILON);
+            let sign = orientation(values.row(output).iter().map(|&x| x.into()), states);
+            let factor = sign * 2.0 * Ranks::REACH / (high - low).max(f64::EPSILON);
             Coordinate::Plain {
                 function: learned(network(output).rescaled(factor, -0.5 * factor * (low + high))),
                 low: -Ranks::REACH,
@@ -150,4 +156,29 @@ fn coordinates(layout: &Layout, model: &Model, dictionary: &Dictionary) -> Vec<C
         }
     };
     layout.shapes.iter().map(coordinate).collect()
+}
+
+/// The sign that makes a coordinate grow with the first of the variables that it follows most
+/// closely. So a level of θ means the same place from run to run.
+fn orientation(values: impl Iterator<Item = f64> + Clone, states: &States) -> f64 {
+    const AS_CLOSE: f64 = 0.8;
+    const STRIDE: usize = 7;
+    let values = || values.clone().step_by(STRIDE);
+    let own: Moments = values().map(|x| (x, 1.0)).collect();
+    let following = |k: usize| {
+        let variable = || states.variable(k).step_by(STRIDE);
+        let moments: Moments = variable().map(|x| (x, 1.0)).collect();
+        let products = values()
+            .zip(variable())
+            .map(|(value, x)| (value - own.mean) * (x - moments.mean));
+        products.sum::<f64>() / moments.deviation()
+    };
+    let slopes: Vec<f64> = (0..states.dimension()).map(following).collect();
+    let closest = slopes
+        .iter()
+        .fold(0.0, |closest, slope| slope.abs().max(closest));
+    let first = slopes
+        .into_iter()
+        .find(|slope| slope.abs() >= AS_CLOSE * closest);
+    first.map_or(1.0, f64::signum)
 }

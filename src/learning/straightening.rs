@@ -47,7 +47,12 @@ impl Stretch {
             let last = stretch.knots.len() - 1;
             let width = end - stretch.knots[last];
             if width > 0.0 {
-                let slope = (typical / noise).max(1.0 / MOST_STRETCH).min(MOST_STRETCH);
+                let ratio = if noise == typical {
+                    1.0
+                } else {
+                    typical / noise
+                };
+                let slope = ratio.clamp(1.0 / MOST_STRETCH, MOST_STRETCH);
                 stretch.knots.push(end);
                 stretch.values.push(stretch.values[last] + slope * width);
             }

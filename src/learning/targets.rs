@@ -44,8 +44,8 @@ impl Sources<'_> {
     /// The combination of the known coordinates that stands for a function, if one does.
     fn as_known(&self, values: &[f64]) -> Option<Vec<f64>> {
         let known: Vec<&[f64]> = self.known.iter().map(Vec::as_slice).collect();
-        Some(projection(values, &known))
-            .filter(|nearest| variance(nearest) > KNOWN * variance(values))
+        let nearest = projection(values, &known);
+        (variance(&nearest) > KNOWN * variance(values)).then_some(nearest)
     }
 
     fn line(&self, values: &[f64], earlier: &[Vec<f64>]) -> Vec<f64> {

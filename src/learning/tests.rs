@@ -24,6 +24,10 @@ fn resources() -> Resources {
     Resources::standalone(executor, Limits::default(), true)
 }
 
+fn dictionary(domain: &Domain, pairs: &Pairs) -> Dictionary {
+    Dictionary::new(domain, pairs, &resources().stop).unwrap()
+}
+
 fn open(dimension: usize) -> Domain {
     cube(Boundary::Open, &vec![1; dimension]).window
 }
@@ -46,8 +50,12 @@ fn pairs(moves: [f64; 2], observe: fn([f64; 2], [f64; 3]) -> Vec<f64>) -> Pairs 
 
 /// Whether each coordinate is a ring.
 fn rings(pairs: &Pairs) -> Vec<bool> {
-    let dictionary = Dictionary::new(&open(pairs.states.dimension()), pairs);
-    let layout = Layout::of(&slowest(&resources(), &dictionary, pairs), &pairs.links, 0);
+    let dictionary = dictionary(&open(pairs.states.dimension()), pairs);
+    let layout = Layout::of(
+        &slowest(&resources(), &dictionary, pairs).unwrap(),
+        &pairs.links,
+        0,
+    );
     let mut rings: Vec<bool> = layout
         .shapes
         .iter()
@@ -98,7 +106,7 @@ fn a_radius_is_remembered_among_more_variables_than_are_all_multiplied() {
         pairs.states.push(&start);
         pairs.add(pairs.states.len() - 1, &end);
     }
-    let memories = memories(&resources(), &open(24), &pairs);
+    let memories = memories(&resources(), &open(24), &pairs).unwrap();
     assert_eq!(
         memories.iter().filter(|memory| memory.abs() > 0.2).count(),
         1,
@@ -132,12 +140,13 @@ fn a_model_its_network_and_the_model_on_other_inputs_are_one_function() {
     let second = pairs([0.2, 0.1], |[x, y], [u, ..]| {
         vec![2e5 * x + 1e6, 2.0 * y, 1e-7 * (u - x)]
     });
-    let dictionary = Dictionary::new(&domain, &first);
+    let other = dictionary(&domain, &second);
+    let dictionary = dictionary(&domain, &first);
     let model = Model::random(dictionary.white.nrows(), &mut Rng::seed_from_u64(3));
     let states = first.states.select(0..20);
     let outputs = model.outputs(&dictionary.at(&states).white, 2);
 
-    let other = Dictionary::new(&domain, &second).at(&states);
+    let other = other.at(&states);
     let moved = model
         .clone()
         .on_other_inputs(&other.whitening.back_to(&dictionary.whitening).unwrap());

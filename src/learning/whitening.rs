@@ -8,6 +8,7 @@ use super::covariances::Covariances;
 use crate::observable::Input;
 use crate::space::{Domain, States};
 use crate::stats::Moments;
+use crate::stop::{Stop, Stopped};
 
 /// Pairs for each variable, and the least in all, that tell the combinations well enough.
 const PAIRS_A_VARIABLE: usize = 100;
@@ -28,13 +29,13 @@ pub struct Whitening {
 }
 
 impl Whitening {
-    pub fn of(domain: &Domain, pairs: &Pairs) -> Self {
+    pub fn of(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
         let links = pairs.thinned(LEAST_PAIRS.max(PAIRS_A_VARIABLE * domain.dimension()));
         let sample = pairs.states.select(links.iter().flatten().copied());
         let inputs = inputs(domain, &sample);
-        let covariances = Covariances::over(&links, |positions| {
+        let covariances = Covariances::over(&links, stop, |positions| {
             numbers(&inputs, positions.iter().map(|&at| &pairs.states[at]))
-        });
+        })?;
         let mut combinations = covariances.slowest();
         let count = combinations.nrows();
         if count > MULTIPLIED {
@@ -53,7 +54,7 @@ impl Whitening {
             .view_mut((0, 0), (count, count))
             .copy_from(&combinations);
         matrix.view_mut((0, count), (count, 1)).copy_from(&offsets);
-        Self { inputs, matrix }
+        Ok(Self { inputs, matrix })
     }
 
     /// The number of combinations.

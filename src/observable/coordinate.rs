@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Observable, Ranks};
 use crate::formula::Formulas;
 use crate::grid::Field;
-use crate::space::{Axis, Boundary, States};
-use crate::stats::Moments;
+use crate::space::{Axis, Boundary, Domain, States};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Coordinate {
@@ -135,23 +134,24 @@ impl Coordinate {
 
     /// Each variable's part in it over some states: the mean square of its slope, times the
     /// variable's variance. They sum to 1.
-    pub fn shares(&self, states: &States) -> Vec<f64> {
-        let [mut shares, mut gradient, mut spare] = [(); 3].map(|()| vec![0.0; states.dimension()]);
+    pub fn shares(&self, domain: &Domain, states: &States) -> Vec<f64> {
+        let mut shares = vec![0.0; states.dimension()];
         for state in states.iter() {
-            self.excess(state, 0.0, &mut gradient, &mut spare);
-            for (share, slope) in shares.iter_mut().zip(&gradient) {
+            for (share, slope) in shares.iter_mut().zip(self.gradient(state)) {
                 *share += slope * slope;
             }
         }
         for (k, share) in shares.iter_mut().enumerate() {
-            *share *= states
-                .variable(k)
-                .map(|x| (x, 1.0))
-                .collect::<Moments>()
-                .variance();
+            *share *= domain.axes[k].variance(states.variable(k));
         }
         let total: f64 = shares.iter().sum();
         shares.into_iter().map(|share| share / total).collect()
+    }
+
+    pub fn gradient(&self, state: &[f64]) -> Vec<f64> {
+        let [mut gradient, mut spare] = [(); 2].map(|()| vec![0.0; state.len()]);
+        self.excess(state, 0.0, &mut gradient, &mut spare);
+        gradient
     }
 
     /// Returns how far the coordinate is above `level`, and writes its gradient. `spare` is room

@@ -23,6 +23,8 @@ pub struct LevelSet {
     /// Lengths are measured in its widths, so that the projection is free of units.
     pub region: Domain,
     pub conditions: Vec<Condition>,
+    /// If there are any, the projection moves only along these, and each counts as one width.
+    pub directions: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,6 +39,7 @@ pub struct Projector<'a> {
     /// One for each condition, in widths, and at right angles to each other.
     normals: States,
     normal: Vec<f64>,
+    gradient: Vec<f64>,
     spare: Vec<f64>,
     /// The move of the present iteration, in widths.
     step: Vec<f64>,
@@ -48,6 +51,7 @@ impl LevelSet {
         Self {
             region: region.clone(),
             conditions: Vec::new(),
+            directions: Vec::new(),
         }
     }
 
@@ -55,14 +59,30 @@ impl LevelSet {
         self.region.dimension() - self.conditions.len()
     }
 
+    /// Writes the slope along each way that the projection may move.
+    fn in_widths(&self, gradient: &[f64], slopes: &mut [f64]) {
+        for (k, slope) in slopes.iter_mut().enumerate() {
+            *slope = match self.directions.get(k) {
+                Some(direction) => dot(gradient, direction),
+                None => gradient[k] * self.region.axes[k].width(),
+            };
+        }
+    }
+
     pub fn projector(&self) -> Projector<'_> {
         let zeros = vec![0.0; self.region.dimension()];
+        let moves = if self.directions.is_empty() {
+            zeros.len()
+        } else {
+            self.directions.len()
+        };
         Projector {
             set: self,
-            normals: States::new(zeros.len()),
-            normal: zeros.clone(),
+            normals: States::new(moves),
+            normal: vec![0.0; moves],
+            gradient: zeros.clone(),
             spare: zeros.clone(),
-            step: zeros.clone(),
+            step: vec![0.0; moves],
             state: zeros,
         }
     }
@@ -98,6 +118,7 @@ impl Projector<'_> {
             set,
             normals,
             normal,
+            gradient,
             spare,
             step,
             state,
@@ -106,11 +127,9 @@ impl Projector<'_> {
         step.fill(0.0);
         let mut arrived = true;
         for Condition { coordinate, level } in &set.conditions {
-            let excess = coordinate.excess(state, *level, normal, spare);
+            let excess = coordinate.excess(state, *level, gradient, spare);
             arrived &= excess.abs() < ON_LEVEL * coordinate.unit();
-            for (slope, axis) in normal.iter_mut().zip(&set.region.axes) {
-                *slope *= axis.width();
-            }
+            set.in_widths(gradient, normal);
             let left = excess + dot(normal, step);
             for earlier in normals.iter() {
                 let share = dot(normal, earlier) / dot(earlier, earlier);
@@ -123,9 +142,16 @@ impl Projector<'_> {
     }
 
     fn take_step(&mut self, damping: f64) {
-        let moves = self.step.iter().zip(&self.set.region.axes);
-        for (x, (step, axis)) in self.state.iter_mut().zip(moves) {
-            *x += damping * step * axis.width();
+        let LevelSet {
+            region, directions, ..
+        } = self.set;
+        for (step, direction) in self.step.iter().zip(directions) {
+            subtract(&mut self.state, -damping * step, direction);
+        }
+        for (k, (x, axis)) in self.state.iter_mut().zip(&region.axes).enumerate() {
+            if directions.is_empty() {
+                *x += damping * self.step[k] * axis.width();
+            }
             if axis.boundary != Boundary::Open {
                 *x = axis.confine(*x);
             }

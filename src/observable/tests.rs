@@ -11,7 +11,10 @@ fn observable(counts: &[usize], function: impl Fn(&[f64]) -> f64) -> Observable 
 
 fn space(dimension: usize, conditions: Vec<Condition>) -> LevelSet {
     let region = cube(Open, &vec![1; dimension]).window;
-    LevelSet { region, conditions }
+    LevelSet {
+        conditions,
+        ..LevelSet::whole(&region)
+    }
 }
 
 proptest! {
@@ -77,4 +80,29 @@ fn a_flat_function_has_no_level_set_to_project_onto() {
         }],
     );
     assert_eq!(set.projector().project(&[0.1, 0.2]), None);
+}
+
+#[test]
+fn a_projection_with_directions_moves_along_them_alone() {
+    let function = observable(&[6, 7], |p| p[0] + 5.0 * p[1]);
+    let coordinate = Coordinate::Line {
+        function,
+        low: -4.0,
+        high: 4.0,
+    };
+    let set = LevelSet {
+        directions: vec![vec![2.0, 0.0, 1.0]],
+        ..space(
+            3,
+            vec![Condition {
+                coordinate,
+                level: 0.9,
+            }],
+        )
+    };
+    let image = set.projector().project(&[0.0, 0.1, 0.0]).unwrap().to_vec();
+    assert!(
+        set.region.distance(&image, &[0.4, 0.1, 0.2]) < 1e-3,
+        "{image:?}"
+    );
 }

@@ -2,7 +2,7 @@
 
 use crate::sampling::{BYTES_PER_ENTRY, BYTES_PER_RECORDED_VALUE};
 use crate::spec::{Job, Method, Stage};
-use crate::stages::operator::{generator_memory, modes_to_compute, must_learn};
+use crate::stages::operator::{generator_memory, modes_to_compute};
 use crate::stages::validation::BYTES_PER_SAMPLE;
 
 /// A pilot prunes a large grid in three or four variables to about one box in this many.
@@ -42,7 +42,7 @@ pub fn demands(job: &Job) -> Vec<Demand> {
 fn operator(job: &Job) -> Demand {
     let settings = &job.operator;
     let stage = Stage::Operator;
-    if must_learn(job) {
+    if job.must_learn() {
         return Demand {
             stage,
             flows: None,

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::demand::{Demand, demands};
 use crate::sampling::Budget;
 use crate::spec::{Job, Limits, Stage};
-use crate::stages::operator::{CLOUD_POINTS, must_learn, tries_generator};
+use crate::stages::operator::{CLOUD_POINTS, tries_generator};
 use crate::stepper::operations_per_step;
 
 /// Vector operations that each stage typically takes to meet this tolerance by itself.
@@ -57,7 +57,7 @@ impl Estimate {
         let forecast = Forecast::new(job, limits.max_steps);
         let stages = forecast.stages();
         let operations: f64 = stages.iter().map(|stage| stage.operations).sum();
-        let grid_axes = if must_learn(job) {
+        let grid_axes = if job.must_learn() {
             1
         } else {
             job.system.dimension()

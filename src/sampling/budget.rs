@@ -71,6 +71,11 @@ impl Budget {
         self.operations_per_step = operations_per_step;
     }
 
+    /// What automatic choices may still spend in this stage. Under a cap, every step counts as one.
+    pub fn operations_left(&self) -> f64 {
+        self.allowance * self.cap.map_or(self.operations_per_step, |_| 1.0)
+    }
+
     /// The cost of one flow in vector operations.
     pub fn operations(&self, steps: u64) -> f64 {
         steps as f64 * self.operations_per_step + OPERATIONS_AROUND_A_FLOW

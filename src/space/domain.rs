@@ -90,6 +90,14 @@ impl Axis {
         self.confine(directions.sum::<Complex64>().arg() * self.width() / TAU)
     }
 
+    /// Of values about their mean, the short way round on a periodic axis.
+    pub fn variance(&self, values: impl Iterator<Item = f64>) -> f64 {
+        let values: Vec<f64> = values.collect();
+        let mean = self.mean(values.iter().map(|&x| (x, 1.0)));
+        let squares = values.iter().map(|&x| self.difference(mean, x).powi(2));
+        squares.sum::<f64>() / values.len() as f64
+    }
+
     /// The same place on a periodic axis, or the nearest one on any other.
     pub fn confine(&self, x: f64) -> f64 {
         if self.is_periodic() {

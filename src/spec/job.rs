@@ -79,6 +79,11 @@ impl Job {
         Reader::read(bytes, limits, Self::read)
     }
 
+    /// Whether no grid can be made, or none is wanted.
+    pub fn must_learn(&self) -> bool {
+        self.operator.method == Some(Method::Learned) || self.system.dimension() > MAX_DIMENSION
+    }
+
     /// With the usual scheme a given step is the system. Any other scheme only approximates it.
     pub fn may_shorten_step(&self) -> bool {
         self.dt.is_none() || self.scheme != Scheme::usual_for(self.system.kind)
@@ -226,7 +231,7 @@ impl Job {
         self.check_times(reader);
         self.check_method(reader);
         self.check_slow_dimension(reader);
-        self.check_depth(reader);
+        self.check_fibers(reader);
         self.check_window(reader);
         if self.slow_coordinates.len() > 1 && self.reduction.range.is_some() {
             reader.fault(
@@ -280,7 +285,7 @@ impl Job {
         }
     }
 
-    fn check_depth(&self, reader: &mut Reader) {
+    fn check_fibers(&self, reader: &mut Reader) {
         let dimension = self.system.dimension();
         if dimension > MAX_DIMENSION && self.fiber_test.depth.is_some_and(|depth| depth > 1) {
             let detail = format!(
@@ -288,6 +293,17 @@ impl Job {
                 too_many_for_a_grid(dimension)
             );
             reader.fault("/fiber_test/depth", detail);
+        } else if self.must_learn() && self.fiber_test.depth.is_some_and(|depth| depth > 1) {
+            reader.fault(
+                "/fiber_test/depth",
+                "a test inside a fiber needs a grid, and the method `learned` has none",
+            );
+        }
+        if self.must_learn() && self.fiber_test.boxes.is_some() {
+            reader.fault(
+                "/fiber_test/boxes",
+                "the fibers of the method `learned` have no boxes; leave this out",
+            );
         }
     }
 

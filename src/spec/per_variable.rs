@@ -6,8 +6,17 @@ use std::marker::PhantomData;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::space::Domain;
+
 #[derive(Clone, Debug)]
 pub struct PerVariable<T>(pub Vec<(String, T)>);
+
+impl<T> PerVariable<T> {
+    pub fn of(domain: &Domain, values: impl Iterator<Item = T>) -> Self {
+        let names = domain.axes.iter().map(|axis| axis.name.clone());
+        Self(names.zip(values).collect())
+    }
+}
 
 impl<T: Serialize> Serialize for PerVariable<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -80,12 +80,12 @@ pub struct OperatorSettings {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct FiberSettings {
-    /// Values of φ, or angles if the slow variable is a phase.
+    /// Values of φ, or of θ if that is learned, or angles if the slow variable is a phase.
     pub levels: Option<Vec<f64>>,
     pub flow_time: Option<f64>,
     /// Boxes on each fiber.
     pub boxes: Option<usize>,
-    /// Samples a box.
+    /// Samples a box, or orbits a fiber if θ is learned.
     pub samples: Option<u64>,
     /// The number of slow variables.
     pub slow_dimension: Option<usize>,

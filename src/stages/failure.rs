@@ -34,7 +34,7 @@ pub enum Failure {
     },
     #[error(
         "every orbit comes to rest, for example at {place}, so there is no motion to learn from. \
-         Add noise for a spectrum and a slow variable"
+         Give another `start`, or add noise for a spectrum and a slow variable"
     )]
     AtRest { place: String },
     #[error("every orbit is absorbed within a time of {}; choose another `start`", number(*.time))]

@@ -48,6 +48,10 @@ impl<'a> Foliation<'a> {
 
     pub fn fiber(&self, theta: &Theta) -> LevelSet {
         let mut fiber = self.scene.held.clone();
+        // They suit the learned coordinates, and a formula may not change along them.
+        if !self.slow.is_learned() {
+            fiber.directions.clear();
+        }
         for (coordinate, &level) in self.slow.coordinates.iter().zip(theta.iter()) {
             fiber.conditions.push(Condition {
                 coordinate: coordinate.clone(),

@@ -14,6 +14,7 @@ mod mass;
 mod metastability;
 pub mod operator;
 pub mod reduction;
+mod relaxation;
 mod rotation;
 mod scene;
 mod slow_variable;

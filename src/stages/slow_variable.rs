@@ -87,6 +87,11 @@ impl SlowVariable {
         self.coordinates.len()
     }
 
+    pub(super) fn is_learned(&self) -> bool {
+        let mut observables = self.coordinates.iter().flat_map(Coordinate::observables);
+        observables.all(|observable| matches!(observable, Observable::Learned(_)))
+    }
+
     /// Whether the first coordinate is an angle.
     pub fn is_phase(&self) -> bool {
         self.space().axes[0].is_periodic()

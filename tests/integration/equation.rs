@@ -9,6 +9,14 @@ fn double_well(more: Value) -> Value {
     with(serde_json::from_slice(&example).unwrap(), more)
 }
 
+/// The same with a domain, which saves exploring.
+fn boxed_well(more: Value) -> Value {
+    with(
+        double_well(json!({"domain": {"x": [-2.5, 2.5], "y": [-5, 5]}})),
+        more,
+    )
+}
+
 fn assert_close(got: &[f64], wanted: &[f64], tolerance: f64) {
     let is_close = |(got, wanted): (&f64, &f64)| (got - wanted).abs() <= tolerance * wanted.abs();
     let all_are_close = got.len() == wanted.len() && got.iter().zip(wanted).all(is_close);
@@ -34,7 +42,7 @@ fn the_summary_of_the_first_example_leads_with_its_equation() {
 fn the_papers_estimator_keeps_its_bias_and_says_how_large_it_is() {
     let reduction = json!({"estimator": "paper", "lag_time": 0.2, "samples": 4000});
     let result = result_of_run(
-        &double_well(json!({"reduction": reduction, "stages": ["reduction"]})),
+        &boxed_well(json!({"reduction": reduction, "stages": ["reduction"]})),
         &[],
     );
     let [rate, bias] =
@@ -48,7 +56,7 @@ fn the_papers_estimator_keeps_its_bias_and_says_how_large_it_is() {
 fn a_given_coordinate_is_theta_in_every_table_and_route() {
     let server = Server::start(&[]);
     let reduction = json!({"coordinate": "1000*x + 30*y", "samples": 4000});
-    let path = server.submit(&double_well(
+    let path = server.submit(&boxed_well(
         json!({"reduction": reduction, "stages": ["reduction"]}),
     ));
     let result = server.await_result(&path);

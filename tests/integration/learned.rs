@@ -104,7 +104,7 @@ fn a_killed_job_ends_as_on_one_thread_and_serves_its_model_after_a_restart() {
     );
     for plot in ["shares", "density", "phi", "time_scales", "equation_drift"] {
         assert_eq!(
-            server.get(&format!("{path}/plots/{plot}")).status,
+            server.get(&format!("{path}/plots/{plot}.svg")).status,
             200,
             "{plot}"
         );
@@ -172,4 +172,31 @@ fn a_starved_job_keeps_to_its_steps_and_is_unresolved() {
     assert!(result["cost"]["steps"].as_f64().unwrap() <= 5e6);
     assert_eq!(result["operator"]["spectrum"][1]["resolved"], false);
     assert_eq!(result["warnings"][0]["code"], "unresolved");
+}
+
+#[test]
+fn a_mode_that_turns_too_fast_for_the_lag_is_not_passed_over_in_silence() {
+    // The oscillator's modes are −0.5 ± 400i, and its energy relaxes at 1.
+    let job = json!({
+        "system": {
+            "variables": ["x", "v", "w[1..3]"],
+            "drift": {"x": "-0.5*x + 400*v", "v": "-0.5*v - 400*x", "w[i]": "-200*w[i]"},
+            "noise": {"x": 1, "v": 1, "w[i]": 20}
+        },
+        "operator": {"flow_time": 0.1},
+        "stages": ["operator"],
+        "tolerance": 0.15
+    });
+    let result = result_of_run(&job, &[]);
+    assert_eq!(result["operator"]["spectrum"][1]["resolved"], false);
+    let message = result["warnings"][0]["message"].as_str().unwrap();
+    assert!(message.contains("turns at 400"), "{message}");
+}
+
+#[test]
+fn a_start_that_nothing_leaves_is_named() {
+    let job = json!({"system": {"variables": ["x"], "drift": {"x": "x*(1 - x)"}, "noise": {"x": "0.3*x"}}});
+    assert!(
+        said(&job).contains("at x = 0, so there is no motion to learn from. Give another `start`")
+    );
 }

@@ -9,10 +9,12 @@ use crate::stats::Moments;
 const BINS: usize = 28;
 /// With fewer pairs, a bin's mean move is mostly noise.
 const LEAST_PAIRS: f64 = 200.0;
+/// A coordinate whose mean squared move is more times that of the slowest may be flattened.
+const MOST_MOBILE: f64 = 5.0;
 /// After more than this, nothing is left to measure.
 const MOST: f64 = 0.95;
 
-/// The rate of that well times the lag, along any coordinate of `window`.
+/// The rate of that well times the lag, along the slowest coordinates of `window`.
 pub fn steepest(window: &Domain, thetas: &[Theta], links: &[[usize; 2]]) -> f64 {
     let along = |k: usize| {
         let axis = &window.axes[k];
@@ -35,8 +37,19 @@ pub fn steepest(window: &Domain, thetas: &[Theta], links: &[[usize; 2]]) -> f64 
         };
         (0..BINS).filter_map(at_a_well).fold(0.0, f64::max)
     };
-    let contraction = (0..window.dimension()).map(along).fold(0.0, f64::max);
-    -(1.0 - contraction.min(MOST)).ln()
+    let mobility = |k: usize| {
+        let axis = &window.axes[k];
+        let moves = links
+            .iter()
+            .map(|&[from, to]| axis.difference(thetas[from][k], thetas[to][k]) / axis.width());
+        moves.map(|part| part * part).sum::<f64>()
+    };
+    let least = (0..window.dimension())
+        .map(mobility)
+        .fold(f64::INFINITY, f64::min);
+    let slowest = (0..window.dimension()).filter(|&k| mobility(k) <= MOST_MOBILE * least);
+    let contraction = slowest.map(along).fold(0.0, f64::max);
+    (1.0 - contraction.min(MOST)).recip().ln()
 }
 
 #[cfg(test)]
@@ -58,6 +71,6 @@ mod tests {
             steepest(&window, &thetas, &links)
         };
         assert!((with_rate(0.7) - 0.7).abs() < 0.01);
-        assert_eq!(with_rate(-0.7), 0.0);
+        assert_eq!(with_rate(-0.7).recip(), f64::INFINITY);
     }
 }

@@ -1,6 +1,8 @@
 //! The lag: long enough to forget what is fast, and short enough for the slow coordinates to move
 //! by a small part of their range.
 
+use std::f64::consts::SQRT_2;
+
 use num_complex::Complex64;
 
 use super::Pace;
@@ -15,14 +17,18 @@ use crate::stats::resample;
 /// Where time scales are apart, this part of what is remembered stays for so many further legs.
 const LEVEL: f64 = 0.8;
 const LEVEL_LEGS: usize = 2;
-/// The lags that are tried, as powers of 2 times the present one, and the flights that try them.
+/// The lags that are tried, as powers of 2 times the present one, and the fewest and the most
+/// flights that try them.
 const SHORTEST_POWER: i32 = -3;
 const LONGEST_POWER: i32 = 5;
-const FLIGHTS: usize = 960;
+const FLIGHTS: [usize; 2] = [96, 960];
+/// Of the stage, for those flights.
+const BUDGET_SHARE: f64 = 0.03;
 /// The mean squared move of the slowest coordinate, as a part of its variance over the walkers,
 /// should grow by this much from one lag to two. Some 25 such moves then span its range.
 const GAIN: f64 = 0.03;
-/// The lag also suits coordinates whose mean squared move is up to this many times as large.
+/// The lag also suits coordinates whose mean squared move is up to this many times as large. Faster
+/// ones count for less and less, so that the lag does not jump when one is dropped.
 const ALIKE: f64 = 3.0;
 /// If it grows by this much within the lag, walkers leave a barrier before it is over.
 const TOO_FAR: f64 = 0.15;
@@ -109,46 +115,50 @@ impl Lag {
     }
 
     fn follow(&mut self, moves: &[Move], present: f64, is_telling: bool) -> Finding {
-        let [first, last] = [moves[0], moves[moves.len() - 1]];
         let own = *moves
             .iter()
             .rfind(|of| of.time <= present)
-            .unwrap_or(&first);
+            .unwrap_or(&moves[0]);
+        let has_relaxed = is_telling && moves[moves.len() - 1].square < SATURATED * own.square;
+        let goes_too_far = is_telling && own.square - moves[0].square > TOO_FAR;
         // What was taken for the fast motion may have been all motion within the wells.
-        let is_flat = last.square < SATURATED * own.square;
-        let mut telling_of_hops = moves.iter().filter(|of| of.square - first.square > GAIN);
-        let only_hops = telling_of_hops
-            .next()
-            .is_some_and(|of| of.kurtosis > HOPPING);
-        if (only_hops || (is_flat && is_telling))
+        if (are_hops(moves) || has_relaxed)
             && let Some(fastest) = self.fastest.take()
         {
             self.shortest = 0.0;
             self.time = fastest;
             return Finding::TooLong;
         }
-        if is_telling && (is_flat || own.square - first.square > TOO_FAR) {
+        if has_relaxed || goes_too_far {
             self.shortest = 0.0;
             self.time = present / CUT;
-            return Finding::Useful;
-        }
-        let gains: Vec<Move> = moves
-            .windows(2)
-            .map(|pair| Move {
-                square: pair[1].square - pair[0].square,
-                ..pair[0]
-            })
-            .filter(|gain| gain.time * 2f64.sqrt() > self.shortest.max(present / CUT))
-            .collect();
-        let best = of_the_right_gain(&gains)
-            .unwrap_or(present)
-            .min(self.longest)
-            .max(self.shortest);
-        if !is_telling || (best / present).ln().abs() > WORTH_CHANGING.ln() {
-            self.time = best;
+        } else {
+            let best = self.best(moves, present);
+            if !is_telling || (best / present).ln().abs() > WORTH_CHANGING.ln() {
+                self.time = best;
+            }
         }
         Finding::Useful
     }
+
+    fn best(&self, moves: &[Move], present: f64) -> f64 {
+        let gains = moves.windows(2).map(|pair| Move {
+            square: pair[1].square - pair[0].square,
+            ..pair[0]
+        });
+        let is_allowed = |gain: &Move| gain.time * SQRT_2 > self.shortest.max(present / CUT);
+        let gains: Vec<Move> = gains.filter(is_allowed).collect();
+        of_the_right_gain(&gains)
+            .unwrap_or(present)
+            .min(self.longest)
+            .max(self.shortest)
+    }
+}
+
+/// Whether a few large jumps make up the first moves that count.
+fn are_hops(moves: &[Move]) -> bool {
+    let first = moves.iter().find(|of| of.square - moves[0].square > GAIN);
+    first.is_some_and(|of| of.kurtosis > HOPPING)
 }
 
 /// The first time with enough gain. Within wells that are far apart there may be none, and then it
@@ -189,7 +199,7 @@ fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
     Some(legs[index].lag)
 }
 
-/// Over times that double, of the fastest coordinate, as far as it is like the slowest.
+/// Over times that double, of the slowest coordinate, scaled up to those that are alike.
 fn moves(
     study: &mut Study,
     pace: &Pace,
@@ -199,8 +209,10 @@ fn moves(
     let lags = (SHORTEST_POWER..=LONGEST_POWER).map(|power| pace.steps as f64 * 2f64.powi(power));
     let mut stops: Vec<u64> = lags.map(|steps| (steps.round() as u64).max(1)).collect();
     stops.dedup();
+    let affordable = BUDGET_SHARE * study.affordable_flows(stops[stops.len() - 1]);
+    let count = (affordable as usize).clamp(FLIGHTS[0], FLIGHTS[1]);
     let slow = SlowVariable::of(coordinates);
-    let starts = Starts::one_each(pool.select(resample(&vec![1.0; pool.len()], FLIGHTS)));
+    let starts = Starts::one_each(pool.select(resample(&vec![1.0; pool.len()], count)));
     let before = std::iter::once(&0).chain(&stops);
     let mut flights = pace.flights(
         study,
@@ -213,14 +225,14 @@ fn moves(
     let thetas: Vec<_> = starts.states().iter().map(|start| slow.at(start)).collect();
     let of_axis = |(k, axis): (usize, &Axis)| {
         let places: Vec<_> = thetas.iter().map(|theta| axis.embedded(theta[k])).collect();
-        let mean = places.iter().sum::<Complex64>() / FLIGHTS as f64;
+        let mean = places.iter().sum::<Complex64>() / count as f64;
         let variance = places
             .iter()
             .map(|place| (place - mean).norm_sqr())
             .sum::<f64>()
-            / FLIGHTS as f64;
+            / count as f64;
         let over = |(record, &stop): (usize, &u64)| {
-            let ends = (0..FLIGHTS).map(|flight| axis.embedded(records.raw(flight, record)[k]));
+            let ends = (0..count).map(|flight| axis.embedded(records.raw(flight, record)[k]));
             let squares = ends
                 .zip(&places)
                 .map(|(end, start)| (end - start).norm_sqr());
@@ -240,15 +252,16 @@ fn moves(
     let space = slow.space();
     let mut curves: Vec<Vec<Move>> = space.axes.iter().enumerate().map(of_axis).collect();
     curves.sort_by(|a, b| a[own].square.total_cmp(&b[own].square));
-    let bounded = |(slowest, fastest): (&Move, &Move)| Move {
-        square: fastest.square.min(ALIKE * slowest.square),
-        ..*slowest
+    let slowest = curves[0][own].square;
+    let ratios = curves.iter().map(|curve| curve[own].square / slowest);
+    let factor = ratios
+        .map(|ratio| ratio.min(ALIKE * ALIKE / ratio))
+        .fold(1.0, f64::max);
+    let scaled = |of: &Move| Move {
+        square: factor * of.square,
+        ..*of
     };
-    Ok(curves[0]
-        .iter()
-        .zip(&curves[curves.len() - 1])
-        .map(bounded)
-        .collect())
+    Ok(curves[0].iter().map(scaled).collect())
 }
 
 #[cfg(test)]

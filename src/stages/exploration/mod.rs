@@ -30,6 +30,8 @@ const MOST_LESSONS: usize = 14;
 const SETTLED_RANGE: f64 = 1.12;
 const SETTLED_LAG: f64 = 1.6;
 const SETTLED_LEARNING: f64 = 1.25;
+/// The part of the stage's budget that lessons leave.
+const KEPT_FOR_THE_RATES: f64 = 0.4;
 /// The part of what is left of the stage that a lesson is taken for.
 const PROGRESS: f64 = 0.08;
 
@@ -76,95 +78,145 @@ pub enum Aim {
     Coordinates,
 }
 
+/// Exploring, between two lessons.
+struct Round {
+    lag: Lag,
+    pace: Pace,
+    spread: Spread,
+    /// Whether the lag is about that of the round before.
+    is_steady: bool,
+}
+
 pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
     let roamed = roaming::roam(study)?;
     if roamed.is_at_rest {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
     }
-    let mut lag = Lag::first(study.job, &roamed);
-    let mut pace = Pace::choose(study, &roamed.states, lag.time);
-    let mut spread = Spread::from(study, &mut pace, roamed.states, &[])?;
+    let lag = Lag::first(study.job, &roamed);
+    let mut round = Round::at(study, lag, roamed.states, &[])?;
+    let kept_for_the_rates = KEPT_FOR_THE_RATES * study.sampler.budget.operations_left();
     let mut earlier: Option<Lesson> = None;
-    let mut was_steady = false;
-    // Lessons before a fresh start.
-    let mut forgotten = 0;
-    for lessons in 1.. {
-        let phase = if was_steady && spread.growth < SETTLED_RANGE {
+    let mut lessons = 0;
+    let mut in_a_row = 0;
+    loop {
+        lessons += 1;
+        in_a_row += 1;
+        let was_steady = round.is_steady;
+        let lesson = round.learn(study, earlier.as_ref())?;
+        let finding;
+        (round, finding) = round.next(study, &lesson, in_a_row)?;
+        study.sampler.advance(PROGRESS);
+        let is_learned =
+            was_steady && earlier.is_some_and(|earlier| has_converged(&earlier, &lesson));
+        let is_settled = in_a_row >= LEAST_LESSONS
+            && round.is_on_known_ground()
+            && (is_learned || aim == Aim::Region);
+        let must_end =
+            lessons >= MOST_LESSONS || study.sampler.budget.operations_left() < kept_for_the_rates;
+        tracing::debug!(
+            lessons,
+            lag = round.pace.lag(),
+            coordinates = lesson.coordinates.len(),
+            memory = lesson.memory,
+            growth = round.spread.growth,
+            "explored"
+        );
+        if is_settled || must_end {
+            return Ok(Outcome::Moving(Box::new(
+                round.end(lesson, lessons, is_settled),
+            )));
+        }
+        earlier = (finding == Finding::Useful).then_some(lesson);
+        if earlier.is_none() {
+            in_a_row = 0;
+        }
+    }
+}
+
+impl Round {
+    fn at(
+        study: &mut Study,
+        lag: Lag,
+        starts: States,
+        coordinates: &[Coordinate],
+    ) -> Result<Self, Failure> {
+        let mut pace = Pace::choose(study, &starts, lag.time);
+        Ok(Self {
+            spread: Spread::from(study, &mut pace, starts, coordinates)?,
+            lag,
+            pace,
+            is_steady: false,
+        })
+    }
+
+    fn is_on_known_ground(&self) -> bool {
+        self.is_steady && self.spread.growth < SETTLED_RANGE
+    }
+
+    fn learn(&self, study: &mut Study, earlier: Option<&Lesson>) -> Result<Lesson, Failure> {
+        let phase = if self.is_on_known_ground() {
             Phase::KnownGround
         } else {
             Phase::NewGround
         };
         let domain = study.domain();
-        let lesson = Lesson::learn(
+        Ok(Lesson::learn(
             &mut study.sampler,
             domain,
-            &spread.pairs,
-            earlier.as_ref(),
+            &self.spread.pairs,
+            earlier,
             phase,
-        )?;
-        let pool = spread.pool();
-        let before = pace.lag();
-        let finding = lag.adapt(
-            study,
-            &pace,
-            &pool,
-            &lesson.coordinates,
-            lessons - forgotten,
-        )?;
-        pace = Pace::choose(study, &pool, lag.time);
-        drop(spread);
-        if finding == Finding::TooLong && lessons < MOST_LESSONS {
-            spread = Spread::from(study, &mut pace, pool, &[])?;
-            earlier = None;
-            was_steady = false;
-            forgotten = lessons;
-            continue;
-        }
-        spread = Spread::from(study, &mut pace, pool, &lesson.coordinates)?;
-        if lag.limit(spread.contraction, pace.lag()) {
-            let pool = spread.pool();
-            let growth = spread.growth;
-            drop(spread);
-            pace = Pace::choose(study, &pool, lag.time);
-            spread = Spread::from(study, &mut pace, pool, &lesson.coordinates)?;
-            spread.growth = spread.growth.max(growth);
-        }
-        study.sampler.advance(PROGRESS);
-
-        let is_steady = (pace.lag() / before).ln().abs() < SETTLED_LAG.ln();
-        let is_learned = earlier
-            .as_ref()
-            .is_some_and(|earlier| has_converged(earlier, &lesson));
-        let is_good_enough = aim == Aim::Region || (was_steady && is_learned);
-        let is_settled = is_steady && is_good_enough && spread.growth < SETTLED_RANGE;
-        tracing::debug!(
-            lessons,
-            lag = pace.lag(),
-            dt = pace.stepping.dt,
-            coordinates = lesson.coordinates.len(),
-            memory = lesson.memory,
-            left_out = lesson.left_out,
-            growth = spread.growth,
-            contraction = spread.contraction,
-            pairs = spread.pairs.links.len(),
-            "explored"
-        );
-        if (is_settled && lessons >= forgotten + LEAST_LESSONS) || lessons == MOST_LESSONS {
-            return Ok(Outcome::Moving(Box::new(Exploration {
-                extent: Extent::of(&spread.pool()),
-                is_growing: spread.growth >= SETTLED_RANGE,
-                pace,
-                shortest_lag: lag.shortest,
-                spread,
-                lesson,
-                lessons,
-                is_settled,
-            })));
-        }
-        was_steady = is_steady;
-        earlier = Some(lesson);
+        )?)
     }
-    unreachable!("the last lesson ends the loop")
+
+    /// Along the coordinates of a lesson, which is number `in_a_row` since a fresh start.
+    fn next(
+        mut self,
+        study: &mut Study,
+        lesson: &Lesson,
+        in_a_row: usize,
+    ) -> Result<(Self, Finding), Failure> {
+        let before = self.pace.lag();
+        let finding = self.lag.adapt(
+            study,
+            &self.pace,
+            &self.spread.pool(),
+            &lesson.coordinates,
+            in_a_row,
+        )?;
+        if finding == Finding::TooLong {
+            return Ok((self.again(study, &[])?, finding));
+        }
+        let mut next = self.again(study, &lesson.coordinates)?;
+        if next.lag.limit(next.spread.contraction, next.pace.lag()) {
+            let growth = next.spread.growth;
+            next = next.again(study, &lesson.coordinates)?;
+            next.spread.growth = next.spread.growth.max(growth);
+        }
+        next.is_steady = (next.pace.lag() / before).ln().abs() < SETTLED_LAG.ln();
+        Ok((next, finding))
+    }
+
+    /// At the lag as it is now.
+    fn again(self, study: &mut Study, coordinates: &[Coordinate]) -> Result<Self, Failure> {
+        let pool = self.spread.pool();
+        // Its memory is free before the next is made.
+        drop(self.spread);
+        Self::at(study, self.lag, pool, coordinates)
+    }
+
+    fn end(self, lesson: Lesson, lessons: usize, is_settled: bool) -> Exploration {
+        Exploration {
+            extent: Extent::of(&self.spread.pool()),
+            is_growing: self.spread.growth >= SETTLED_RANGE,
+            pace: self.pace,
+            shortest_lag: self.lag.shortest,
+            spread: self.spread,
+            lesson,
+            lessons,
+            is_settled,
+        }
+    }
 }
 
 fn has_converged(earlier: &Lesson, later: &Lesson) -> bool {

@@ -125,9 +125,11 @@ impl Pace {
             return;
         }
         let mut rng = study.sampler.rng();
+        // A constant stays one, and a variable keeps its sign.
+        let extent = Extent::of(states);
         for state in states.iter_mut() {
-            for (x, axis) in state.iter_mut().zip(&self.region.axes) {
-                *x += SCATTER * axis.width() * rng.random_range(-1.0..1.0);
+            for (k, (x, axis)) in state.iter_mut().zip(&self.region.axes).enumerate() {
+                *x += (SCATTER * extent.width(k)).min(x.abs()) * rng.random_range(-1.0..1.0);
                 if axis.boundary != Boundary::Open {
                     *x = axis.confine(*x);
                 }

@@ -1,6 +1,8 @@
 //! Free orbits from the start, looked at twice as seldom in each leg. They show whether the system
 //! settles, and the lag after which its fast motion is forgotten.
 
+use rand::RngExt;
+
 use super::pace::survivor;
 use super::{Extent, Pace};
 use crate::learning::{Pairs, memories};
@@ -20,8 +22,9 @@ const REMEMBERED: f64 = 0.2;
 /// A variable is on its way while its distance from the start grows by this factor in a leg. A
 /// diffusion has 1.41.
 const GROWING: f64 = 1.2;
-/// After so many such legs in a row, at the end of the budget, it drifts away.
-const DRIFTING_LEGS: usize = 5;
+/// It drifts away if, at the end of the budget, it does so on average over the last few legs, and
+/// over the last several.
+const DRIFTING_LEGS: [usize; 2] = [2, 5];
 /// Roaming ends once nothing has changed in so many legs, and so many operations are spent. The
 /// more it spends, the slower a variable that it can find.
 const QUIET_LEGS: usize = 3;
@@ -33,7 +36,7 @@ const SOME_FORGOTTEN: f64 = 0.8;
 /// The part of the stage's budget that the last leg may take.
 const BUDGET_SHARE: f64 = 0.04;
 const MOST_LEGS: usize = 48;
-/// Orbits without noise are at rest when they move by this part of the way that they have come.
+/// Orbits are at rest when they move by this part of the way that they have come.
 const AT_REST: f64 = 1e-7;
 /// Farther than this many of its first widths, a variable has left for good.
 const GONE: f64 = 1e40;
@@ -63,8 +66,8 @@ impl Leg {
 struct Distances {
     /// The median over the orbits, which hops of a few do not move.
     typical: Vec<f64>,
-    /// The legs in a row in which it has grown.
-    growing: Vec<usize>,
+    /// The same in the legs before, latest last.
+    earlier: Vec<Vec<f64>>,
 }
 
 pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
@@ -74,7 +77,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
         .next_multiple_of(LANES);
     let mut starts = starts(job, count);
     let mut pace = Pace::first(study, &starts);
-    pace.scatter(study, &mut starts);
+    part_copies(study, &mut starts);
     let mut roamed = Roamed {
         legs: Vec::new(),
         states: starts.clone(),
@@ -94,21 +97,20 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
         }
         operations += (count * RECORDS) as f64 * study.sampler.budget.operations(pace.steps);
         distances.update(study.domain(), &starts, &pairs.states, &orbits);
-        let memories = memories(study.sampler.resources, study.domain(), &pairs);
+        let memories = memories(study.sampler.resources, study.domain(), &pairs)?;
         let remembered = memories
             .iter()
             .filter(|memory| memory.abs() > REMEMBERED)
             .count();
-        calm_legs = if distances.longest().1 == 0 {
-            calm_legs + 1
-        } else {
+        calm_legs = if distances.are_growing() {
             0
+        } else {
+            calm_legs + 1
         };
         tracing::debug!(
             lag = pace.lag(),
             dt = pace.stepping.dt,
             remembered,
-            growing = distances.longest().1,
             "roamed"
         );
         roamed.legs.push(Leg {
@@ -116,7 +118,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             remembered,
         });
         roamed.passed.include(&pairs.states);
-        roamed.is_at_rest = job.system.is_deterministic() && is_at_rest(&pairs, &roamed.passed);
+        roamed.is_at_rest = is_at_rest(&pairs, &roamed.passed);
 
         // Copies take the place of orbits that were lost, and of their starts.
         let chosen = || (0..count).map(|walker| &orbits[walker * orbits.len() / count]);
@@ -200,6 +202,29 @@ fn starts(job: &Job, count: usize) -> States {
     starts
 }
 
+/// Without noise, orbits from one start would stay one. Where no domain tells a size, a value is
+/// moved by a part of itself, and a 0 upwards by next to nothing.
+fn part_copies(study: &mut Study, starts: &mut States) {
+    const PART: f64 = 1e-4;
+    const NEXT_TO_NOTHING: f64 = 1e-9;
+    let job = study.job;
+    if !job.system.is_deterministic() {
+        return;
+    }
+    let mut rng = study.sampler.rng();
+    for start in starts.iter_mut() {
+        let largest = start.iter().fold(0.0, |largest, x| x.abs().max(largest));
+        let of_zero = NEXT_TO_NOTHING * if largest > 0.0 { largest } else { 1.0 };
+        for (k, (x, axis)) in start.iter_mut().zip(&job.system.domain.axes).enumerate() {
+            *x = if job.unbounded.contains(&k) {
+                *x + (PART * x.abs()).max(of_zero) * rng.random::<f64>()
+            } else {
+                axis.confine(*x + PART * axis.width() * rng.random_range(-1.0..1.0))
+            };
+        }
+    }
+}
+
 /// One that survived a leg.
 struct Orbit {
     walker: usize,
@@ -243,11 +268,12 @@ impl Distances {
     fn new(dimension: usize) -> Self {
         Self {
             typical: vec![0.0; dimension],
-            growing: vec![0; dimension],
+            earlier: Vec::new(),
         }
     }
 
     fn update(&mut self, domain: &Domain, starts: &States, states: &States, orbits: &[Orbit]) {
+        self.earlier.push(self.typical.clone());
         for (k, axis) in domain.axes.iter().enumerate() {
             let distance = median(orbits.iter().map(|orbit| {
                 let offsets = orbit
@@ -256,18 +282,23 @@ impl Distances {
                     .map(|at| axis.difference(starts[orbit.walker][k], states[at][k]));
                 offsets.map(f64::abs).sum::<f64>() / RECORDS as f64
             }));
-            let has_grown = distance > GROWING * self.typical[k];
-            self.growing[k] = if has_grown { self.growing[k] + 1 } else { 0 };
+
             self.typical[k] = distance;
         }
     }
 
-    /// The variable that has grown for the most legs, and those.
-    fn longest(&self) -> (usize, usize) {
-        let variables = self.growing.iter().copied().enumerate();
-        variables
-            .max_by_key(|&(_, legs)| legs)
-            .expect("there is a variable")
+    /// The mean factor by which variable k has grown in each of the last legs.
+    fn growth(&self, k: usize, legs: usize) -> f64 {
+        let before = self
+            .earlier
+            .iter()
+            .nth_back(legs - 1)
+            .map_or(f64::INFINITY, |earlier| earlier[k]);
+        (self.typical[k] / before).powf(1.0 / legs as f64)
+    }
+
+    fn are_growing(&self) -> bool {
+        (0..self.typical.len()).any(|k| self.growth(k, 1) > GROWING)
     }
 
     fn has_left(&self, job: &Job) -> bool {
@@ -281,12 +312,15 @@ impl Distances {
         let is_free = |k: usize| job.unbounded.contains(&k) || self.typical[k] > axes[k].width();
         let is_drifting = |&k: &usize| {
             is_free(k)
-                && (self.growing[k] >= DRIFTING_LEGS || self.typical[k] > GONE * axes[k].width())
+                && (DRIFTING_LEGS
+                    .iter()
+                    .all(|&legs| self.growth(k, legs) > GROWING)
+                    || self.typical[k] > GONE * axes[k].width())
         };
-        match (0..axes.len())
-            .filter(is_drifting)
-            .max_by_key(|&k| self.growing[k])
-        {
+        match (0..axes.len()).filter(is_drifting).max_by(|&a, &b| {
+            self.growth(a, DRIFTING_LEGS[1])
+                .total_cmp(&self.growth(b, DRIFTING_LEGS[1]))
+        }) {
             None => Ok(()),
             Some(k) => Err(Failure::DriftsAway {
                 variable: axes[k].name.clone(),

@@ -5,13 +5,14 @@ use rand::RngExt;
 use super::boxes::{Boxes, Chain};
 use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
-use super::sampled::{Orbits, Sampled};
+
 use super::verdict::FiberEvidence;
 use crate::observable::{LevelSet, Theta};
 use crate::sampling::{Flights, Recorded};
 use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::foliation::Foliation;
+use crate::stages::relaxation::Orbits;
 use crate::stages::rotation::{self, Dynamics};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
@@ -82,16 +83,20 @@ impl Fiber {
 
         if !foliation.scene.learned.is_empty() {
             let orbits = Orbits {
-                fiber: &set,
+                held: &set,
                 population: &population,
                 stepping,
-                first: FIRST_FLOW * foliation.scene.flow_time,
-                longest: LONGEST_FLOW * foliation.scene.flow_time,
             };
-            let Some(sampled) = orbits.spectrum(study, settings, share)? else {
-                return Ok(None);
+            let intervals =
+                [FIRST_FLOW, LONGEST_FLOW].map(|flows| flows * foliation.scene.flow_time);
+            let interval = match settings.flow_time {
+                Some(given) => given,
+                None => orbits.interval(study, intervals, share)?,
             };
-            return Self::without_boxes(study, place, &orbits, sampled).map(Some);
+            let samples = settings
+                .samples
+                .unwrap_or(orbits.usual_count(study, interval, share) as u64);
+            return Self::without_boxes(study, place, &orbits, interval, samples);
         }
         let count = settings.boxes.unwrap_or(usual_boxes(set.dimension()));
         let explorer = Explorer {
@@ -147,30 +152,33 @@ impl Fiber {
         study: &mut Study,
         place: Place,
         orbits: &Orbits,
-        sampled: Sampled,
-    ) -> Result<Self, Failure> {
+        interval: f64,
+        samples: u64,
+    ) -> Result<Option<Self>, Failure> {
         let Orbits {
-            fiber,
+            held: fiber,
             population,
             stepping,
-            ..
         } = *orbits;
+        let Some(spectrum) = orbits.spectrum(study, interval, samples as usize)? else {
+            return Ok(None);
+        };
         let centres = population.select((0..population.len()).step_by(POPULATION / SHOWN_STATES));
-        Ok(Self {
+        Ok(Some(Self {
             place,
             displacement: Displacement::measure(study, fiber, stepping, population)?,
             set: fiber.clone(),
             spectrum: Spectrum {
                 mass: vec![1.0 / centres.len() as f64; centres.len()],
-                ..sampled.spectrum
+                ..spectrum
             },
             centres,
             members: Vec::new(),
             boxes: None,
-            samples: sampled.orbits as u64,
+            samples,
             mass_elsewhere: 0.0,
             turning: 0.0,
-        })
+        }))
     }
 
     pub fn evidence(&self) -> FiberEvidence<'_> {

@@ -6,9 +6,9 @@ mod displacement;
 mod explorer;
 mod fiber;
 mod inner;
-mod relaxation;
+
 mod report;
-mod sampled;
+
 mod tables;
 mod verdict;
 
@@ -101,10 +101,17 @@ fn slow_variables(study: &mut Study, scene: &Scene, wanted: Option<usize>) -> Ve
         .unwrap_or(0);
     candidates.retain(|slow| slow.dimension() == found);
     if found < wanted {
-        let message = format!(
-            "The computed eigenfunctions hold only {found} independent variable(s), not {wanted}. \
-             Raise `operator.eigenpairs`."
-        );
+        let message = if scene.learned.is_empty() {
+            format!(
+                "The computed eigenfunctions hold only {found} independent variable(s), not \
+                 {wanted}. Raise `operator.eigenpairs`."
+            )
+        } else {
+            format!(
+                "Only {found} variable(s) were learned as slow, not {wanted}. A shorter \
+                 `operator.flow_time` takes in faster ones."
+            )
+        };
         study.warn(WarningCode::FewModes, message);
     }
     candidates

@@ -68,12 +68,29 @@ impl Hopping {
         spectrum: &Spectrum,
         error_between: impl Fn(&[f64], &[f64]) -> f64,
     ) {
-        for from in 0..partition.count() {
+        let errors =
+            Self::watched(partition, spectrum).map(|(left, right)| error_between(&left, &right));
+        self.raise_errors(errors);
+    }
+
+    /// l and r for each entry, row by row.
+    pub fn watched(
+        partition: &Partition,
+        spectrum: &Spectrum,
+    ) -> impl Iterator<Item = (Vec<f64>, Vec<f64>)> {
+        (0..partition.count()).flat_map(|from| {
             let density = density_of(from, partition, spectrum);
-            for to in 0..partition.count() {
-                let error = error_between(&density, partition.linear.column(to).as_slice());
-                self.errors[(from, to)] = self.errors[(from, to)].max(error);
-            }
+            let memberships = partition.linear.column_iter();
+            memberships.map(move |to| (density.clone(), to.as_slice().to_vec()))
+        })
+    }
+
+    /// To at least these, in the order of `watched`.
+    pub fn raise_errors(&mut self, errors: impl Iterator<Item = f64>) {
+        let count = self.masses.len();
+        for (entry, error) in errors.enumerate() {
+            let own = &mut self.errors[(entry / count, entry % count)];
+            *own = own.max(error);
         }
     }
 

@@ -1,9 +1,10 @@
 //! From an operator on a grid to what the later stages and the result need of it.
 
 use super::assessment::Assessment;
+use super::found::Fields;
 use super::sets::{self, Sets};
 use super::solution::Solution;
-use super::tables::{Fields, Nodes};
+use super::tables::Nodes;
 use super::{Operator, Report, cloud, warnings};
 use crate::grid::Field;
 use crate::linalg::Matrix;

@@ -1,7 +1,7 @@
 //! What a job's own settings say about how its operator is found.
 
-use crate::grid::{Grid, MAX_DIMENSION};
-use crate::spec::{Job, Method};
+use crate::grid::Grid;
+use crate::spec::Job;
 use crate::stages::diffusion::FactorCost;
 use crate::stages::spectrum::USUAL_MODES;
 use crate::stepper::Kind;
@@ -9,13 +9,8 @@ use crate::stepper::Kind;
 /// In more variables, sampling is cheaper than a fine enough grid for the generator.
 const MOST_VARIABLES_FOR_THE_GENERATOR: usize = 2;
 
-/// Whether no grid is made.
-pub fn must_learn(job: &Job) -> bool {
-    job.operator.method == Some(Method::Learned) || job.system.dimension() > MAX_DIMENSION
-}
-
 /// Whether `auto` may learn where it could use a grid. In a plane the grid can always be refined,
-/// and a job that sets anything of a grid means one.
+/// a job that sets anything of a grid means one, and a cap on the steps may not pay for two ways.
 pub fn may_learn(job: &Job) -> bool {
     let settings = &job.operator;
     settings.method.is_none()
@@ -24,6 +19,9 @@ pub fn may_learn(job: &Job) -> bool {
         && settings.window.is_none()
         && settings.samples.is_none()
         && settings.flow_time.is_none()
+        && job.max_steps.is_none()
+        && job.reduction.range.is_none()
+        && job.fiber_test.boxes.is_none()
         && job.fiber_test.levels.is_none()
         && job.fiber_test.depth.is_none_or(|depth| depth == 1)
 }

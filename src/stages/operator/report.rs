@@ -102,8 +102,8 @@ impl Report {
         };
         let distributions = || solution.distributions.iter();
         let invariant = Invariant {
-            mean: per_variable(&grid.window, distributions().map(|variable| variable.mean)),
-            std: per_variable(
+            mean: PerVariable::of(&grid.window, distributions().map(|variable| variable.mean)),
+            std: PerVariable::of(
                 &grid.window,
                 distributions().map(|variable| variable.deviation),
             ),
@@ -143,7 +143,7 @@ impl Report {
 impl Attractor {
     fn new(domain: &Domain, point: &Equilibrium) -> Self {
         Self {
-            state: per_variable(domain, point.state.iter().copied()),
+            state: PerVariable::of(domain, point.state.iter().copied()),
             rates: point
                 .exponents
                 .iter()
@@ -193,10 +193,5 @@ pub(super) fn name_of(scheme: Scheme) -> Option<String> {
 }
 
 pub(super) fn intervals(domain: &Domain) -> PerVariable<[f64; 2]> {
-    per_variable(domain, domain.axes.iter().map(|axis| [axis.low, axis.high]))
-}
-
-pub(super) fn per_variable<T>(domain: &Domain, values: impl Iterator<Item = T>) -> PerVariable<T> {
-    let names = domain.axes.iter().map(|axis| axis.name.clone());
-    PerVariable(names.zip(values).collect())
+    PerVariable::of(domain, domain.axes.iter().map(|axis| [axis.low, axis.high]))
 }

@@ -2,18 +2,11 @@
 
 use std::sync::Arc;
 
-use super::learned;
 use super::report::OperatorMode;
 use crate::grid::{Field, Support};
 use crate::stages::SlowVariable;
 use crate::stages::metastability::Partition;
 use crate::table::Table;
-
-/// What the table `fields` is made from.
-pub enum Fields {
-    Gridded(Nodes),
-    Sampled(learned::Fields),
-}
 
 /// What the operator has found at the nodes of its grid.
 pub struct Nodes {

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use super::Operator;
 use super::learned::{self, Attempt};
-use super::policy::{may_learn, must_learn};
+use super::policy::may_learn;
 use crate::sampling::SamplingError;
 use crate::spec::Job;
 use crate::stages::exploration::{Aim, Outcome, explore};
@@ -23,7 +23,7 @@ impl Ways {
         if job.unbounded.is_empty() {
             return Ok(Self { outcome: None });
         }
-        let is_learned = must_learn(job) || may_learn(job);
+        let is_learned = job.must_learn() || may_learn(job);
         let outcome = explore(
             study,
             if is_learned {
@@ -33,14 +33,16 @@ impl Ways {
             },
         )?;
         let extent = match &outcome {
-            Outcome::AtRest(extent, _) => extent,
+            Outcome::AtRest(extent, _) if job.system.is_deterministic() => extent,
+            // With noise that is a trap, and the region around it tells nothing.
+            Outcome::AtRest(_, state) => return Err(at_rest(study, state)),
             Outcome::Moving(exploration) => {
                 let states = exploration.sample();
                 let checks = job
                     .check_chart_at(&states)
                     .and(job.check_jumps_between(&states));
                 checks.map_err(Failure::UnfitFormulas)?;
-                if exploration.is_growing && !must_learn(job) {
+                if exploration.is_growing && !job.must_learn() {
                     study.warn(
                         WarningCode::Unresolved,
                         "The region still grew when exploring ended, so wells beyond \
@@ -68,9 +70,7 @@ impl Ways {
                 let learned = exploration.finish(study)?;
                 learned::run(study, learned)
             }
-            Outcome::AtRest(_, state) => Err(Failure::AtRest {
-                place: study.domain().describe(&state),
-            }),
+            Outcome::AtRest(_, state) => Err(at_rest(study, &state)),
         }
     }
 
@@ -95,6 +95,12 @@ impl Ways {
         price_for_a_grid(study);
         study.sampler.budget.repay(allowance);
         Ok(None)
+    }
+}
+
+fn at_rest(study: &Study, state: &[f64]) -> Failure {
+    Failure::AtRest {
+        place: study.domain().describe(state),
     }
 }
 

@@ -1,10 +1,14 @@
 //! How far the learned rates can be trusted, and what to change.
 
+use num_complex::Complex64;
+
 use super::measurement::Measurement;
+use super::turning::FARTHEST_TURN;
 use crate::spec::Job;
 use crate::stages::exploration::Learned;
 use crate::stages::operator::Obstacle;
 use crate::stages::operator::assessment::TOLERATED_RESIDUAL;
+use crate::stages::operator::policy::modes_to_report;
 use crate::stages::spectrum::{GONE, LEADING_MODES, Spectrum, names};
 use crate::stages::study::TOLERATED_DIVERGENCE;
 use crate::stages::{Warning, WarningCode};
@@ -14,6 +18,8 @@ use crate::wording::{number, percent};
 const MOST_FAST_VARIANCE: f64 = 0.03;
 /// More mass than this outside the domain is worth a warning.
 const TOLERATED_ESCAPE: f64 = 0.01;
+/// Of a rotation, that a lag should leave room for.
+const HARMONICS: f64 = 4.0;
 /// The rate of what the coordinates leave out is known to about this part.
 const MARGIN: f64 = 0.1;
 
@@ -21,6 +27,8 @@ pub struct Doubts<'a> {
     pub job: &'a Job,
     pub learned: &'a Learned,
     pub measurement: &'a Measurement,
+    /// The exponent of the slowest mode that turns too fast to be learned.
+    pub turning: Option<Complex64>,
     pub escaped_fraction: f64,
 }
 
@@ -47,7 +55,16 @@ impl Doubts<'_> {
 
     /// Whether a variable that is no coordinate may have a slower mode, which would come first.
     fn is_overtaken(&self, mode: usize) -> bool {
-        self.spectrum().rate(mode) > (1.0 - MARGIN) * self.learned.rate_left_out
+        self.is_beyond(mode, self.learned.rate_left_out) || self.turning_before(mode).is_some()
+    }
+
+    fn is_beyond(&self, mode: usize, missing_rate: f64) -> bool {
+        self.spectrum().rate(mode) > (1.0 - MARGIN) * missing_rate
+    }
+
+    fn turning_before(&self, mode: usize) -> Option<Complex64> {
+        self.turning
+            .filter(|exponent| self.is_beyond(mode, -exponent.re))
     }
 
     fn is_precise(&self, mode: usize) -> bool {
@@ -83,15 +100,26 @@ impl Doubts<'_> {
     pub fn warnings(&self) -> Vec<Warning> {
         let unresolved = self
             .about_the_coordinates()
-            .or_else(|| self.about_leading_modes());
+            .or_else(|| self.about_leading_modes())
+            .or_else(|| {
+                Some(format!(
+                    "The result is not to be trusted: {}.",
+                    self.obstacle()?
+                ))
+            });
         let of_modes = match unresolved {
             Some(message) => Some(WarningCode::Unresolved.saying(message)),
             None => self.about_later_modes(),
         };
-        [self.about_the_domain(), self.about_lost_tracks(), of_modes]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            self.about_the_domain(),
+            self.about_lost_tracks(),
+            self.about_the_count(),
+            of_modes,
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     fn about_the_coordinates(&self) -> Option<String> {
@@ -131,6 +159,15 @@ impl Doubts<'_> {
         let mode =
             (0..=LEADING_MODES.min(spectrum.last_mode())).find(|&mode| !self.is_precise(mode))?;
         let rate = format!("{} = {}", names(&[mode]), number(spectrum.rate(mode)));
+        if let Some(exponent) = self.turning_before(mode) {
+            return Some(format!(
+                "{rate} may be out of its place: a mode that decays at about {} turns at {}, too \
+                 fast for the lag. Set `operator.flow_time` below {} to follow it.",
+                number(-exponent.re),
+                number(exponent.im),
+                number(FARTHEST_TURN / (HARMONICS * exponent.im))
+            ));
+        }
         if self.is_overtaken(mode) {
             return Some(format!(
                 "{rate} may be out of its place: a variable that is no learned coordinate relaxes \
@@ -152,8 +189,8 @@ impl Doubts<'_> {
             "it changes with the lag or with the boxes; see the table `time_scales`, and try \
              another `operator.flow_time`"
         } else if self.measurement.is_cut_short {
-            "the walkers have crossed where it is decided too seldom; raise `max_steps` or \
-             `operator.samples`"
+            "the walkers have crossed where it is decided too seldom; raise \
+             `operator.samples`, and `max_steps` if that is given"
         } else {
             "the error is mostly sampling noise; raise `operator.samples`"
         };
@@ -161,13 +198,22 @@ impl Doubts<'_> {
     }
 
     fn about_later_modes(&self) -> Option<Warning> {
-        let reported = crate::stages::operator::policy::modes_to_report(self.job);
+        let reported = modes_to_report(self.job);
         let modes = 0..reported.min(self.spectrum().modes.len());
         let unsure: Vec<usize> = modes.filter(|&mode| !self.is_precise(mode)).collect();
         (!unsure.is_empty()).then(|| {
             WarningCode::LaterModesUncertain.saying(format!(
                 "The leading rates meet the tolerance, but not {}; see their errors.",
                 names(&unsure)
+            ))
+        })
+    }
+
+    fn about_the_count(&self) -> Option<Warning> {
+        let found = self.spectrum().modes.len();
+        (found < self.job.operator.eigenpairs?).then(|| {
+            WarningCode::FewModes.saying(format!(
+                "Only {found} modes outlast the lag. Use a shorter `operator.flow_time` for more."
             ))
         })
     }

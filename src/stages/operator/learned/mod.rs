@@ -1,6 +1,7 @@
 //! The operator with no grid: rates, density and sets over coordinates that were learned.
 
 mod cloud;
+mod directions;
 mod doubts;
 mod measurement;
 mod rates;
@@ -8,16 +9,17 @@ mod recorder;
 mod sets;
 mod tables;
 mod time_scales;
+mod turning;
 
 pub use tables::{Fields, Learning};
 
-use super::report::{Invariant, OperatorMode, Report, per_variable};
+use super::report::{Invariant, OperatorMode, Report, intervals, name_of};
 use super::sets::Metastable;
-use super::{Operator, policy};
+use super::{Operator, found, policy};
 use crate::linalg::whole_pairs;
 use crate::observable::{LevelSet, Observable};
 use crate::space::Sample;
-use crate::spec::{Method, OperatorSettings};
+use crate::spec::{Method, OperatorSettings, PerVariable};
 use crate::stages::eigenfunction::eigenfunctions;
 use crate::stages::exploration::Learned;
 use crate::stages::{Failure, Scene, SlowVariable, Study};
@@ -45,6 +47,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         job,
         learned: &learned,
         measurement: &measurement,
+        turning: turning::slowest(study, &learned.pace, &cloud)?,
         escaped_fraction,
     };
     study.warnings.extend(doubts.warnings());
@@ -57,7 +60,10 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
     let splines = &rates.solution.splines;
     let extend = |values: Vec<f64>| Observable::Field(splines.field(&values));
     let scene = Scene {
-        held: LevelSet::whole(&learned.pace.region),
+        held: LevelSet {
+            directions: directions::of(&learned.coordinates, &learned.pace.region, &learned.pool),
+            ..LevelSet::whole(&learned.pace.region)
+        },
         stepping: learned.pace.stepping,
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
@@ -97,7 +103,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
                 &owners,
             )
         }),
-        region: Some(super::report::intervals(&learned.pace.region)),
+        region: Some(intervals(&learned.pace.region)),
         learning: Some(Learning::new(&learned, &measurement, &scene)),
     };
     let has_gap = learned.coordinates.len() < job.system.dimension()
@@ -107,7 +113,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         operator: Operator {
             given: SlowVariable::given(job, &scene),
             slow: Some(SlowVariable::of(&learned.coordinates[..1])),
-            fields: super::tables::Fields::Sampled(fields),
+            fields: found::Fields::Sampled(fields),
             report,
             scene,
             obstacle,
@@ -125,7 +131,7 @@ fn settings(study: &Study, learned: &Learned, measurement: &Measurement) -> Oper
         flow_time: Some(learned.pace.lag()),
         eigenpairs: Some(policy::modes_to_report(study.job)),
         dt: Some(stepping.dt),
-        scheme: super::report::name_of(stepping.scheme),
+        scheme: name_of(stepping.scheme),
     }
 }
 
@@ -139,8 +145,8 @@ fn invariant(study: &Study, cloud: &Sample) -> Invariant {
     };
     let moments: Vec<Moments> = (0..domain.dimension()).map(of_variable).collect();
     Invariant {
-        mean: per_variable(domain, moments.iter().map(|moments| moments.mean)),
-        std: per_variable(domain, moments.iter().map(Moments::deviation)),
+        mean: PerVariable::of(domain, moments.iter().map(|moments| moments.mean)),
+        std: PerVariable::of(domain, moments.iter().map(Moments::deviation)),
     }
 }
 

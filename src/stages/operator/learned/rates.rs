@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::estimator::{Decay, Splines, Tracks, TwoLags};
 use crate::sampling::Resources;
-use crate::stages::spectrum::Spectrum;
+use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
 use crate::stop::Stopped;
@@ -126,7 +126,7 @@ fn spectrum(solution: &TwoLags, lag: f64, is_invariant: bool) -> Spectrum {
 
 /// A scheme of order p is off by about (χ·dt)ᵖ/2 of a rate. A hop feels the rate within the wells.
 fn add_bias_of_the_step(biases: &mut [f64], spectrum: &Spectrum, stepping: Stepping) {
-    let within_wells = spectrum.exponents[spectrum.modes.len() / 3].norm();
+    let within_wells = spectrum.exponents[spectrum.modes.len().min(USUAL_MODES) / 3].norm();
     for (mode, bias) in biases.iter_mut().enumerate() {
         let felt = spectrum.exponents[mode].norm().max(within_wells) * stepping.dt;
         *bias += 0.5 * felt.min(1.0).powf(stepping.scheme.weak_order()) * spectrum.rate(mode).abs();

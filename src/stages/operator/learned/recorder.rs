@@ -4,6 +4,7 @@ use crate::estimator::Tracks;
 use crate::observable::Theta;
 use crate::sampling::{MemoryUse, Recorded, Starts};
 use crate::stages::exploration::Learned;
+use crate::stages::study::Divergence;
 use crate::stages::{Failure, SlowVariable, Study};
 use crate::stats::resample;
 
@@ -84,9 +85,12 @@ impl<'a> Recorder<'a> {
                 .add(family, self.thetas[origin].iter().chain(values).copied());
         }
         if self.tracks.len() < LEAST_TRACKS {
-            return Err(Failure::NoEigenvalues {
-                states: self.tracks.len(),
-            });
+            let divergence = Divergence {
+                start: &pool[origins[0]],
+                variable: 0,
+                fraction: self.lost as f64 / (self.lost + self.tracks.len()) as f64,
+            };
+            return Err(study.diverged(&divergence, pace.stepping.dt));
         }
         Ok(())
     }

@@ -1,7 +1,5 @@
 //! The metastable sets over learned coordinates.
 
-use std::cell::RefCell;
-
 use num_complex::Complex64;
 
 use super::measurement::Measurement;
@@ -20,30 +18,16 @@ pub fn of(study: &Study, measurement: &Measurement) -> Result<Option<Sets>, Stop
     };
     let mut hopping = Hopping::of(&partition, spectrum, &spectrum.errors, &rates.biases);
 
-    // The first call only tells which errors are wanted, so that one pass gives them all.
-    let watched = RefCell::new(Vec::new());
-    hopping.add_noise(&partition, spectrum, |left, right| {
-        watched
-            .borrow_mut()
-            .push(watch(measurement, partition.count(), left, right));
-        0.0
-    });
+    let watched = Hopping::watched(&partition, spectrum)
+        .map(|(left, right)| watch(measurement, partition.count(), &left, &right));
+    let watched: Vec<Watched> = watched.collect();
     let stop = &study.sampler.resources.stop;
-    let decays = Decay::of_each(
-        tracks,
-        &rates.solution.splines,
-        &watched.into_inner(),
-        1..=1,
-        stop,
-    )?;
-    let errors = RefCell::new(
+    let decays = Decay::of_each(tracks, &rates.solution.splines, &watched, 1..=1, stop)?;
+    hopping.raise_errors(
         decays
             .iter()
             .map(|decay| decay.error_of_change() / spectrum.flow_time),
     );
-    hopping.add_noise(&partition, spectrum, |_, _| {
-        errors.borrow_mut().next().unwrap_or(f64::NAN)
-    });
     Ok(Some(Sets { partition, hopping }))
 }
 

@@ -10,7 +10,6 @@ use crate::observable::Coordinate;
 use crate::space::Sample;
 use crate::spec::PerVariable;
 use crate::stages::exploration::Learned;
-use crate::stages::operator::report::per_variable;
 
 use crate::stages::{Scene, SlowVariable};
 
@@ -57,13 +56,19 @@ impl Learning {
         let states = scene.cloud.draw(GRADIENTS);
         let of = |coordinate: &Coordinate| LearnedCoordinate {
             periodic: matches!(coordinate, Coordinate::Phase { .. }),
-            shares: per_variable(&scene.held.region, coordinate.shares(&states).into_iter()),
+            shares: PerVariable::of(
+                &scene.held.region,
+                coordinate.shares(&scene.held.region, &states).into_iter(),
+            ),
         };
         Self {
             coordinates: learned.coordinates.iter().map(of).collect(),
             rounds: learned.lessons,
             fast_fraction: measurement.fast_fraction,
-            rate_left_out: Some(learned.rate_left_out).filter(|rate| rate.is_finite()),
+            rate_left_out: learned
+                .rate_left_out
+                .is_finite()
+                .then_some(learned.rate_left_out),
         }
     }
 

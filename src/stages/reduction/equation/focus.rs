@@ -49,7 +49,7 @@ impl Focus {
             .slow
             .coordinates
             .iter()
-            .map(|of| of.shares(&states))
+            .map(|of| of.shares(domain, &states))
             .collect();
         let share = |k: &usize| shares.iter().map(|shares| shares[*k]).sum::<f64>();
         focus
@@ -135,7 +135,7 @@ fn arrays(domain: &Domain) -> Vec<Array<'_>> {
         let Some((name, index)) = split_element(&axis.name) else {
             continue;
         };
-        let index = index as i64;
+
         match arrays.last_mut() {
             Some(array)
                 if array.name == name

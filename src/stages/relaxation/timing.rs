@@ -1,5 +1,5 @@
-//! The slowest modes on a fiber of many dimensions, which no boxes resolve. They are looked for
-//! among linear and quadratic functions on one half of the orbits, and timed on the other.
+//! Modes are looked for among linear and quadratic functions on one half of the orbits, and timed
+//! on the other.
 
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
@@ -15,10 +15,9 @@ pub const RECORDS: usize = 8;
 /// A mode is timed as late as this much of it is left, when what is faster in it has gone.
 const LEFT: f64 = 0.2;
 /// With less left after one interval, a mode is too faint to time.
-const FAINT: f64 = 0.05;
-/// A function with heavier tails than this would be timed on a few excursions. The square of a
-/// normal variable has 15.
-const MOST_KURTOSIS: f64 = 40.0;
+pub const FAINT: f64 = 0.05;
+/// Values are cut off at so many deviations, or a few excursions would decide a time.
+const FARTHEST: f64 = 6.0;
 const BLOCKS: usize = 16;
 const CHUNK: usize = 512;
 const TOLERANCE: f64 = 1e-6;
@@ -45,7 +44,7 @@ pub struct Timed {
 impl Relaxation {
     /// The states of `pairs` are whole orbits, one after another.
     pub fn of(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
-        let dictionary = Dictionary::new(domain, pairs);
+        let dictionary = Dictionary::new(domain, pairs, stop)?;
         let orbits = pairs.states.len() / RECORDS;
         let of_orbits = pairs.links.chunks(RECORDS - 1).enumerate();
         let fitted = of_orbits.filter(|&(orbit, _)| is_fitted(orbit));
@@ -77,10 +76,7 @@ impl Relaxation {
             .zip(values)
             .filter_map(|(function, values)| {
                 let mean = function.dot(&mean);
-                if kurtosis(&values, mean) > MOST_KURTOSIS {
-                    return None;
-                }
-                time(&correlations(&values, mean, orbits), function, mean)
+                time(&correlations(&tamed(values), orbits), function, mean)
             });
         let mut modes: Vec<Timed> = timed.collect();
         modes.sort_by(|a, b| b.value.norm().total_cmp(&a.value.norm()));
@@ -147,22 +143,31 @@ fn values<'a>(
     (0..parts.len()).step_by(2).map(function).collect()
 }
 
-fn kurtosis(values: &[Complex64], mean: Complex64) -> f64 {
-    let squares = || values.iter().map(|value| (value - mean).norm_sqr());
-    values.len() as f64 * squares().map(|square| square * square).sum::<f64>()
-        / squares().sum::<f64>().powi(2)
+/// Less their mean.
+fn tamed(mut values: Vec<Complex64>) -> Vec<Complex64> {
+    let count = values.len() as f64;
+    let centre = |values: &mut [Complex64]| {
+        let mean = values.iter().sum::<Complex64>() / count;
+        values.iter_mut().for_each(|value| *value -= mean);
+    };
+    centre(&mut values);
+    let farthest = FARTHEST * (values.iter().map(Complex64::norm_sqr).sum::<f64>() / count).sqrt();
+    for value in values
+        .iter_mut()
+        .filter(|value| value.norm_sqr() > farthest * farthest)
+    {
+        *value *= farthest / value.norm();
+    }
+    centre(&mut values);
+    values
 }
 
 /// For each lag and block of the orbits that were not fitted to, a function's
 /// autocovariance. An eigenfunction's is its eigenvalue's powers, reversible or not.
-fn correlations(
-    values: &[Complex64],
-    mean: Complex64,
-    orbits: usize,
-) -> [[Complex64; BLOCKS]; RECORDS] {
+fn correlations(values: &[Complex64], orbits: usize) -> [[Complex64; BLOCKS]; RECORDS] {
     let mut sums = [[Complex64::ZERO; BLOCKS]; RECORDS];
     for orbit in (0..orbits).filter(|&orbit| !is_fitted(orbit)) {
-        let at = |record: usize| values[orbit * RECORDS + record] - mean;
+        let at = |record: usize| values[orbit * RECORDS + record];
         for (lag, sums) in sums.iter_mut().enumerate() {
             let products = (0..RECORDS - lag).map(|record| at(record).conj() * at(record + lag));
             sums[orbit * BLOCKS / orbits] += products.sum::<Complex64>() / (RECORDS - lag) as f64;

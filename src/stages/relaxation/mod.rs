@@ -1,25 +1,26 @@
-//! The spectrum on a fiber of a learned coordinate, from held orbits and with no boxes.
+//! The slowest modes of some dynamics in many dimensions, from orbits and with no boxes.
+
+mod timing;
 
 use num_complex::Complex64;
 
-use super::explorer::flights;
-use super::relaxation::{RECORDS, Relaxation, Timed};
 use crate::learning::Pairs;
 use crate::linalg::Mode;
 use crate::observable::LevelSet;
 use crate::sampling::{Flights, Starts};
 use crate::space::States;
-use crate::spec::FiberSettings;
+
 use crate::stages::rotation::{Turn, frequency};
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
+use timing::{FAINT, RECORDS, Relaxation, Timed};
 
 /// Orbits in the result: at least, and for each variable. A pilot has this part of them.
 const USUAL_ORBITS: usize = 4000;
 const ORBITS_A_VARIABLE: usize = 60;
 const PILOT_PART: usize = 3;
-/// The fewest that a tight budget leaves, and that must keep to the fiber.
+/// The fewest that a tight budget leaves.
 const LEAST_ORBITS: usize = 200;
 const MOST_PILOTS: usize = 8;
 /// The slowest mode should last for this many intervals, within this factor.
@@ -29,70 +30,72 @@ const LEEWAY: f64 = 1.4;
 const MOST_CHANGE: f64 = 8.0;
 /// An automatic step is at most this part of an interval, so that orbits can be held on the way.
 const LEAST_STEPS: u64 = 2;
+/// Parts orbits without noise that share a start, in widths of the region.
+const SCATTER: f64 = 0.003;
 /// Intervals before the first record.
 const SETTLING: u64 = 4;
 /// Orbits that tell how fast the modes turn.
 const TURNING_ORBITS: usize = 960;
 
-pub struct Sampled {
-    pub spectrum: Spectrum,
-    pub orbits: usize,
-}
-
 pub struct Orbits<'a> {
-    pub fiber: &'a LevelSet,
+    pub held: &'a LevelSet,
     /// Follows the invariant density.
     pub population: &'a States,
     pub stepping: Stepping,
-    /// The first interval that is tried, and the longest.
-    pub first: f64,
-    pub longest: f64,
 }
 
 impl Orbits<'_> {
-    /// `None` if orbits cannot be held to the fiber. It may use `share` of the stage's budget.
-    pub fn spectrum(
+    /// As far as `share` of the stage's budget pays for them.
+    pub fn usual_count(&self, study: &Study, interval: f64, share: f64) -> usize {
+        let usual = USUAL_ORBITS + ORBITS_A_VARIABLE * self.population.dimension();
+        let steps = self.stepping.steps_in(interval) * (SETTLING + RECORDS as u64);
+        usual
+            .min((share * study.affordable_flows(steps)) as usize)
+            .max(LEAST_ORBITS)
+    }
+
+    /// The interval between records that suits the slowest mode, from the `first` that is tried up
+    /// to the `longest`.
+    pub fn interval(
         &self,
         study: &mut Study,
-        settings: &FiberSettings,
+        [first, longest]: [f64; 2],
         share: f64,
-    ) -> Result<Option<Sampled>, Failure> {
-        let usual = USUAL_ORBITS + ORBITS_A_VARIABLE * self.population.dimension();
-        let mut interval = settings.flow_time.unwrap_or(self.first);
-        let affordable = |study: &Study, interval: f64| {
-            let steps = self.stepping.steps_in(interval) * RECORDS as u64;
-            usual.min((share * study.affordable_flows(steps)) as usize)
-        };
-        for _ in 0..if settings.flow_time.is_none() {
-            MOST_PILOTS
-        } else {
-            0
-        } {
-            let orbits = (affordable(study, interval) / PILOT_PART).max(LEAST_ORBITS);
+    ) -> Result<f64, Failure> {
+        let mut interval = first;
+        for _ in 0..MOST_PILOTS {
+            let orbits = (self.usual_count(study, interval, share) / PILOT_PART).max(LEAST_ORBITS);
             let Some(pilot) = self.relaxation(study, interval, orbits)? else {
-                return Ok(None);
+                break;
             };
             let life = pilot.modes.first().map_or(0.0, |mode| mode.life);
             let factor = (life / LIFE).clamp(1.0 / MOST_CHANGE, MOST_CHANGE);
             let earlier = self.pace(study, interval);
-            interval = (interval * factor).min(self.longest);
+            interval = (interval * factor).min(longest);
             if (1.0 / LEEWAY..LEEWAY).contains(&factor) || self.pace(study, interval) == earlier {
                 break;
             }
         }
-        let orbits = settings
-            .samples
-            .map_or(affordable(study, interval), |given| given as usize)
-            .max(LEAST_ORBITS);
-        study.sampler.expect_share(share);
-        let relaxation = self.relaxation(study, interval, orbits)?;
-        let Some(relaxation) = relaxation.filter(|found| !found.modes.is_empty()) else {
+        Ok(interval)
+    }
+
+    /// From so many orbits. `None` if they cannot be held.
+    pub fn spectrum(
+        &self,
+        study: &mut Study,
+        interval: f64,
+        orbits: usize,
+    ) -> Result<Option<Spectrum>, Failure> {
+        let Some(relaxation) = self.relaxation(study, interval, orbits.max(LEAST_ORBITS))? else {
             return Ok(None);
         };
         let (stepping, steps) = self.pace(study, interval);
         let frequencies = self.frequencies(study, &relaxation, interval)?;
-        let spectrum = spectrum(&relaxation, &frequencies, stepping.time_of(steps));
-        Ok(Some(Sampled { spectrum, orbits }))
+        Ok(Some(spectrum(
+            &relaxation,
+            &frequencies,
+            stepping.time_of(steps),
+        )))
     }
 
     /// The stepping for an interval, and the steps in it.
@@ -120,8 +123,12 @@ impl Orbits<'_> {
         // The first interval is longer, so that copies of one start part.
         let intervals =
             (0..RECORDS).map(|record| if record == 0 { SETTLING * steps } else { steps });
-        let held =
-            Flights::on(self.fiber, intervals).scattered(flights(study, self.fiber, steps).scatter);
+        let scatter = if study.job.system.is_deterministic() {
+            SCATTER
+        } else {
+            0.0
+        };
+        let held = Flights::on(self.held, intervals).scattered(scatter);
         let records = study.fly(stepping, held, &self.starts(orbits))?;
         let mut pairs = Pairs::among(States::new(self.population.dimension()));
         for flight in (0..orbits).filter(|&flight| records.state(flight, RECORDS - 1).is_some()) {
@@ -153,7 +160,7 @@ impl Orbits<'_> {
         let (stepping, steps) = self.pace(study, interval);
         let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
         let starts = self.starts(TURNING_ORBITS);
-        let held = Flights::on(self.fiber, stops.iter().map(|stop| stop - stop / 2));
+        let held = Flights::on(self.held, stops.iter().map(|stop| stop - stop / 2));
         let records = study.fly(stepping, held, &starts)?;
         let mut states = States::new(self.population.dimension());
         for (flight, owner) in starts.owners().enumerate() {
@@ -196,6 +203,10 @@ fn spectrum(relaxation: &Relaxation, frequencies: &[f64], interval: f64) -> Spec
             lines.push((exponent, mode.error / interval));
             lines.extend((frequency != 0.0).then_some((exponent.conj(), mode.error / interval)));
         }
+    }
+    // If all is gone after one interval, that gives the least that the rate can be.
+    if relaxation.modes.is_empty() {
+        lines.push(((FAINT.ln() / interval).into(), f64::NAN));
     }
     let (exponents, errors): (Vec<Complex64>, Vec<f64>) = lines.into_iter().unzip();
     let mode = |exponent: &Complex64| Mode {
