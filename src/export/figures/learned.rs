@@ -10,7 +10,7 @@ use crate::table::Table;
 pub const COLOURS: [Colour; 4] = [BLUE, ORANGE, GREEN, [204, 121, 167, 255]];
 /// Bins on a line, and on each axis of a plane.
 const BINS: usize = 48;
-const BINS_OF_A_PLANE: usize = 28;
+const BINS_OF_A_PLANE: usize = 22;
 /// The mass at either end that is not shown.
 const TAIL: f64 = 1e-5;
 /// Sets that the legend has room for.

@@ -201,7 +201,8 @@ fn spectrum(relaxation: &Relaxation, frequencies: &[f64], interval: f64) -> Spec
         let exponent = Complex64::new(mode.value.norm().ln() / interval, frequency);
         if lines.len() < USUAL_MODES {
             lines.push((exponent, mode.error / interval));
-            lines.extend((frequency != 0.0).then_some((exponent.conj(), mode.error / interval)));
+            let partner = Complex64::new(exponent.re, 0.0 - frequency);
+            lines.extend(mode.is_pair.then_some((partner, mode.error / interval)));
         }
     }
     // If all is gone after one interval, that gives the least that the rate can be.

@@ -34,6 +34,8 @@ pub struct Timed {
     pub value: Complex64,
     /// One standard error of −ln|value|.
     pub error: f64,
+    /// Whether it stands for two modes.
+    pub is_pair: bool,
     /// The intervals after which `LEFT` of it is left.
     pub life: f64,
     /// Of the features, less this mean.
@@ -209,6 +211,7 @@ fn time(
             },
         ),
         error,
+        is_pair: right.iter().any(|entry| entry.im != 0.0),
         life: last as f64 + (left_after(last) / LEFT).ln() / decay,
         right,
         mean,

@@ -5,18 +5,21 @@ use utoipa::ToSchema;
 
 use super::measurement::Measurement;
 
-use crate::grid::Field;
-use crate::observable::Coordinate;
+use crate::grid::{Field, Grid};
+use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
 use crate::space::Sample;
 use crate::spec::PerVariable;
 use crate::stages::exploration::Learned;
 
 use crate::stages::{Scene, SlowVariable};
 
+use crate::stats::resample;
 use crate::table::{Table, indexed};
 
 /// Rows of `fields`.
 const ROWS: usize = 5000;
+/// On each axis, by the number of coordinates, for telling which states are near.
+const ORDERING_BOXES: [usize; MOST_SLOW_VARIABLES] = [1000, 80, 20];
 /// States at which the gradients are taken.
 const GRADIENTS: usize = 4000;
 
@@ -98,7 +101,7 @@ impl Fields {
     ) -> Self {
         Self {
             memberships,
-            sample: thinned(&scene.cloud),
+            sample: thinned(scene),
             reported_modes,
             time_scales,
         }
@@ -146,14 +149,21 @@ impl Fields {
     }
 }
 
-/// The cloud is in the order of its boxes, so one state can stand for those that follow it.
-fn thinned(cloud: &Sample) -> Sample {
-    let stride = cloud.len().div_ceil(ROWS);
-    let kept = || cloud.iter().step_by(stride);
-    let total: f64 = kept().map(|(_, weight)| weight).sum();
+/// One state stands for each few that are near in the coordinates, with all their weight. So the
+/// density over θ is as smooth as the cloud's.
+fn thinned(scene: &Scene) -> Sample {
+    let cloud = &scene.cloud;
+    let slow = SlowVariable::of(&scene.learned);
+    let boxes = Grid::even(slow.space(), ORDERING_BOXES[slow.dimension() - 1]);
+    let mut order: Vec<usize> = (0..cloud.len()).collect();
+    order.sort_by_cached_key(|&at| boxes.cell_of(&slow.at(&cloud.states()[at])));
+    let total: f64 = cloud.weights().iter().sum();
     let mut sample = Sample::new(cloud.states().dimension());
-    for (state, weight) in kept() {
-        sample.push(state, weight / total);
+    for near in order.chunks(cloud.len().div_ceil(ROWS)) {
+        let weights: Vec<f64> = near.iter().map(|&at| cloud.weights()[at] / total).collect();
+        for chosen in resample(&weights, 1) {
+            sample.push(&cloud.states()[near[chosen]], weights.iter().sum());
+        }
     }
     sample
 }
