@@ -33,6 +33,7 @@ pub struct InOrder<'a, B: Iterator> {
     replies: mpsc::Receiver<Reply>,
     round_key: Key,
     steps_per_flow: u64,
+    is_worth_storing: bool,
     /// The batches that are out, or back and waiting for those before them.
     slots: VecDeque<(Receipt, Option<Output>)>,
     handed_on: usize,
@@ -48,6 +49,7 @@ impl<'a, B: Iterator<Item = (usize, Batch)>> InOrder<'a, B> {
             batches: batches.peekable(),
             round_key: key_of(&(SOURCE_DIGEST, &*round)),
             steps_per_flow: round.work.steps(),
+            is_worth_storing: round.is_worth_storing(),
             dispatch: resources.executor.begin(round, sender),
             replies,
             slots: VecDeque::new(),
@@ -117,7 +119,9 @@ impl<'a, B: Iterator<Item = (usize, Batch)>> InOrder<'a, B> {
             return Ok(());
         };
         let output = outcome?;
-        if let Some(journal) = &self.resources.journal {
+        if let Some(journal) = &self.resources.journal
+            && self.is_worth_storing
+        {
             journal.record(receipt.key, encode(&output));
         }
         let steps = receipt.flows * self.steps_per_flow;

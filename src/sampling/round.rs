@@ -106,6 +106,20 @@ impl Round {
         }
     }
 
+    /// Whole states of many variables are quicker to compute again than to store, as a rule, and
+    /// would fill gigabytes.
+    pub(super) fn is_worth_storing(&self) -> bool {
+        const OPERATIONS_A_STORED_VALUE: f64 = 3000.0;
+        let dimension = self.system.dimension();
+        match &self.work {
+            Work::Flights(flights) if dimension > LEAST_VALUES_A_STATE => {
+                self.operations_per_flow
+                    > OPERATIONS_A_STORED_VALUE * flights.values_per_flight(dimension) as f64
+            }
+            _ => true,
+        }
+    }
+
     /// Cuts `starts` into batches, each with the position of its first start. The cut depends on
     /// the work alone, and never on the number of threads.
     pub(super) fn batches<'a>(
