@@ -5,7 +5,6 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Network;
-
 use crate::formula::Formulas;
 use crate::grid::Field;
 

@@ -146,7 +146,8 @@ impl Pace {
         lags: &[f64],
     ) -> Result<Records, Failure> {
         let starts = Starts::one_each(states.clone());
-        for shortenings in 0.. {
+        let mut shortenings = 0;
+        loop {
             let intervals = lags
                 .iter()
                 .map(|lags| ((lags * self.steps as f64).round() as u64).max(1));
@@ -172,8 +173,8 @@ impl Pace {
             }
             self.stepping.dt /= SHORTENING as f64;
             self.steps *= SHORTENING;
+            shortenings += 1;
         }
-        unreachable!("the last shortening ends the loop")
     }
 }
 

@@ -5,7 +5,6 @@ use rand::RngExt;
 use super::boxes::{Boxes, Chain};
 use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
-
 use super::verdict::FiberEvidence;
 use crate::observable::{LevelSet, Theta};
 use crate::sampling::{Flights, Recorded};

@@ -6,9 +6,7 @@ mod displacement;
 mod explorer;
 mod fiber;
 mod inner;
-
 mod report;
-
 mod tables;
 mod verdict;
 

@@ -9,7 +9,6 @@ use crate::linalg::Mode;
 use crate::observable::LevelSet;
 use crate::sampling::{Flights, Starts};
 use crate::space::States;
-
 use crate::stages::rotation::{Turn, frequency};
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};

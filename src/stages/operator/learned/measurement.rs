@@ -1,16 +1,15 @@
 //! Rounds of tracks, until the leading rates meet the tolerance. Later rounds start where those
 //! rates are decided.
 
+use super::lags::Lags;
 use super::rates::Rates;
 use super::recorder::Recorder;
 use crate::estimator::Tracks;
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
-
 use crate::spec::Method;
 use crate::stages::exploration::{Learned, Pace};
 use crate::stages::operator::policy::modes_to_compute;
 use crate::stages::operator::trial::{Purpose, Trial};
-use crate::stages::spectrum::LEADING_MODES;
 use crate::stages::{Failure, Study};
 use crate::stats::Moments;
 
@@ -19,12 +18,8 @@ const FIRST_TRACKS: usize = 30_000;
 const LEAST_TRACKS: usize = 500;
 /// In all, by the number of coordinates, which bounds the memory and the time of summing them.
 const MOST_TRACKS: [usize; MOST_SLOW_VARIABLES] = [2_000_000, 800_000, 300_000];
-/// Splines are as fine as the lag allows. While their bias is above the error and this part of
-/// the tolerance, the lag is cut by this factor, up to so many times.  No cut is less than the last.
-const TOLERATED_BIAS: f64 = 0.3;
-const CUT: f64 = 2.5;
-const MOST_CUTS: usize = 2;
-const LEAST_CUT: f64 = 1.4;
+/// Times that the lag may be changed.
+const MOST_CHANGES: usize = 2;
 const MOST_ROUNDS: usize = 4;
 /// A round must add one track for so many that there are.
 const WORTH_A_ROUND: usize = 20;
@@ -52,32 +47,34 @@ pub struct Measurement {
     pub is_cut_short: bool,
 }
 
+enum Outcome {
+    Measured(Box<Measurement>),
+    BetterLag(f64),
+}
+
 impl Measurement {
-    /// It may shorten the lag of what was `learned`.
+    /// It may change the lag of what was `learned`.
     pub fn take(study: &mut Study, learned: &mut Learned) -> Result<Self, Failure> {
         let mut trials = Vec::new();
-        for cuts in 0.. {
-            let shorter = (learned.pace.lag() / CUT)
-                .max(learned.shortest_lag)
-                .max(study.job.dt.unwrap_or(0.0));
-            let may_cut = cuts < MOST_CUTS
-                && study.job.operator.flow_time.is_none()
-                && LEAST_CUT * shorter < learned.pace.lag();
-            if let Some(measurement) = Self::at_one_lag(study, learned, may_cut, &mut trials)? {
-                return Ok(measurement);
+        let mut lags = Lags::new(study.job, learned);
+        let mut changes = 0;
+        loop {
+            let open = (changes < MOST_CHANGES).then_some(&mut lags);
+            match Self::at_one_lag(study, learned, open, &mut trials)? {
+                Outcome::Measured(measurement) => return Ok(*measurement),
+                Outcome::BetterLag(lag) => learned.pace = Pace::choose(study, &learned.pool, lag),
             }
-            learned.pace = Pace::choose(study, &learned.pool, shorter);
+            changes += 1;
         }
-        unreachable!("the last cut ends the loop")
     }
 
-    /// `None` if it `may_cut` the lag and needs to.
+    /// It stops as soon as another of the `lags` would be better.
     fn at_one_lag(
         study: &mut Study,
         learned: &Learned,
-        may_cut: bool,
+        mut lags: Option<&mut Lags>,
         trials: &mut Vec<Trial>,
-    ) -> Result<Option<Self>, Failure> {
+    ) -> Result<Outcome, Failure> {
         let job = study.job;
         let pace = &learned.pace;
         let mut recorder = Recorder::new(learned);
@@ -87,7 +84,9 @@ impl Measurement {
             &vec![1.0; learned.pool.len()],
             first.max(LEAST_TRACKS),
         )?;
-        for round in 1.. {
+        let mut round = 0;
+        loop {
+            round += 1;
             let tracks = &recorder.tracks;
             let rates = Rates::of(
                 study,
@@ -97,12 +96,11 @@ impl Measurement {
                 modes_to_compute(job),
             )?;
             trials.push(trial(pace, &rates, tracks));
-            let is_too_coarse = |mode: usize| {
-                let tolerated = TOLERATED_BIAS * job.tolerance * rates.spectrum.rate(mode).abs();
-                rates.biases_of_splines[mode] > tolerated.max(rates.spectrum.errors[mode])
-            };
-            if may_cut && leading(&rates).any(is_too_coarse) {
-                return Ok(None);
+            if let Some(lag) = lags
+                .as_mut()
+                .and_then(|lags| lags.better(&rates, job.tolerance))
+            {
+                return Ok(Outcome::BetterLag(lag));
             }
             let (wanted, most) = match job.operator.samples {
                 Some(given) => {
@@ -122,18 +120,17 @@ impl Measurement {
             let count = wanted.min(most);
             if count < LEAST_TRACKS.max(tracks.len() / WORTH_A_ROUND) || round == MOST_ROUNDS {
                 trials.last_mut().expect("there was a round").purpose = Purpose::Result;
-                return Ok(Some(Self {
+                return Ok(Outcome::Measured(Box::new(Self {
                     lost: recorder.lost as f64 / (recorder.lost + tracks.len()) as f64,
                     is_cut_short: wanted > count,
                     fast_fraction: fast_fraction(tracks),
                     trials: std::mem::take(trials),
                     tracks: recorder.tracks,
                     rates,
-                }));
+                })));
             }
             recorder.record(study, &by_need(&rates, &recorder.thetas), count)?;
         }
-        unreachable!("the last round ends the loop")
     }
 
     /// Tracks a box.
@@ -189,12 +186,6 @@ fn fast_fraction(tracks: &Tracks) -> f64 {
         .fold(0.0, f64::max)
 }
 
-/// The modes that the tolerance is about, and that have an error.
-fn leading(rates: &Rates) -> impl Iterator<Item = usize> {
-    let spectrum = &rates.spectrum;
-    (0..=LEADING_MODES.min(spectrum.last_mode())).filter(|&mode| spectrum.errors[mode] > 0.0)
-}
-
 /// The further tracks that are needed, as a multiple of those so far.
 fn lacking(rates: &Rates, tolerance: f64) -> f64 {
     let relative = |mode: usize| rates.spectrum.errors[mode] / rates.spectrum.rate(mode).abs();
@@ -203,7 +194,8 @@ fn lacking(rates: &Rates, tolerance: f64) -> f64 {
         rates.biases[mode]
             < (tolerance * rates.spectrum.rate(mode)).max(rates.spectrum.errors[mode])
     };
-    let worst = leading(rates)
+    let worst = rates
+        .leading()
         .filter(has_hope)
         .map(relative)
         .fold(0.0, f64::max);
@@ -217,7 +209,7 @@ fn lacking(rates: &Rates, tolerance: f64) -> f64 {
 fn by_need(rates: &Rates, thetas: &[Theta]) -> Vec<f64> {
     let solution = &rates.solution;
     let mut needs = vec![0.0f64; solution.records.len()];
-    for mode in leading(rates) {
+    for mode in rates.leading() {
         let variances = rates.decays[mode].variances.iter().zip(&solution.records);
         let spreads: Vec<f64> = variances
             .map(|(variance, &records)| (variance * records as f64).sqrt())

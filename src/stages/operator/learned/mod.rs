@@ -3,6 +3,7 @@
 mod cloud;
 mod directions;
 mod doubts;
+mod lags;
 mod measurement;
 mod rates;
 mod recorder;

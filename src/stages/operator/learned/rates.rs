@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::estimator::{Decay, Splines, Tracks, TwoLags};
 use crate::sampling::Resources;
-use crate::stages::spectrum::{Spectrum, USUAL_MODES};
+use crate::stages::spectrum::{LEADING_MODES, Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
 use crate::stop::Stopped;
@@ -22,8 +22,9 @@ pub struct Rates {
     pub spectrum: Spectrum,
     pub decays: Vec<Decay>,
     pub biases: Vec<f64>,
-    /// The part of each that finer splines would remove.
+    /// The parts of each that finer splines would remove, and a longer wait.
     pub biases_of_splines: Vec<f64>,
+    pub biases_of_wait: Vec<f64>,
 }
 
 impl Rates {
@@ -47,6 +48,7 @@ impl Rates {
         let mut spectrum = spectrum(&solution, lag, is_invariant);
         let mut biases = vec![0.0; decays.len()];
         let mut biases_of_splines = biases.clone();
+        let mut biases_of_wait = biases.clone();
         for (mode, decay) in decays.iter().enumerate().skip(is_invariant.into()) {
             let reading = decay.after(1);
             spectrum.errors[mode] = reading.error() / lag;
@@ -55,7 +57,8 @@ impl Rates {
                 .map_or(reading.rate.abs(), |other| reading.gap_to(&other.after(1)));
             let of_wait = reading.gap_to(&decay.after(2));
             biases_of_splines[mode] = LEFT_OF_THE_SPLINES * of_splines / lag;
-            biases[mode] = biases_of_splines[mode] + LEFT_OF_THE_WAIT * of_wait / lag;
+            biases_of_wait[mode] = LEFT_OF_THE_WAIT * of_wait / lag;
+            biases[mode] = biases_of_splines[mode] + biases_of_wait[mode];
         }
         if study.job.dt.is_none() {
             add_bias_of_the_step(&mut biases, &spectrum, stepping);
@@ -66,7 +69,14 @@ impl Rates {
             decays,
             biases,
             biases_of_splines,
+            biases_of_wait,
         })
+    }
+
+    /// The modes that the tolerance is about, and that have an error.
+    pub fn leading(&self) -> impl Iterator<Item = usize> {
+        let spectrum = &self.spectrum;
+        (0..=LEADING_MODES.min(spectrum.last_mode())).filter(|&mode| spectrum.errors[mode] > 0.0)
     }
 }
 

@@ -4,13 +4,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::measurement::Measurement;
-
 use crate::grid::{Field, Grid};
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
 use crate::space::Sample;
 use crate::spec::PerVariable;
 use crate::stages::exploration::Learned;
-
 use crate::stages::{Scene, SlowVariable};
 
 use crate::stats::resample;
