@@ -115,16 +115,21 @@ fn real_parts(values: &[Complex64], is_pair: bool, mass: &[f64]) -> Vec<Vec<f64>
 
 fn standardized(values: Vec<f64>, mass: &[f64]) -> Vec<f64> {
     let moments: Moments = values.iter().copied().zip(mass.iter().copied()).collect();
+    values
+        .into_iter()
+        .map(|value| standard(value, &moments))
+        .collect()
+}
+
+/// In deviations from the mean.
+pub fn standard(value: f64, moments: &Moments) -> f64 {
     let deviation = moments.deviation();
     let scale = if deviation > LEAST_DEVIATION {
         deviation
     } else {
         1.0
     };
-    values
-        .into_iter()
-        .map(|value| (value - moments.mean) / scale)
-        .collect()
+    (value - moments.mean) / scale
 }
 
 /// The sign that makes a function grow with the variable that it follows most closely.

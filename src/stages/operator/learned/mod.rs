@@ -17,11 +17,12 @@ pub use tables::{Fields, Learning};
 use super::report::{Invariant, OperatorMode, Report, intervals, name_of};
 use super::sets::Metastable;
 use super::{Operator, found, policy};
+use crate::grid::Field;
 use crate::linalg::whole_pairs;
-use crate::observable::{LevelSet, Observable};
+use crate::observable::{LevelSet, Observable, Theta};
 use crate::space::Sample;
 use crate::spec::{Method, OperatorSettings, PerVariable};
-use crate::stages::eigenfunction::eigenfunctions;
+use crate::stages::eigenfunction::{eigenfunctions, standard};
 use crate::stages::exploration::Learned;
 use crate::stages::{Failure, Scene, SlowVariable, Study};
 use crate::stats::Moments;
@@ -59,7 +60,9 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
     };
 
     let splines = &rates.solution.splines;
-    let extend = |values: Vec<f64>| Observable::Field(splines.field(&values));
+    let slow = SlowVariable::of(&learned.coordinates);
+    let thetas: Vec<Theta> = cloud.states().iter().map(|state| slow.at(state)).collect();
+    let extend = |values: Vec<f64>| standardized(splines.field(&values), &thetas, cloud.weights());
     let scene = Scene {
         held: LevelSet {
             directions: directions::of(&learned.coordinates, &learned.pace.region, &learned.pool),
@@ -120,6 +123,14 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
             obstacle,
         },
     })
+}
+
+/// The coefficients of splines scatter more than their sum, so only a sample tells its variance.
+fn standardized(field: Field, thetas: &[Theta], weights: &[f64]) -> Observable {
+    let values = thetas.iter().map(|theta| field.at(theta));
+    let moments: Moments = values.zip(weights.iter().copied()).collect();
+    let values = field.values.iter().map(|&value| standard(value, &moments));
+    Observable::Field(Field::new(&field.support, values))
 }
 
 fn settings(study: &Study, learned: &Learned, measurement: &Measurement) -> OperatorSettings {
