@@ -17,6 +17,7 @@ pub struct Scene {
     /// The coordinates that were learned, slowest first, if there is no grid. The eigenfunctions
     /// are then functions of these.
     pub learned: Vec<Coordinate>,
+    pub gap: Gap,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
     /// Between the metastable sets, if there are any.
@@ -25,6 +26,17 @@ pub struct Scene {
     pub cloud: Sample,
     /// States spread evenly over the space.
     pub extent: States,
+}
+
+/// What free orbits have shown of a gap in the time scales, where fibers cannot show it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Gap {
+    /// The fibers alone decide.
+    Open,
+    /// There is one, with more slow variables than the coordinates.
+    BeyondTheCoordinates,
+    /// There is none, and the system's rates are too rough to be compared.
+    Absent,
 }
 
 impl Scene {

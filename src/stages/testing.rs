@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::eigenfunction::Eigenfunction;
 use super::spectrum::Spectrum;
-use super::{Scene, Study};
+use super::{Gap, Scene, Study};
 use crate::grid::testing::{cube, sampled};
 use crate::linalg::Mode;
 use crate::observable::{LevelSet, Observable};
@@ -84,6 +84,7 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         stepping: Scheme::EulerMaruyama.with_dt(1e-3),
         flow_time: 0.1,
         learned: Vec::new(),
+        gap: Gap::Open,
         eigenfunctions: eigenfunctions.collect(),
         hopping: None,
         cloud: sample,

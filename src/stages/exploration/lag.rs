@@ -44,6 +44,10 @@ const CUT: f64 = 4.0;
 const WORTH_CHANGING: f64 = 1.45;
 /// Before this lesson, a coordinate may move far merely because it is still poor.
 const TELLING_LESSON: usize = 3;
+/// A variable becomes a coordinate at a lag of this part of its time.
+const TO_TAKE_IN: f64 = 0.2;
+/// One with a weaker memory over the lag is far enough from the coordinates to stay out.
+const TOO_NEAR: f64 = 0.2;
 
 pub struct Lag {
     pub time: f64,
@@ -51,6 +55,8 @@ pub struct Lag {
     pub shortest: f64,
     /// A longer one would flatten the coordinates in a well.
     longest: f64,
+    /// A longer one would lose a slow variable.
+    ceiling: f64,
     /// That of the fastest motion, to begin again from. `None` once that was done.
     fastest: Option<f64>,
     is_given: bool,
@@ -82,6 +88,7 @@ impl Lag {
                 .unwrap_or(shortest.max(roamed.legs[0].lag)),
             shortest,
             longest: f64::INFINITY,
+            ceiling: f64::INFINITY,
             fastest: (shortest > 0.0).then_some(roamed.legs[0].lag),
             is_given: job.operator.flow_time.is_some(),
         }
@@ -90,12 +97,35 @@ impl Lag {
     /// From the `contraction` of walkers over the `present` lag. Returns whether that was too long
     /// to learn from.
     pub fn limit(&mut self, contraction: f64, present: f64) -> bool {
-        self.longest = (present * MOST_CONTRACTION / contraction).max(self.shortest);
+        self.longest = (present * MOST_CONTRACTION / contraction)
+            .min(self.ceiling)
+            .max(self.shortest);
         let is_too_long = !self.is_given && present > WORTH_CHANGING * self.longest;
         if is_too_long {
             self.time = self.longest;
         }
         is_too_long
+    }
+
+    /// Whether a gap lies between the fast motion and a function of this rate.
+    pub fn is_beyond_the_gap(&self, rate: f64) -> bool {
+        self.shortest > 0.0 && rate * self.shortest < TO_TAKE_IN
+    }
+
+    /// Shortens it for a function with this `memory` over the `present` lag, if that is slow and
+    /// would spoil the fibers. Returns whether it did.
+    pub fn take_in(&mut self, memory: f64, present: f64) -> bool {
+        let rate = -memory.ln() / present;
+        let is_wanted = !self.is_given
+            && memory > TOO_NEAR
+            && self.is_beyond_the_gap(rate)
+            && TO_TAKE_IN / rate < present.min(self.ceiling);
+        if is_wanted {
+            self.ceiling = TO_TAKE_IN / rate;
+            self.longest = self.longest.min(self.ceiling);
+            self.time = self.ceiling;
+        }
+        is_wanted
     }
 
     /// To the coordinates of a lesson, from states that are spread over them.
@@ -184,8 +214,13 @@ fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
     gains.last().map(|gain| gain.time)
 }
 
-/// The first lag at which some functions are forgotten, and the rest stay. A slow variable may show only in a
-/// later leg, once it has spread.
+/// Whether functions are forgotten one after another, until none is left.
+pub fn fades_without_a_gap(legs: &[Leg]) -> bool {
+    legs.last().is_some_and(|leg| leg.remembered == 0) && after_the_fast_motion(legs).is_none()
+}
+
+/// The first lag at which some functions are forgotten, and the rest stay. A slow variable may show
+/// only in a later leg, once it has spread.
 fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
     let is_level = |&index: &usize| {
         let count = legs[index].remembered;
@@ -281,6 +316,7 @@ mod tests {
             time: 1.0,
             shortest,
             longest: f64::INFINITY,
+            ceiling: f64::INFINITY,
             fastest: Some(1e-3),
             is_given: false,
         }
@@ -315,6 +351,13 @@ mod tests {
     }
 
     #[test]
+    fn only_memories_that_were_seen_to_end_have_no_gap() {
+        assert!(fades_without_a_gap(&legs(&[50, 30, 12, 3, 0, 0])));
+        assert!(!fades_without_a_gap(&legs(&[50, 30, 12, 3])));
+        assert!(!fades_without_a_gap(&legs(&[50, 30, 2, 2, 2, 0])));
+    }
+
+    #[test]
     fn what_is_fast_in_a_coordinate_does_not_shorten_the_lag() {
         for fast in [0.0, 0.05] {
             let mut lag = lag(0.1);
@@ -322,6 +365,18 @@ mod tests {
             assert_eq!(finding, Finding::Useful);
             assert!((lag.time / 4.0 - 1.0).abs() < 0.3, "{}", lag.time);
         }
+    }
+
+    #[test]
+    fn only_a_variable_on_the_slow_side_of_a_gap_is_taken_in() {
+        let memory = (-1.0f64).exp();
+        assert!(!lag(0.0).take_in(memory, 1.0));
+        assert!(!lag(0.5).take_in(memory, 1.0));
+        assert!(!lag(0.01).take_in(0.1, 1.0));
+        let mut lag = lag(0.01);
+        assert!(lag.take_in(memory, 1.0));
+        lag.follow(&moves(|time| GAIN * time, 3.0), lag.time, true);
+        assert!((lag.time - TO_TAKE_IN).abs() < 1e-12, "{}", lag.time);
     }
 
     #[test]

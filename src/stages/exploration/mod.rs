@@ -17,7 +17,7 @@ pub use pace::Pace;
 
 use super::{Failure, Study};
 use crate::learning::{Lesson, Phase};
-use crate::observable::Coordinate;
+use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
 use crate::space::States;
 use lag::{Finding, Lag};
 use walkers::Spread;
@@ -37,7 +37,8 @@ const PROGRESS: f64 = 0.08;
 
 pub struct Exploration {
     pub pace: Pace,
-    shortest_lag: f64,
+    lag: Lag,
+    is_gapless: bool,
     pub extent: Extent,
     /// The last walkers, from which nothing has been learned yet.
     spread: Spread,
@@ -57,6 +58,10 @@ pub struct Learned {
     pub coordinates: Vec<Coordinate>,
     /// The rate of the slowest function that they leave out, as far as one was seen.
     pub rate_left_out: f64,
+    /// Whether that one too is far slower than the fast motion.
+    pub leaves_out_slow_variable: bool,
+    /// Whether free orbits forgot everything, at rates with no gap between them.
+    pub is_gapless: bool,
     /// States spread evenly over the coordinates.
     pub pool: States,
     /// The parts of the pool between which no walker went.
@@ -93,6 +98,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
     }
     let lag = Lag::first(study.job, &roamed);
+    let is_gapless = lag::fades_without_a_gap(&roamed.legs);
     let mut round = Round::at(study, lag, roamed.states, &[])?;
     let kept_for_the_rates = KEPT_FOR_THE_RATES * study.sampler.budget.operations_left();
     let mut earlier: Option<Lesson> = None;
@@ -121,9 +127,17 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             growth = round.spread.growth,
             "explored"
         );
-        if is_settled || must_end {
+        // The fibers of the coordinates so far may hold another slow variable.
+        let has_room = aim == Aim::Coordinates && lesson.coordinates.len() < MOST_SLOW_VARIABLES;
+        if is_settled
+            && has_room
+            && !must_end
+            && round.lag.take_in(lesson.left_out, round.pace.lag())
+        {
+            round = round.again(study, &lesson.coordinates)?;
+        } else if is_settled || must_end {
             return Ok(Outcome::Moving(Box::new(
-                round.end(lesson, lessons, is_settled),
+                round.end(lesson, lessons, is_settled, is_gapless),
             )));
         }
         earlier = (finding == Finding::Useful).then_some(lesson);
@@ -205,12 +219,19 @@ impl Round {
         Self::at(study, self.lag, pool, coordinates)
     }
 
-    fn end(self, lesson: Lesson, lessons: usize, is_settled: bool) -> Exploration {
+    fn end(
+        self,
+        lesson: Lesson,
+        lessons: usize,
+        is_settled: bool,
+        is_gapless: bool,
+    ) -> Exploration {
         Exploration {
             extent: Extent::of(&self.spread.pool()),
             is_growing: self.spread.growth >= SETTLED_RANGE,
             pace: self.pace,
-            shortest_lag: self.lag.shortest,
+            lag: self.lag,
+            is_gapless,
             spread: self.spread,
             lesson,
             lessons,
@@ -251,13 +272,16 @@ impl Exploration {
             Phase::Last,
         )?;
         study.sampler.advance(2.0 * PROGRESS);
+        let rate_left_out = -lesson.left_out.ln() / self.pace.lag();
         Ok(Learned {
-            rate_left_out: -lesson.left_out.ln() / self.pace.lag(),
+            rate_left_out,
+            leaves_out_slow_variable: self.lag.is_beyond_the_gap(rate_left_out),
+            is_gapless: self.is_gapless,
             coordinates: lesson.coordinates,
             pool: self.spread.pool(),
             pieces: self.spread.pieces,
             pace: self.pace,
-            shortest_lag: self.shortest_lag,
+            shortest_lag: self.lag.shortest,
             lessons: self.lessons + 1,
             is_settled: self.is_settled,
         })

@@ -8,9 +8,9 @@ use super::fiber::Fiber;
 use crate::grid::{Field, Grid, MAX_DIMENSION, Support};
 use crate::observable::Observable;
 use crate::space::{Domain, Sample};
-use crate::stages::Scene;
 use crate::stages::eigenfunction::eigenfunctions;
 use crate::stages::metastability::{Hopping, metastable_sets};
+use crate::stages::{Gap, Scene};
 
 /// A fiber must be a surface to have a level inside, so the system has at least this many
 /// variables.
@@ -61,6 +61,7 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         stepping: outer.stepping,
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
+        gap: Gap::Open,
         eigenfunctions: eigenfunctions(spectrum, &biases, &fiber.centres, extend),
         hopping: sets.map(|sets| Hopping::of(&sets, spectrum, &spectrum.errors, &biases)),
         extent: cloud.states().clone(),

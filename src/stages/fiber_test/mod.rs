@@ -137,7 +137,7 @@ fn best_of(
         };
         let (fibers, lost_levels) = analyse_fibers(study, &foliation, &places, settings)?;
         let evidence: Vec<_> = fibers.iter().map(Fiber::evidence).collect();
-        let judgement = Judgement::of(&scene.rates(), &evidence);
+        let judgement = Judgement::of(&scene.rates(), &evidence).knowing(scene.gap);
         let test = FiberTest {
             slow,
             fibers,

@@ -6,8 +6,8 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::stages::SlowVariable;
 use crate::stages::metastability::counts_with_a_gap;
+use crate::stages::{Gap, SlowVariable};
 use crate::stats::median;
 use crate::wording::{digits, percent};
 
@@ -98,6 +98,7 @@ pub struct Judgement {
     /// The median of all ratios.
     pub separation: f64,
     wells: usize,
+    gap: Gap,
     /// Of the fibers' votes.
     typical: f64,
     least: f64,
@@ -111,7 +112,9 @@ pub struct Judgement {
 /// What decides the verdict. The first that holds does.
 #[derive(Debug, PartialEq)]
 enum Finding {
+    NoGap,
     NoFiber,
+    MoreSlowVariables,
     SlowFibers,
     SomeSlowFibers,
     ShortOfClear,
@@ -131,6 +134,7 @@ impl Judgement {
         Self {
             separation: median(ratios.iter().flatten().copied()),
             wells,
+            gap: Gap::Open,
             typical: median(votes()),
             least: votes().fold(f64::INFINITY, f64::min),
             counted: if fibers.iter().any(FiberEvidence::turns) {
@@ -143,10 +147,18 @@ impl Judgement {
         }
     }
 
+    pub fn knowing(self, gap: Gap) -> Self {
+        Self { gap, ..self }
+    }
+
     fn finding(&self) -> Finding {
         let has_slow_fiber = self.least <= NOT_SEPARATED;
-        if self.typical.is_nan() {
+        if self.gap == Gap::Absent {
+            Finding::NoGap
+        } else if self.typical.is_nan() {
             Finding::NoFiber
+        } else if self.gap == Gap::BeyondTheCoordinates && has_slow_fiber {
+            Finding::MoreSlowVariables
         } else if self.typical <= NOT_SEPARATED {
             Finding::SlowFibers
         } else if has_slow_fiber && self.typical < UNEVEN * NOT_SEPARATED {
@@ -166,8 +178,11 @@ impl Judgement {
 
     pub fn verdict(&self) -> Verdict {
         match self.finding() {
-            Finding::SlowFibers | Finding::SomeSlowFibers => Verdict::NotMultiscale,
+            Finding::NoGap | Finding::SlowFibers | Finding::SomeSlowFibers => {
+                Verdict::NotMultiscale
+            }
             Finding::NoFiber
+            | Finding::MoreSlowVariables
             | Finding::ShortOfClear
             | Finding::OneSlowFiber
             | Finding::SlowProcess
@@ -179,6 +194,15 @@ impl Judgement {
     pub fn reason(&self, slow: &SlowVariable) -> String {
         let faster = self.how_much_faster();
         match self.finding() {
+            Finding::NoGap => "Free orbits forget one function after another, with no gap between \
+                 a fast and a slow group."
+                .to_owned(),
+            Finding::MoreSlowVariables => format!(
+                "The time scales have a gap, but more variables are slow than the learned \
+                 coordinates, of which there are at most three. Motion on some fibers is only {} \
+                 as fast as the system's own modes.",
+                times(self.least)
+            ),
             Finding::NoFiber => {
                 "No fiber could be analysed, so there are no rates to compare.".to_owned()
             }
@@ -323,6 +347,20 @@ mod tests {
         };
         assert_eq!(vote([30.0, 60.0, 90.0, 120.0, 150.0]), 30.0);
         assert_eq!(vote([30.0, 30.0, 31.0, 31.0, 32.0]), 30.0);
+    }
+
+    #[test]
+    fn what_free_orbits_show_overrules_fibers_that_cannot_tell() {
+        let verdict = |ratio, gap| with_ratios(ONE_WELL, &[ratio]).knowing(gap).verdict();
+        assert_eq!(
+            verdict(3.0, Gap::BeyondTheCoordinates),
+            Verdict::Inconclusive
+        );
+        assert_eq!(
+            verdict(50.0, Gap::BeyondTheCoordinates),
+            Verdict::Multiscale
+        );
+        assert_eq!(verdict(50.0, Gap::Absent), Verdict::NotMultiscale);
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::observable::{LevelSet, Observable};
 use crate::spec::Stage;
 use crate::stages::candidates::candidates;
 use crate::stages::eigenfunction::eigenfunctions;
-use crate::stages::{Failure, Scene, SlowVariable, Study};
+use crate::stages::{Failure, Gap, Scene, SlowVariable, Study};
 
 pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, Matrix), Failure> {
     study.warnings.extend(warnings::about(&assessment));
@@ -51,6 +51,7 @@ pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, 
         stepping: solution.stepping,
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
+        gap: Gap::Open,
         eigenfunctions,
         hopping,
         cloud: cloud::of_invariant_measure(study, &solution, will_be_used)?,

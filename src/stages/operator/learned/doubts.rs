@@ -11,7 +11,7 @@ use crate::stages::operator::assessment::TOLERATED_RESIDUAL;
 use crate::stages::operator::policy::modes_to_report;
 use crate::stages::spectrum::{GONE, LEADING_MODES, Spectrum, names};
 use crate::stages::study::TOLERATED_DIVERGENCE;
-use crate::stages::{Warning, WarningCode};
+use crate::stages::{Gap, Warning, WarningCode};
 use crate::wording::{number, percent};
 
 /// With more of its variance in the fast motion, a coordinate has not converged.
@@ -81,14 +81,31 @@ impl Doubts<'_> {
             && (0..=LEADING_MODES).all(|mode| self.is_resolved(mode))
     }
 
+    /// Whether it cannot be told from 0.
+    pub fn is_second_rate_lost(&self) -> bool {
+        self.spectrum().rate(1) <= 2.0 * self.spectrum().errors[1]
+    }
+
+    pub fn gap(&self) -> Gap {
+        let is_rough = self.spectrum().last_mode() >= 1 && self.uncertainty(1) >= 1.0;
+        if self.learned.leaves_out_slow_variable {
+            Gap::BeyondTheCoordinates
+        } else if self.learned.is_gapless && is_rough {
+            Gap::Absent
+        } else {
+            Gap::Open
+        }
+    }
+
     pub fn obstacle(&self) -> Option<Obstacle> {
         let spectrum = self.spectrum();
         let Some(second) = spectrum.modes.get(1) else {
             return Some(Obstacle::NoSecondMode);
         };
-        if self.learned.pieces > 1 || spectrum.rate(1) <= 2.0 * spectrum.errors[1] {
+        // Where free orbits forget everything, a rate that seems to be 0 is only rough.
+        if self.learned.pieces > 1 || (self.is_second_rate_lost() && !self.learned.is_gapless) {
             Some(Obstacle::InvariantSets)
-        } else if spectrum.mass.iter().any(|mass| mass.is_nan()) {
+        } else if spectrum.rate(1) <= 0.0 || spectrum.mass.iter().any(|mass| mass.is_nan()) {
             Some(Obstacle::Spurious)
         } else if second.value.norm() < GONE {
             Some(Obstacle::NothingSlow)
@@ -159,6 +176,12 @@ impl Doubts<'_> {
         let mode =
             (0..=LEADING_MODES.min(spectrum.last_mode())).find(|&mode| !self.is_precise(mode))?;
         let rate = format!("{} = {}", names(&[mode]), number(spectrum.rate(mode)));
+        if self.gap() == Gap::Absent {
+            return Some(format!(
+                "{rate} is not resolved: the time scales have no gap, so three coordinates do \
+                 not predict their own future. No rate of this job is to be trusted."
+            ));
+        }
         if let Some(exponent) = self.turning_before(mode) {
             return Some(format!(
                 "{rate} may be out of its place: a mode that decays at about {} turns at {}, too \

@@ -54,9 +54,10 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
     };
     study.warnings.extend(doubts.warnings());
     let obstacle = doubts.obstacle();
-    let sets = match obstacle {
-        None => sets::of(study, &measurement)?,
-        Some(_) => None,
+    let sets = if obstacle.is_none() && !doubts.is_second_rate_lost() {
+        sets::of(study, &measurement)?
+    } else {
+        None
     };
 
     let splines = &rates.solution.splines;
@@ -71,6 +72,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         stepping: learned.pace.stepping,
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
+        gap: doubts.gap(),
         eigenfunctions: eigenfunctions(spectrum, &rates.biases, &splines.support.nodes(), extend),
         hopping: sets.as_ref().map(|sets| sets.hopping.clone()),
         extent: learned.pool.clone(),
