@@ -50,7 +50,7 @@ impl Dictionary {
         let count = self.whitening.len();
         let mut values = Vec::with_capacity(self.len() * positions.len());
         for &position in positions {
-            let white = &self.white.as_slice()[position * (count + 1)..][..count];
+            let white = &self.white.as_slice()[position * self.white.nrows()..][..count];
             values.extend(white.iter().map(|&x| f64::from(x)));
             values.extend(white.iter().map(|&x| f64::from(x * x) - 1.0));
             for (k, &x) in white.iter().enumerate().take(MULTIPLIED) {

@@ -59,7 +59,7 @@ impl Lesson {
         let mut dictionary = Dictionary::new(domain, pairs, &sampler.resources.stop)?;
         let model = match earlier.and_then(|lesson| lesson.carry_over(&mut dictionary)) {
             Some(model) => model,
-            None => Model::random(dictionary.white.nrows(), &mut rng),
+            None => Model::random(dictionary.whitening.len(), &mut rng),
         };
         let functions = functions::slowest(sampler.resources, &dictionary, pairs)?;
         let known = match earlier {

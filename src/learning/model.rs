@@ -16,10 +16,10 @@ pub const OUTPUTS: usize = 8;
 const CHUNK: usize = 512;
 
 /// Three matrices by columns, one after another. Each takes a 1 after its inputs, and the last
-/// takes the second layer's units and then what the first takes.
+/// takes the second layer's units, what the first takes, and the squares of the inputs.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Model {
-    /// The numbers that come in, with the 1.
+    /// The numbers that the first matrix takes, with the 1.
     width: usize,
     pub weights: Vec<f32>,
 }
@@ -42,9 +42,9 @@ enum Part {
 }
 
 impl Model {
-    pub fn random(width: usize, rng: &mut impl Rng) -> Self {
+    pub fn random(inputs: usize, rng: &mut impl Rng) -> Self {
         let mut model = Self {
-            width,
+            width: inputs + 1,
             weights: Vec::new(),
         };
         for part in [Part::First, Part::Second, Part::Last] {
@@ -56,6 +56,11 @@ impl Model {
         model
     }
 
+    /// The numbers that a whitening gives for a state.
+    fn column(&self) -> usize {
+        2 * self.width - 1
+    }
+
     /// The position of a matrix's first weight, its rows and its columns.
     fn place(&self, part: Part) -> (usize, usize, usize) {
         match part {
@@ -64,7 +69,7 @@ impl Model {
             Part::Last => (
                 UNITS * (self.width + UNITS + 1),
                 OUTPUTS,
-                UNITS + self.width,
+                UNITS + self.column(),
             ),
         }
     }
@@ -85,11 +90,13 @@ impl Model {
 
     /// The same functions of other inputs, from which `change` gives the present ones.
     pub fn on_other_inputs(mut self, change: &DMatrix<f64>) -> Self {
-        let width = self.width;
-        for (part, skipped) in [(Part::First, 0), (Part::Last, UNITS)] {
+        for (part, skipped, width) in [
+            (Part::First, 0, self.width),
+            (Part::Last, UNITS, self.column()),
+        ] {
             let mut matrix = self.matrix_mut(part);
             let mut columns = matrix.columns_mut(skipped, width);
-            let changed = columns.map(f64::from) * change;
+            let changed = columns.map(f64::from) * change.view((0, 0), (width, width));
             columns.copy_from(&changed.cast());
         }
         self
@@ -102,12 +109,13 @@ impl Model {
         positions: impl ExactSizeIterator<Item = usize>,
     ) -> Pass {
         let count = positions.len();
-        let mut features = Vec::with_capacity((UNITS + self.width) * count);
+        let column = self.column();
+        let mut features = Vec::with_capacity((UNITS + column) * count);
         for position in positions {
             features.extend([0.0; UNITS]);
-            features.extend(&white.as_slice()[position * self.width..][..self.width]);
+            features.extend(&white.as_slice()[position * column..][..column]);
         }
-        let mut features = DMatrix::from_vec(UNITS + self.width, count, features);
+        let mut features = DMatrix::from_vec(UNITS + column, count, features);
         let mut first = DMatrix::repeat(UNITS + 1, count, 1.0);
         let sums = self.matrix(Part::First) * features.rows(UNITS, self.width);
         let first_slopes = activate(sums, &mut first);
@@ -159,13 +167,15 @@ impl Model {
         let last = self.matrix(Part::Last).row(output).map(f64::from);
         let direct = last.columns(UNITS, self.width) * &whitening.matrix;
         let (&bias, direct) = direct.as_slice().split_last().expect("a 1 comes in");
+        let squares = last.as_slice()[UNITS + self.width..].to_vec();
         Network {
             inputs: whitening.inputs.clone(),
             first: layer(&(self.matrix(Part::First).map(f64::from) * &whitening.matrix)),
             second: layer(&self.matrix(Part::Second).map(f64::from)),
             last: std::array::from_fn(|unit| last[unit]),
             direct: direct.to_vec(),
-            bias,
+            bias: bias - squares.iter().sum::<f64>(),
+            squares,
         }
     }
 }

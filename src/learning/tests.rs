@@ -142,7 +142,7 @@ fn a_model_its_network_and_the_model_on_other_inputs_are_one_function() {
     });
     let other = dictionary(&domain, &second);
     let dictionary = dictionary(&domain, &first);
-    let model = Model::random(dictionary.white.nrows(), &mut Rng::seed_from_u64(3));
+    let model = Model::random(dictionary.whitening.len(), &mut Rng::seed_from_u64(3));
     let states = first.states.select(0..20);
     let outputs = model.outputs(&dictionary.at(&states).white, 2);
 
@@ -171,7 +171,7 @@ fn a_model_its_network_and_the_model_on_other_inputs_are_one_function() {
 fn the_backward_pass_gives_the_slope_of_the_loss() {
     let mut rng = Rng::seed_from_u64(4);
     let white = DMatrix::from_fn(7, 16, |_, _| standard_normal(&mut rng) as f32);
-    let model = Model::random(7, &mut rng);
+    let model = Model::random(3, &mut rng);
     let mut gradient = model.clone();
     let pass = model.forward(&white, 0..16);
     model.backward(&pass, &pass.outputs, &mut gradient);

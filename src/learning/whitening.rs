@@ -62,14 +62,17 @@ impl Whitening {
         self.matrix.nrows() - 1
     }
 
-    /// A column for each state: its combinations, and a 1.
+    /// A column for each state: its combinations, a 1, and the squares of its inputs less 1.
     pub fn apply(&self, states: &States) -> DMatrix<f32> {
-        let mut white = DMatrix::zeros(self.len() + 1, states.len());
+        let mut white = DMatrix::zeros(2 * self.len() + 1, states.len());
         for first in (0..states.len()).step_by(CHUNK) {
             let count = CHUNK.min(states.len() - first);
             let numbers = numbers(&self.inputs, states.iter().skip(first).take(count));
-            let chunk = &self.matrix * numbers.insert_row(self.len(), 1.0);
-            white.columns_mut(first, count).copy_from(&chunk.cast());
+            let mut columns = white.columns_mut(first, count);
+            let (mut linear, mut squares) =
+                columns.rows_range_pair_mut(0..=self.len(), self.len() + 1..);
+            squares.copy_from(&numbers.map(|x| (x * x - 1.0) as f32));
+            linear.copy_from(&(&self.matrix * numbers.insert_row(self.len(), 1.0)).cast());
         }
         white
     }
@@ -93,7 +96,22 @@ impl Whitening {
             }
             row += now.width();
         }
-        Some(&earlier.matrix * to_earlier_inputs * self.matrix.clone().try_inverse()?)
+        let inverse = self.matrix.clone().try_inverse()?;
+        let mut change = DMatrix::zeros(2 * count + 1, 2 * count + 1);
+        change
+            .view_mut((0, 0), (count + 1, count + 1))
+            .copy_from(&(&earlier.matrix * &to_earlier_inputs * &inverse));
+        for input in 0..count {
+            // (ax + b)² − 1 = a²(x² − 1) + 2abx + a² + b² − 1
+            let [a, b] = [input, count].map(|column| to_earlier_inputs[(input, column)]);
+            let square = count + 1 + input;
+            change
+                .view_mut((square, 0), (1, count + 1))
+                .copy_from(&(inverse.row(input) * (2.0 * a * b)));
+            change[(square, count)] += a * a + b * b - 1.0;
+            change[(square, square)] = a * a;
+        }
+        Some(change)
     }
 }
 

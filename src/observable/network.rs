@@ -1,4 +1,5 @@
-//! A learned function of the state: a linear term beside two layers of smooth units.
+//! A learned function of the state: two layers of smooth units, beside a term for each input and one
+//! for its square. The units alone could not hold a sum of more squares than there are units.
 //!
 //! It uses only operations that IEEE 754 rounds exactly, in a fixed order, so every worker gets
 //! the same bits.
@@ -35,9 +36,11 @@ pub struct Network {
     pub inputs: Vec<Input>,
     pub first: Layer,
     pub second: Layer,
-    /// The weights in the value: of the second layer's units, and of the numbers that come in.
+    /// The weights in the value: of the second layer's units, of the numbers that come in, and of
+    /// their squares.
     pub last: Units,
     pub direct: Vec<f64>,
+    pub squares: Vec<f64>,
     pub bias: f64,
 }
 
@@ -110,7 +113,8 @@ impl Network {
 
     /// The function `factor`·f + `offset`.
     pub fn rescaled(mut self, factor: f64, offset: f64) -> Self {
-        for weight in self.last.iter_mut().chain(&mut self.direct) {
+        let of_inputs = self.direct.iter_mut().chain(&mut self.squares);
+        for weight in self.last.iter_mut().chain(of_inputs) {
             *weight *= factor;
         }
         self.bias = factor * self.bias + offset;
@@ -128,7 +132,7 @@ impl Network {
             #[inline(always)]
             |number| {
                 add_scaled(&mut first, number, &self.first.weights[position]);
-                value += number * self.direct[position];
+                value += number * (self.direct[position] + number * self.squares[position]);
                 position += 1;
             },
         );
@@ -156,15 +160,20 @@ impl Network {
         for (slope, weights) in by_first.iter_mut().zip(&self.second.weights) {
             *slope *= dot(weights, &by_second);
         }
-        let by_number =
-            |position: usize| self.direct[position] + dot(&self.first.weights[position], &by_first);
+        let by_number = |position: usize, number: f64| {
+            self.direct[position]
+                + 2.0 * number * self.squares[position]
+                + dot(&self.first.weights[position], &by_first)
+        };
         let mut position = 0;
         for ((input, &x), slope) in self.inputs.iter().zip(state).zip(gradient) {
             *slope = match *input {
-                Input::Line { scale, .. } => by_number(position) / scale,
+                Input::Line { centre, scale } => by_number(position, (x - centre) / scale) / scale,
                 Input::Circle { period } => {
                     let (sine, cosine) = libm::sincos(TAU * x / period);
-                    (cosine * by_number(position + 1) - sine * by_number(position)) * TAU / period
+                    (cosine * by_number(position + 1, sine) - sine * by_number(position, cosine))
+                        * TAU
+                        / period
                 }
             };
             position += input.width();

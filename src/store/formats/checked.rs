@@ -136,14 +136,15 @@ pub fn network(
             biases: columns[takes],
         })
     };
-    ensure_count("weights of a value", last.len(), UNITS + width + 1)?;
+    ensure_count("weights of a value", last.len(), UNITS + 2 * width + 1)?;
     Ok(Observable::Learned(Arc::new(Network {
         inputs,
         first: layer(&layers[0], width)?,
         second: layer(&layers[1], UNITS)?,
         last: std::array::from_fn(|unit| last[unit]),
         direct: last[UNITS..][..width].to_vec(),
-        bias: last[UNITS + width],
+        squares: last[UNITS + width..][..width].to_vec(),
+        bias: last[UNITS + 2 * width],
     })))
 }
 

@@ -176,8 +176,8 @@ fn a_network_keeps_its_values_and_one_of_the_wrong_size_is_damage() {
             .collect::<Vec<f64>>()
     };
     let layers = [numbers(UNITS * 4), numbers(UNITS * (UNITS + 1))];
-    assert!(checked::network(inputs.clone(), layers.clone(), &numbers(UNITS + 3)).is_err());
-    let function = checked::network(inputs, layers, &numbers(UNITS + 4)).unwrap();
+    assert!(checked::network(inputs.clone(), layers.clone(), &numbers(UNITS + 6)).is_err());
+    let function = checked::network(inputs, layers, &numbers(UNITS + 7)).unwrap();
     let model = SlowModel {
         domain: cube(Boundary::Open, &[1, 1]).window,
         coordinates: vec![checked::plain(function, [-4.0, 4.0], false).unwrap()],
@@ -187,5 +187,5 @@ fn a_network_keeps_its_values_and_one_of_the_wrong_size_is_damage() {
     let theta = read.project(&[0.25, 0.75]).unwrap();
     assert_eq!(Some(&theta), model.project(&[0.25, 0.75]).as_ref());
     // By NumPy, from the description of the format.
-    assert!((theta[0] - 0.585056261950315).abs() < 1e-12, "{theta:?}");
+    assert!((theta[0] - 0.5551169821286954).abs() < 1e-12, "{theta:?}");
 }

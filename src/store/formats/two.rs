@@ -93,7 +93,7 @@ enum Observable {
     /// Each layer is a matrix of `f64` with a column for each number that it takes and then one of
     /// biases, stored by columns. The first takes the numbers of the `inputs`, and the second the
     /// units of the first. A unit is x·(1 + x/√(1 + x²))/2 of its sum. The value is the sum of
-    /// `last` times the second layer's units, the numbers of the inputs, and 1.
+    /// `last` times the second layer's units, the numbers of the inputs, their squares, and 1.
     Network {
         inputs: Vec<Input>,
         first: Packed,
@@ -367,6 +367,7 @@ impl Observable {
                     .last
                     .iter()
                     .chain(&network.direct)
+                    .chain(&network.squares)
                     .chain([&network.bias]);
                 Self::Network {
                     inputs: network.inputs.iter().map(Input::of).collect(),
