@@ -10,6 +10,7 @@ use crate::wording::{digits, number};
 
 const RATES_SHOWN: usize = 4;
 const VARIABLES_SHOWN: usize = 4;
+const MOST_HIDDEN_DIGITS: usize = 11;
 const RATE_DIGITS: usize = 4;
 
 pub fn summary(result: &JobResult) -> Vec<String> {
@@ -54,11 +55,11 @@ fn region(region: &PerVariable<[f64; 2]>) -> String {
     let shown = region.0.iter().take(VARIABLES_SHOWN);
     let mut parts: Vec<String> = shown
         .map(|(name, [low, high])| {
-            format!(
-                "{name} from {} to {}",
-                digits(*low, RATE_DIGITS),
-                digits(*high, RATE_DIGITS)
-            )
+            // A narrow range far from 0 needs more digits to tell its ends apart.
+            let hidden = (low.abs().max(high.abs()) / (high - low)).log10() as usize;
+            let [low, high] =
+                [low, high].map(|&end| digits(end, RATE_DIGITS + hidden.min(MOST_HIDDEN_DIGITS)));
+            format!("{name} from {low} to {high}")
         })
         .collect();
     if region.0.len() > VARIABLES_SHOWN {

@@ -185,6 +185,7 @@ impl Fiber {
             exponents: &self.spectrum.exponents[1..],
             turning: self.turning,
             is_crowded: self.set.dimension() > 1 || self.boxes.is_none(),
+            lacks_harmonics: self.boxes.is_none(),
             mass_elsewhere: self.mass_elsewhere,
         }
     }

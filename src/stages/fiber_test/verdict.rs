@@ -48,6 +48,8 @@ pub struct FiberEvidence<'a> {
     pub turning: f64,
     /// Whether the modes may belong to several fast variables.
     pub is_crowded: bool,
+    /// Whether they were sought among functions that hold only a variable's first harmonics.
+    pub lacks_harmonics: bool,
     pub mass_elsewhere: f64,
 }
 
@@ -64,15 +66,20 @@ impl FiberEvidence<'_> {
     /// the variables are, so they get no vote.
     ///
     /// One fast variable has the speeds ν, 2ν, 3ν and so on, and many crowd theirs near ν. So a
-    /// crowded fiber counts as no slower than its slowest variable would be alone.
+    /// crowded fiber counts as no slower than its slowest variable would be alone. Where its
+    /// harmonics are missing, faster variables must not vote in their place.
     fn vote(&self, rates: &[f64], wells: usize) -> f64 {
         let speed = |mode: usize| {
-            let own = self
-                .exponents
-                .get(mode)
-                .map_or(f64::NAN, |&exponent| self.speed(exponent));
+            let exponent = self.exponents.get(mode);
+            let own = exponent.map_or(f64::NAN, |&exponent| self.speed(exponent));
             let alone = (mode + 1) as f64 * self.exponents[0].norm();
-            if self.is_crowded { own.max(alone) } else { own }
+            if self.lacks_harmonics && exponent.is_none_or(|exponent| exponent.im == 0.0) {
+                alone
+            } else if self.is_crowded {
+                own.max(alone)
+            } else {
+                own
+            }
         };
         median((wells - 1..rates.len()).map(|mode| speed(mode) / rates[mode]))
     }
@@ -288,6 +295,7 @@ mod tests {
             exponents,
             turning: 0.0,
             is_crowded: false,
+            lacks_harmonics: false,
             mass_elsewhere: 0.0,
         }
     }
@@ -341,12 +349,14 @@ mod tests {
             let exponents = decaying(rates);
             FiberEvidence {
                 is_crowded: true,
+                lacks_harmonics: true,
                 ..whole(&exponents)
             }
             .vote(&ONE_WELL, 1)
         };
         assert_eq!(vote([30.0, 60.0, 90.0, 120.0, 150.0]), 30.0);
         assert_eq!(vote([30.0, 30.0, 31.0, 31.0, 32.0]), 30.0);
+        assert_eq!(vote([30.0, 60.0, 900.0, 900.0, 900.0]), 30.0);
     }
 
     #[test]

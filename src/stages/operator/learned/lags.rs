@@ -10,31 +10,45 @@ const TOLERATED_BIAS: f64 = 0.3;
 /// The factor of a change, and the least that is worth making.
 const CHANGE: f64 = 2.5;
 const LEAST_CHANGE: f64 = 1.4;
+const MOST_CHANGES: usize = 2;
 /// Rates need this many of the shortest lag that will do for learning.
 const FORGETTING: f64 = 2.0;
+/// A change is undone if it leaves the first rates this many times as uncertain. A shorter lag
+/// alone costs the root of `CHANGE`.
+const WORSE: f64 = 2.5;
 
 /// Those that are still open.
 pub struct Lags {
     shortest: f64,
     longest: f64,
+    /// The lag before this one, and the uncertainty of its first rates.
+    earlier: Option<(f64, f64)>,
+    /// That of this lag's first rates.
+    uncertainty: Option<f64>,
+    changes: usize,
 }
 
 impl Lags {
     pub fn new(job: &Job, learned: &Learned) -> Self {
         let lag = learned.pace.lag();
+        let least = (FORGETTING * learned.shortest_lag).max(job.dt.unwrap_or(0.0));
         match job.operator.flow_time {
-            Some(_) => Self {
-                shortest: lag,
-                longest: lag,
-            },
-            None => Self {
-                shortest: (FORGETTING * learned.shortest_lag).max(job.dt.unwrap_or(0.0)),
-                longest: f64::INFINITY,
-            },
+            Some(_) => Self::between(lag, lag),
+            None => Self::between(least, f64::INFINITY),
         }
     }
 
-    /// A lag that these rates ask for. There is no way back from it.
+    fn between(shortest: f64, longest: f64) -> Self {
+        Self {
+            shortest,
+            longest,
+            earlier: None,
+            uncertainty: None,
+            changes: 0,
+        }
+    }
+
+    /// A lag that these rates ask for.
     pub fn better(&mut self, rates: &Rates, tolerance: f64) -> Option<f64> {
         let spectrum = &rates.spectrum;
         let worst = |biases: &[f64]| {
@@ -47,12 +61,25 @@ impl Lags {
                 .fold(0.0, f64::max)
         };
         let [of_wait, of_splines] = [&rates.biases_of_wait, &rates.biases_of_splines];
-        self.after(spectrum.flow_time, worst(of_wait), worst(of_splines))
+        let uncertainties = rates.leading().map(|mode| {
+            (2.0 * spectrum.errors[mode] + rates.biases[mode]) / spectrum.rate(mode).abs()
+        });
+        self.way_back(uncertainties.fold(0.0, f64::max))
+            .or_else(|| self.after(spectrum.flow_time, worst(of_wait), worst(of_splines)))
+    }
+
+    /// The earlier lag, for good, if this one began far worse. Splines of a coordinate that is
+    /// forgotten within a lag have modes of pure noise.
+    fn way_back(&mut self, uncertainty: f64) -> Option<f64> {
+        let first = *self.uncertainty.get_or_insert(uncertainty);
+        let (lag, _) = self.earlier.take_if(|(_, then)| first > WORSE * *then)?;
+        self.changes = MOST_CHANGES;
+        Some(lag)
     }
 
     /// From the biases at `lag`, as multiples of what is tolerated.
     fn after(&mut self, lag: f64, of_wait: f64, of_splines: f64) -> Option<f64> {
-        if of_wait.max(of_splines) <= 1.0 {
+        if of_wait.max(of_splines) <= 1.0 || self.changes == MOST_CHANGES {
             return None;
         }
         let better = if of_wait > of_splines {
@@ -62,7 +89,11 @@ impl Lags {
             self.longest = lag;
             (lag / CHANGE).max(self.shortest * LEAST_CHANGE).min(lag)
         };
-        ((better / lag).ln().abs() > LEAST_CHANGE.ln()).then_some(better)
+        ((better / lag).ln().abs() > LEAST_CHANGE.ln()).then(|| {
+            self.earlier = self.uncertainty.take().map(|first| (lag, first));
+            self.changes += 1;
+            better
+        })
     }
 }
 
@@ -71,10 +102,7 @@ mod tests {
     use super::*;
 
     fn above(shortest: f64) -> Lags {
-        Lags {
-            shortest,
-            longest: f64::INFINITY,
-        }
+        Lags::between(shortest, f64::INFINITY)
     }
 
     #[test]
@@ -82,6 +110,16 @@ mod tests {
         assert_eq!(above(0.0).after(1.0, 0.9, 0.9), None);
         assert_eq!(above(0.0).after(1.0, 3.0, 2.0), Some(CHANGE));
         assert_eq!(above(0.0).after(1.0, 2.0, 3.0), Some(1.0 / CHANGE));
+    }
+
+    #[test]
+    fn a_change_for_the_worse_is_undone_and_is_the_last() {
+        let mut lags = above(0.0);
+        assert_eq!(lags.way_back(0.1), None);
+        assert_eq!(lags.after(1.0, 3.0, 0.0), Some(CHANGE));
+        assert_eq!(lags.way_back(2.0), Some(1.0));
+        assert_eq!(lags.way_back(0.1), None);
+        assert_eq!(lags.after(1.0, 3.0, 0.0), None);
     }
 
     #[test]

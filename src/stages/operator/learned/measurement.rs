@@ -18,8 +18,6 @@ const FIRST_TRACKS: usize = 30_000;
 const LEAST_TRACKS: usize = 500;
 /// In all, by the number of coordinates, which bounds the memory and the time of summing them.
 const MOST_TRACKS: [usize; MOST_SLOW_VARIABLES] = [2_000_000, 800_000, 300_000];
-/// Times that the lag may be changed.
-const MOST_CHANGES: usize = 2;
 const MOST_ROUNDS: usize = 4;
 /// A round must add one track for so many that there are.
 const WORTH_A_ROUND: usize = 20;
@@ -57,14 +55,11 @@ impl Measurement {
     pub fn take(study: &mut Study, learned: &mut Learned) -> Result<Self, Failure> {
         let mut trials = Vec::new();
         let mut lags = Lags::new(study.job, learned);
-        let mut changes = 0;
         loop {
-            let open = (changes < MOST_CHANGES).then_some(&mut lags);
-            match Self::at_one_lag(study, learned, open, &mut trials)? {
+            match Self::at_one_lag(study, learned, &mut lags, &mut trials)? {
                 Outcome::Measured(measurement) => return Ok(*measurement),
                 Outcome::BetterLag(lag) => learned.pace = Pace::choose(study, &learned.pool, lag),
             }
-            changes += 1;
         }
     }
 
@@ -72,7 +67,7 @@ impl Measurement {
     fn at_one_lag(
         study: &mut Study,
         learned: &Learned,
-        mut lags: Option<&mut Lags>,
+        lags: &mut Lags,
         trials: &mut Vec<Trial>,
     ) -> Result<Outcome, Failure> {
         let job = study.job;
@@ -96,10 +91,7 @@ impl Measurement {
                 modes_to_compute(job),
             )?;
             trials.push(trial(pace, &rates, tracks));
-            if let Some(lag) = lags
-                .as_mut()
-                .and_then(|lags| lags.better(&rates, job.tolerance))
-            {
+            if let Some(lag) = lags.better(&rates, job.tolerance) {
                 return Ok(Outcome::BetterLag(lag));
             }
             let (wanted, most) = match job.operator.samples {

@@ -252,7 +252,8 @@ impl<'a> Search<'a> {
         let gram = gram.select_rows(&terms).select_columns(&terms);
         let allowance = ROUNDING * (&gram * &best).dot(&best);
         let rounded = LeastSquares::around(&best, gram).rounded(best.clone(), 1, allowance);
-        self.definition(terms::sum(self.parts(&terms, &rounded)), None)
+        let text = terms::sum(self.parts(&terms, &rounded));
+        self.definition(without_brackets(&text).to_owned(), None)
     }
 
     fn on_a_circle(&self, k: usize, covariances: &Covariances) -> Option<Definition> {
@@ -305,6 +306,16 @@ impl<'a> Search<'a> {
             turn,
         })
     }
+}
+
+/// A total that stands alone needs none.
+fn without_brackets(text: &str) -> &str {
+    let inside = text
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
+    inside
+        .filter(|inside| !inside.contains('('))
+        .unwrap_or(text)
 }
 
 /// Of a scatter within the fibers, as a part of the variance.

@@ -1,5 +1,5 @@
 //! The parts of a large state that a short formula may be made of: the variables that θ depends on
-//! most, and means over whole arrays.
+//! most, their totals, and means over whole arrays.
 
 use std::f64::consts::PI;
 
@@ -57,6 +57,7 @@ impl Focus {
             .sort_by(|a, b| share(b).total_cmp(&share(a)));
         focus.add_radii(domain);
         focus.variables.truncate(MOST_VARIABLES);
+        focus.add_totals(domain);
         focus.variables.sort_unstable();
         let index = free_index(domain);
         for array in arrays(domain) {
@@ -74,6 +75,19 @@ impl Focus {
                 let [x, y] = [k, l].map(|k| &domain.axes[k].name);
                 self.terms.push(format!("sqrt({x}^2 + {y}^2)"));
             }
+        }
+    }
+
+    /// Of the leading three or more. What fast reactions conserve is one term to its reader, and
+    /// would otherwise lose to a product with nearly the same level sets.
+    fn add_totals(&mut self, domain: &Domain) {
+        let mut leading = self.variables.clone();
+        leading.retain(|&k| !domain.axes[k].is_periodic());
+        for count in LEAST_ELEMENTS..=leading.len() {
+            leading[..count].sort_unstable();
+            let names = leading[..count].iter().map(|&k| &*domain.axes[k].name);
+            self.terms
+                .push(format!("({})", names.collect::<Vec<_>>().join(" + ")));
         }
     }
 
