@@ -40,6 +40,15 @@ impl Shape {
 }
 
 impl Layout {
+    /// Those that the coordinates take.
+    pub fn functions(&self) -> usize {
+        let of = |shape: &Shape| match shape {
+            Shape::Line(_) => 1,
+            Shape::Ring(_) => 2,
+        };
+        self.shapes.iter().map(of).sum()
+    }
+
     /// The coordinates of an earlier layout took so many functions.
     pub fn of(functions: &[SlowFunction], links: &[[usize; 2]], earlier: usize) -> Self {
         let slow = functions.partition_point(|function| function.memory >= SLOW);

@@ -72,7 +72,12 @@ impl Lesson {
             layout.prospects.clear();
             length *= THOROUGHNESS;
         }
-        let known = dictionary.learned.row_iter().take(known);
+        // Fewer functions than before are a new view, which the old ones would only bend back.
+        let is_same_layout = layout.functions() >= known;
+        let known = dictionary
+            .learned
+            .row_iter()
+            .take(if is_same_layout { known } else { 0 });
         let sources = Sources {
             functions: &functions,
             known: &known
@@ -109,13 +114,34 @@ impl Lesson {
             .count()
     }
 
+    /// Adds the products of its lines with each other. Two folded coordinates of one curve then
+    /// give way to a function that runs along it.
+    fn with_products(&self, outputs: DMatrix<f32>) -> DMatrix<f32> {
+        let mut rows: Vec<_> = outputs.row_iter().map(|row| row.into_owned()).collect();
+        let mut lines = Vec::new();
+        let mut output = 0;
+        for coordinate in &self.coordinates {
+            if !matches!(coordinate, Coordinate::Phase { .. }) {
+                lines.push(outputs.row(output));
+            }
+            output += coordinate.observables().len();
+        }
+        for (position, x) in lines.iter().enumerate() {
+            for y in &lines[..position] {
+                let product = x.component_mul(y);
+                rows.extend([product.component_mul(x), product.component_mul(y), product]);
+            }
+        }
+        DMatrix::from_rows(&rows)
+    }
+
     /// Adds its outputs to a dictionary, and returns its model for the inputs of that.
     fn carry_over(&self, dictionary: &mut Dictionary) -> Option<Model> {
         let change = dictionary.whitening.back_to(&self.whitening)?;
         let model = self.model.clone().on_other_inputs(&change);
         let outputs = model.outputs(&dictionary.white, self.outputs);
         outputs.iter().all(|value| value.is_finite()).then(|| {
-            dictionary.learned = outputs;
+            dictionary.learned = self.with_products(outputs);
             model
         })
     }

@@ -157,8 +157,8 @@ macro_rules! cases {
 
 cases! {
     absorbed_among_many absorbing_walls aliased_rotation below_a_continuum chain clock
-    coloured_noise conserved_total continuous_spectrum coupled_phases cut_pair cycle cylinder
-    deadly_well deep_wells distorted domain_too_large domain_too_small double_well
+    coloured_noise conserved_total continuous_spectrum coupled_phases curved_valley cut_pair cycle
+    cylinder deadly_well deep_wells distorted domain_too_large domain_too_small double_well
     drift_between_walls exchanging_species extinction extinction_unsaid fast_angle fast_coordinate
     fast_phase fast_rotation feller_broken feller_broken_sampled folded_coordinate forced_stages
     four_slow gapless_chaos generator generator_without_noise half_moons heavy_tail heston

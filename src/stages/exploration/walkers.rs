@@ -14,7 +14,7 @@ use crate::observable::{Coordinate, MOST_SLOW_VARIABLES, Ranks, Theta};
 use crate::sampling::{BYTES_PER_RECORDED_VALUE, MemoryUse};
 use crate::space::{Domain, States};
 use crate::stages::{Failure, SlowVariable, Study};
-use crate::stats::quantile;
+use crate::stats::{median, quantile};
 use crate::stepper::LANES;
 
 const BURSTS: usize = 24;
@@ -30,6 +30,8 @@ const BUDGET_SHARE: f64 = 0.04;
 /// is about the highest barrier in units of kT that they cross.
 const BOXES: [usize; MOST_SLOW_VARIABLES + 1] = [1, 48, 20, 9];
 const DEEPEST: [f64; MOST_SLOW_VARIABLES + 1] = [0.0, 20.0, 17.0, 14.0];
+/// They also go this far beyond the median depth of a round's starts.
+const BEYOND_THE_USUAL: f64 = 4.0;
 /// Bursts that start from one state.
 const MOST_COPIES: usize = 24;
 /// Bursts differ in length by up to this part, so that no rotation seems to stand still.
@@ -79,10 +81,11 @@ impl Spread {
             .sampler
             .ensure_memory(MemoryUse::Records, BYTES_PER_RECORDED_VALUE * values as f64)?;
         let mut thetas = thetas_of(study, &slow, &starts, 0);
+        let first = starts.len();
         let mut pairs = Pairs::among(starts);
         let mut is_used = vec![false; thetas.len()];
         for burst in 0..BURSTS {
-            let parents = Census::of(&slow, &thetas, &pairs).parents(walkers, &mut is_used);
+            let parents = Census::of(&slow, &thetas, &pairs, first).parents(walkers, &mut is_used);
             let mut states = pairs.states.select(parents.iter().copied());
             pace.scatter(study, &mut states);
             study.sampler.expect_share(0.0);
@@ -98,7 +101,7 @@ impl Spread {
         if pairs.links.len() < LEAST_WALKERS {
             return Err(Failure::AllAbsorbed { time: pace.lag() });
         }
-        let census = Census::of(&slow, &thetas, &pairs);
+        let census = Census::of(&slow, &thetas, &pairs, first);
         Ok(Self {
             even: census.even(),
             growth: growth(&slow.space(), &thetas),
@@ -161,7 +164,8 @@ fn growth(space: &Domain, thetas: &[Theta]) -> f64 {
 }
 
 impl Census {
-    fn of(slow: &SlowVariable, thetas: &[Theta], pairs: &Pairs) -> Self {
+    /// The `first` states are those that the round began with.
+    fn of(slow: &SlowVariable, thetas: &[Theta], pairs: &Pairs, first: usize) -> Self {
         let grid = Grid::even(window(slow, thetas), BOXES[slow.dimension()]);
         let mut members = vec![Vec::new(); grid.cells()];
         for (state, theta) in thetas.iter().enumerate() {
@@ -179,8 +183,11 @@ impl Census {
             hops[(boxes[to], boxes[from])] += 1.0;
         }
         let Depths { depths, pieces } = Depths::of(&hops);
+        // A box that no walker has left yet can seem to hold all mass, above all without noise.
+        let usual = median(boxes[..first].iter().map(|&index| depths[index]));
+        let deepest = DEEPEST[slow.dimension()].max(usual + BEYOND_THE_USUAL);
         let all = members.into_iter().zip(pieces).zip(depths);
-        let within_reach = all.filter(|(_, depth)| *depth <= DEEPEST[slow.dimension()]);
+        let within_reach = all.filter(|(_, depth)| *depth <= deepest);
         let (members, pieces) = within_reach.map(|(of_box, _)| of_box).unzip();
         Self { members, pieces }
     }
