@@ -1,6 +1,7 @@
 //! The slowest modes of some dynamics in many dimensions, from orbits and with no boxes.
 
 mod timing;
+mod turning;
 
 use num_complex::Complex64;
 
@@ -9,11 +10,11 @@ use crate::linalg::Mode;
 use crate::observable::LevelSet;
 use crate::sampling::{Flights, Starts};
 use crate::space::States;
-use crate::stages::rotation::{Turn, frequency};
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
-use timing::{FAINT, RECORDS, Relaxation, Timed};
+use timing::{FAINT, RECORDS, Relaxation};
+use turning::Turning;
 
 /// Orbits in the result: at least, and for each variable. A pilot has this part of them.
 const USUAL_ORBITS: usize = 4000;
@@ -85,16 +86,22 @@ impl Orbits<'_> {
         interval: f64,
         orbits: usize,
     ) -> Result<Option<Spectrum>, Failure> {
-        let Some(relaxation) = self.relaxation(study, interval, orbits.max(LEAST_ORBITS))? else {
-            return Ok(None);
-        };
-        let (stepping, steps) = self.pace(study, interval);
-        let frequencies = self.frequencies(study, &relaxation, interval)?;
-        Ok(Some(spectrum(
-            &relaxation,
-            &frequencies,
-            stepping.time_of(steps),
-        )))
+        let mut interval = interval;
+        let mut may_shift = true;
+        loop {
+            let Some(relaxation) = self.relaxation(study, interval, orbits.max(LEAST_ORBITS))?
+            else {
+                return Ok(None);
+            };
+            let (stepping, steps) = self.pace(study, interval);
+            let turning = self.turning(study, &relaxation, interval)?;
+            let Some(half_turn) = turning.hidden_half_turn().filter(|_| may_shift) else {
+                let time = stepping.time_of(steps);
+                return Ok(Some(spectrum(&relaxation, &turning.frequencies(), time)));
+            };
+            interval = stepping.time_of(steps + half_turn / 2);
+            may_shift = false;
+        }
     }
 
     /// The stepping for an interval, and the steps in it.
@@ -146,16 +153,12 @@ impl Orbits<'_> {
         )?))
     }
 
-    /// An interval may hold many turns, so modes that turn are followed over 1, 2, 4, ... steps.
-    fn frequencies(
+    fn turning<'r>(
         &self,
         study: &mut Study,
-        relaxation: &Relaxation,
+        relaxation: &'r Relaxation,
         interval: f64,
-    ) -> Result<Vec<f64>, Failure> {
-        if relaxation.modes.iter().all(|mode| mode.value.arg() == 0.0) {
-            return Ok(vec![0.0; relaxation.modes.len()]);
-        }
+    ) -> Result<Turning<'r>, Failure> {
         let (stepping, steps) = self.pace(study, interval);
         let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
         let starts = self.starts(TURNING_ORBITS);
@@ -168,28 +171,7 @@ impl Orbits<'_> {
                 states.extend((0..stops.len()).map(|record| records.raw(flight, record)));
             }
         }
-        let values = relaxation.at(&relaxation.dictionary.at(&states));
-        let of_mode = |(mode, values): (&Timed, &Vec<Complex64>)| {
-            let turns = stops.iter().enumerate().map(|(record, &stop)| {
-                let overlaps = values
-                    .chunks(stops.len() + 1)
-                    .map(|orbit| orbit[0].conj() * orbit[record + 1]);
-                Turn {
-                    time: stepping.time_of(stop),
-                    angle: overlaps.sum::<Complex64>().arg(),
-                }
-            });
-            let whole = Turn {
-                time: stepping.time_of(steps),
-                angle: mode.value.arg(),
-            };
-            if mode.value.arg() == 0.0 {
-                0.0
-            } else {
-                frequency(turns.chain([whole])).abs()
-            }
-        };
-        Ok(relaxation.modes.iter().zip(&values).map(of_mode).collect())
+        Ok(Turning::of(relaxation, &states, stepping, stops, steps))
     }
 }
 

@@ -103,9 +103,9 @@ impl Doubts<'_> {
             return Some(Obstacle::NoSecondMode);
         };
         // Where free orbits forget everything, a rate that seems to be 0 is only rough.
-        if self.learned.pieces > 1 || (self.is_second_rate_lost() && !self.learned.is_gapless) {
+        if self.learned.pieces > 1 || (self.is_second_rate_lost() && self.gap() != Gap::Absent) {
             Some(Obstacle::InvariantSets)
-        } else if spectrum.rate(1) <= 0.0 || spectrum.mass.iter().any(|mass| mass.is_nan()) {
+        } else if spectrum.mass.iter().any(|mass| mass.is_nan()) {
             Some(Obstacle::Spurious)
         } else if second.value.norm() < GONE {
             Some(Obstacle::NothingSlow)

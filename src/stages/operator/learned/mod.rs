@@ -64,7 +64,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
     let slow = SlowVariable::of(&learned.coordinates);
     let thetas: Vec<Theta> = cloud.states().iter().map(|state| slow.at(state)).collect();
     let extend = |values: Vec<f64>| standardized(splines.field(&values), &thetas, cloud.weights());
-    let scene = Scene {
+    let mut scene = Scene {
         held: LevelSet {
             directions: directions::of(&learned.coordinates, &learned.pace.region, &learned.pool),
             ..LevelSet::whole(&learned.pace.region)
@@ -78,6 +78,10 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         extent: learned.pool.clone(),
         cloud,
     };
+    // Later stages take their time scales from the rates, which noise may have left below 0.
+    for function in scene.eigenfunctions.iter_mut().filter(|of| of.rate <= 0.0) {
+        function.rate = function.error;
+    }
     let memberships = sets
         .as_ref()
         .map_or(Vec::new(), |sets| sets::memberships(sets, splines));
