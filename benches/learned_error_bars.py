@@ -14,17 +14,30 @@ SYSTEMS = {
     "two_slow_among_many": "Two slow variables, in 12",
     "no_gap": "A linear ring of 12 with no gap",
     "well_without_gap": "A double well with no gap, in 6",
+    "curved_valley": "Two wells in a curved valley, in 20",
 }
+# Their two wells are alike, so each has the lifetime 2/χ₂.
+SYMMETRIC = ["hidden_well", "well_without_gap", "curved_valley"]
 
 
-def readings(name: str, seed: int) -> list[tuple[Json, float]]:
-    """Each mode that the case knows, with its exact rate."""
+Readings = list[tuple[Json, float]]
+
+
+def readings(name: str, seed: int) -> tuple[Readings, Readings]:
+    """Each mode that the case knows, with its exact rate, and likewise the lifetimes."""
     case = json.loads((ROOT / f"tests/cases/{name}.json").read_text())
     result = run({**case["job"], "seed": seed, "tolerance": TOLERANCE, "stages": ["operator"]})
-    return list(zip(result["operator"]["spectrum"][1:], case["expect"][0]["near"], strict=False))
+    operator, exact = result["operator"], case["expect"][0]["near"]
+    modes = list(zip(operator["spectrum"][1:], exact, strict=False))
+    sets = operator["metastable"]["sets"] if name in SYMMETRIC else []
+    return modes, [({**modes[0][0], **as_a_rate(one)}, 2 / exact[0]) for one in sets]
 
 
-def row(name: str, modes: list[tuple[Json, float]]) -> list[str]:
+def as_a_rate(metastable_set: Json) -> Json:
+    return {f"rate{part}": metastable_set[f"lifetime{part}"] for part in ["", "_error", "_bias"]}
+
+
+def row(name: str, modes: Readings) -> list[str]:
     covered = sum(abs(mode["rate"] - exact) <= 2 * mode["rate_error"] + mode["rate_bias"] for mode, exact in modes)
     scores = [(mode["rate"] - exact) / mode["rate_error"] for mode, exact in modes]
     resolved = [abs(mode["rate"] / exact - 1) for mode, exact in modes if mode["resolved"]]
@@ -40,8 +53,10 @@ def row(name: str, modes: list[tuple[Json, float]]) -> list[str]:
 
 
 def main(seeds: int) -> None:
-    found = {title: [one for seed in range(seeds) for one in readings(name, seed)] for name, title in SYSTEMS.items()}
+    runs = {title: [readings(name, seed) for seed in range(seeds)] for name, title in SYSTEMS.items()}
+    found = {title: [one for modes, _ in of_seeds for one in modes] for title, of_seeds in runs.items()}
     found["All"] = [one for modes in found.values() for one in modes]
+    found["The lifetimes of wells"] = [one for of_seeds in runs.values() for _, sets in of_seeds for one in sets]
     header = ["System", "Rates", "Covered", "Mean miss, in errors", "Its RMS", "Resolved", "Worst resolved"]
     print_table(header, [row(title, modes) for title, modes in found.items()])
 
