@@ -12,8 +12,9 @@ use crate::stop::Stopped;
 /// Pairs in either half: for each feature, and at least. A memory of 0.2 then stands out.
 const PAIRS_A_FEATURE: usize = 100;
 const LEAST_PAIRS: usize = 15_000;
-/// Enough for three variables with their products, and some harmonics.
-const KEPT: usize = 16;
+/// Walkers are spread over three coordinates, so all 19 of their products up to the third degree
+/// may seem slower than a fourth variable, which must be seen too.
+const KEPT: usize = 28;
 
 /// Of mean 0 and variance 1.
 #[derive(Clone)]

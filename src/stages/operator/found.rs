@@ -1,7 +1,8 @@
 //! What the operator stage hands on, whatever its method.
 
+use super::learned::SampledFields;
 use super::tables::{self, Nodes};
-use super::{Obstacle, Report, learned};
+use super::{Obstacle, Report};
 use crate::stages::{Scene, SlowVariable};
 use crate::table::Table;
 
@@ -20,7 +21,7 @@ pub struct Operator {
 /// What the table `fields` is made from.
 pub enum Fields {
     Gridded(Nodes),
-    Sampled(learned::Fields),
+    Sampled(SampledFields),
 }
 
 impl Operator {

@@ -12,11 +12,12 @@ mod tables;
 mod time_scales;
 mod turning;
 
-pub use tables::{Fields, Learning};
+pub use tables::{Learning, SampledFields};
 
+use super::found::Fields;
 use super::report::{Invariant, OperatorMode, Report, intervals, name_of};
 use super::sets::Metastable;
-use super::{Operator, found, policy};
+use super::{Operator, policy};
 use crate::grid::Field;
 use crate::linalg::whole_pairs;
 use crate::observable::{LevelSet, Observable, Theta};
@@ -90,7 +91,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         policy::modes_to_report(job),
     );
     let time_scales = time_scales::table(study.sampler.resources, &measurement)?;
-    let fields = Fields::new(&scene, time_scales, memberships, reported);
+    let fields = SampledFields::new(&scene, time_scales, memberships, reported);
     let report = Report {
         settings: settings(study, &learned, &measurement),
         escaped_fraction,
@@ -123,7 +124,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         operator: Operator {
             given: SlowVariable::given(job, &scene),
             slow: Some(SlowVariable::of(&learned.coordinates[..1])),
-            fields: found::Fields::Sampled(fields),
+            fields: Fields::Sampled(fields),
             report,
             scene,
             obstacle,

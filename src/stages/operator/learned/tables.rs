@@ -44,7 +44,7 @@ pub struct LearnedCoordinate {
 }
 
 /// What the tables are made from, besides the scene.
-pub struct Fields {
+pub struct SampledFields {
     /// Of the learned coordinates.
     memberships: Vec<Field>,
     sample: Sample,
@@ -90,7 +90,7 @@ impl Learning {
     }
 }
 
-impl Fields {
+impl SampledFields {
     pub(super) fn new(
         scene: &Scene,
         time_scales: Table,
