@@ -29,7 +29,7 @@ def readings(name: str, seed: int) -> tuple[Readings, Readings]:
     result = run({**case["job"], "seed": seed, "tolerance": TOLERANCE, "stages": ["operator"]})
     operator, exact = result["operator"], case["expect"][0]["near"]
     modes = list(zip(operator["spectrum"][1:], exact, strict=False))
-    sets = operator["metastable"]["sets"] if name in SYMMETRIC else []
+    sets = operator["metastable"]["sets"] if name in SYMMETRIC and operator["metastable"] else []
     return modes, [({**modes[0][0], **as_a_rate(one)}, 2 / exact[0]) for one in sets]
 
 
