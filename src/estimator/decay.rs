@@ -38,9 +38,13 @@ impl Reading {
 
     /// How far `other`, from the same tracks, differs beyond two errors of the difference.
     pub fn gap_to(&self, other: &Self) -> f64 {
+        self.gap_beyond(2.0, other)
+    }
+
+    pub fn gap_beyond(&self, errors: f64, other: &Self) -> f64 {
         let influences = self.influences.iter().zip(&other.influences);
         let variance: f64 = influences.map(|(a, b)| (a - b).powi(2)).sum();
-        let excess = (self.rate - other.rate).powi(2) - 4.0 * variance;
+        let excess = (self.rate - other.rate).powi(2) - errors * errors * variance;
         if excess < 0.0 { 0.0 } else { excess.sqrt() }
     }
 }

@@ -15,6 +15,11 @@ const COARSER: f64 = 0.7;
 const LEFT_OF_THE_SPLINES: f64 = 0.5;
 /// The bias as a multiple of the gap to a wait twice as long, if a third of it is left after that.
 const LEFT_OF_THE_WAIT: f64 = 1.5;
+/// A variable that the coordinates miss may outlast many lags, and then shows only after a long
+/// wait. That is noisy, so it counts for modes that keep this much, and beyond so many errors.
+pub const LONGEST_WAIT: usize = 5;
+const LASTING: f64 = 0.5;
+const SURE: f64 = 3.0;
 
 pub struct Rates {
     pub solution: TwoLags,
@@ -37,7 +42,7 @@ impl Rates {
     ) -> Result<Self, Failure> {
         let resources = study.sampler.resources;
         let (usual, coarser) = resources.join(
-            || solve(resources, tracks, 1.0, wanted, 2),
+            || solve(resources, tracks, 1.0, wanted, LONGEST_WAIT),
             || solve(resources, tracks, COARSER, wanted, 1),
         );
         let (solution, decays) = usual?.ok_or(Failure::NoEigenvalues {
@@ -55,7 +60,10 @@ impl Rates {
             let of_splines = coarser
                 .get(mode)
                 .map_or(reading.rate.abs(), |other| reading.gap_to(&other.after(1)));
-            let of_wait = reading.gap_to(&decay.after(2));
+            let mut of_wait = reading.gap_to(&decay.after(2));
+            if (-reading.rate * LONGEST_WAIT as f64).exp() > LASTING {
+                of_wait = of_wait.max(reading.gap_beyond(SURE, &decay.after(LONGEST_WAIT)));
+            }
             biases_of_splines[mode] = LEFT_OF_THE_SPLINES * of_splines / lag;
             biases_of_wait[mode] = LEFT_OF_THE_WAIT * of_wait / lag;
             biases[mode] = biases_of_splines[mode] + biases_of_wait[mode];

@@ -1,14 +1,12 @@
 //! The leading rates against the lag. They level off once the fast motion is forgotten.
 
 use super::measurement::Measurement;
+use super::rates::LONGEST_WAIT;
 use crate::estimator::{Decay, Reading, Watched};
 use crate::sampling::Resources;
 use crate::stages::spectrum::LEADING_MODES;
 use crate::stop::Stopped;
 use crate::table::Table;
-
-/// In flow times.
-const LONGEST_WAIT: usize = 5;
 
 /// A row for each lag: the rates over its last flow time, and over all of it.
 pub fn table(resources: &Resources, measurement: &Measurement) -> Result<Table, Stopped> {
