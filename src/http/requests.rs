@@ -31,8 +31,8 @@ pub struct JobRequest {
     domain: Option<HashMap<String, Vec<FormulaRequest>>>,
     /// Where exploring starts, in the observed variables; 0 where not given.
     start: Option<StartRequest>,
-    /// For each variable; `open` by default.
-    boundary: Option<HashMap<String, Boundary>>,
+    /// `open` by default.
+    boundary: Option<BoundaryRequest>,
     /// A stage brings those before it. Listing one forces it, whatever the verdict.
     stages: Option<Vec<Stage>>,
     /// The relative error aimed for in the leading rates; 0.05 by default.
@@ -51,6 +51,14 @@ pub struct JobRequest {
 enum FormulaRequest {
     Formula(String),
     Number(f64),
+}
+
+/// One for all variables, or one for each.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum BoundaryRequest {
+    All(Boundary),
+    Each(HashMap<String, Boundary>),
 }
 
 /// One point, or a list of them.
@@ -112,7 +120,7 @@ struct CoordinatesRequest {
 
 macro_rules! choices {
     ($($name:ident { $($variant:ident),* })*) => {$(
-        #[derive(ToSchema)]
+        #[derive(Serialize, ToSchema)]
         #[schema(rename_all = "snake_case")]
         enum $name { $($variant),* }
     )*};
