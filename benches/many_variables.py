@@ -8,7 +8,6 @@ import json
 import math
 import os
 import re
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,13 +23,13 @@ from harness import BINARY, Json, example, print_table
 from numpy.typing import NDArray
 
 EXACT = [0.056818, 1.0196, 1.901, 2.9878]
-REPEATS = 3
 ORBITS = 100
 SAMPLE_TIME = 0.1
 # In samples.
 LAGS = [1, 5]
 COMPONENTS = 2
 CLUSTERS = 100
+POINTS_TO_CLUSTER = 30_000
 
 Array = NDArray[np.float64]
 
@@ -58,7 +57,7 @@ def timed(job: Json) -> tuple[float, float, Json]:
 
 def orbits(variables: int, steps: float, dt: float) -> Array:
     """Orbits × samples × variables."""
-    rng = np.random.default_rng(0)
+    rng = np.random.Generator(np.random.SFC64(0))
     index = np.arange(1, variables + 1)
     rotation = math.sqrt(2 / variables) * np.cos(np.pi / variables * np.outer(index - 0.5, index - 0.5))
     memory = np.exp(-(100 + 100 * (index - 2) / (variables - 2)) * dt)
@@ -69,7 +68,7 @@ def orbits(variables: int, steps: float, dt: float) -> Array:
     w[:, 0] = np.resize([-1.0, 1.0], ORBITS)
     for sample in range(samples.shape[1]):
         for _ in range(between):
-            slow, noise = w[:, 0].copy(), rng.standard_normal(w.shape)
+            slow, noise = w[:, 0].copy(), rng.standard_normal(w.shape, np.float32)
             w = memory * w + pull * slow[:, None] + kick * noise
             w[:, 0] = slow + (slow - slow**3) * dt + 0.5 * math.sqrt(dt) * noise[:, 0]
         bent = w.copy()
@@ -84,7 +83,8 @@ def by_deeptime(samples: Array, lag: int) -> Iterator[tuple[str, float, list[flo
     tica = TICA(lagtime=lag, dim=COMPONENTS).fit_fetch(list(samples))
     yield "TICA", time.perf_counter() - start, list(1 / (tica.timescales()[: len(EXACT)] * SAMPLE_TIME))
     components = [tica.transform(orbit) for orbit in samples]
-    clusters = KMeans(CLUSTERS, fixed_seed=1).fit_fetch(np.concatenate(components)[::50])
+    points = np.concatenate(components)
+    clusters = KMeans(CLUSTERS, fixed_seed=1).fit_fetch(points[:: max(1, len(points) // POINTS_TO_CLUSTER)].copy())
     counts = TransitionCountEstimator(lag, "sliding").fit_fetch([clusters.transform(of) for of in components])
     model = MaximumLikelihoodMSM().fit_fetch(counts.submodel_largest())
     yield "Markov model", time.perf_counter() - start, list(1 / (model.timescales(len(EXACT)) * SAMPLE_TIME))
@@ -97,14 +97,13 @@ def misses(rates: list[float]) -> list[str]:
 
 def main(sizes: list[int]) -> None:
     # Before NumPy has grown this process, whose memory a child would count as its own.
-    ours = {variables: [timed(job(variables)) for _ in range(REPEATS)] for variables in sizes}
+    ours = {variables: timed(job(variables)) for variables in sizes}
     rows = []
-    for variables, runs in ours.items():
-        result = runs[0][2]
+    for variables, (seconds, megabytes, result) in ours.items():
         rates = [mode["rate"] for mode in result["operator"]["spectrum"][1:5]]
         steps = result["cost"]["steps"]
-        name = f"Fiberscope, all stages: {steps:.1e} steps, {max(run[1] for run in runs):.0f} MB"
-        rows.append([str(variables), name, f"{statistics.median(run[0] for run in runs):.0f}", *misses(rates)])
+        name = f"Fiberscope, all stages: {steps:.1e} steps, {megabytes:.0f} MB"
+        rows.append([str(variables), name, f"{seconds:.0f}", *misses(rates)])
         samples = orbits(variables, steps, result["operator"]["settings"]["dt"])
         for lag in LAGS:
             for method, seconds, rates in by_deeptime(samples, lag):
