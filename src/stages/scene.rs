@@ -37,6 +37,8 @@ pub enum Gap {
     BeyondTheCoordinates,
     /// There is none, and the system's rates are too rough to be compared.
     Absent,
+    /// The budget ended them before they could tell, and the system's rates are not resolved.
+    NotReached,
 }
 
 impl Scene {

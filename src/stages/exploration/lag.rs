@@ -11,7 +11,7 @@ use crate::observable::Coordinate;
 use crate::sampling::{Recorded, Starts};
 use crate::space::{Axis, States};
 use crate::spec::Job;
-use crate::stages::{Failure, SlowVariable, Study};
+use crate::stages::{Failure, Gap, SlowVariable, Study};
 use crate::stats::resample;
 
 /// Where time scales are apart, this part of what is remembered stays for so many further legs.
@@ -214,9 +214,18 @@ fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
     gains.last().map(|gain| gain.time)
 }
 
-/// Whether functions are forgotten one after another, until none is left.
-pub fn fades_without_a_gap(legs: &[Leg]) -> bool {
-    legs.last().is_some_and(|leg| leg.remembered == 0) && after_the_fast_motion(legs).is_none()
+/// What the legs say against a gap: that functions are forgotten one after another until none is
+/// left, or that they were cut short before either showed.
+pub fn gap_shown_by(legs: &[Leg], are_cut_short: bool) -> Gap {
+    if after_the_fast_motion(legs).is_some() {
+        Gap::Open
+    } else if legs.last().is_some_and(|leg| leg.remembered == 0) {
+        Gap::Absent
+    } else if are_cut_short {
+        Gap::NotReached
+    } else {
+        Gap::Open
+    }
 }
 
 /// The first lag at which some functions are forgotten, and the rest stay. A slow variable may show
@@ -303,14 +312,6 @@ fn moves(
 mod tests {
     use super::*;
 
-    fn legs(counts: &[usize]) -> Vec<Leg> {
-        let leg = |(&remembered, power): (&usize, i32)| Leg {
-            lag: 2f64.powi(power),
-            remembered,
-        };
-        counts.iter().zip(0..).map(leg).collect()
-    }
-
     fn lag(shortest: f64) -> Lag {
         Lag {
             time: 1.0,
@@ -337,24 +338,25 @@ mod tests {
     #[test]
     fn the_fast_motion_ends_at_the_first_level_that_something_outlasts() {
         assert_eq!(
-            after_the_fast_motion(&legs(&[50, 50, 20, 2, 2, 2, 1, 1, 1])),
+            after_the_fast_motion(&Leg::with_counts(&[50, 50, 20, 2, 2, 2, 1, 1, 1])),
             Some(8.0)
         );
         assert_eq!(
-            after_the_fast_motion(&legs(&[50, 20, 0, 0, 0, 1, 1])),
+            after_the_fast_motion(&Leg::with_counts(&[50, 20, 0, 0, 0, 1, 1])),
             Some(4.0)
         );
         assert_eq!(
-            after_the_fast_motion(&legs(&[50, 30, 12, 3, 0, 0, 0])),
+            after_the_fast_motion(&Leg::with_counts(&[50, 30, 12, 3, 0, 0, 0])),
             None
         );
     }
 
     #[test]
     fn only_memories_that_were_seen_to_end_have_no_gap() {
-        assert!(fades_without_a_gap(&legs(&[50, 30, 12, 3, 0, 0])));
-        assert!(!fades_without_a_gap(&legs(&[50, 30, 12, 3])));
-        assert!(!fades_without_a_gap(&legs(&[50, 30, 2, 2, 2, 0])));
+        let gap = |counts| gap_shown_by(&Leg::with_counts(counts), true);
+        assert_eq!(gap(&[50, 30, 12, 3, 0, 0]), Gap::Absent);
+        assert_eq!(gap(&[50, 30, 12, 3]), Gap::NotReached);
+        assert_eq!(gap(&[50, 30, 2, 2, 2, 0]), Gap::Open);
     }
 
     #[test]

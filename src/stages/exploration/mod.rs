@@ -15,7 +15,7 @@ mod walkers;
 pub use extent::Extent;
 pub use pace::Pace;
 
-use super::{Failure, Study};
+use super::{Failure, Gap, Study};
 use crate::learning::{Lesson, Phase};
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
 use crate::space::States;
@@ -38,7 +38,7 @@ const PROGRESS: f64 = 0.08;
 pub struct Exploration {
     pub pace: Pace,
     lag: Lag,
-    is_gapless: bool,
+    gap: Gap,
     pub extent: Extent,
     /// The last walkers, from which nothing has been learned yet.
     spread: Spread,
@@ -60,8 +60,8 @@ pub struct Learned {
     pub rate_left_out: f64,
     /// Whether that one too is far slower than the fast motion.
     pub leaves_out_slow_variable: bool,
-    /// Whether free orbits forgot everything, at rates with no gap between them.
-    pub is_gapless: bool,
+    /// As free orbits alone have shown it.
+    pub gap: Gap,
     /// States spread evenly over the coordinates.
     pub pool: States,
     /// The parts of the pool between which no walker went.
@@ -98,7 +98,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
     }
     let lag = Lag::first(study.job, &roamed);
-    let is_gapless = lag::fades_without_a_gap(&roamed.legs);
+    let gap = lag::gap_shown_by(&roamed.legs, roamed.is_cut_short);
     let mut round = Round::at(study, lag, roamed.states, &[])?;
     let kept_for_the_rates = KEPT_FOR_THE_RATES * study.sampler.budget.operations_left();
     let mut earlier: Option<Lesson> = None;
@@ -137,7 +137,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             round = round.again(study, &lesson.coordinates)?;
         } else if is_settled || must_end {
             return Ok(Outcome::Moving(Box::new(
-                round.end(lesson, lessons, is_settled, is_gapless),
+                round.end(lesson, lessons, is_settled, gap),
             )));
         }
         earlier = (finding == Finding::Useful).then_some(lesson);
@@ -219,19 +219,13 @@ impl Round {
         Self::at(study, self.lag, pool, coordinates)
     }
 
-    fn end(
-        self,
-        lesson: Lesson,
-        lessons: usize,
-        is_settled: bool,
-        is_gapless: bool,
-    ) -> Exploration {
+    fn end(self, lesson: Lesson, lessons: usize, is_settled: bool, gap: Gap) -> Exploration {
         Exploration {
             extent: Extent::of(&self.spread.pool()),
             is_growing: self.spread.growth >= SETTLED_RANGE,
             pace: self.pace,
             lag: self.lag,
-            is_gapless,
+            gap,
             spread: self.spread,
             lesson,
             lessons,
@@ -276,7 +270,7 @@ impl Exploration {
         Ok(Learned {
             rate_left_out,
             leaves_out_slow_variable: self.lag.is_beyond_the_gap(rate_left_out),
-            is_gapless: self.is_gapless,
+            gap: self.gap,
             coordinates: lesson.coordinates,
             pool: self.spread.pool(),
             pieces: self.spread.pieces,

@@ -29,7 +29,10 @@ const DRIFTING_LEGS: [usize; 2] = [2, 5];
 /// more it spends, the slower a variable that it can find.
 const QUIET_LEGS: usize = 3;
 const LEAST_OPERATIONS: f64 = 2e9;
-/// After so many, it is enough that some functions have been forgotten in all those legs.
+/// Orbits calm down within a leg, and what moved them is forgotten once a lag is as long as that
+/// leg. Until then, a count that has never fallen says nothing.
+const LEGS_TO_FORGET: usize = RECORDS.next_power_of_two().ilog2() as usize;
+/// After so many operations, it is enough that some functions have been forgotten in all those legs.
 const PLENTY_OF_OPERATIONS: f64 = 1e10;
 /// Some are forgotten once the count is down to this part of the first.
 const SOME_FORGOTTEN: f64 = 0.8;
@@ -48,6 +51,8 @@ pub struct Roamed {
     /// By all legs.
     pub passed: Extent,
     pub is_at_rest: bool,
+    /// Whether the budget ended it.
+    pub is_cut_short: bool,
 }
 
 pub struct Leg {
@@ -83,6 +88,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
         states: starts.clone(),
         passed: Extent::of(&starts),
         is_at_rest: false,
+        is_cut_short: false,
     };
     let mut distances = Distances::new(starts.dimension());
     let mut walkers = starts.clone();
@@ -139,7 +145,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             2.0 * pace.lag(),
             2.0 * pace.lag(),
         );
-        let is_done = calm_legs >= QUIET_LEGS && has_seen_enough(&roamed.legs, operations);
+        let is_done = has_seen_enough(&roamed.legs, calm_legs, operations);
         let must_end = (count * RECORDS) as f64 > BUDGET_SHARE * study.affordable_flows(pace.steps)
             || roamed.legs.len() == MOST_LEGS
             || distances.has_left(job);
@@ -147,19 +153,25 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             distances.ensure_settled(job, time)?;
         }
         if is_done || must_end || roamed.is_at_rest {
+            roamed.is_cut_short = must_end && !is_done;
             return Ok(roamed);
         }
     }
 }
 
-/// Once no variable is on its way.
-fn has_seen_enough(legs: &[Leg], operations: f64) -> bool {
+/// In the last `calm_legs`, no variable was on its way.
+fn has_seen_enough(legs: &[Leg], calm_legs: usize, operations: f64) -> bool {
     let Some(last) = legs.last_chunk::<{ QUIET_LEGS + 1 }>() else {
         return false;
     };
     let count = last[QUIET_LEGS].remembered;
     let is_level = last.iter().all(|leg| leg.remembered == count);
     let are_few = last.iter().all(|leg| leg.has_forgotten_some_of(&legs[0]));
+    let may_yet_forget = !last[QUIET_LEGS].has_forgotten_some_of(&legs[0])
+        && calm_legs < QUIET_LEGS + LEGS_TO_FORGET;
+    if calm_legs < QUIET_LEGS || may_yet_forget {
+        return false;
+    }
     (is_level && (count == 0 || operations > LEAST_OPERATIONS))
         || (are_few && operations > PLENTY_OF_OPERATIONS)
 }
@@ -328,5 +340,32 @@ impl Distances {
                 distance: self.typical[k],
             }),
         }
+    }
+}
+
+#[cfg(test)]
+impl Leg {
+    /// At lags that double from 1.
+    pub fn with_counts(counts: &[usize]) -> Vec<Self> {
+        let leg = |(&remembered, power): (&usize, i32)| Self {
+            lag: 2f64.powi(power),
+            remembered,
+        };
+        counts.iter().zip(0..).map(leg).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_count_that_never_fell_ends_roaming_only_after_a_long_calm() {
+        let is_enough = |counts: &[usize], calm_legs| {
+            has_seen_enough(&Leg::with_counts(counts), calm_legs, PLENTY_OF_OPERATIONS)
+        };
+        assert!(is_enough(&[291, 90, 2, 2, 2, 2], QUIET_LEGS));
+        assert!(!is_enough(&[291; 6], QUIET_LEGS));
+        assert!(is_enough(&[291; 12], QUIET_LEGS + LEGS_TO_FORGET));
     }
 }

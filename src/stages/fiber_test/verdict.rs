@@ -122,6 +122,7 @@ enum Finding {
     NoGap,
     NoFiber,
     MoreSlowVariables,
+    TooShortALook,
     SlowFibers,
     SomeSlowFibers,
     ShortOfClear,
@@ -166,6 +167,8 @@ impl Judgement {
             Finding::NoFiber
         } else if self.gap == Gap::BeyondTheCoordinates && has_slow_fiber {
             Finding::MoreSlowVariables
+        } else if self.gap == Gap::NotReached && has_slow_fiber {
+            Finding::TooShortALook
         } else if self.typical <= NOT_SEPARATED {
             Finding::SlowFibers
         } else if has_slow_fiber && self.typical < UNEVEN * NOT_SEPARATED {
@@ -190,6 +193,7 @@ impl Judgement {
             }
             Finding::NoFiber
             | Finding::MoreSlowVariables
+            | Finding::TooShortALook
             | Finding::ShortOfClear
             | Finding::OneSlowFiber
             | Finding::SlowProcess
@@ -210,6 +214,9 @@ impl Judgement {
                  as fast as the system's own modes.",
                 times(self.least)
             ),
+            Finding::TooShortALook => "The budget ended before free orbits had forgotten their \
+                 start, so a slower variable may have been missed. Raise `max_steps`."
+                .to_owned(),
             Finding::NoFiber => {
                 "No fiber could be analysed, so there are no rates to compare.".to_owned()
             }
@@ -371,6 +378,7 @@ mod tests {
             Verdict::Multiscale
         );
         assert_eq!(verdict(50.0, Gap::Absent), Verdict::NotMultiscale);
+        assert_eq!(verdict(3.0, Gap::NotReached), Verdict::Inconclusive);
     }
 
     #[test]

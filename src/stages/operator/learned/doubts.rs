@@ -88,12 +88,12 @@ impl Doubts<'_> {
 
     pub fn gap(&self) -> Gap {
         let is_rough = self.spectrum().last_mode() >= 1 && self.uncertainty(1) >= 1.0;
-        if self.learned.leaves_out_slow_variable {
-            Gap::BeyondTheCoordinates
-        } else if self.learned.is_gapless && is_rough {
-            Gap::Absent
-        } else {
-            Gap::Open
+        let is_resolved = self.spectrum().last_mode() >= 1 && self.is_resolved(1);
+        match self.learned.gap {
+            _ if self.learned.leaves_out_slow_variable => Gap::BeyondTheCoordinates,
+            Gap::Absent if is_rough => Gap::Absent,
+            Gap::NotReached if !is_resolved => Gap::NotReached,
+            _ => Gap::Open,
         }
     }
 
