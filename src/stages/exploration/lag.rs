@@ -6,17 +6,13 @@ use std::f64::consts::SQRT_2;
 use num_complex::Complex64;
 
 use super::Pace;
-use super::roaming::{Leg, Roamed};
 use crate::observable::Coordinate;
 use crate::sampling::{Recorded, Starts};
 use crate::space::{Axis, States};
 use crate::spec::Job;
-use crate::stages::{Failure, Gap, SlowVariable, Study};
+use crate::stages::{Failure, SlowVariable, Study};
 use crate::stats::resample;
 
-/// Where time scales are apart, this part of what is remembered stays for so many further legs.
-const LEVEL: f64 = 0.8;
-const LEVEL_LEGS: usize = 2;
 /// The lags that are tried, as powers of 2 times the present one, and the fewest and the most
 /// flights that try them.
 const SHORTEST_POWER: i32 = -3;
@@ -79,19 +75,21 @@ struct Move {
 }
 
 impl Lag {
-    pub fn first(job: &Job, roamed: &Roamed) -> Self {
-        let shortest = after_the_fast_motion(&roamed.legs).unwrap_or(0.0);
+    /// At the start of a `gap`, or without one at the lag of the `fastest` motion.
+    pub fn first(job: &Job, gap: Option<f64>, fastest: f64) -> Self {
         Self {
-            time: job
-                .operator
-                .flow_time
-                .unwrap_or(shortest.max(roamed.legs[0].lag)),
-            shortest,
+            time: job.operator.flow_time.or(gap).unwrap_or(fastest),
+            shortest: gap.unwrap_or(0.0),
             longest: f64::INFINITY,
             ceiling: f64::INFINITY,
-            fastest: (shortest > 0.0).then_some(roamed.legs[0].lag),
+            fastest: gap.map(|_| fastest),
             is_given: job.operator.flow_time.is_some(),
         }
+    }
+
+    /// Whether it began at a gap, and has not proved too long there.
+    pub fn is_in_a_gap(&self) -> bool {
+        self.shortest > 0.0
     }
 
     /// From the `contraction` of walkers over the `present` lag. Returns whether that was too long
@@ -109,7 +107,7 @@ impl Lag {
 
     /// Whether a gap lies between the fast motion and a function of this rate.
     pub fn is_beyond_the_gap(&self, rate: f64) -> bool {
-        self.shortest > 0.0 && rate * self.shortest < TO_TAKE_IN
+        self.is_in_a_gap() && rate * self.shortest < TO_TAKE_IN
     }
 
     /// Shortens it for a function with this `memory` over the `present` lag, if that is slow and
@@ -214,35 +212,6 @@ fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
     gains.last().map(|gain| gain.time)
 }
 
-/// What the legs say against a gap: that functions are forgotten one after another until none is
-/// left, or that they were cut short before either showed.
-pub fn gap_shown_by(legs: &[Leg], are_cut_short: bool) -> Gap {
-    if after_the_fast_motion(legs).is_some() {
-        Gap::Open
-    } else if legs.last().is_some_and(|leg| leg.remembered == 0) {
-        Gap::Absent
-    } else if are_cut_short {
-        Gap::NotReached
-    } else {
-        Gap::Open
-    }
-}
-
-/// The first lag at which some functions are forgotten, and the rest stay. A slow variable may show
-/// only in a later leg, once it has spread.
-fn after_the_fast_motion(legs: &[Leg]) -> Option<f64> {
-    let is_level = |&index: &usize| {
-        let count = legs[index].remembered;
-        legs[index].has_forgotten_some_of(&legs[0])
-            && legs[index + 1..][..LEVEL_LEGS]
-                .iter()
-                .all(|later| later.remembered as f64 >= LEVEL * count as f64)
-            && legs[index..].iter().any(|later| later.remembered > 0)
-    };
-    let index = (0..legs.len().saturating_sub(LEVEL_LEGS)).find(is_level)?;
-    Some(legs[index].lag)
-}
-
 /// Over times that double, of the slowest coordinate, scaled up to those that are alike.
 fn moves(
     study: &mut Study,
@@ -333,30 +302,6 @@ mod tests {
                 kurtosis,
             })
             .collect()
-    }
-
-    #[test]
-    fn the_fast_motion_ends_at_the_first_level_that_something_outlasts() {
-        assert_eq!(
-            after_the_fast_motion(&Leg::with_counts(&[50, 50, 20, 2, 2, 2, 1, 1, 1])),
-            Some(8.0)
-        );
-        assert_eq!(
-            after_the_fast_motion(&Leg::with_counts(&[50, 20, 0, 0, 0, 1, 1])),
-            Some(4.0)
-        );
-        assert_eq!(
-            after_the_fast_motion(&Leg::with_counts(&[50, 30, 12, 3, 0, 0, 0])),
-            None
-        );
-    }
-
-    #[test]
-    fn only_memories_that_were_seen_to_end_have_no_gap() {
-        let gap = |counts| gap_shown_by(&Leg::with_counts(counts), true);
-        assert_eq!(gap(&[50, 30, 12, 3, 0, 0]), Gap::Absent);
-        assert_eq!(gap(&[50, 30, 12, 3]), Gap::NotReached);
-        assert_eq!(gap(&[50, 30, 2, 2, 2, 0]), Gap::Open);
     }
 
     #[test]

@@ -7,6 +7,7 @@
 mod contraction;
 mod depth;
 mod extent;
+mod gaps;
 mod lag;
 mod pace;
 mod roaming;
@@ -83,6 +84,16 @@ pub enum Aim {
     Coordinates,
 }
 
+/// What holds for all lessons from one first lag.
+struct Plan {
+    aim: Aim,
+    gap: Gap,
+    /// In operations.
+    kept_for_the_rates: f64,
+    /// Whether lessons end once the lag proves too long in its gap.
+    needs_its_gap: bool,
+}
+
 /// Exploring, between two lessons.
 struct Round {
     lag: Lag,
@@ -97,10 +108,41 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
     if roamed.is_at_rest {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
     }
-    let lag = Lag::first(study.job, &roamed);
-    let gap = lag::gap_shown_by(&roamed.legs, roamed.is_cut_short);
-    let mut round = Round::at(study, lag, roamed.states, &[])?;
-    let kept_for_the_rates = KEPT_FOR_THE_RATES * study.sampler.budget.operations_left();
+    let mut gaps = gaps::starts(&roamed.legs).into_iter();
+    let (job, fastest) = (study.job, roamed.legs[0].lag);
+    let lag = Lag::first(job, gaps.next(), fastest);
+    let round = Round::at(study, lag, roamed.states, &[])?;
+    let mut plan = Plan {
+        aim,
+        gap: gaps::shown_by(&roamed.legs, roamed.is_cut_short),
+        kept_for_the_rates: KEPT_FOR_THE_RATES * study.sampler.budget.operations_left(),
+        needs_its_gap: false,
+    };
+    let mut explored = settle(study, round, &plan)?;
+
+    // Few of many slow variables may be slower still. What outlasts a later gap may also be a mere
+    // label of wells, and then the earlier coordinates stand.
+    plan.needs_its_gap = true;
+    while aim == Aim::Coordinates
+        && job.operator.flow_time.is_none()
+        && explored.has_too_many_slow_variables()
+        && let Some(gap) = gaps.next()
+    {
+        let lag = Lag::first(job, Some(gap), fastest);
+        let round = Round::at(study, lag, explored.spread.pool(), &[])?;
+        let slower = settle(study, round, &plan)?;
+        if !(slower.is_settled && slower.lag.is_in_a_gap()) {
+            explored.pace.price(study);
+            break;
+        }
+        let lessons = explored.lessons + slower.lessons;
+        explored = Exploration { lessons, ..slower };
+    }
+    Ok(Outcome::Moving(Box::new(explored)))
+}
+
+/// Lessons and rounds in turn, until nothing changes.
+fn settle(study: &mut Study, mut round: Round, plan: &Plan) -> Result<Exploration, Failure> {
     let mut earlier: Option<Lesson> = None;
     let mut lessons = 0;
     let mut in_a_row = 0;
@@ -116,9 +158,10 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             was_steady && earlier.is_some_and(|earlier| has_converged(&earlier, &lesson));
         let is_settled = in_a_row >= LEAST_LESSONS
             && round.is_on_known_ground()
-            && (is_learned || aim == Aim::Region);
-        let must_end =
-            lessons >= MOST_LESSONS || study.sampler.budget.operations_left() < kept_for_the_rates;
+            && (is_learned || plan.aim == Aim::Region);
+        let must_end = lessons >= MOST_LESSONS
+            || study.sampler.budget.operations_left() < plan.kept_for_the_rates
+            || (plan.needs_its_gap && !round.lag.is_in_a_gap());
         tracing::debug!(
             lessons,
             lag = round.pace.lag(),
@@ -128,7 +171,8 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
             "explored"
         );
         // The fibers of the coordinates so far may hold another slow variable.
-        let has_room = aim == Aim::Coordinates && lesson.coordinates.len() < MOST_SLOW_VARIABLES;
+        let has_room =
+            plan.aim == Aim::Coordinates && lesson.coordinates.len() < MOST_SLOW_VARIABLES;
         if is_settled
             && has_room
             && !must_end
@@ -136,9 +180,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
         {
             round = round.again(study, &lesson.coordinates)?;
         } else if is_settled || must_end {
-            return Ok(Outcome::Moving(Box::new(
-                round.end(lesson, lessons, is_settled, gap),
-            )));
+            return Ok(round.end(lesson, lessons, is_settled, plan.gap));
         }
         earlier = (finding == Finding::Useful).then_some(lesson);
         if earlier.is_none() {
@@ -247,6 +289,13 @@ fn has_converged(earlier: &Lesson, later: &Lesson) -> bool {
 }
 
 impl Exploration {
+    fn has_too_many_slow_variables(&self) -> bool {
+        let rate_left_out = -self.lesson.left_out.ln() / self.pace.lag();
+        self.is_settled
+            && self.lesson.coordinates.len() == MOST_SLOW_VARIABLES
+            && self.lag.is_beyond_the_gap(rate_left_out)
+    }
+
     /// A few states from all over.
     pub fn sample(&self) -> States {
         const STATES: usize = 200;
