@@ -90,7 +90,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         spectrum.modes.iter().map(|mode| mode.value),
         policy::modes_to_report(job),
     );
-    let time_scales = time_scales::table(study.sampler.resources, &measurement)?;
+    let time_scales = time_scales::table(&measurement.rates);
     let fields = SampledFields::new(&scene, time_scales, memberships, reported);
     let report = Report {
         settings: settings(study, &learned, &measurement),

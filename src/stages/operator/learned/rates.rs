@@ -1,5 +1,7 @@
 //! The spectrum that some tracks give, with its errors and its bias.
 
+use std::ops::RangeInclusive;
+
 use num_complex::Complex64;
 
 use crate::estimator::{Decay, Splines, Tracks, TwoLags};
@@ -15,9 +17,10 @@ const COARSER: f64 = 0.7;
 const LEFT_OF_THE_SPLINES: f64 = 0.5;
 /// The bias as a multiple of the gap to a wait twice as long, if a third of it is left after that.
 const LEFT_OF_THE_WAIT: f64 = 1.5;
+/// In flow times.
+pub const LONGEST_WAIT: usize = 5;
 /// A variable that the coordinates miss may outlast many lags, and then shows only after a long
 /// wait. That is noisy, so it counts for modes that keep this much, and beyond so many errors.
-pub const LONGEST_WAIT: usize = 5;
 const LASTING: f64 = 0.5;
 const SURE: f64 = 3.0;
 
@@ -42,8 +45,8 @@ impl Rates {
     ) -> Result<Self, Failure> {
         let resources = study.sampler.resources;
         let (usual, coarser) = resources.join(
-            || solve(resources, tracks, 1.0, wanted, LONGEST_WAIT),
-            || solve(resources, tracks, COARSER, wanted, 1),
+            || solve(resources, tracks, 1.0, wanted, 0..=LONGEST_WAIT),
+            || solve(resources, tracks, COARSER, wanted, 1..=1),
         );
         let (solution, decays) = usual?.ok_or(Failure::NoEigenvalues {
             states: tracks.len(),
@@ -93,20 +96,14 @@ fn solve(
     tracks: &Tracks,
     fineness: f64,
     wanted: usize,
-    longest_wait: usize,
+    waits: RangeInclusive<usize>,
 ) -> Result<Option<(TwoLags, Vec<Decay>)>, Stopped> {
     let splines = Splines::for_tracks(tracks, fineness);
     let Some(solution) = TwoLags::solve(tracks, splines, wanted, &resources.stop)? else {
         return Ok(None);
     };
     let watched = solution.watched();
-    let decays = Decay::of_each(
-        tracks,
-        &solution.splines,
-        &watched,
-        1..=longest_wait,
-        &resources.stop,
-    )?;
+    let decays = Decay::of_each(tracks, &solution.splines, &watched, waits, &resources.stop)?;
     Ok(Some((solution, decays)))
 }
 

@@ -1,36 +1,18 @@
 //! The leading rates against the lag. They level off once the fast motion is forgotten.
 
-use super::measurement::Measurement;
-use super::rates::LONGEST_WAIT;
-use crate::estimator::{Decay, Reading, Watched};
-use crate::sampling::Resources;
+use super::rates::{LONGEST_WAIT, Rates};
+use crate::estimator::Reading;
 use crate::stages::spectrum::LEADING_MODES;
-use crate::stop::Stopped;
 use crate::table::Table;
 
 /// A row for each lag: the rates over its last flow time, and over all of it.
-pub fn table(resources: &Resources, measurement: &Measurement) -> Result<Table, Stopped> {
-    let Measurement { tracks, rates, .. } = measurement;
+pub fn table(rates: &Rates) -> Table {
     let waits = || 0..=LONGEST_WAIT;
-    let watched = rates.solution.watched();
-    let leading = &watched[1..watched.len().min(LEADING_MODES + 1)];
-    let follow = |watched: &[Watched]| match watched {
-        [] => Ok(Vec::new()),
-        _ => Decay::of_each(
-            tracks,
-            &rates.solution.splines,
-            watched,
-            waits(),
-            &resources.stop,
-        ),
-    };
-    let (first, second) = leading.split_at(leading.len() / 2);
-    let (first, second) = resources.join(|| follow(first), || follow(second));
-
+    let leading = rates.decays.iter().skip(1).take(LEADING_MODES);
     let flow_time = rates.spectrum.flow_time;
     let mut table = Table::default();
     table.add("lag", waits().map(|wait| (wait + 1) as f64 * flow_time));
-    for (decay, number) in first?.iter().chain(&second?).zip(2..) {
+    for (decay, number) in leading.zip(2..) {
         let mut add = |name: String, readings: Vec<Reading>| {
             table
                 .add(
@@ -51,5 +33,5 @@ pub fn table(resources: &Resources, measurement: &Measurement) -> Result<Table, 
             waits().map(|wait| decay.over_one_lag(wait)).collect(),
         );
     }
-    Ok(table)
+    table
 }
