@@ -47,6 +47,11 @@ pub struct Lesson {
 }
 
 impl Lesson {
+    /// Of the function that is left out, if the bursts took this `lag`.
+    pub fn rate_left_out(&self, lag: f64) -> f64 {
+        -self.left_out.ln() / lag
+    }
+
     /// The `earlier` lesson must not have seen these pairs, so that they judge it fairly.
     pub fn learn(
         sampler: &mut Sampler,

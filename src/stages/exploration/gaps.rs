@@ -50,6 +50,7 @@ mod tests {
     #[test]
     fn a_gap_starts_at_each_level_that_something_outlasts() {
         let gaps = |counts: &[usize]| starts(&Leg::with_counts(counts));
+        assert_eq!(gaps(&[50, 50, 20, 2, 2, 2, 1, 1, 1]), [8.0, 64.0]);
         assert_eq!(gaps(&[50, 50, 20, 2, 2, 2, 2, 1, 1, 1]), [8.0, 128.0]);
         assert_eq!(gaps(&[50, 20, 0, 0, 0, 1, 1]), [4.0]);
         assert!(gaps(&[50, 30, 12, 3, 0, 0, 0]).is_empty());

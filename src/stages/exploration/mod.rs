@@ -290,7 +290,7 @@ fn has_converged(earlier: &Lesson, later: &Lesson) -> bool {
 
 impl Exploration {
     fn has_too_many_slow_variables(&self) -> bool {
-        let rate_left_out = -self.lesson.left_out.ln() / self.pace.lag();
+        let rate_left_out = self.lesson.rate_left_out(self.pace.lag());
         self.is_settled
             && self.lesson.coordinates.len() == MOST_SLOW_VARIABLES
             && self.lag.is_beyond_the_gap(rate_left_out)
@@ -315,7 +315,7 @@ impl Exploration {
             Phase::Last,
         )?;
         study.sampler.advance(2.0 * PROGRESS);
-        let rate_left_out = -lesson.left_out.ln() / self.pace.lag();
+        let rate_left_out = lesson.rate_left_out(self.pace.lag());
         Ok(Learned {
             rate_left_out,
             leaves_out_slow_variable: self.lag.is_beyond_the_gap(rate_left_out),
