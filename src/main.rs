@@ -3,6 +3,7 @@
 
 mod cli;
 mod cluster;
+mod dataset;
 mod estimator;
 mod export;
 mod flags;
