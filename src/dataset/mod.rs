@@ -5,4 +5,4 @@ mod description;
 mod shelf;
 
 pub use description::{Column, Content, Description};
-pub use shelf::{Dataset, Shelf};
+pub use shelf::{Dataset, NoShelf, Shelf};

@@ -23,3 +23,16 @@ pub trait Shelf {
 
     fn by_path(&self, path: &str) -> Result<Arc<dyn Dataset>, String>;
 }
+
+/// Holds nothing.
+pub struct NoShelf;
+
+impl Shelf for NoShelf {
+    fn by_id(&self, _: &str) -> Result<Arc<dyn Dataset>, String> {
+        Err("there are no datasets here".to_owned())
+    }
+
+    fn by_path(&self, path: &str) -> Result<Arc<dyn Dataset>, String> {
+        self.by_id(path)
+    }
+}

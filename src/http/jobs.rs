@@ -31,9 +31,11 @@ const LONGEST_KEY: usize = 255;
 async fn accept(app: &App, body: Upload) -> Result<(Job, Share), Problem> {
     let limits = app.queue.settings().limits.clone();
     let memory = app.memory.work.reserve(body.memory_to_parse()).await?;
-    blocking(move || pipeline::accept(body.bytes(), &limits).map(|job| (job, memory)))
-        .await?
-        .map_err(|faults| Problem::invalid("invalid_job", faults))
+    blocking(move || {
+        pipeline::accept(body.bytes(), &limits, &crate::dataset::NoShelf).map(|job| (job, memory))
+    })
+    .await?
+    .map_err(|faults| Problem::invalid("invalid_job", faults))
 }
 
 /// Submit a job

@@ -1,6 +1,7 @@
 //! Whether what a job asks for is within the limits, without running any of it.
 
 use super::demand::{Demand, demands};
+use crate::dataset::Shelf;
 use crate::spec::{Fault, Job, Limits};
 use crate::wording::number;
 
@@ -8,8 +9,8 @@ use crate::wording::number;
 const MOST_REDUCED_STEPS: f64 = 1e10;
 
 /// Reads a job and refuses it if what it asks for is beyond a limit.
-pub fn accept(bytes: &[u8], limits: &Limits) -> Result<Job, Vec<Fault>> {
-    let job = Job::parse(bytes, limits)?;
+pub fn accept(bytes: &[u8], limits: &Limits, shelf: &dyn Shelf) -> Result<Job, Vec<Fault>> {
+    let job = Job::parse_with(bytes, limits, shelf)?;
     let mut faults = Vec::new();
     let mut steps = 0.0;
     for demand in demands(&job) {

@@ -35,7 +35,7 @@ fn compute(
 ) {
     let outcome = catch_panic(|| {
         // The limits may have been lowered since the job was accepted.
-        let job = pipeline::accept(spec.as_bytes(), &resources.limits)
+        let job = pipeline::accept(spec.as_bytes(), &resources.limits, &crate::dataset::NoShelf)
             .map_err(|faults| JobError::new("invalid_job", &faults[0]))?;
         let ran = pipeline::run(&job, resources, &mut |mut findings| {
             findings.result.cost.seconds += earlier_seconds;

@@ -123,6 +123,28 @@ pub fn read(reader: &mut Reader, entry: &Entry) -> Option<Equations> {
 }
 
 impl Equations {
+    /// Those of a series, which name its variables and move none of them.
+    pub fn unknown(variables: Vec<String>) -> Self {
+        let mut scope = Scope::new(&variables);
+        let still = vec![scope.graph.constant(0.0); variables.len()];
+        let system = System {
+            kind: Kind::Sde,
+            motion: scope.graph.extract(&still),
+            noise: scope.graph.extract(&[]),
+            gaussian_increments: false,
+            chart: None,
+            domain: Domain { axes: Vec::new() },
+        };
+        Self {
+            observed: variables,
+            kind: None,
+            dt: None,
+            scope,
+            system: Some(system),
+            differentiated: Differentiated::default(),
+        }
+    }
+
     pub fn on(self, reader: &mut Reader, region: &Region) -> Option<(System, Differentiated)> {
         let system = System {
             domain: region.domain.clone(),

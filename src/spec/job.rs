@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::data::Data;
 use super::fault::Fault;
 use super::jumps::Differentiated;
 use super::limits::Limits;
@@ -15,7 +16,8 @@ use super::settings::{
     too_many_for_a_grid,
 };
 use super::slow_coordinate::{self, SlowCoordinate};
-use super::{coordinates, domain, equations, scheme, start};
+use super::{coordinates, domain, scheme, source, start};
+use crate::dataset::Shelf;
 use crate::grid::MAX_DIMENSION;
 use crate::space::{Domain, States};
 use crate::stepper::{Kind, Scheme, System};
@@ -27,7 +29,9 @@ pub struct Job {
     pub name: Option<String>,
     pub labels: BTreeMap<String, String>,
     pub seed: u64,
+    /// For a series it has only the variables and their domain.
     pub system: Arc<System>,
+    pub data: Option<Data>,
     /// The axes with no given interval. Theirs is provisional until `with_domain` replaces it.
     pub unbounded: Vec<usize>,
     /// At least one point, in the observed variables.
@@ -51,11 +55,12 @@ pub struct Job {
     differentiated: Differentiated,
 }
 
-const FIELDS: [&str; 14] = [
+const FIELDS: [&str; 15] = [
     "name",
     "labels",
     "seed",
     "system",
+    "data",
     "domain",
     "boundary",
     "start",
@@ -75,13 +80,33 @@ const DEFAULT_TOLERANCE: f64 = 0.05;
 const SHORTEST_TIME: f64 = 0.999;
 
 impl Job {
+    pub fn parse_with(
+        bytes: &[u8],
+        limits: &Limits,
+        shelf: &dyn Shelf,
+    ) -> Result<Self, Vec<Fault>> {
+        Reader::read(bytes, limits, |reader, root| {
+            Self::read(reader, root, shelf)
+        })
+    }
+
+    #[cfg(test)]
     pub fn parse(bytes: &[u8], limits: &Limits) -> Result<Self, Vec<Fault>> {
-        Reader::read(bytes, limits, Self::read)
+        Self::parse_with(bytes, limits, &crate::dataset::NoShelf)
+    }
+
+    /// Those that must stay stored until it has ended.
+    pub fn dataset_ids(&self) -> Vec<String> {
+        self.data
+            .as_ref()
+            .map_or(Vec::new(), |data| data.ids.clone())
     }
 
     /// Whether no grid can be made, or none is wanted.
     pub fn must_learn(&self) -> bool {
-        self.operator.method == Some(Method::Learned) || self.system.dimension() > MAX_DIMENSION
+        self.data.is_some()
+            || self.operator.method == Some(Method::Learned)
+            || self.system.dimension() > MAX_DIMENSION
     }
 
     /// With the usual scheme a given step is the system. Any other scheme only approximates it.
@@ -119,9 +144,10 @@ impl Job {
     }
 
     /// A stage brings all before it. By default one variable gets only the operator, since it has
-    /// no fibers, unless the job gives a coordinate to reduce it in.
+    /// no fibers, unless it is a series or the job gives a coordinate to reduce it in.
     pub fn last_stage(&self) -> Stage {
-        let by_default = if self.system.dimension() == 1 && self.slow_coordinates.is_empty() {
+        let has_its_equation = self.data.is_none() && self.slow_coordinates.is_empty();
+        let by_default = if self.system.dimension() == 1 && has_its_equation {
             Stage::Operator
         } else {
             Stage::Validation
@@ -145,15 +171,14 @@ impl Job {
         whole_grid && self.dt.is_some() && self.operator.flow_time.is_some()
     }
 
-    fn read(reader: &mut Reader, root: &Entry) -> Option<Self> {
+    fn read(reader: &mut Reader, root: &Entry, shelf: &dyn Shelf) -> Option<Self> {
         reader.object(root, &FIELDS)?;
-        let equations = reader
-            .required(root, "system")
-            .and_then(|system| equations::read(reader, &system));
+        let (equations, data) = source::read(reader, root, shelf).unzip();
+        let data = data.flatten();
         let observed = equations
             .as_ref()
             .map(|equations| equations.observed.clone());
-        let axes = domain::read(reader, root, observed.as_deref());
+        let axes = domain::read(reader, root, observed.as_deref(), data.as_ref());
         let mut operator = OperatorSettings::read(reader, root, observed.as_deref());
         let fiber_test = FiberSettings::read(reader, root);
         let reduction = ReductionSettings::read(reader, root);
@@ -208,6 +233,7 @@ impl Job {
             scheme: scheme.unwrap_or(Scheme::usual_for(system.kind)),
             is_scheme_given: scheme.is_some() || dt.is_some(),
             system: Arc::new(system),
+            data,
             unbounded: region.unbounded,
             start: region.start,
             has_start: root.get("start").is_some(),

@@ -2,7 +2,9 @@
 
 #[cfg(test)]
 mod array_tests;
+mod columns;
 mod coordinates;
+mod data;
 mod definitions;
 mod document;
 mod domain;
@@ -22,6 +24,7 @@ mod scheme;
 mod scope;
 mod settings;
 mod slow_coordinate;
+mod source;
 mod start;
 #[cfg(test)]
 mod testing;
@@ -29,6 +32,8 @@ mod testing;
 mod tests;
 mod variables;
 
+pub use columns::Derived;
+pub use data::{Data, Input};
 pub use document::MEMORY_A_BYTE;
 pub use fault::Fault;
 pub use job::Job;

@@ -7,7 +7,7 @@ use crate::formula::split_element;
 use crate::wording::quoted;
 
 /// The noise matrix, and the covariances that a method learns from, grow with its square.
-const MOST_VARIABLES: usize = 256;
+pub const MOST_VARIABLES: usize = 256;
 
 /// With an array as its elements: `u[1]`, `u[2]` and so on.
 pub fn read_list(reader: &mut Reader, parent: &Entry) -> Option<Vec<String>> {

@@ -33,7 +33,7 @@ pub fn read_job(path: &Path, limits: &Limits) -> Result<Job, Refusal> {
         path: path.to_owned(),
         error,
     })?;
-    pipeline::accept(&bytes, limits).map_err(Refusal::Invalid)
+    pipeline::accept(&bytes, limits, &crate::dataset::NoShelf).map_err(Refusal::Invalid)
 }
 
 /// Reads up to one byte beyond the limit, which is enough to see that it is exceeded.
