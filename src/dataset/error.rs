@@ -158,7 +158,8 @@ pub enum CellFault {
     NotAMoment,
     #[error(
         "may have a decimal mark or a thousands separator, and nothing in the file tells which; \
-         write the numbers with a decimal point and no thousands separator"
+         write the numbers with a decimal point and no thousands separator, and commas between \
+         the columns"
     )]
     DecimalOrThousands,
     #[error(

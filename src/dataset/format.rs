@@ -69,6 +69,8 @@ impl Format {
                 cure: UNPACK,
             },
             [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Self::Utf32,
+            [0, 0, 0, 9..=0x7E, 0, 0, 0, 9..=0x7E, ..]
+            | [9..=0x7E, 0, 0, 0, 9..=0x7E, 0, 0, 0, ..] => Self::Utf32,
             _ => text(head),
         }
     }

@@ -29,25 +29,21 @@ fn is_among(words: &str, word: &str) -> bool {
 }
 
 pub fn meaning(heading: &str) -> Meaning {
-    let before_unit = heading
-        .split(['(', '[', '/', ','])
-        .next()
-        .unwrap_or_default()
-        .trim();
-    let lower = before_unit.to_lowercase();
+    let (name, unit) = heading
+        .split_once(['(', '[', '/', ',', '（'])
+        .unwrap_or((heading, ""));
+    let unit = unit
+        .trim_matches(|c: char| !c.is_alphanumeric())
+        .to_lowercase();
+    let lower = name.to_lowercase();
     let words = lower.split(|c: char| !c.is_alphanumeric());
     let mut words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
-    if let [_, .., unit] = words[..]
-        && is_among(TIME_UNITS, unit)
-    {
-        words.pop();
+    if words.len() > 1 && words.pop_if(|word| is_among(TIME_UNITS, word)).is_some() {
         words.pop_if(|word| *word == "in");
     }
     let stem = words.concat();
-    let unit = heading[heading.find(['(', '[', '/']).unwrap_or(heading.len())..].to_lowercase();
-    let unit = unit.trim_matches(|c: char| !c.is_alphanumeric());
-    let has_other_unit = !unit.is_empty() && !is_among(TIME_UNITS, unit);
-    if stem == "t" && (before_unit == "T" || has_other_unit) && !is_among(TIME_UNITS, unit) {
+    let may_be_temperature = name.starts_with('T') || !unit.is_empty();
+    if stem == "t" && may_be_temperature && !is_among(TIME_UNITS, &unit) {
         Meaning::PerhapsTime
     } else if is_among(TIMES, &stem) {
         Meaning::Time
@@ -79,8 +75,16 @@ pub fn are_units(cells: &[String]) -> bool {
     let filled: Vec<String> = filled.map(|cell| cell.to_lowercase()).collect();
     let units = filled.iter().filter(|cell| is_unit(cell)).count();
     let names_the_time = cells.iter().any(|cell| meaning(cell) == Meaning::Time);
-    let begins_with_time_unit = filled
-        .first()
-        .is_some_and(|cell| is_among(TIME_UNITS, cell));
-    !names_the_time && (2 * units > filled.len() || begins_with_time_unit)
+    !names_the_time && 2 * units > filled.len()
+}
+
+/// Whether a cell gives the unit of a time that is named above it.
+pub fn is_unit_of_time(cell: &str, above: &str) -> bool {
+    is_among(TIME_UNITS, &cell.to_lowercase())
+        && matches!(meaning(above), Meaning::Time | Meaning::PerhapsTime)
+}
+
+pub fn names_a_date(heading: &str) -> bool {
+    let lower = heading.to_lowercase();
+    meaning(heading) == Meaning::Time && (lower.starts_with("dat") || lower == "fecha")
 }

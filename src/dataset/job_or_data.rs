@@ -13,14 +13,11 @@ const JUDGED_LINES: usize = 8;
 pub fn is_data(head: &[u8]) -> bool {
     match Format::of(head) {
         Format::Text(encoding) => is_table(&encoding.decode_with_bom_removal(head).0),
-        Format::Utf32 => false,
-        // UTF-32 with no byte-order mark is mostly zeros.
-        Format::Binary => {
-            !head
-                .iter()
-                .all(|&byte| byte == 0 || !byte.is_ascii_control() || byte.is_ascii_whitespace())
-                || !head.contains(&b'{')
+        Format::Utf32 => {
+            let ascii = head.iter().filter(|byte| matches!(byte, 1..=0x7F));
+            is_table(&ascii.map(|&byte| char::from(byte)).collect::<String>())
         }
+        Format::Binary => !head.trim_ascii_start().starts_with(b"{"),
         Format::Gzip | Format::Npy | Format::Foreign { .. } => true,
     }
 }
@@ -39,13 +36,20 @@ fn is_table(text: &str) -> bool {
     match lines[..] {
         [] => text.len() >= LONG_PREAMBLE_BYTES && !text.starts_with("//"),
         // A header with no rows yet, or one so long that it fills the head.
-        [line] if !line.contains([':', '=']) && line.contains([',', ';', '\t']) => true,
-        [line] if line.len() >= LONG_PREAMBLE_BYTES => true,
+        [line] if is_header(line) => true,
+
         _ => {
             let last = &lines[lines.len().saturating_sub(JUDGED_LINES)..];
             2 * last.iter().filter(|line| is_row(line)).count() >= last.len()
         }
     }
+}
+
+fn is_header(line: &str) -> bool {
+    line.contains([',', ';', '\t'])
+        && !line.contains([':', '='])
+        && !line.contains(". ")
+        && !line.starts_with('[')
 }
 
 fn is_json(line: &str) -> bool {

@@ -31,10 +31,10 @@ enum Claim {
     HintedAndEven,
     Even,
     EvenSteps,
-    /// 0, 1, 2 and so on.
-    Counter,
     /// In order but uneven or repeated, under a name such as `frame`.
     Hinted,
+    /// 0, 1, 2 and so on, which may also number the runs of each moment.
+    Counter,
 }
 
 /// What a column's values show.

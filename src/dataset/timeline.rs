@@ -22,6 +22,8 @@ const ALIKE: f64 = 0.25;
 const STEPS_OF_A_WINDOW: usize = 64;
 /// How fast or slow a recorder's clock may run for a while.
 const MOST_DRIFT: f64 = 0.02;
+/// What is left of the digits of a double after sums over millions of rows.
+const ARITHMETIC_ERROR: f64 = 1e-12;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Timeline {
@@ -228,9 +230,9 @@ fn fit_interval(times: &[f64], stretches: &[Stretch], rough: f64) -> Option<f64>
     let slope = products / row_squares;
     let scatter = (lead_squares - slope * products).max(0.0) / count;
     let standard_error = (scatter / row_squares).sqrt();
-    /// What is left of the digits of a double after sums over millions of rows.
-    const ARITHMETIC_ERROR: f64 = 1e-12;
-    let allowance = rough * (3.0 * standard_error + ARITHMETIC_ERROR);
+    // Errors of rounding are not independent, and tilt the line by more than its standard error.
+    let tilt = scatter.sqrt() / count;
+    let allowance = rough * (3.0 * standard_error.max(tilt) + ARITHMETIC_ERROR);
     let dt = shortest(rough * (1.0 + slope), allowance);
     (dt.is_finite() && dt > 0.0).then_some(dt)
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 
 use encoding_rs::Encoding;
 
-use super::calendar::to_seconds;
+use super::calendar::{serial_days_to_seconds, to_seconds};
 use super::cell::Kind;
 use super::column::ColumnReader;
 use super::layout::Layout;
@@ -14,9 +14,10 @@ use super::rows::{Findings, Rows, read_rows};
 use super::split::Separator;
 use crate::dataset::description::{Column, Content};
 use crate::dataset::error::{CellFault, ReadError};
+use crate::dataset::heading::names_a_date;
 use crate::dataset::roles::{Roles, roles};
 use crate::dataset::spool::Room;
-use crate::dataset::table::{Field, Table, check_shape, counted, listed, name_uniquely};
+use crate::dataset::table::{Field, Table, check_shape, listed, name_uniquely};
 use crate::wording::{digits, quoted};
 
 /// One pass is enough, unless the end of the file shows that a mark separates thousands, or that
@@ -49,48 +50,14 @@ pub fn read(
         )];
         read_as.extend_from_slice(&layout.read_as);
         marks.describe(&mut read_as);
-        describe_empties(&rows, &findings, &layout, &mut read_as);
-        let spacing = rows.empties.spacing;
-        let may_split = empties_may_split(&rows, &layout);
+        let spacing = rows.empties.spacing(layout.separator == Separator::None);
         let table = table(rows, &layout, read_as)?;
         let roles = roles(&table)?;
-        if roles.time.is_none() && may_split && findings.spacing.is_none() {
+        if roles.time.is_none() && spacing.is_some() && findings.spacing.is_none() {
             findings.spacing = spacing;
             continue;
         }
         return Ok((table, roles));
-    }
-}
-
-/// In one column a blank line is an empty cell. In several, one blank line is a slip, and more are
-/// how gnuplot and others set runs apart.
-fn empties_may_split(rows: &Rows, layout: &Layout) -> bool {
-    let pairs = rows.spool.rows() - rows.run_starts.len();
-    let wider_pairs = pairs.saturating_sub(rows.empties.closest_pairs);
-    let slips = usize::from(layout.separator != Separator::None);
-    rows.empties.rows > 0 || wider_pairs > slips
-}
-
-fn describe_empties(rows: &Rows, findings: &Findings, layout: &Layout, read_as: &mut Vec<String>) {
-    let empties = rows.empties.rows + rows.empties.blank_lines;
-    if findings.spacing.is_some() {
-        let meaning = if layout.separator == Separator::None || rows.empties.rows > 0 {
-            "an empty row is a missing sample"
-        } else {
-            "a blank line begins a run"
-        };
-        read_as.push(format!("Since there is no time, {meaning}."));
-    } else if empties > 0 {
-        read_as.push(format!(
-            "Skipped {} among the rows.",
-            counted(empties, "empty line")
-        ));
-    }
-    if rows.run_starts.len() > 1 && findings.spacing.is_none() {
-        read_as.push(format!(
-            "Repeated headers or `&` divide the file into {} parts.",
-            rows.run_starts.len()
-        ));
     }
 }
 
@@ -109,6 +76,14 @@ fn table(mut rows: Rows, layout: &Layout, mut read_as: Vec<String>) -> Result<Ta
             .as_ref()
             .map(|headings| headings[index].clone());
         let content = match reader {
+            ColumnReader::Numbers(_) if heading.as_deref().is_some_and(names_a_date) => {
+                serial_days_to_seconds(
+                    &mut rows.spool,
+                    slots[index],
+                    &layout.name(index),
+                    &mut read_as,
+                )?
+            }
             ColumnReader::Numbers(_) => Content::Numbers,
             ColumnReader::Moments(_) => Content::Moments,
             ColumnReader::Labels(labels) => {

@@ -1,12 +1,21 @@
 //! Turns columns of dates and clock times into seconds, once all their cells have been seen.
 
+use std::io;
+use std::ops::Range;
+
 use super::column::{ColumnReader, Moments};
 use super::layout::Layout;
 use super::moment::{DAY, Date, Order};
 use super::rows::Rows;
+use crate::dataset::description::Content;
 use crate::dataset::error::{CellFault, ReadError};
+use crate::dataset::spool::Spool;
 use crate::dataset::timeline::timeline;
 use crate::wording::quoted;
+
+/// A spreadsheet counts days from the end of 1899. These are the years from 1927 to 2119.
+const SERIAL_DAYS: Range<f64> = 10_000.0..80_000.0;
+const SERIAL_DAY_OF_1970: f64 = 25_569.0;
 
 /// A column of moments. Its clock times are in the spool at `slot`, and its dates in the next.
 struct Source<'a> {
@@ -17,81 +26,125 @@ struct Source<'a> {
 
 /// Leaves seconds in the slot of each column of moments.
 pub fn to_seconds(rows: &mut Rows, slots: &[usize], layout: &Layout) -> Result<(), ReadError> {
-    let sources = rows
-        .readers
-        .iter()
-        .enumerate()
-        .filter_map(|(index, reader)| match reader {
-            ColumnReader::Moments(moments) if moments.first.is_some() => Some(Source {
+    let mut sources = Vec::new();
+    for (index, reader) in rows.readers.iter().enumerate() {
+        if let ColumnReader::Moments(moments) = reader
+            && moments.first.is_some()
+        {
+            let slot = slots[index];
+            sources.push(Source {
                 index,
-                slot: slots[index],
+                slot,
                 moments,
-            }),
-            _ => None,
-        });
-    let sources: Vec<Source> = sources.collect();
-    let day_column = sources.iter().find(|source| !source.moments.has_clocks);
-    let clock_column = sources.iter().find(|source| !source.moments.has_dates);
-
-    // The clock column goes first, since it settles the order for the days that it is joined to.
-    let mut order_of_days = None;
-    let others = sources
-        .iter()
-        .filter(|source| clock_column.is_none_or(|clock| clock.index != source.index));
-    for source in clock_column.into_iter().chain(others) {
-        let name = quoted(&layout.name(source.index));
-        let is_joined = clock_column.is_some_and(|clock| clock.index == source.index);
-        let dated = if source.moments.has_dates {
-            Some(source)
-        } else {
-            day_column.filter(|_| is_joined)
-        };
-        let mut seconds = rows.spool.column(source.slot)?;
-        if let Some(dated) = dated {
-            let dates = rows.spool.column(dated.slot + 1)?;
-            let is_day_column = day_column.is_some_and(|days| days.index == dated.index);
-            let order = order_of_days
-                .filter(|_| is_day_column)
-                .or_else(|| {
-                    settle_order(&dated.moments.orders(), &dates, &seconds, &rows.run_starts)
-                })
-                .ok_or_else(|| dated.fault(layout, CellFault::DateOrder))?;
-            if is_joined {
-                order_of_days = Some(order);
-            }
-            seconds = joined(&dates, &seconds, order);
-            let with_dates = if is_joined {
-                format!(" with the dates of {}", quoted(&layout.name(dated.index)))
-            } else {
-                String::new()
-            };
-            rows.read_as.push(format!(
-                "{name}{with_dates} is read as {}, in seconds since 1970, and as UTC unless it has an offset.",
-                order.in_words()
-            ));
-        } else {
-            let passes_midnight = unwrap_midnights(&mut seconds);
-            if source.moments.has_short_clocks
-                && !are_hours(source.moments, &seconds, passes_midnight)
-            {
-                return Err(source.fault(layout, CellFault::HoursOrMinutes));
-            }
-            let form = if source.moments.has_short_clocks {
-                "hours and minutes"
-            } else {
-                "clock times"
-            };
-            let days = if passes_midnight {
-                ", going on past midnight"
-            } else {
-                ""
-            };
-            rows.read_as
-                .push(format!("{name} is read as {form}, in seconds{days}."));
+            });
         }
-        rows.spool.set_column(source.slot, &seconds)?;
+    }
+    let mut calendar = Calendar {
+        spool: &mut rows.spool,
+        run_starts: &rows.run_starts,
+        read_as: &mut rows.read_as,
+        layout,
+    };
+
+    // Days in one column and clock times in another belong together.
+    let days = sources.iter().position(|source| !source.moments.has_clocks);
+    let clocks = sources.iter().position(|source| !source.moments.has_dates);
+    let pair = days.zip(clocks);
+    if let Some((days, clocks)) = pair {
+        calendar.join(&sources[days], &sources[clocks])?;
+    }
+    for (place, source) in sources.iter().enumerate() {
+        if pair.is_some_and(|(days, clocks)| place == days || place == clocks) {
+            continue;
+        }
+        if source.moments.has_dates {
+            calendar.join(source, source)?;
+        } else {
+            calendar.count_from_midnight(source)?;
+        }
     }
     Ok(())
+}
+
+struct Calendar<'a> {
+    spool: &'a mut Spool,
+    run_starts: &'a [usize],
+    read_as: &'a mut Vec<String>,
+    layout: &'a Layout,
+}
+
+impl Calendar<'_> {
+    /// Adds the dates of one column to the clock times of the same or another.
+    fn join(&mut self, days: &Source, clocks: &Source) -> Result<(), ReadError> {
+        let dates = self.spool.column(days.slot + 1)?;
+        let mut seconds = self.spool.column(clocks.slot)?;
+        let order = settle_order(&days.moments.orders(), &dates, &seconds, self.run_starts)
+            .ok_or_else(|| days.fault(self.layout, CellFault::DateOrder))?;
+        self.spool
+            .set_column(clocks.slot, &joined(&dates, &seconds, order))?;
+        let mut subject = quoted(&self.layout.name(days.index));
+        if days.index != clocks.index {
+            seconds.fill(0.0);
+            self.spool
+                .set_column(days.slot, &joined(&dates, &seconds, order))?;
+            subject += &format!(
+                ", which is added to {},",
+                quoted(&self.layout.name(clocks.index))
+            );
+        }
+        self.read_as.push(format!(
+            "{subject} is read as {}, in seconds since 1970, and as UTC where it has no offset.",
+            order.in_words()
+        ));
+        Ok(())
+    }
+
+    fn count_from_midnight(&mut self, clocks: &Source) -> Result<(), ReadError> {
+        let mut seconds = self.spool.column(clocks.slot)?;
+        let passes_midnight = unwrap_midnights(&mut seconds);
+        let form = if !clocks.moments.has_short_clocks {
+            "clock times"
+        } else if are_hours(clocks.moments, &seconds, passes_midnight) {
+            "hours and minutes"
+        } else {
+            return Err(clocks.fault(self.layout, CellFault::HoursOrMinutes));
+        };
+        let name = quoted(&self.layout.name(clocks.index));
+        let days = if passes_midnight {
+            ", going on past midnight"
+        } else {
+            ""
+        };
+        self.read_as
+            .push(format!("{name} is read as {form}, in seconds{days}."));
+        Ok(self.spool.set_column(clocks.slot, &seconds)?)
+    }
+}
+
+/// Converts a column of numbers that is named as a date, if they are a spreadsheet's count of days.
+pub fn serial_days_to_seconds(
+    spool: &mut Spool,
+    slot: usize,
+    name: &str,
+    read_as: &mut Vec<String>,
+) -> io::Result<Content> {
+    let mut values = spool.column(slot)?;
+    if !values
+        .iter()
+        .all(|day| day.is_nan() || SERIAL_DAYS.contains(day))
+    {
+        return Ok(Content::Numbers);
+    }
+    for value in &mut values {
+        // A spreadsheet keeps milliseconds.
+        *value = ((*value - SERIAL_DAY_OF_1970) * DAY * 1e3).round() / 1e3;
+    }
+    spool.set_column(slot, &values)?;
+    read_as.push(format!(
+        "{} is read as a spreadsheet's count of days, in seconds since 1970.",
+        quoted(name)
+    ));
+    Ok(Content::Moments)
 }
 
 impl Source<'_> {

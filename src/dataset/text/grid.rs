@@ -24,9 +24,9 @@ pub struct Grid {
 }
 
 /// How well a separator does, in the order of what counts.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Score {
-    /// Rows of the commonest width in which no cell is several numbers.
+    /// Rows of the commonest width in which no cell is several cells run together.
     clean_rows: usize,
     rows: usize,
     splits: bool,
@@ -35,15 +35,14 @@ struct Score {
 impl Grid {
     /// `lines` are neither comments nor blank. `None` if none has a value.
     pub fn of(lines: &[&Line]) -> Result<Option<Self>, ReadError> {
-        let trials = Separator::ALL
-            .into_iter()
-            .map(|separator| (trial(lines, separator), separator));
-        let Some(((score, width), separator)) = trials.min_by(|a, b| b.0.0.cmp(&a.0.0)) else {
+        let trials = Separator::ALL.into_iter().filter_map(|separator| {
+            let (width, score) = trial(lines, separator)?;
+            Some((separator, width, score))
+        });
+        // Of equals this takes the first.
+        let Some((separator, width, _)) = trials.min_by_key(|&(.., score)| Reverse(score)) else {
             return Ok(None);
         };
-        if score.rows == 0 {
-            return Ok(None);
-        }
         let is_one_number = separator == Separator::Comma && width == 2 && is_decimal_comma(lines)?;
         let (separator, width) = if width == 1 || is_one_number {
             (Separator::None, 1)
@@ -81,44 +80,33 @@ impl Grid {
     }
 }
 
-/// The score, and the commonest width.
-fn trial(lines: &[&Line], separator: Separator) -> (Score, usize) {
+/// The commonest width of the lines that have a value, and its score.
+fn trial(lines: &[&Line], separator: Separator) -> Option<(usize, Score)> {
     let mut by_width: BTreeMap<usize, Score> = BTreeMap::new();
     let mut places = Vec::new();
-    for line in lines {
-        separator.locate(&line.text, &mut places);
-        let mut cells = places.iter().map(|place| &line.text[place.clone()]);
-        if cells.clone().any(is_value) {
-            let score = by_width.entry(places.len()).or_insert(Score {
-                clean_rows: 0,
-                rows: 0,
-                splits: places.len() > 1,
-            });
+    for Line { text, .. } in lines {
+        separator.locate(text, &mut places);
+        if places.iter().any(|place| is_value(&text[place.clone()])) {
+            let mut unquoted = places
+                .iter()
+                .filter(|place| !text[..place.start].ends_with('"'));
+            let is_clean = !unquoted.any(|place| is_run_together(&text[place.clone()], separator));
+            let score = by_width.entry(places.len()).or_default();
             score.rows += 1;
-            score.clean_rows += usize::from(!cells.any(is_several_numbers));
+            score.clean_rows += usize::from(is_clean);
+            score.splits = places.len() > 1;
         }
     }
-    let scores = by_width.into_iter().map(|(width, score)| (score, width));
-    let nothing = Score {
-        clean_rows: 0,
-        rows: 0,
-        splits: false,
-    };
-    scores
-        .max_by_key(|(score, width)| (score.rows, *width))
-        .unwrap_or((nothing, 0))
+    by_width.into_iter().max_by_key(|(_, score)| score.rows)
 }
 
-fn is_several_numbers(cell: &str) -> bool {
-    let count = |marks: &[char]| {
-        cell.split(marks)
-            .filter(|part| number(part).is_some())
-            .count()
-    };
+fn is_run_together(cell: &str, separator: Separator) -> bool {
+    let values = |marks: &[char]| cell.split(marks).filter(|part| is_value(part)).count();
     match Kind::of(cell) {
-        Kind::Text => count(&[' ', '\t', ';', '|', ',']) > 1,
+        Kind::Text if separator.is_a_mark() => values(&[' ', '\t', ';', '|', ',']) > 1,
+        Kind::Text => values(&[' ', '\t', ';', '|', ',']) > 0,
         // It may be one number with its thousands apart, if no other separator does better.
-        Kind::Number => count(&[' ']) > 1,
+        Kind::Number => values(&[' ']) > 1,
         Kind::Moment | Kind::Missing => false,
     }
 }
@@ -195,10 +183,7 @@ fn is_decimal_comma(lines: &[&Line]) -> Result<bool, ReadError> {
         return Ok(false);
     }
     if above.is_empty() {
-        return Err(ReadError::Line {
-            line: rows[0].number,
-            fault: LineFault::OneColumnOrTwo(rows[0].text.clone()),
-        });
+        return Err(rows[0].fault(LineFault::OneColumnOrTwo(rows[0].text.clone())));
     }
     Ok(true)
 }

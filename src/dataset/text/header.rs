@@ -7,7 +7,7 @@ use super::grid::{Grid, filled_length};
 use super::lines::Line;
 use super::split::Separator;
 use crate::dataset::error::{LineFault, ReadError};
-use crate::dataset::heading::are_units;
+use crate::dataset::heading::{Meaning, are_units, is_unit_of_time, meaning};
 
 /// Groups, names, units and a line of further detail.
 const MOST_HEADER_LINES: usize = 4;
@@ -41,15 +41,15 @@ pub fn header<'a>(
     let is_setting = cells
         .iter()
         .any(|cell| cell.ends_with([':', '=']) || is_value(cell));
-    if grid.separator.is_a_mark() && names > 1 && !is_setting && !last.text.contains(", ") {
-        return Err(ReadError::Line {
-            line: last.number,
-            fault: LineFault::Header {
-                names,
-                columns: grid.kinds.len(),
-                text: last.text.clone(),
-            },
-        });
+    let is_sentence = last.text.contains(", ")
+        && cells.iter().any(|cell| cell.contains(' '))
+        && cells.iter().all(|cell| meaning(cell) != Meaning::Time);
+    if grid.separator.is_a_mark() && names > 1 && !is_setting && !is_sentence {
+        return Err(last.fault(LineFault::Header {
+            names,
+            columns: grid.kinds.len(),
+            text: last.text.clone(),
+        }));
     }
     Ok(None)
 }
@@ -68,18 +68,16 @@ fn best<'a>(
         .map_while(|candidate| candidate)
         .collect();
     candidates.reverse();
-    let merit = |names: &[String]| (!are_units(names), different_names(names));
-    let (line, names) = candidates.iter().max_by_key(|(_, names)| merit(names))?;
-    let mut below = candidates
-        .iter()
-        .filter(|(other, _)| other.number > line.number);
-    Some(Header {
-        line,
-        names: names.clone(),
-        units: below
-            .find(|(_, cells)| are_units(cells))
-            .map(|&(line, _)| line),
-    })
+    let gives_units = |index: usize| {
+        let cells = &candidates[index].1;
+        are_units(cells) || (index > 0 && is_unit_of_time(&cells[0], &candidates[index - 1].1[0]))
+    };
+    let merit = |&index: &usize| (!gives_units(index), different_names(&candidates[index].1));
+    let chosen = (0..candidates.len()).max_by_key(merit)?;
+    let units = (chosen + 1..candidates.len()).find(|&index| gives_units(index));
+    let units = units.map(|index| candidates[index].0);
+    let (line, names) = candidates.swap_remove(chosen);
+    Some(Header { line, names, units })
 }
 
 /// The first column counts as named, since an index has no name.
@@ -96,16 +94,16 @@ fn plain_names(text: &str, grid: &Grid, rows: &[Vec<String>]) -> Option<Vec<Stri
     let mut names = grid.separator.cells(text);
     let filled = filled_length(&names);
     let is_padded_title = filled <= 1 && columns > 1 && names.len() >= columns;
-    if is_padded_title || is_prose(text) || names.first()?.ends_with([':', '=']) {
+    let is_setting = names.first()?.ends_with([':', '='])
+        || names.iter().any(|name| Kind::of(name) == Kind::Moment);
+    if is_padded_title || is_setting || is_prose(text) {
         return None;
     }
     let named = names.iter().filter(|name| !name.is_empty()).count();
-    if grid.separator == Separator::Tab && named == columns {
-        // Several tabs may only align the names.
-        if names.len() > rows.first().map_or(0, Vec::len) {
-            names.retain(|name| !name.is_empty());
-            return Some(names);
-        }
+    // Several tabs may only align the names.
+    let is_wider_than_rows = rows.first().is_some_and(|row| names.len() > row.len());
+    if grid.separator == Separator::Tab && named == columns && is_wider_than_rows {
+        names.retain(|name| !name.is_empty());
     }
     if names.len() == columns || (grid.separator.is_a_mark() && names.len() > columns) {
         names.truncate(filled.max(columns));
@@ -122,13 +120,17 @@ fn plain_names(text: &str, grid: &Grid, rows: &[Vec<String>]) -> Option<Vec<Stri
         .kinds
         .windows(2)
         .position(|pair| pair == [Kind::Moment; 2]);
-    let unnamed = date.or(has_row_names(rows).then_some(0))?;
+    let unnamed = date.or(has_row_names(rows, grid.separator).then_some(0))?;
     names.insert(unnamed, String::new());
     Some(names)
 }
 
 /// R writes the number or the name of each row first, and nothing above them.
-fn has_row_names(rows: &[Vec<String>]) -> bool {
+fn has_row_names(rows: &[Vec<String>], separator: Separator) -> bool {
+    // A decimal comma also gives a row one cell too many.
+    if separator == Separator::Comma && !rows.iter().flatten().any(|cell| cell.contains('.')) {
+        return false;
+    }
     let firsts: Vec<&String> = rows.iter().filter_map(|cells| cells.first()).collect();
     let is_name = |cell: &&String| Kind::of(cell) == Kind::Text;
     let is_count = |cell: &&String| cell.parse::<u64>().is_ok_and(|count| count > 0);
@@ -143,7 +145,8 @@ fn commented_names(text: &str, grid: &Grid) -> Option<Vec<String>> {
         .iter()
         .find_map(|word| bare.strip_prefix(word))
         .unwrap_or(bare);
-    let is_remark = is_prose(bare) || bare.contains(": ") || bare.contains('=');
+    let is_remark =
+        is_prose(bare) || bare.contains(": ") || bare.contains('=') || text.starts_with("#!");
     if is_remark || !bare.contains(char::is_alphabetic) || bare.starts_with(['`', '~', '@']) {
         return None;
     }

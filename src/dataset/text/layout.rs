@@ -1,22 +1,28 @@
 //! Where the rows of a text file begin, and what its columns are.
 
+use std::collections::HashSet;
+
 use super::cell::{Kind, is_comment, is_value};
 use super::directives::Directives;
-use super::grid::{Grid, filled_length};
+use super::first_row::first_row;
+use super::grid::Grid;
 use super::header::header;
 use super::lines::{Line, Lines};
 use super::moment::compact;
-use super::number::is_dressed_number;
+
 use super::split::Separator;
 use crate::dataset::error::{CellFault, LineFault, ReadError, Sighting};
-use crate::dataset::heading::{Meaning, are_units, meaning};
+use crate::dataset::heading::{Meaning, meaning, names_a_date};
 use crate::dataset::table::{check_width, counted, name_by_position};
 use crate::wording::quoted;
 
 /// The layout is judged from so many lines that are not comments, which outnumber any preamble.
 const SAMPLED_LINES: usize = 2000;
-/// Or from so many bytes, which hold a few of the longest lines.
-const SAMPLED_BYTES: usize = 4 << 20;
+/// Or from so many bytes of them, if that is a few lines.
+const SAMPLED_BYTES: usize = 1 << 19;
+const FEWEST_SAMPLED_LINES: usize = 16;
+/// With the comments.
+const MOST_HELD_BYTES: usize = 8 << 20;
 
 pub struct Layout {
     pub separator: Separator,
@@ -28,7 +34,7 @@ pub struct Layout {
     /// The header's text, which begins a run if it comes again.
     pub header: Option<String>,
     /// The other lines above the rows, which may come again with it.
-    pub preamble: Vec<String>,
+    pub preamble: HashSet<String>,
     pub read_as: Vec<String>,
 }
 
@@ -39,22 +45,16 @@ impl Layout {
             .iter()
             .filter(|line| !is_comment(&line.text))
             .collect();
-        let no_rows = || match plain.first() {
-            Some(line) if line.text.trim_start().starts_with('{') => ReadError::OtherFormat {
-                format: "JSON, not a table",
+        if is_json(&plain) {
+            return Err(ReadError::OtherFormat {
+                format: "JSON, and not a table",
                 cure: "give a data file such as CSV here, and send a job as a job",
-            },
-            first => ReadError::NoRows {
-                first_line: first.map(|line| line.text.clone()),
-            },
+            });
+        }
+        let no_rows = || ReadError::NoRows {
+            first_line: plain.first().map(|line| line.text.clone()),
         };
-        let is_json = plain
-            .first()
-            .is_some_and(|line| line.text.trim() == "{" || line.text.starts_with("{\""))
-            && plain
-                .last()
-                .is_some_and(|line| line.text.trim_end().ends_with('}'));
-        let grid = Grid::of(&plain)?.filter(|_| !is_json).ok_or_else(no_rows)?;
+        let grid = Grid::of(&plain)?.ok_or_else(no_rows)?;
         let rows: Vec<_> = plain
             .iter()
             .map(|line| grid.separator.cells(&line.text))
@@ -70,21 +70,18 @@ impl Layout {
             directives: Directives::of(above),
             first_line,
             header: None,
-            preamble: Vec::new(),
+            preamble: HashSet::new(),
             read_as: Vec::new(),
         };
         layout.find_names(above, &grid, &rows[first..])?;
         if let Some(names) = &layout.directives.fields
             && names.len() != grid.kinds.len()
         {
-            return Err(ReadError::Line {
-                line: first_line,
-                fault: LineFault::Width {
-                    found: grid.kinds.len(),
-                    expected: names.len(),
-                    text: plain[first].text.clone(),
-                },
-            });
+            return Err(plain[first].fault(LineFault::Width {
+                found: grid.kinds.len(),
+                expected: names.len(),
+                text: plain[first].text.clone(),
+            }));
         }
         check_width(layout.kinds.len())?;
         layout.find_compact_dates(&rows[first..]);
@@ -145,7 +142,7 @@ impl Layout {
                     "Line {} gives units, which are not used.",
                     units.number
                 ));
-                self.preamble.push(units.text.trim().to_owned());
+                self.preamble.insert(units.text.trim().to_owned());
             }
             let used = [Some(header.line), header.units].map(|line| line.map(|line| line.number));
             skipped.retain(|line| !used.contains(&Some(line.number)));
@@ -176,12 +173,12 @@ impl Layout {
         for (index, heading) in self.headings.iter().flatten().enumerate() {
             let cells = rows.iter().filter_map(|cells| cells.get(index));
             let mut values = cells.filter(|cell| is_value(cell));
-            let is_date = heading.to_lowercase().contains("dat");
+            let is_date = |cell: &String| {
+                (cell.len() > "yyyymmdd".len() || names_a_date(heading)) && compact(cell).is_some()
+            };
             if self.kinds[index] == Kind::Number
                 && meaning(heading) == Meaning::Time
-                && values.all(|cell| {
-                    (is_date || cell.len() > "yyyymmdd".len()) && compact(cell).is_some()
-                })
+                && values.all(is_date)
             {
                 self.kinds[index] = Kind::Moment;
             }
@@ -194,88 +191,34 @@ fn sample(lines: &mut Lines) -> Result<Vec<Line>, ReadError> {
     let mut sample = Vec::new();
     let mut line = Line::default();
     let mut plain_lines = 0;
-    let mut bytes = 0;
-    while plain_lines < SAMPLED_LINES && bytes < SAMPLED_BYTES && lines.read(&mut line)? {
+    let mut plain_bytes = 0;
+    let mut held_bytes = 0;
+    while lines.read(&mut line)? {
         if line
             .text
-            .contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c))
+            .chars()
+            .all(|c| c.is_whitespace() || ",;|\"".contains(c))
         {
-            plain_lines += usize::from(!is_comment(&line.text));
-            bytes += size_of::<Line>() + line.text.len();
-            sample.push(line.clone());
+            continue;
+        }
+        if !is_comment(&line.text) {
+            plain_lines += 1;
+            plain_bytes += line.text.len();
+        }
+        held_bytes += size_of::<Line>() + line.text.len();
+        sample.push(line.clone());
+        let has_enough = plain_lines >= SAMPLED_LINES
+            || (plain_lines >= FEWEST_SAMPLED_LINES && plain_bytes >= SAMPLED_BYTES);
+        if has_enough || held_bytes >= MOST_HELD_BYTES {
+            break;
         }
     }
     Ok(sample)
 }
 
-/// Damaged rows count as rows, so that they are reported and not taken for a title or the header.
-fn first_row(lines: &[Vec<String>], grid: &Grid) -> Option<usize> {
-    let mut first = lines.iter().position(|cells| grid.is_row(cells))?;
-    if are_column_numbers(&lines[first], &lines[first + 1..]) && !has_names(&lines[..first], grid) {
-        return Some(first + 1);
-    }
-    while first > 0 && is_damaged_row(&lines[first - 1], &lines[..first - 1], grid) {
-        first -= 1;
-    }
-    Some(first)
-}
-
-fn has_names(lines: &[Vec<String>], grid: &Grid) -> bool {
-    let is_names = |cells: &Vec<String>| {
-        filled_length(cells) >= grid.kinds.len() && !cells.iter().any(|cell| is_value(cell))
-    };
-    lines.iter().any(is_names)
-}
-
-/// Whether a line just above the rows is one of them, though something in it is amiss.
-fn is_damaged_row(cells: &[String], above: &[Vec<String>], grid: &Grid) -> bool {
-    let is_below_names = has_names(above, grid);
-    if grid.kinds.len() == 1 {
-        return is_below_names && is_dressed_number(&cells[0]) && !are_units(cells);
-    }
-    if grid.values_in(cells) == 0 || (is_below_names && are_units(cells) && !is_value(&cells[0])) {
-        return false;
-    }
-    if filled_length(cells) < grid.kinds.len() {
-        // Alone, it may give the size of the table or one of its settings.
-        return is_below_names && grid.values_in(&cells[..1]) == 1;
-    }
-    // Names may be numbers, as in `time,400,410`, and a setting has one, as in `rate,100`.
-    let numbers: Vec<f64> = cells.iter().filter_map(|cell| cell.parse().ok()).collect();
-    let could_be_names = !is_value(&cells[0])
-        && !is_dressed_number(&cells[0])
-        && (meaning(&cells[0]) != Meaning::Unknown
-            || numbers.iter().all(|number| number.fract() == 0.0));
-    let is_sentence = grid.separator == Separator::Spaces && cells.len() != grid.kinds.len();
-    !is_sentence && (!could_be_names || (is_below_names && meaning(&cells[0]) == Meaning::Unknown))
-}
-
-/// Whether a line is the header `0,1,2` that pandas gives to columns with no names, and not a first
-/// sample that happens to have those values.
-fn are_column_numbers(cells: &[String], below: &[Vec<String>]) -> bool {
-    let has_index = cells[0].is_empty();
-    let numbers = &cells[usize::from(has_index)..];
-    let counts = numbers
-        .iter()
-        .enumerate()
-        .all(|(index, cell)| *cell == index.to_string());
-    if !counts || below.is_empty() {
-        return false;
-    }
-    let firsts = below.iter().filter_map(|cells| cells.first()?.parse().ok());
-    let firsts: Vec<f64> = firsts.collect();
-    if let [_] = cells {
-        // A lone 0 is the header only if it is far from all the values.
-        let least = firsts
-            .iter()
-            .map(|value| value.abs())
-            .fold(f64::INFINITY, f64::min);
-        return firsts.iter().all(|value| value.abs() < 2.0 * least);
-    }
-    let goes_on = matches!(firsts[..], [a, b, ..] if a != 0.0 && (b / a - 2.0).abs() < 0.1);
-    let are_whole = below
-        .iter()
-        .flatten()
-        .all(|cell| !cell.contains(['.', ',']));
-    has_index || !(goes_on || are_whole)
+/// One line of JSON above a table is only its preamble.
+fn is_json(lines: &[&Line]) -> bool {
+    let begins = |line: &&Line| line.text.trim_start().starts_with(['{', '[']);
+    let ends = |line: &&Line| line.text.trim_end().ends_with(['}', ']']);
+    lines.first().is_some_and(begins) && lines.last().is_some_and(ends)
 }

@@ -8,7 +8,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::cell::is_comment;
 use super::split::leaves_quote_open;
-use crate::dataset::error::{LineFault, ReadError};
+use crate::dataset::error::{LineFault, ReadError, Sighting};
 use crate::dataset::source::BUFFER_BYTES;
 
 /// 256 bytes for each of the most columns.
@@ -23,6 +23,19 @@ pub struct Line {
     pub text: String,
     /// The last line of a file that is still being written has no line end.
     pub is_ended: bool,
+}
+
+impl Line {
+    pub fn sighting(&self) -> Sighting {
+        Sighting::new(self.number, &self.text)
+    }
+
+    pub fn fault(&self, fault: LineFault) -> ReadError {
+        ReadError::Line {
+            line: self.number,
+            fault,
+        }
+    }
 }
 
 pub struct Lines<'a> {
@@ -64,10 +77,7 @@ impl<'a> Lines<'a> {
         while line.is_ended && leaves_quote_open(&line.text) && !is_comment(&line.text) {
             if self.count - line.number >= MOST_LINES_OF_A_ROW || self.source.fill_buf()?.is_empty()
             {
-                return Err(ReadError::Line {
-                    line: line.number,
-                    fault: LineFault::OpenQuote,
-                });
+                return Err(line.fault(LineFault::OpenQuote));
             }
             line.text.push('\n');
             self.append(line)?;

@@ -3,6 +3,7 @@
 use super::column::ColumnReader;
 use super::layout::Layout;
 use super::number::Mark;
+use super::split::Separator;
 use crate::dataset::error::{CellFault, ReadError};
 
 pub struct Marks {
@@ -13,7 +14,7 @@ pub struct Marks {
 }
 
 /// The other cells of a column decide, or else the other columns if they agree. With no such sign,
-/// a point is a decimal point.
+/// a point is a decimal point, except between semicolons, which go with decimal commas.
 pub fn decimal_marks(readers: &[ColumnReader], layout: &Layout) -> Result<Marks, ReadError> {
     let columns = readers.iter().map(|reader| match reader {
         ColumnReader::Numbers(numbers) => Some(numbers),
@@ -37,7 +38,13 @@ pub fn decimal_marks(readers: &[ColumnReader], layout: &Layout) -> Result<Marks,
     for (index, numbers) in columns.enumerate() {
         let Some(numbers) = numbers else { continue };
         let [with_point, with_comma] = &numbers.doubtful;
-        let mark = match (numbers.proven, usual, with_comma) {
+        let unsettled = match with_point {
+            Some(_) if with_comma.is_none() && layout.separator == Separator::Semicolon => {
+                with_point
+            }
+            _ => with_comma,
+        };
+        let mark = match (numbers.proven, usual, unsettled) {
             (Some((mark, _)), ..) => mark,
             _ if with_point.is_none() && with_comma.is_none() => continue,
             (_, Some(mark), _) => mark,

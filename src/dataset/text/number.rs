@@ -124,7 +124,8 @@ pub fn is_dressed_number(cell: &str) -> bool {
         .trim_start_matches("np.float64")
         .trim_start_matches("np.float32");
     let Some(start) = cell.find(|c: char| c.is_ascii_digit()) else {
-        return false;
+        // Digits of another script.
+        return cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
     };
     let (before, rest) = cell.split_at(start);
     let digits = rest.trim_end_matches(|c: char| !c.is_ascii_digit());

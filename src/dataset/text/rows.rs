@@ -1,45 +1,27 @@
 //! One pass over the lines of a text file, which sets their values aside.
 
+use std::mem;
 use std::ops::Range;
 
-use super::cell::{Kind, is_comment, is_value};
+use super::cell::{Kind, is_comment};
 use super::column::ColumnReader;
 use super::directives::{FIELDS, fields};
+use super::empties::{Between, Break, Empties, Spacing};
+use super::ending::{Footer, RowEnds, is_summary};
 use super::layout::Layout;
 use super::lines::{Line, Lines};
 use super::number::Mark;
-use super::split::Separator;
 use crate::dataset::error::{LineFault, ReadError, Sighting};
 use crate::dataset::spool::{Room, Spool, SpoolWriter};
 use crate::dataset::table::counted;
-use crate::wording::quoted;
-
-/// More lines that are not rows may be a second table, which should not go unnoticed.
-const MOST_FOOTER_LINES: usize = 50;
-const SUMMARIES: [&str; 8] = [
-    "total",
-    "totals",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "summe",
-    "grand total",
-];
-/// A last value is taken as cut short if fewer than one in so many before it were as short.
-const RARELY_SO_SHORT: usize = 1000;
-/// Fewer rows do not show how long a value should be.
-const ROWS_TO_KNOW_LENGTHS: usize = 10;
-/// Beyond the digits of a double.
-const LONGEST_COUNTED_VALUE: usize = 32;
 
 /// What an earlier pass has found out.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Findings {
     /// The decimal mark of each column.
     pub marks: Vec<Option<Mark>>,
-    /// If empty rows are to split runs: the blank lines that stand between all rows, and so do not.
-    pub spacing: Option<usize>,
+    /// Given if empty lines are to split runs.
+    pub spacing: Option<Spacing>,
 }
 
 pub struct Rows {
@@ -50,41 +32,19 @@ pub struct Rows {
     pub read_as: Vec<String>,
 }
 
-/// What has stood between the rows.
-#[derive(Default)]
-pub struct Empties {
-    /// Rows of nothing but separators.
-    pub rows: usize,
-    pub blank_lines: usize,
-    /// The fewest blank lines between two rows.
-    pub spacing: Option<usize>,
-    /// How many pairs of rows have only that many between them.
-    pub closest_pairs: usize,
-}
-
-/// Lines that are not rows. They are forgiven if the file or the run ends with them.
-struct Footer {
-    first: Sighting,
-    lines: usize,
-    error: ReadError,
-}
-
 struct Pass<'a> {
     layout: &'a Layout,
-    findings: &'a Findings,
+    spacing: Option<Spacing>,
     readers: Vec<ColumnReader>,
     spool: SpoolWriter<'a>,
     run_starts: Vec<usize>,
+    comments: usize,
     empties: Empties,
-    /// Since the last row.
-    blank_lines: usize,
-    empty_rows: usize,
-    footer: Option<Footer>,
-    /// The first line that was forgiven, and how many were.
-    forgiven: Option<(Sighting, usize)>,
-    /// How often the last cell of a row has had each length.
-    last_lengths: [usize; LONGEST_COUNTED_VALUE + 1],
-    read_as: Vec<String>,
+    since_last_row: Between,
+    footer: Footer,
+    row_ends: RowEnds,
+    is_last_row_ended: bool,
+    /// Of the cells in the present line.
     places: Vec<Range<usize>>,
     row: Vec<f64>,
 }
@@ -96,54 +56,42 @@ pub fn read_rows(
     room: Room,
 ) -> Result<Rows, ReadError> {
     let columns = layout.kinds.len();
-    let dates = layout
-        .kinds
-        .iter()
-        .filter(|&&kind| kind == Kind::Moment)
-        .count();
+    let dates = layout.kinds.iter().filter(|&&kind| kind == Kind::Moment);
     let reader = |index: usize| {
         let mark = findings.marks.get(index).copied().flatten();
         ColumnReader::new(layout.kinds[index], mark, columns)
     };
     let mut pass = Pass {
         layout,
-        findings,
+        spacing: findings.spacing,
         readers: (0..columns).map(reader).collect(),
-        spool: SpoolWriter::new(columns + dates, room)?,
+        spool: SpoolWriter::new(columns + dates.count(), room)?,
         run_starts: vec![0],
+        comments: 0,
         empties: Empties::default(),
-        blank_lines: 0,
-        empty_rows: 0,
-        footer: None,
-        forgiven: None,
-        last_lengths: [0; _],
-        read_as: Vec::new(),
+        since_last_row: Between::default(),
+        footer: Footer::default(),
+        row_ends: RowEnds::default(),
+        is_last_row_ended: true,
         places: Vec::new(),
         row: Vec::new(),
     };
     let mut line = Line::default();
-    let mut comments = 0;
     while lines.read(&mut line)? {
-        let is_comment = is_comment(&line.text);
-        comments += usize::from(is_comment);
-        if line.number >= layout.first_line {
-            pass.take(&line, is_comment)?;
-        }
-    }
-    if comments > 0 {
-        pass.read_as.push(format!(
-            "Comments and directives take {}.",
-            counted(comments, "line")
-        ));
+        pass.take(&line)?;
     }
     pass.finish()
 }
 
 impl Pass<'_> {
-    fn take(&mut self, line: &Line, is_comment: bool) -> Result<(), ReadError> {
-        let text = line.text.trim();
+    fn take(&mut self, line: &Line) -> Result<(), ReadError> {
+        let is_comment = is_comment(&line.text);
+        self.comments += usize::from(is_comment);
+        if line.number < self.layout.first_line {
+            return Ok(());
+        }
         if self.begins_a_run(line)? {
-            self.forgive_footer();
+            self.footer.forgive();
             self.start_run();
             return Ok(());
         }
@@ -152,36 +100,42 @@ impl Pass<'_> {
         }
         self.layout.separator.locate(&line.text, &mut self.places);
         if self.places.iter().all(Range::is_empty) {
-            if text.is_empty() && self.places.len() <= 1 {
-                self.blank_lines += 1;
+            if self.places.len() <= 1 && !line.text.contains('"') {
+                self.since_last_row.blank_lines += 1;
             } else {
-                self.empty_rows += 1;
+                self.since_last_row.empty_rows += 1;
             }
             return Ok(());
         }
-        if !line.is_ended && self.ends_too_soon(line) {
-            self.note_cut(line);
+        if !line.is_ended && self.is_cut_short(line) {
+            self.footer.forgive();
+            self.footer.skip(line.sighting(), 1);
             return Ok(());
         }
         match self.convert(line) {
             Ok(()) => self.keep_row(line),
-            Err(error) => self.excuse(line, error),
+            Err(_) if self.layout.preamble.contains(line.text.trim()) => Ok(()),
+            Err(error) => {
+                let cells: Vec<&str> = cells(line, &self.places).collect();
+                self.footer
+                    .admit(line.sighting(), &cells, self.readers.len(), error)
+            }
         }
     }
 
     fn begins_a_run(&mut self, line: &Line) -> Result<bool, ReadError> {
         let text = line.text.trim();
         let directives = &self.layout.directives;
-        // A simulation that was killed leaves part of a line, and its restart writes on from there.
         if let Some(names) = &directives.fields
             && let Some(start) = text.find('#')
             && text[start..].starts_with(FIELDS)
         {
             if line.is_ended && fields(&text[start..]).as_ref() != Some(names) {
-                return Err(ReadError::Line {
-                    line: line.number,
-                    fault: LineFault::OtherFields,
-                });
+                return Err(line.fault(LineFault::OtherFields));
+            }
+            // A simulation that is killed leaves part of a line, and its restart writes on from there.
+            if start > 0 {
+                self.footer.skip(line.sighting(), 1);
             }
             return Ok(true);
         }
@@ -189,10 +143,26 @@ impl Pass<'_> {
         Ok(is_header || text == "&" || (directives.is_xvg && text.starts_with('@')))
     }
 
+    fn is_at_run_start(&self) -> bool {
+        self.run_starts.last() == Some(&self.spool.rows())
+    }
+
     fn start_run(&mut self) {
-        if self.run_starts.last() != Some(&self.spool.rows()) {
+        if !self.is_at_run_start() {
             self.run_starts.push(self.spool.rows());
         }
+    }
+
+    fn is_cut_short(&self, line: &Line) -> bool {
+        let width = self.places.len();
+        let last = self.places[width - 1].clone();
+        let may_go_on = last.end == line.text.len()
+            && self
+                .readers
+                .get(width - 1)
+                .is_some_and(ColumnReader::holds_values);
+        self.row_ends.lacks_cells(width)
+            || (may_go_on && self.row_ends.lacks_digits(&line.text[last]))
     }
 
     /// Fills `row` from the cells at `places`.
@@ -211,196 +181,92 @@ impl Pass<'_> {
             .skip(found)
             .any(ColumnReader::holds_values);
         if has_extra || lacks_values {
-            return Err(ReadError::Line {
-                line: line.number,
-                fault: LineFault::Width {
-                    found,
-                    expected: columns,
-                    text: line.text.clone(),
-                },
-            });
+            return Err(line.fault(LineFault::Width {
+                found,
+                expected: columns,
+                text: line.text.clone(),
+            }));
         }
-        if matches!(self.readers[0], ColumnReader::Labels(_))
-            && self.spool.rows() > 0
-            && self.is_summary(line)
-        {
-            return Err(ReadError::Line {
-                line: line.number,
-                fault: LineFault::Summary(line.text.clone()),
-            });
+        let mut cells = cells(line, &self.places);
+        if !self.readers[0].holds_values() && is_summary(cells.clone()) {
+            return Err(line.fault(LineFault::Summary(line.text.clone())));
         }
         self.row.clear();
         for (index, reader) in self.readers.iter_mut().enumerate() {
-            let cell = self
-                .places
-                .get(index)
-                .map_or("", |place| &line.text[place.clone()]);
-            reader
-                .read(cell, line.number, columns, &mut self.row)
-                .map_err(|fault| {
-                    self.layout
-                        .fault(index, Sighting::new(line.number, cell), fault)
-                })?;
+            let cell = cells.next().unwrap_or_default();
+            if let Err(fault) = reader.read(cell, line.number, columns, &mut self.row) {
+                return Err(self
+                    .layout
+                    .fault(index, Sighting::new(line.number, cell), fault));
+            }
         }
         Ok(())
     }
 
     fn keep_row(&mut self, line: &Line) -> Result<(), ReadError> {
-        if let Some(footer) = self.footer.take() {
-            return Err(footer.error);
-        }
-        if self.run_starts.last() != Some(&self.spool.rows()) {
-            self.mind_empties()?;
-        }
-        self.blank_lines = 0;
-        self.empty_rows = 0;
-        if !line.is_ended {
-            self.read_as
-                .push("The last line has no line end, and was taken as whole.".to_owned());
-        }
-        self.last_lengths[self.last_length(line)] += 1;
-        self.spool.push(&self.row)
-    }
-
-    /// Counts what stood between the last row and this one, and splits the run there if asked to.
-    fn mind_empties(&mut self) -> Result<(), ReadError> {
-        let empties = &mut self.empties;
-        empties.rows += self.empty_rows;
-        empties.blank_lines += self.blank_lines;
-        if empties
-            .spacing
-            .is_none_or(|spacing| self.blank_lines < spacing)
-        {
-            empties.spacing = Some(self.blank_lines);
-            empties.closest_pairs = 0;
-        }
-        empties.closest_pairs += usize::from(empties.spacing == Some(self.blank_lines));
-
-        let Some(spacing) = self.findings.spacing else {
-            return Ok(());
-        };
-        let extra_lines = self
-            .blank_lines
-            .saturating_sub(spacing * (1 + self.empty_rows));
-        let mut missing = self.empty_rows;
-        if self.layout.separator == Separator::None {
-            missing += extra_lines.div_ceil(spacing + 1);
-        }
-        for _ in 0..missing {
-            self.spool.push(&vec![f64::NAN; self.row.len()])?;
-        }
-        if missing == 0 && extra_lines > 0 {
-            self.start_run();
-        }
-        Ok(())
-    }
-
-    /// Lets a line that is no row wait, if it may be part of a footer or have been cut short.
-    fn excuse(&mut self, line: &Line, error: ReadError) -> Result<(), ReadError> {
-        if self
-            .layout
-            .preamble
-            .iter()
-            .any(|above| above == line.text.trim())
-        {
-            return Ok(());
-        }
-        let columns = self.readers.len();
-        let is_short = self.places.len() < columns;
-        let is_remark = (columns > 1 && !self.cells(line).any(is_value))
-            || (self.places.len() != columns && !self.cells(line).take(1).any(is_value))
-            || self.is_summary(line);
-        match &mut self.footer {
-            Some(footer) if is_remark && footer.lines < MOST_FOOTER_LINES => footer.lines += 1,
-            None if is_remark || is_short => {
-                self.footer = Some(Footer {
-                    first: Sighting::new(line.number, &line.text),
-                    lines: 1,
-                    error,
-                });
+        self.footer.refute()?;
+        let between = mem::take(&mut self.since_last_row);
+        if !self.is_at_run_start() {
+            self.empties.add(between);
+            match self
+                .spacing
+                .map_or(Break::None, |spacing| spacing.interpret(between))
+            {
+                Break::None => {}
+                Break::NewRun => self.start_run(),
+                Break::MissingSamples(count) => {
+                    for _ in 0..count {
+                        self.spool.push(&vec![f64::NAN; self.row.len()])?;
+                    }
+                }
             }
-            _ => return Err(self.footer.take().map_or(error, |footer| footer.error)),
         }
-        Ok(())
-    }
-
-    fn forgive_footer(&mut self) {
-        if let Some(footer) = self.footer.take() {
-            self.forgiven.get_or_insert((footer.first, 0)).1 += footer.lines;
-        }
-    }
-
-    fn cells<'a>(&'a self, line: &'a Line) -> impl Iterator<Item = &'a str> {
-        self.places.iter().map(|place| &line.text[place.clone()])
-    }
-
-    fn is_summary(&self, line: &Line) -> bool {
-        let first = self
-            .cells(line)
-            .find(|cell| !cell.is_empty())
-            .unwrap_or_default();
-        SUMMARIES
-            .iter()
-            .any(|word| word.eq_ignore_ascii_case(first.trim_end_matches(':')))
-    }
-
-    fn last_length(&self, line: &Line) -> usize {
-        let last = self.cells(line).last().unwrap_or_default();
-        last.trim_start_matches('-')
-            .len()
-            .min(LONGEST_COUNTED_VALUE)
-    }
-
-    /// Whether a line with no line end stops within its last value. Many editors leave the line end
-    /// off a whole line, so the value has to be unlike those above it.
-    fn ends_too_soon(&self, line: &Line) -> bool {
-        let Some(reader) = self.readers.get(self.places.len() - 1) else {
-            return false;
-        };
-        let last = self.cells(line).last().unwrap_or_default();
-        let is_begun_value = last.starts_with(|c: char| c.is_ascii_digit() || "+-.\"".contains(c));
-        let rows = self.spool.rows();
-        let as_short: usize = self.last_lengths[1..=self.last_length(line)].iter().sum();
-        let is_unusually_short = rows >= ROWS_TO_KNOW_LENGTHS && as_short * RARELY_SO_SHORT < rows;
-        let is_unfinished =
-            !is_value(last) && !last.ends_with(|c: char| c.is_alphabetic() && !"eEdD".contains(c));
-        let is_closed = line.text.len() > self.places[self.places.len() - 1].end;
-        reader.holds_values()
-            && is_begun_value
-            && !is_closed
-            && (is_unusually_short || is_unfinished)
-    }
-
-    fn note_cut(&mut self, line: &Line) {
-        self.read_as.push(format!(
-            "Skipped the last line, {}, which seems cut short: {}.",
-            line.number,
-            quoted(&line.text)
-        ));
+        let last = cells(line, &self.places).next_back().unwrap_or_default();
+        self.row_ends.add(self.places.len(), last);
+        self.is_last_row_ended = line.is_ended;
+        self.spool.push(&self.row)
     }
 
     fn finish(mut self) -> Result<Rows, ReadError> {
         let rows = self.spool.rows();
         if rows == 0 {
-            let no_rows = ReadError::NoRows { first_line: None };
-            return Err(self.footer.map_or(no_rows, |footer| footer.error));
+            self.footer.refute()?;
+            return Err(ReadError::NoRows { first_line: None });
         }
-        self.forgive_footer();
-        if let Some((first, lines)) = &self.forgiven {
-            self.read_as.push(format!(
-                "Skipped {} below the rows, as a footer or as cut short, from line {}: {}.",
-                counted(*lines, "line"),
-                first.line,
-                quoted(&first.text)
+        self.footer.forgive();
+        self.run_starts.pop_if(|start| *start == rows);
+
+        let mut read_as = Vec::new();
+        if self.comments > 0 {
+            read_as.push(format!(
+                "Comments and directives take {}.",
+                counted(self.comments, "line")
             ));
         }
-        self.run_starts.pop_if(|start| *start == rows);
+        read_as.extend(self.empties.describe(self.spacing));
+        read_as.extend(self.footer.describe());
+        if !self.is_last_row_ended {
+            read_as.push("The last line has no line end, and was taken as whole.".to_owned());
+        }
+        if self.run_starts.len() > 1 {
+            read_as.push(format!(
+                "The layout divides the rows into {} runs.",
+                self.run_starts.len()
+            ));
+        }
         Ok(Rows {
             spool: self.spool.finish()?,
             readers: self.readers,
             run_starts: self.run_starts,
             empties: self.empties,
-            read_as: self.read_as,
+            read_as,
         })
     }
+}
+
+fn cells<'a>(
+    line: &'a Line,
+    places: &'a [Range<usize>],
+) -> impl DoubleEndedIterator<Item = &'a str> + Clone {
+    places.iter().map(|place| &line.text[place.clone()])
 }

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::cell::is_missing;
+use crate::dataset::spool::MOST_COLUMNS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Separator {
@@ -45,10 +46,11 @@ impl Separator {
         !matches!(self, Self::Spaces | Self::None)
     }
 
-    /// The cells, with a doubled quotation mark as one.
+    /// The cells, with a doubled quotation mark as one. Of too many, it gives enough to show that.
     pub fn cells(self, line: &str) -> Vec<String> {
         let mut places = Vec::new();
         self.locate(line, &mut places);
+        places.truncate(MOST_COLUMNS + 1);
         places
             .into_iter()
             .map(|place| line[place].replace("\"\"", "\""))
@@ -141,11 +143,13 @@ pub fn leaves_quote_open(line: &str) -> bool {
         at += offset;
         let before = bytes[..at].iter().rfind(|&&byte| byte != b' ');
         let begins_a_cell = matches!(before, None | Some(b',' | b';' | b'\t' | b'|'));
-        match closing_quote(bytes, at) {
-            Some(closing) if begins_a_cell || bytes[at - 1] == b' ' => at = closing + 1,
-            None if begins_a_cell => return true,
-            _ => at += 1,
+        if begins_a_cell || bytes[at - 1] == b' ' {
+            let Some(closing) = closing_quote(bytes, at) else {
+                return begins_a_cell;
+            };
+            at = closing;
         }
+        at += 1;
     }
     false
 }
