@@ -24,7 +24,7 @@ struct Cli {
 enum Command {
     /// Run the HTTP service
     Serve(Box<serve::Options>),
-    /// Run one job with no server. Exits with 2 if it is invalid and with 1 if it fails
+    /// Analyse one job or data file with no server. Exits with 2 if it is invalid and with 1 if it fails
     Run(run::Options),
     /// Compute batches for a server, over NATS
     Worker(worker::Options),

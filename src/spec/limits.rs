@@ -11,6 +11,14 @@ pub struct Limits {
     /// Bytes in a request body or job file
     #[arg(long, env = "FIBERSCOPE_MAX_BODY_BYTES", default_value = "4194304", value_parser = size)]
     pub max_body_bytes: usize,
+    /// Bytes in a data file, and in what a compressed one holds
+    #[arg(
+        long,
+        env = "FIBERSCOPE_MAX_DATASET_BYTES",
+        default_value = "1073741824",
+        value_parser = whole_number
+    )]
+    pub max_dataset_bytes: u64,
     /// Nesting of brackets, signs and powers in a formula
     #[arg(
         long,

@@ -3,6 +3,8 @@
 mod input;
 mod output;
 mod progress;
+mod shelf;
+mod source;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -22,8 +24,11 @@ const INVALID_JOB: u8 = 2;
 
 #[derive(Args)]
 pub struct Options {
-    /// The job as JSON, or - for standard input
-    job: PathBuf,
+    /// A job as JSON, a data file such as trace.csv, or - for standard input
+    file: PathBuf,
+    /// The time between the rows of a data file [default: that of its time column]
+    #[arg(long, value_name = "N", value_parser = interval, allow_negative_numbers = true)]
+    dt: Option<f64>,
     /// Also write the tables, the plots, the matrix, reduced.json and report.html here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -33,12 +38,19 @@ pub struct Options {
     limits: Limits,
 }
 
+fn interval(text: &str) -> Result<f64, &'static str> {
+    match text.parse::<f64>() {
+        Ok(dt) if dt > 0.0 && dt.is_finite() => Ok(dt),
+        _ => Err("expected a positive number with no unit, such as 0.01"),
+    }
+}
+
 pub fn run(options: &Options) -> Outcome {
     // The progress bar stands in for a log, unless one is asked for.
     if std::env::var_os("RUST_LOG").is_some() {
         super::process::start_log();
     }
-    let job = match input::read_job(&options.job, &options.limits) {
+    let job = match input::read_job(&options.file, options.dt, &options.limits) {
         Ok(job) => job,
         Err(refusal) => {
             refusal.print();
