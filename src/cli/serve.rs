@@ -31,7 +31,7 @@ pub struct Options {
     data: DataDirectory,
     #[command(flatten)]
     compute: Compute,
-    /// Delete jobs this long after they end, such as 90d [default: keep them]
+    /// Delete jobs and datasets this long after their end or last use, such as 90d [default: keep them]
     #[arg(long, env = "FIBERSCOPE_RETENTION", value_parser = humantime::parse_duration)]
     retention: Option<Duration>,
     /// How long a request waits for a database that another process has locked

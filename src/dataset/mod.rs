@@ -22,5 +22,7 @@ pub use description::{Column, Content, Description};
 pub use error::ReadError;
 pub use file::{ReadFile, read};
 pub use job_or_data::is_data;
-pub use shelf::{Dataset, NoShelf, Shelf};
+#[cfg(test)]
+pub use shelf::NoShelf;
+pub use shelf::{Dataset, Shelf};
 pub use timeline::{Stretch, TimeError, Timeline, timeline};

@@ -8,6 +8,7 @@ use super::access::Access;
 use super::limits::RequestLimits;
 use super::memory::{Memory, Share};
 use super::problem::Problem;
+use super::turns::Uploads;
 use crate::queue::Queue;
 
 /// Plots, reports and chunks of files that may be computed at once.
@@ -19,6 +20,7 @@ pub struct App {
     pub access: Arc<Access>,
     pub limits: RequestLimits,
     pub memory: Arc<Memory>,
+    pub uploads: Arc<Uploads>,
     heavy: Arc<Semaphore>,
 }
 
@@ -32,6 +34,7 @@ impl App {
         let patience = 2 * limits.client_timeout;
         Self {
             memory: Arc::new(Memory::new(bytes, patience)),
+            uploads: Arc::new(Uploads::new(patience)),
             queue,
             access: Arc::new(access),
             limits,

@@ -12,31 +12,19 @@ use utoipa::ToSchema;
 
 use super::app::{App, blocking, to_the_end};
 use super::listing::read_filter;
-use super::memory::Share;
 use super::problem::Problem;
 use super::requests::JobRequest;
 use super::status::JobStatus;
+use super::submission;
 use super::target::Target;
 use super::upload::Upload;
-use crate::pipeline::{self, Estimate};
-use crate::spec::{Fault, Job};
-use crate::store::{JobRecord, Status, Submission};
+use crate::pipeline::Estimate;
+use crate::store::Status;
 
 /// In seconds. A client that waits holds one of a limited number of connections.
 const LONGEST_WAIT: u64 = 600;
 /// An idempotency key is stored with its job.
 const LONGEST_KEY: usize = 255;
-
-/// The job, and the memory that it may take for as long as it is kept.
-async fn accept(app: &App, body: Upload) -> Result<(Job, Share), Problem> {
-    let limits = app.queue.settings().limits.clone();
-    let memory = app.memory.work.reserve(body.memory_to_parse()).await?;
-    blocking(move || {
-        pipeline::accept(body.bytes(), &limits, &crate::dataset::NoShelf).map(|job| (job, memory))
-    })
-    .await?
-    .map_err(|faults| Problem::invalid("invalid_job", faults))
-}
 
 /// Submit a job
 ///
@@ -77,9 +65,7 @@ pub async fn submit(
     body: Upload,
 ) -> Result<Response, Problem> {
     let key = idempotency_key(&headers)?;
-    let (job, memory) = accept(&app, body).await?;
-    let record = enqueue(&app, job, key).await?;
-    drop(memory);
+    let record = submission::submit(&app, body, key).await?;
     let mut status = JobStatus::of(record, &app.queue);
     let wait = preferred_wait(&headers);
     if let Some(seconds) = wait {
@@ -102,28 +88,6 @@ fn idempotency_key(headers: &HeaderMap) -> Result<Option<&str>, Problem> {
         _ => Err(Problem::bad_parameter(format!(
             "an Idempotency-Key has 1 to {LONGEST_KEY} ASCII characters"
         ))),
-    }
-}
-
-async fn enqueue(app: &App, job: Job, key: Option<&str>) -> Result<JobRecord, Problem> {
-    match app.queue.submit(&job, key).await? {
-        Submission::Queued(record) | Submission::Repeated(record) => Ok(record),
-        Submission::KeyReused => {
-            let detail = "this Idempotency-Key was used for a different job; choose a new key";
-            let faults = vec![Fault::new("", detail)];
-            Err(Problem::invalid("idempotency_key_reused", faults))
-        }
-        Submission::QueueFull => {
-            let detail = format!(
-                "the queue holds its limit of {} jobs (max-queued); try again later",
-                app.queue.settings().max_queued
-            );
-            Err(Problem::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                "queue_full",
-                detail,
-            ))
-        }
     }
 }
 
@@ -167,7 +131,7 @@ async fn wait_for_end(app: &App, id: &str) {
     responses((status = 200, description = "The job is valid", body = Estimate))
 )]
 pub async fn estimate(State(app): State<App>, body: Upload) -> Result<Json<Estimate>, Problem> {
-    let accepted = accept(&app, body).await?;
+    let accepted = submission::accept(&app, body).await?;
     blocking(move || {
         let (job, _memory) = &accepted;
         let settings = app.queue.settings();
@@ -223,13 +187,9 @@ pub async fn list(
     query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Json<JobList>, Problem> {
     let Query(query) = query?;
-    let mut filter = read_filter(&query)?;
-    let page = filter.limit as usize;
-    // One more than the page tells whether there is a next.
-    filter.limit += 1;
+    let (filter, page) = read_filter(&query)?;
     let mut records = app.queue.store().list(&filter).await?;
-    let next = (records.len() > page).then(|| records[page - 1].number.to_string());
-    records.truncate(page);
+    let next = page.cut(&mut records, |record| record.number);
     let jobs = records
         .into_iter()
         .map(|record| JobStatus::of(record, &app.queue))

@@ -1,4 +1,4 @@
-//! The query of the list of jobs.
+//! The queries of the lists of jobs and datasets.
 
 use super::problem::Problem;
 use crate::store::{Filter, Status};
@@ -10,32 +10,68 @@ const LARGEST_PAGE: u32 = 1000;
 /// Each label after the first adds a subquery.
 const MOST_LABEL_FILTERS: usize = 16;
 
-pub fn read_filter(query: &[(String, String)]) -> Result<Filter, Problem> {
-    let mut filter = Filter {
-        status: None,
-        labels: Vec::new(),
+/// A stretch of a list that is ordered by falling number.
+pub struct Page {
+    pub before: i64,
+    limit: u32,
+}
+
+impl Page {
+    const FIRST: Self = Self {
         before: i64::MAX,
         limit: DEFAULT_PAGE,
     };
+
+    pub fn read(query: &[(String, String)]) -> Result<Self, Problem> {
+        let mut page = Self::FIRST;
+        for (name, value) in query {
+            match name.as_str() {
+                "limit" => page.limit = read_limit(value)?,
+                "cursor" => page.before = read_cursor(value)?,
+                _ => return Err(unknown(name, "limit or cursor")),
+            }
+        }
+        Ok(page)
+    }
+
+    /// One more than the page tells whether there is a next.
+    pub fn to_fetch(&self) -> u32 {
+        self.limit + 1
+    }
+
+    /// Cuts what was fetched to the page, and returns the cursor of the next one.
+    pub fn cut<T>(&self, records: &mut Vec<T>, number: impl Fn(&T) -> i64) -> Option<String> {
+        let length = self.limit as usize;
+        let next = (records.len() > length).then(|| number(&records[length - 1]).to_string());
+        records.truncate(length);
+        next
+    }
+}
+
+pub fn read_filter(query: &[(String, String)]) -> Result<(Filter, Page), Problem> {
+    let mut page = Page::FIRST;
+    let mut status = None;
+    let mut labels = Vec::new();
     for (name, value) in query {
         match name.as_str() {
-            "status" => filter.status = Some(read_status(value)?),
-            "limit" => filter.limit = read_limit(value)?,
-            "cursor" => filter.before = read_cursor(value)?,
-            "label" if filter.labels.len() == MOST_LABEL_FILTERS => {
+            "status" => status = Some(read_status(value)?),
+            "limit" => page.limit = read_limit(value)?,
+            "cursor" => page.before = read_cursor(value)?,
+            "label" if labels.len() == MOST_LABEL_FILTERS => {
                 let detail = format!("at most {MOST_LABEL_FILTERS} labels can be asked for");
                 return Err(Problem::bad_parameter(detail));
             }
-            "label" => filter.labels.push(read_label(value)?),
-            _ => {
-                return Err(Problem::bad_parameter(format!(
-                    "unknown parameter {}; use status, label, limit or cursor",
-                    quoted(name)
-                )));
-            }
+            "label" => labels.push(read_label(value)?),
+            _ => return Err(unknown(name, "status, label, limit or cursor")),
         }
     }
-    Ok(filter)
+    let filter = Filter {
+        status,
+        labels,
+        before: page.before,
+        limit: page.to_fetch(),
+    };
+    Ok((filter, page))
 }
 
 fn read_status(text: &str) -> Result<Status, Problem> {
@@ -62,6 +98,10 @@ fn read_label(text: &str) -> Result<(String, String), Problem> {
         Some((key, value)) => Ok((key.to_owned(), value.to_owned())),
         None => Err(wrong("label", "key=value", text)),
     }
+}
+
+fn unknown(name: &str, known: &str) -> Problem {
+    Problem::bad_parameter(format!("unknown parameter {}; use {known}", quoted(name)))
 }
 
 fn wrong(name: &str, expected: &str, found: &str) -> Problem {

@@ -3,6 +3,8 @@
 
 mod access;
 mod app;
+mod arrival;
+mod datasets;
 mod download;
 mod events;
 mod guard;
@@ -20,7 +22,9 @@ mod results;
 mod server;
 mod simulation;
 mod status;
+mod submission;
 mod target;
+mod turns;
 mod upload;
 
 use std::sync::Arc;
@@ -56,6 +60,11 @@ pub fn router(queue: Arc<Queue>, access: Access, limits: RequestLimits) -> Route
         .route("/v1/jobs/{id}/reduced", get(model::reduced))
         .route("/v1/jobs/{id}/project", post(model::project))
         .route("/v1/jobs/{id}/simulate", post(model::simulate))
+        .route("/v1/datasets", post(datasets::upload).get(datasets::list))
+        .route(
+            "/v1/datasets/{id}",
+            get(datasets::show).delete(datasets::delete),
+        )
         // Replies from here on are small or part of the binary, and most need no token.
         .route_layer(middleware::from_fn_with_state(
             app.clone(),

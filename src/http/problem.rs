@@ -67,6 +67,10 @@ impl Problem {
         Self::new(StatusCode::CONFLICT, code, detail)
     }
 
+    pub fn too_large(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, "body_too_large", detail)
+    }
+
     pub fn unavailable(code: &'static str, detail: impl Into<String>) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, code, detail)
     }
@@ -96,7 +100,7 @@ impl From<StoreError> for Problem {
                 StatusCode::INSUFFICIENT_STORAGE,
                 "storage_full",
                 "the server's disk has no room to spare, and nothing was changed; let the queued \
-                 jobs end, delete some, or free space on the disk",
+                 jobs end, delete jobs or datasets, or free space on the disk",
             );
         }
         if error.is_temporary() {

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::spec::{FiberSettings, OperatorSettings, ReductionSettings, Stage, ValidationSettings};
 
-/// Only `system` is required; the service chooses the rest and reports it under `settings`.
+/// Only `system` or `data` is required; the service chooses the rest and reports it under `settings`.
 #[derive(ToSchema)]
 #[schema(example = json!({
     "system": {
@@ -26,7 +26,8 @@ pub struct JobRequest {
     labels: Option<HashMap<String, String>>,
     /// One job and seed give one result. 0 by default.
     seed: Option<u64>,
-    system: SystemRequest,
+    system: Option<SystemRequest>,
+    data: Option<DataRequest>,
     /// `[low, high]` for each variable that has a `boundary`. What is left out is found by exploring.
     domain: Option<HashMap<String, Vec<FormulaRequest>>>,
     /// Where exploring starts, in the observed variables; 0 where not given.
@@ -109,6 +110,36 @@ struct SystemRequest {
     increments: Option<Increments>,
     coordinates: Option<CoordinatesRequest>,
 }
+
+/// A measured series, in place of `system`.
+#[derive(ToSchema)]
+struct DataRequest {
+    /// Ids from `POST /v1/datasets`. Each holds one or more independent runs.
+    datasets: Option<Vec<String>>,
+    /// In their place for `fiberscope run`, relative to the job's file. A server refuses this.
+    files: Option<Vec<String>>,
+    variables: Option<VariablesRequest>,
+    /// The sampling interval.
+    dt: Option<FormulaRequest>,
+    /// A formula of columns. With neither this nor `dt`, the dataset's own `time`.
+    time: Option<String>,
+    /// `[first, last]` of the time.
+    range: Option<Vec<FormulaRequest>>,
+    /// A column that tells runs apart.
+    run: Option<String>,
+}
+
+/// Columns, or named formulas of columns. By default every numeric column but time and run.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum VariablesRequest {
+    Columns(Vec<String>),
+    Formulas(HashMap<String, FormulaRequest>),
+}
+
+#[derive(ToSchema)]
+#[schema(value_type = String, format = Binary)]
+pub struct DataFile(Vec<u8>);
 
 /// A change of coordinates through which the system is observed.
 #[derive(ToSchema)]

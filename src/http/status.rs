@@ -96,7 +96,7 @@ impl JobStatus {
     }
 }
 
-fn timestamp(milliseconds: i64) -> String {
+pub fn timestamp(milliseconds: i64) -> String {
     let time = SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds as u64);
     humantime::format_rfc3339_millis(time).to_string()
 }

@@ -1,5 +1,5 @@
-//! Deletes what ended jobs leave behind and the jobs that are past their retention, and keeps the
-//! disk's reserve.
+//! Deletes what jobs and datasets leave behind and those that are past their retention, and keeps
+//! the disk's reserve.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,12 +25,15 @@ pub async fn keep_house(context: Arc<Context>) {
     }
 }
 
-/// Returns whether there may be more. Jobs expire even if the sweep fails.
+/// Returns whether there may be more. Each step is taken even if another fails.
 async fn delete_some(context: &Context) -> Result<bool, StoreError> {
-    let swept = context.store.sweep().await;
-    let expired = match context.settings.retention {
-        Some(age) => context.store.expire(age).await,
-        None => Ok(false),
-    };
-    Ok(swept? | expired?)
+    let store = &context.store;
+    let mut steps = vec![store.sweep().await, store.sweep_datasets().await];
+    if let Some(age) = context.settings.retention {
+        steps.push(store.expire(age).await);
+        steps.push(store.expire_datasets(age).await);
+    }
+    steps
+        .into_iter()
+        .try_fold(false, |more, step| Ok(more | step?))
 }

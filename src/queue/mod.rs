@@ -6,8 +6,10 @@ mod housekeeping;
 mod journal;
 mod metrics;
 mod order;
+mod patience;
 mod pauses;
 mod run;
+mod shelf;
 mod thread;
 
 use std::collections::HashMap;
@@ -20,6 +22,7 @@ use tokio::task::JoinSet;
 pub use context::Settings;
 pub use metrics::Metrics;
 pub use run::Run;
+pub use shelf::{Refusal, StoredShelf, no_such_dataset};
 
 use crate::sampling::Executor;
 use crate::spec::Job;
@@ -77,6 +80,10 @@ impl Queue {
 
     pub fn metrics(&self) -> &Metrics {
         &self.context.metrics
+    }
+
+    pub fn shelf(&self) -> StoredShelf {
+        StoredShelf::new(self.context.clone(), None)
     }
 
     pub async fn submit(

@@ -8,6 +8,8 @@ use tokio::sync::{Notify, mpsc, watch};
 use super::context::Context;
 use super::journal::StoredJournal;
 use super::order::Turn;
+use super::patience::{RETRY_REST, patiently};
+use super::shelf::StoredShelf;
 use super::thread::{self, Message};
 use crate::sampling::{Gauge, Resources};
 use crate::stop::Stop;
@@ -22,8 +24,6 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_CHECKPOINT: Duration = Duration::from_millis(100);
 /// A job that has not brought the server down in this time no longer keeps others from starting.
 const SUSPICION_SECONDS: f64 = 5.0;
-/// Some failures of the store come at once, so without a rest a retry would spin.
-const RETRY_REST: Duration = Duration::from_millis(500);
 
 pub struct Run {
     pub(super) claim: Claim,
@@ -170,7 +170,8 @@ impl Run {
             gauge: self.gauge.clone(),
             steps: context.metrics.steps.clone(),
         };
-        match thread::start(spec, resources, self.claim.run_seconds) {
+        let shelf = StoredShelf::new(context.clone(), Some(self.stop.clone()));
+        match thread::start(spec, shelf, resources, self.claim.run_seconds) {
             Ok(messages) => self.store_work(store, &journal, messages).await,
             Err(error) => {
                 let error = JobError::new("internal_error", error);
@@ -252,15 +253,7 @@ impl Run {
         &self,
         operation: impl Fn() -> Operation,
     ) -> Result<T, StoreError> {
-        let mut trouble = Trouble::default();
-        loop {
-            match operation().await {
-                Err(error) if error.is_temporary() && !self.is_interrupted() => {
-                    trouble.report(&format!("store job {}", self.claim.id), error);
-                    tokio::time::sleep(RETRY_REST).await;
-                }
-                outcome => return outcome,
-            }
-        }
+        let what = format!("store job {}", self.claim.id);
+        patiently(&what, &self.stop, operation).await
     }
 }

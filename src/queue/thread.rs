@@ -2,6 +2,7 @@
 
 use tokio::sync::mpsc;
 
+use super::shelf::{Refusal, StoredShelf};
 use crate::pipeline;
 use crate::sampling::{Resources, catch_panic};
 use crate::store::{EncodedFindings, JobError};
@@ -16,6 +17,7 @@ pub enum Message {
 
 pub fn start(
     spec: String,
+    shelf: StoredShelf,
     resources: Resources,
     earlier_seconds: f64,
 ) -> std::io::Result<mpsc::Receiver<Message>> {
@@ -23,20 +25,25 @@ pub fn start(
     std::thread::Builder::new()
         .name("job".into())
         .stack_size(STACK_BYTES)
-        .spawn(move || compute(&spec, &resources, earlier_seconds, &sender))?;
+        .spawn(move || compute(&spec, shelf, &resources, earlier_seconds, &sender))?;
     Ok(messages)
 }
 
 fn compute(
     spec: &str,
+    shelf: StoredShelf,
     resources: &Resources,
     earlier_seconds: f64,
     messages: &mpsc::Sender<Message>,
 ) {
     let outcome = catch_panic(|| {
         // The limits may have been lowered since the job was accepted.
-        let job = pipeline::accept(spec.as_bytes(), &resources.limits, &crate::dataset::NoShelf)
-            .map_err(|faults| JobError::new("invalid_job", &faults[0]))?;
+        let job = shelf
+            .accept(spec.as_bytes())
+            .map_err(|refusal| match refusal {
+                Refusal::Invalid(faults) => JobError::new("invalid_job", &faults[0]),
+                Refusal::Storage(error) => JobError::new("storage_failed", error),
+            })?;
         let ran = pipeline::run(&job, resources, &mut |mut findings| {
             findings.result.cost.seconds += earlier_seconds;
             let _ = messages.blocking_send(Message::Found(findings.into()));

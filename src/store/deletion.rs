@@ -11,13 +11,13 @@ use super::connection::PAGE_BYTES;
 use super::{Result, Store, now};
 
 /// Few enough not to hold up other writers.
-const JOBS_AN_EXPIRY: i64 = 20;
+pub const ROWS_AN_EXPIRY: i64 = 20;
 /// Freeing a large value reads its pages but writes almost none, so a sweep may free more than a
 /// transaction may write.
 const UNITS_A_SWEEP: u64 = 4;
 
-/// A table of large values, and the condition on the rows that may go. `?1` is a job.
-struct Leftovers {
+/// A table of large values, and the condition on the rows that may go. `?1` is their owner.
+pub struct Leftovers {
     table: &'static str,
     condition: &'static str,
 }
@@ -34,6 +34,15 @@ const UNPUBLISHED_PARTS: Leftovers = Leftovers {
     table: "artifact_parts",
     condition: "job = ?1 AND version NOT IN (SELECT version FROM artifacts WHERE job = ?1)",
 };
+pub const DATASET_PARTS: Leftovers = Leftovers {
+    table: "dataset_parts",
+    condition: "dataset = ?1 AND (SELECT id FROM datasets WHERE number = ?1) IS NULL",
+};
+
+/// The time before which things are older than `age`.
+pub fn cutoff(age: Duration) -> i64 {
+    now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX))
+}
 
 impl Store {
     pub async fn delete(&self, job: i64) -> Result<()> {
@@ -43,10 +52,9 @@ impl Store {
     /// Deletes some of the jobs that ended longer ago than `age`, and returns whether there were
     /// any.
     pub async fn expire(&self, age: Duration) -> Result<bool> {
-        let cutoff = now().saturating_sub(age.as_millis().try_into().unwrap_or(i64::MAX));
         let jobs = sqlx::query_scalar("SELECT number FROM jobs WHERE finished_at < ? LIMIT ?")
-            .bind(cutoff)
-            .bind(JOBS_AN_EXPIRY)
+            .bind(cutoff(age))
+            .bind(ROWS_AN_EXPIRY)
             .fetch_all(&self.readers)
             .await?;
         if !jobs.is_empty() {
@@ -63,6 +71,7 @@ impl Store {
                     "DELETE FROM labels WHERE job = ?",
                     "DELETE FROM documents WHERE job = ?",
                     "DELETE FROM artifacts WHERE job = ?",
+                    "DELETE FROM dataset_uses WHERE job = ?",
                     "DELETE FROM jobs WHERE number = ?",
                 ] {
                     let delete = sqlx::query(delete).bind(job);
@@ -138,7 +147,7 @@ impl Store {
         self.delete_some(&ANY_CHECKPOINTS, 0).await
     }
 
-    async fn delete_some(&self, leftovers: &Leftovers, job: i64) -> Result<u64> {
+    pub(super) async fn delete_some(&self, leftovers: &Leftovers, owner: i64) -> Result<u64> {
         let Leftovers { table, condition } = leftovers;
         let delete = format!(
             "WITH candidates AS (
@@ -152,7 +161,7 @@ impl Store {
         let rows = self.disk.unit / PAGE_BYTES / 2;
         self.even_when_full(|| async {
             let deleted = sqlx::query(AssertSqlSafe(delete.as_str()))
-                .bind(job)
+                .bind(owner)
                 .bind(rows as i64)
                 .bind((UNITS_A_SWEEP * self.disk.unit) as i64)
                 .execute(&self.writer)

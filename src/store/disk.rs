@@ -21,7 +21,7 @@ const RESERVE_UNITS: u64 = LOG_UNITS;
 const OVERHEAD_UNITS: u64 = 1;
 
 pub struct Disk {
-    directory: PathBuf,
+    pub directory: PathBuf,
     /// The bytes that one transaction should write.
     pub unit: u64,
 }
@@ -46,10 +46,19 @@ impl Disk {
     /// What the database can hold now, with room left for its log.
     pub fn room_for_database(&self) -> io::Result<u64> {
         let (_, free) = total_and_free(&self.directory)?;
-        let log = self.length_of(&format!("{DATABASE}-wal"));
-        let log_may_add = (LOG_UNITS * self.unit).saturating_sub(log);
         let reachable = free.saturating_add(self.length_of(DATABASE));
-        Ok(reachable.saturating_sub(log_may_add))
+        Ok(reachable.saturating_sub(self.log_may_add()))
+    }
+
+    /// What other files can hold now. They cannot use the free pages of the database.
+    pub fn room_for_files(&self) -> io::Result<u64> {
+        let (_, free) = total_and_free(&self.directory)?;
+        Ok(free.saturating_sub(self.log_may_add()))
+    }
+
+    fn log_may_add(&self) -> u64 {
+        let log = self.length_of(&format!("{DATABASE}-wal"));
+        (LOG_UNITS * self.unit).saturating_sub(log)
     }
 
     /// Frees one unit of the reserve, and returns whether there was any.

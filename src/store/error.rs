@@ -1,5 +1,6 @@
 //! What can go wrong with storage.
 
+use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use sqlx::migrate::MigrateError;
@@ -26,6 +27,8 @@ pub enum StoreError {
     Database(#[from] sqlx::Error),
     #[error("cannot tell how much room the disk has: {0}")]
     Disk(std::io::Error),
+    #[error("a temporary file in the data directory failed: {0}")]
+    Scratch(std::io::Error),
     #[error("the disk lacks room for {needed} bytes")]
     NoRoom { needed: u64 },
     #[error(
@@ -66,6 +69,10 @@ pub enum Damage {
     Operation(String),
     #[error("a formula is empty, or uses a value that it does not have")]
     Formula,
+    #[error("a dataset's time is not one of its columns")]
+    TimeColumn,
+    #[error("a dataset's runs do not start at rising rows among its {rows}")]
+    RunStarts { rows: usize },
     #[error("a matrix is malformed: {0}")]
     Matrix(sprs::errors::StructureError),
 }
@@ -83,11 +90,17 @@ const CANNOT_GROW_LOG_INDEX: i32 = 4874;
 
 impl StoreError {
     pub fn is_disk_full(&self) -> bool {
-        matches!(self, Self::NoRoom { .. })
-            || matches!(
+        match self {
+            Self::NoRoom { .. } => true,
+            Self::Scratch(error) => matches!(
+                error.kind(),
+                ErrorKind::StorageFull | ErrorKind::QuotaExceeded
+            ),
+            _ => matches!(
                 self.sqlite_code(),
                 Some(FULL | CANNOT_WRITE | CANNOT_GROW_LOG_INDEX)
-            )
+            ),
+        }
     }
 
     /// Whether the same operation can be expected to succeed later, with nobody's help.

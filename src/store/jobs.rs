@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
+use serde_json::Value;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{QueryBuilder, Row as _, SqliteConnection};
 use utoipa::ToSchema;
 
+use super::datasets::hold;
 use super::error::{Damage, Result};
 use super::{Store, now};
 use crate::spec::Job;
@@ -126,6 +128,8 @@ pub enum Submission {
     Repeated(JobRecord),
     KeyReused,
     QueueFull,
+    /// The id of a dataset that has been removed since the job was checked.
+    DatasetGone(String),
 }
 
 pub struct Filter {
@@ -144,18 +148,10 @@ impl Store {
         longest_queue: usize,
     ) -> Result<Submission> {
         let mut transaction = self.begin().await?;
-        let earlier = sqlx::query(
-            "SELECT * FROM jobs JOIN documents ON job = number WHERE idempotency_key = ?",
-        )
-        .bind(idempotency_key);
-        if let Some(row) = earlier.fetch_optional(&mut *transaction).await? {
-            let same = serde_json::from_str(row.try_get("spec")?)
-                .is_ok_and(|spec: serde_json::Value| spec == job.document);
-            return Ok(if same {
-                Submission::Repeated(JobRecord::read(&row)?)
-            } else {
-                Submission::KeyReused
-            });
+        if let Some(key) = idempotency_key
+            && let Some(earlier) = earlier(&mut transaction, key, &job.document).await?
+        {
+            return Ok(earlier);
         }
         let queued = count(&mut transaction, Status::Queued).await?;
         if queued as usize >= longest_queue {
@@ -166,8 +162,22 @@ impl Store {
         self.check_spare_room(&mut transaction, spec.len(), unfinished as u64 + 1)
             .await?;
         let record = insert(&mut transaction, job, &spec, idempotency_key).await?;
+        for id in job.dataset_ids() {
+            if !hold(&mut transaction, &id, record.number).await? {
+                return Ok(Submission::DatasetGone(id));
+            }
+        }
         transaction.commit().await?;
         Ok(Submission::Queued(record))
+    }
+
+    /// The job that this document was accepted as under this key.
+    pub async fn repeated(&self, key: &str, document: &Value) -> Result<Option<JobRecord>> {
+        let mut connection = self.readers.acquire().await?;
+        Ok(match earlier(&mut connection, key, document).await? {
+            Some(Submission::Repeated(record)) => Some(record),
+            _ => None,
+        })
     }
 
     pub async fn job(&self, id: &str) -> Result<Option<JobRecord>> {
@@ -245,6 +255,26 @@ impl Store {
 pub(super) async fn count(connection: &mut SqliteConnection, status: Status) -> Result<i64> {
     let count = sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = ?");
     Ok(count.bind(status.name()).fetch_one(connection).await?)
+}
+
+/// What a submission comes to if its key has been used.
+async fn earlier(
+    connection: &mut SqliteConnection,
+    key: &str,
+    document: &Value,
+) -> Result<Option<Submission>> {
+    let select =
+        sqlx::query("SELECT * FROM jobs JOIN documents ON job = number WHERE idempotency_key = ?");
+    let Some(row) = select.bind(key).fetch_optional(connection).await? else {
+        return Ok(None);
+    };
+    let same =
+        serde_json::from_str(row.try_get("spec")?).is_ok_and(|spec: Value| spec == *document);
+    Ok(Some(if same {
+        Submission::Repeated(JobRecord::read(&row)?)
+    } else {
+        Submission::KeyReused
+    }))
 }
 
 async fn insert(

@@ -8,11 +8,15 @@ use sqlx::{AssertSqlSafe, SqlSafeStr, SqlitePool};
 use super::error::{Result, StoreError};
 
 /// In order. A released one never changes: its checksum is in every database.
-const MIGRATIONS: [(&str, &str); 2] = [
+const MIGRATIONS: [(&str, &str); 3] = [
     ("jobs", include_str!("../../migrations/0001_jobs.sql")),
     (
         "artifact formats",
         include_str!("../../migrations/0002_artifact_formats.sql"),
+    ),
+    (
+        "datasets",
+        include_str!("../../migrations/0003_datasets.sql"),
     ),
 ];
 

@@ -4,6 +4,7 @@
 mod artifacts;
 mod backup;
 mod connection;
+mod datasets;
 mod deletion;
 mod disk;
 mod error;
@@ -23,6 +24,7 @@ use sqlx::{Sqlite, SqlitePool, Transaction};
 
 pub use artifacts::{Earlier, Encoded, EncodedFindings, Stored};
 pub use backup::back_up;
+pub use datasets::{Addition, DatasetRecord, Removal};
 use disk::Disk;
 use error::Result;
 pub use error::StoreError;
@@ -35,6 +37,7 @@ pub struct Store {
     readers: SqlitePool,
     disk: Disk,
     unswept: Mutex<BTreeSet<i64>>,
+    unswept_datasets: Mutex<BTreeSet<i64>>,
     /// The system releases it however the process ends.
     _lock: File,
 }
@@ -52,8 +55,10 @@ impl Store {
             readers,
             disk,
             unswept: Mutex::default(),
+            unswept_datasets: Mutex::default(),
             _lock: lock,
         };
+        store.find_abandoned_datasets().await?;
         store.restore_reserve();
         Ok(store)
     }
@@ -62,6 +67,11 @@ impl Store {
     pub async fn close(&self) {
         self.readers.close().await;
         self.writer.close().await;
+    }
+
+    /// Where files with no name may be made. The system's own place for them is often in memory.
+    pub fn scratch(&self) -> &Path {
+        &self.disk.directory
     }
 
     async fn begin(&self) -> Result<Transaction<'static, Sqlite>> {

@@ -1,5 +1,5 @@
 //! Who gets the last room on a disk: first the writes that end or remove jobs, then results, then
-//! new jobs, and last checkpoints, which can be computed again.
+//! new jobs, then datasets, and last checkpoints, which can be computed again.
 
 use sqlx::SqliteConnection;
 
@@ -49,10 +49,42 @@ impl Store {
         bytes: usize,
         jobs: u64,
     ) -> Result<()> {
-        let allowance = LARGEST_ALLOWANCE.min(2 * self.disk.unit);
         // For a moment the bytes are in both the log and the database.
-        let needed = 2 * bytes as u64 + jobs * allowance;
-        if self.room_seen_by(transaction).await? < needed {
+        self.check_room(transaction, 2 * bytes as u64, jobs).await
+    }
+
+    /// Refuses `bytes` of a dataset that would not leave an allowance for each unfinished job, and
+    /// for the one that the dataset is for.
+    pub(super) async fn check_room_for_data(
+        &self,
+        connection: &mut SqliteConnection,
+        bytes: u64,
+    ) -> Result<()> {
+        let select = "SELECT count(*) FROM jobs WHERE status IN ('queued', 'running')";
+        let unfinished: u64 = sqlx::query_scalar(select)
+            .fetch_one(&mut *connection)
+            .await?;
+        self.check_room(connection, bytes, unfinished + 1).await
+    }
+
+    /// The same for `bytes` more of a file that is arriving.
+    pub async fn check_room_to_spool(&self, bytes: u64) -> Result<()> {
+        if self.disk.room_for_files().map_err(StoreError::Disk)? < bytes {
+            return Err(StoreError::NoRoom { needed: bytes });
+        }
+        let mut connection = self.readers.acquire().await?;
+        self.check_room_for_data(&mut connection, bytes).await
+    }
+
+    async fn check_room(
+        &self,
+        connection: &mut SqliteConnection,
+        bytes: u64,
+        jobs: u64,
+    ) -> Result<()> {
+        let allowance = LARGEST_ALLOWANCE.min(2 * self.disk.unit);
+        let needed = bytes.saturating_add(jobs * allowance);
+        if self.room_seen_by(connection).await? < needed {
             return Err(StoreError::NoRoom { needed });
         }
         Ok(())

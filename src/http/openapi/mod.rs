@@ -9,19 +9,20 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::app::App;
 use super::problem::Problem;
-use super::{events, jobs, model, monitoring, pages, results};
+use super::{datasets, events, jobs, model, monitoring, pages, results};
 
 #[derive(OpenApi)]
 #[openapi(
     info(
         title = "Fiberscope",
-        description = "Post the equations of a dynamical system, and learn whether it has \
-            separated time scales, what its slow variable is, and which small SDE that variable \
-            obeys."
+        description = "Post the equations of a dynamical system or a recording of it, and learn \
+            whether it has separated time scales, what its slow variable is, and which small SDE \
+            that variable obeys."
     ),
     paths(
         jobs::submit, jobs::list, jobs::estimate, jobs::show, jobs::delete, jobs::cancel,
         jobs::spec, events::follow, pages::examples, pages::example,
+        datasets::upload, datasets::list, datasets::show, datasets::delete,
         results::result, results::tables, results::table, results::matrix, results::plots,
         results::plot, results::report,
         model::project, model::simulate, model::reduced,
@@ -30,6 +31,7 @@ use super::{events, jobs, model, monitoring, pages, results};
     components(schemas(Problem)),
     tags(
         (name = "jobs", description = "Submit and follow"),
+        (name = "datasets", description = "Measured series, for a job's `data`"),
         (name = "results", description = "Numbers, tables and pictures"),
         (name = "model", description = "Use the reduced model"),
         (name = "service", description = "Health and metrics")
@@ -58,8 +60,8 @@ fn document() -> Value {
     });
     document["security"] = json!([{"token": []}, {}]);
     for (path, operations) in members(&mut document["paths"]) {
-        for (_, operation) in members(operations) {
-            operation::complete(path, operation);
+        for (method, operation) in members(operations) {
+            operation::complete(path, method, operation);
         }
     }
     let schemas = &mut document["components"]["schemas"];

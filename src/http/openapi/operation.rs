@@ -8,7 +8,11 @@ struct Route<'a>(&'a str);
 
 impl Route<'_> {
     fn names_a_job(self) -> bool {
-        self.0.contains("{id}")
+        self.0.starts_with("/v1/jobs/{id}")
+    }
+
+    fn names_a_dataset(self) -> bool {
+        self.0 == "/v1/datasets/{id}"
     }
 
     fn names_anything(self) -> bool {
@@ -27,13 +31,17 @@ impl Route<'_> {
         self.0 == "/v1/jobs"
     }
 
+    fn is_list_of_datasets(self) -> bool {
+        self.0 == "/v1/datasets"
+    }
+
     fn depends_on_the_jobs_state(self) -> bool {
         const IN_ANY_STATE: [&str; 4] = ["{id}", "/spec", "/events", "/tables"];
         self.names_a_job() && !IN_ANY_STATE.iter().any(|end| self.0.ends_with(end))
     }
 }
 
-pub fn complete(path: &str, operation: &mut Value) {
+pub fn complete(path: &str, method: &str, operation: &mut Value) {
     let route = Route(path);
     let has_body = operation.get("requestBody").is_some();
     let mut parameters = operation["parameters"]
@@ -41,7 +49,10 @@ pub fn complete(path: &str, operation: &mut Value) {
         .cloned()
         .unwrap_or_default();
     if route.names_a_job() {
-        parameters.insert(0, id_parameter());
+        parameters.insert(0, id_parameter("The job"));
+    }
+    if route.names_a_dataset() {
+        parameters = vec![id_parameter("The dataset")];
     }
     if route.gives_a_table() {
         parameters.push(format_parameter());
@@ -49,6 +60,9 @@ pub fn complete(path: &str, operation: &mut Value) {
     }
     let has_options = parameters.iter().any(|parameter| parameter["in"] != "path");
     add_problems(&mut operation["responses"], route, has_body, has_options);
+    if route.names_a_dataset() && method == "delete" {
+        operation["responses"]["409"] = problem("An unfinished job needs the dataset");
+    }
     operation["parameters"] = parameters.into();
 }
 
@@ -76,16 +90,18 @@ fn add_problems(responses: &mut Value, route: Route, has_body: bool, has_options
     let submits_a_job = has_body && route.is_list_of_jobs();
     if submits_a_job {
         responses["429"] = problem("The queue is full");
+    }
+    if submits_a_job || (has_body && route.is_list_of_datasets()) {
         responses["507"] = problem("The disk is full");
     }
 }
 
-fn id_parameter() -> Value {
+fn id_parameter(description: &str) -> Value {
     json!({
         "name": "id",
         "in": "path",
         "required": true,
-        "description": "The job",
+        "description": description,
         "schema": {"type": "string"}
     })
 }

@@ -1,9 +1,10 @@
-//! The layouts of stored artifacts.
+//! The layouts of stored artifacts and datasets.
 //!
 //! Each format has types of its own, so that no change elsewhere can alter what is read or written.
 //! Artifacts are never rewritten: one of an earlier format is converted each time that it is read.
 
 mod checked;
+pub mod dataset;
 mod one;
 #[cfg(test)]
 mod tests;
