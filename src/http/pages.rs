@@ -48,14 +48,13 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; connect-src 'self';
 
 pub fn web_page() -> Router<App> {
     let html = file("text/html; charset=utf-8", include_str!("web/index.html"));
-    let script = file(
-        "text/javascript; charset=utf-8",
-        include_str!("web/page.js"),
-    );
+    let script = |text| file("text/javascript; charset=utf-8", text);
     let style = file("text/css; charset=utf-8", include_str!("web/page.css"));
     Router::new()
         .route("/", html)
-        .route("/page.js", script)
+        .route("/page.js", script(include_str!("web/page.js")))
+        .route("/files.js", script(include_str!("web/files.js")))
+        .route("/find.js", script(include_str!("web/find.js")))
         .route("/page.css", style)
 }
 

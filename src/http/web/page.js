@@ -1,5 +1,8 @@
 // Everything that comes from a job goes into the page as text, never as markup.
 
+import { forgetFile, interval, jobFrom, withInterval } from "./files.js";
+import { find } from "./find.js";
+
 /** @typedef {{pointer: string, detail: string, column?: number}} Fault */
 /** @typedef {{stage: string | null, fraction: number, eta_seconds: number | null, waiting_for_workers: boolean,
  *   waiting_for_storage: boolean}} Progress */
@@ -8,24 +11,12 @@
 const POLL_MILLISECONDS = 700;
 const TYPING_PAUSE_MILLISECONDS = 400;
 
-/**
- * @template {Element} T
- * @param {string} selector
- * @param {new () => T} kind
- * @param {ParentNode} parent
- * @returns {T}
- */
-function find(selector, kind, parent = document) {
-  const element = parent.querySelector(selector);
-  if (!(element instanceof kind)) throw new Error(`the page lacks ${selector}`);
-  return element;
-}
-
 const editor = find("#job", HTMLTextAreaElement);
 const examples = find("#examples", HTMLSelectElement);
 const notice = find("#notice", HTMLElement);
 const signIn = find("#sign-in", HTMLFormElement);
 const list = find("#jobs", HTMLElement);
+const chooser = find("#file", HTMLInputElement);
 const paging = { cursor: "", next: "" };
 /** The job whose report opens by itself when it succeeds. */
 let awaited = "";
@@ -118,10 +109,41 @@ async function check() {
   find("#estimate", HTMLElement).textContent = estimate ? `Valid. Expect roughly ${duration(estimate.seconds)}.` : "";
 }
 
+/** @returns {void} */
+function checkAfterTyping() {
+  clearTimeout(typingTimer);
+  typingTimer = window.setTimeout(check, TYPING_PAUSE_MILLISECONDS);
+}
+
 /** @returns {Promise<void>} */
 async function loadExample() {
   editor.value = await (await call(`examples/${examples.value}`)).text();
   await check();
+}
+
+/**
+ * @param {File | undefined} file
+ * @returns {Promise<void>}
+ */
+async function loadFile(file) {
+  const job = file && await jobFrom(file);
+  if (!job) return;
+  editor.value = job;
+  examples.value = "";
+  await check();
+}
+
+/**
+ * Lets a file be dropped anywhere, and leaves dragged text to the browser.
+ * @param {DragEvent} event
+ * @returns {void}
+ */
+function drag(event) {
+  if (!event.dataTransfer?.types.includes("Files")) return;
+  event.preventDefault();
+  document.body.classList.toggle("dragging", event.type === "dragover");
+  const file = event.dataTransfer.files[0];
+  if (event.type === "drop") reporting(() => loadFile(file))();
 }
 
 /**
@@ -166,6 +188,7 @@ function row(job) {
   report.hidden = job.status !== "succeeded" && [null, "operator"].includes(job.progress.stage);
   report.onclick = reporting(() => openReport(job.id));
   edit.onclick = reporting(async () => {
+    forgetFile();
     editor.value = JSON.stringify(await (await call(`jobs/${job.id}/spec`)).json(), null, 2);
     await check();
   });
@@ -211,11 +234,23 @@ async function start() {
   await refresh();
 }
 
-examples.onchange = reporting(loadExample);
-editor.oninput = () => {
-  clearTimeout(typingTimer);
-  typingTimer = window.setTimeout(check, TYPING_PAUSE_MILLISECONDS);
+examples.onchange = reporting(() => {
+  forgetFile();
+  return loadExample();
+});
+editor.oninput = checkAfterTyping;
+interval.oninput = () => {
+  editor.value = withInterval(editor.value);
+  checkAfterTyping();
 };
+find("#choose", HTMLElement).onclick = () => chooser.click();
+chooser.onchange = reporting(() => {
+  const file = chooser.files?.[0];
+  // Otherwise the same file, once mended, could not be chosen again.
+  chooser.value = "";
+  return loadFile(file);
+});
+Object.assign(document, { ondragover: drag, ondragleave: drag, ondrop: drag });
 find("#submit", HTMLElement).onclick = reporting(async () => {
   const job = await post("jobs");
   awaited = job ? job.id : awaited;
