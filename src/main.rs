@@ -16,6 +16,7 @@ mod observable;
 mod pipeline;
 mod queue;
 mod recent;
+mod recording;
 mod sampling;
 mod space;
 mod spec;

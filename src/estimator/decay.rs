@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::tracks::BLOCKS;
 use super::{Splines, Tracks};
+use crate::stats::{Measured, Moments};
 use crate::stop::{Stop, Stopped};
 
 /// A function, and the weights of the boxes that it is watched from.
@@ -29,6 +30,8 @@ pub struct Decay {
     sums: Vec<[[Complex64; 3]; BLOCKS]>,
     /// For each box, the sum of the squares of what its records add to the rate after one wait.
     pub variances: Vec<f64>,
+    /// For each block, the sum of the weights of its records after one wait.
+    weights: [f64; BLOCKS],
 }
 
 impl Reading {
@@ -42,10 +45,44 @@ impl Reading {
     }
 
     pub fn gap_beyond(&self, errors: f64, other: &Self) -> f64 {
+        self.less(other).beyond(errors)
+    }
+
+    /// The difference from one of the same blocks.
+    pub fn less(&self, other: &Self) -> Measured {
         let influences = self.influences.iter().zip(&other.influences);
         let variance: f64 = influences.map(|(a, b)| (a - b).powi(2)).sum();
-        let excess = (self.rate - other.rate).powi(2) - errors * errors * variance;
-        if excess < 0.0 { 0.0 } else { excess.sqrt() }
+        Measured {
+            value: self.rate - other.rate,
+            error: variance.sqrt(),
+        }
+    }
+
+    /// The rate in the half of the blocks that is chosen, less that in the other half.
+    pub fn contrast(&self, is_chosen: impl Fn(usize) -> bool) -> Measured {
+        let halves = [true, false].map(|side| {
+            let blocks = (0..BLOCKS).filter(|&block| is_chosen(block) == side);
+            blocks
+                .map(|block| (self.influences[block], 1.0))
+                .collect::<Moments>()
+        });
+        let [chosen, other] = halves.map(|half| half.weight * half.mean);
+        let squares: f64 = halves
+            .iter()
+            .map(|half| half.weight * half.variance())
+            .sum();
+        // A block counts twice as much in its half as in the whole.
+        Measured {
+            value: 2.0 * (chosen - other),
+            error: 2.0 * squares.sqrt(),
+        }
+    }
+
+    /// For a unit of time, if an interval takes `lag`.
+    pub fn per_time(mut self, lag: f64) -> Self {
+        self.rate /= lag;
+        self.influences.iter_mut().for_each(|x| *x /= lag);
+        self
     }
 }
 
@@ -66,15 +103,17 @@ impl Decay {
             .map(|_| Self {
                 sums: vec![[[Complex64::ZERO; 3]; BLOCKS]; longest + 1],
                 variances: vec![0.0; splines.support.len()],
+                weights: [0.0; BLOCKS],
             })
             .collect();
         let mut around = Vec::new();
         let mut origins = Vec::new();
-        let mut values = vec![Complex64::ZERO; tracks.length() * watched.len()];
+        let mut values = Vec::new();
         for track in 0..tracks.len() {
             stop.check()?;
             origins.clear();
-            values.fill(Complex64::ZERO);
+            values.clear();
+            values.resize(tracks.length(track) * watched.len(), Complex64::ZERO);
             for (theta, values) in tracks.records(track).zip(values.chunks_mut(watched.len())) {
                 origins.push(splines.box_of(&theta));
                 splines.around(&theta, &mut around);
@@ -90,9 +129,7 @@ impl Decay {
                 let value = |record: usize| values[record * count + index];
                 for (wait, shares) in shares.iter().enumerate().skip(*waits.start()) {
                     let sums = &mut decay.sums[wait][tracks.block(track)];
-                    for (record, origin) in
-                        origins.iter().enumerate().take(tracks.length() - 1 - wait)
-                    {
+                    for (record, origin) in tracks.origins(track, wait + 1).zip(&origins) {
                         let Some(origin) = *origin else { continue };
                         let weight = watched.instruments[origin] * shares[origin];
                         let seen =
@@ -102,6 +139,7 @@ impl Decay {
                         }
                         if wait == 1 {
                             decay.variances[origin] += (seen[2] - seen[1]).re.powi(2);
+                            decay.weights[tracks.block(track)] += weight.re;
                         }
                     }
                 }
@@ -132,14 +170,15 @@ impl Decay {
         }
     }
 
-    /// The standard error of the change of the weighted function over the second interval.
+    /// The standard error of the change of the weighted function over the second interval. The
+    /// weights must sum to 1.
     pub fn error_of_change(&self) -> f64 {
         let changes = self.sums[1].iter().map(|sums| (sums[2] - sums[1]).re);
-        let mean = changes.clone().sum::<f64>() / BLOCKS as f64;
-        changes
-            .map(|change| (change - mean).powi(2))
-            .sum::<f64>()
-            .sqrt()
+        let total: f64 = changes.clone().sum();
+        let excesses = changes
+            .zip(self.weights)
+            .map(|(change, weight)| change - weight * total);
+        excesses.map(|excess| excess * excess).sum::<f64>().sqrt()
     }
 }
 
@@ -149,8 +188,8 @@ fn shares(tracks: &Tracks, splines: &Splines, longest: usize) -> Vec<Vec<f64>> {
     for track in 0..tracks.len() {
         for (record, theta) in tracks.records(track).enumerate() {
             if let Some(origin) = splines.box_of(&theta) {
-                for counts in counts.iter_mut().take(tracks.length() - 1 - record) {
-                    counts[origin] += 1.0;
+                for (wait, counts) in counts.iter_mut().enumerate() {
+                    counts[origin] += f64::from(tracks.origins(track, wait + 1).contains(&record));
                 }
             }
         }

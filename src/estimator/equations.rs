@@ -72,6 +72,18 @@ impl<'a> Equations<'a> {
         })
     }
 
+    /// The same for the true places of paths that were measured with an error.
+    pub fn sharp_design(&self, factor: Factor) -> DMatrix<f64> {
+        let mut design = self.design(factor);
+        let Some(blur) = &self.tally.blur else {
+            return design;
+        };
+        if let Factor::Slope(k) = factor {
+            design -= self.design(Factor::Bend) * blur.shared(self.basis, self.unknowns(), k);
+        }
+        design * blur.sharpening(self.basis, self.unknowns())
+    }
+
     /// For the coefficient at this position.
     pub fn observed(&self, position: usize) -> DVector<f64> {
         DVector::from_fn(self.groups.len(), |row, _| {

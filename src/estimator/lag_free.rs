@@ -29,7 +29,7 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
         known: equations.visited()?,
         penalty: roughness(basis, equations.unknowns()),
         couplings: (0..basis.dimension())
-            .map(|k| equations.design(Factor::Slope(k)))
+            .map(|k| equations.sharp_design(Factor::Slope(k)))
             .collect(),
         equations,
         solved: Vec::new(),
@@ -125,17 +125,18 @@ impl Solver<'_> {
         let position = self.solved.len();
         let mut targets = equations.observed(position);
         let mut pushes = DVector::zeros(targets.len());
-        let design = match coefficient {
-            Coefficient::Drift(_) => equations.design(Factor::One),
+        let factor = match coefficient {
+            Coefficient::Drift(_) => Factor::One,
             Coefficient::Diffusion(k, l) => {
                 for [drift, slope] in [[k, l], [l, k]] {
                     let drift = &self.solved[drift].values;
                     targets -= &self.couplings[slope] * drift;
                     pushes += equations.of_the_walls(&self.couplings[slope], drift).abs();
                 }
-                equations.design(Factor::Bend)
+                Factor::Bend
             }
         };
+        let design = equations.sharp_design(factor);
         let typical = median(targets.iter().map(|target| target.abs()));
         let variances = DVector::from_fn(targets.len(), |row, _| {
             let of_the_model =
@@ -158,7 +159,7 @@ impl Solver<'_> {
                 &self.penalty,
             )?;
         }
-        Some((solution, self.blurred(&design, &targets)))
+        Some((solution, self.blurred(&equations.design(factor), &targets)))
     }
 
     fn blurred(&self, design: &DMatrix<f64>, targets: &DVector<f64>) -> DVector<f64> {

@@ -5,6 +5,7 @@
 //!
 //! Their rates come from `Tracks`, by `TwoLags`, and the errors of those from their `Decay`.
 
+mod blur;
 mod coefficient;
 mod decay;
 mod equations;
@@ -17,6 +18,7 @@ mod rate_tests;
 mod splines;
 mod steadying;
 mod steering;
+mod survivors;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -24,6 +26,7 @@ mod timing;
 mod tracks;
 mod two_lags;
 
+pub use blur::Blur;
 pub use coefficient::Coefficient;
 pub use decay::{Decay, Reading, Watched};
 pub use estimate::Estimate;
@@ -34,5 +37,5 @@ pub use splines::Splines;
 pub use steering::steered;
 pub use tally::{ClusterSums, GroupSums, Tally};
 pub use timing::Timing;
-pub use tracks::Tracks;
+pub use tracks::{BLOCKS, Tracks};
 pub use two_lags::TwoLags;

@@ -15,11 +15,14 @@ const INTERVAL: f64 = 0.1;
 /// within four deviations, and are seen with an error of this size.
 fn tracks(rates: &[f64], error: f64, count: usize, seed: u64) -> Tracks {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let mut tracks = Tracks::new(cube(Boundary::Reflecting, &vec![1; rates.len()]).window, 10);
+    let mut tracks = Tracks::new(
+        cube(Boundary::Reflecting, &vec![1; rates.len()]).window,
+        None,
+    );
     for track in 0..count {
         let mut state: Vec<f64> = rates.iter().map(|_| rng.random_range(-4.0..4.0)).collect();
         let mut values = Vec::new();
-        for _ in 0..tracks.length() {
+        for _ in 0..10 {
             for (x, rate) in state.iter_mut().zip(rates) {
                 values.push(*x + error * standard_normal(&mut rng));
                 let memory = (-rate * INTERVAL).exp();

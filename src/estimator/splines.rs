@@ -25,24 +25,90 @@ const LEAST_RECORDS: usize = 60;
 /// The median size of a second difference of a Brownian path, in deviations of one step.
 const MEDIAN_SECOND_DIFFERENCE: f64 = 0.954;
 
+/// For a series, by the number of slow variables: the fewest boxes an axis, the most in all, and the
+/// most in all for each root of its number of records.
+const LEAST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [7.0, 5.0, 4.0];
+const MOST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [64.0, 400.0, 600.0];
+const BOXES_A_ROOT: [f64; MOST_SLOW_VARIABLES] = [0.25, 0.8, 1.0];
+/// There a box is in use if so many tracks visit it. One long stay in a tail would pass for a slow
+/// mode.
+const LEAST_VISITORS: usize = 5;
+
+#[derive(Clone)]
 pub struct Splines {
     /// One spline for each of its boxes. Its grid has room around them.
     pub support: Arc<Support>,
     /// For every box of the grid, its coefficient as a sum of those in use.
     sources: Vec<Vec<(usize, f64)>>,
+    /// Whether a record outside the boxes in use counts for the nearest. A series has few on a
+    /// barrier, and they are the hops.
+    takes_all: bool,
+}
+
+/// The boxes that a grid may have.
+struct Allowance {
+    least_an_axis: f64,
+    most: f64,
 }
 
 impl Splines {
     /// With `fineness` times the usual boxes on each axis.
     pub fn for_tracks(tracks: &Tracks, fineness: f64) -> Self {
-        let grid = grid(tracks, fineness);
+        let sample: Vec<Vec<Theta>> = (0..tracks.len())
+            .step_by(tracks.len().div_ceil(SAMPLE))
+            .map(|track| tracks.records(track).take(3).collect())
+            .collect();
+        let allowance = Allowance {
+            least_an_axis: LEAST_BOXES,
+            most: MOST_BOXES[tracks.space.dimension() - 1],
+        };
+        let grid = grid(&tracks.space, &sample, &allowance, fineness);
         let mut records = vec![0; grid.cells()];
         for track in 0..tracks.len() {
             // The last two have no future to tell of.
-            for theta in tracks.records(track).take(tracks.length() - 2) {
+            for theta in tracks.records(track).take(tracks.origins(track, 2).len()) {
                 records[grid.cell_of(&theta)] += 1;
             }
         }
+        Self::where_enough(grid, &records, LEAST_RECORDS, false)
+    }
+
+    /// The same for the tracks of a series, which are long and follow its own density.
+    pub fn for_series(tracks: &Tracks, fineness: f64) -> Self {
+        let all = (0..tracks.len()).map(|track| tracks.origins(track, 2).len());
+        let count: usize = all.sum();
+        let stride = count.div_ceil(SAMPLE);
+        let mut sample = Vec::new();
+        for track in 0..tracks.len() {
+            let records: Vec<Theta> = tracks.records(track).collect();
+            let triples = records.windows(3).take(tracks.origins(track, 2).len());
+            sample.extend(triples.skip(track % stride).step_by(stride).map(Vec::from));
+        }
+        let index = tracks.space.dimension() - 1;
+        let least_an_axis = LEAST_OF_A_SERIES[index];
+        let most = (BOXES_A_ROOT[index] * (count as f64).sqrt()).clamp(
+            least_an_axis.powi(index as i32 + 1),
+            MOST_OF_A_SERIES[index],
+        );
+        let allowance = Allowance {
+            least_an_axis,
+            most,
+        };
+        let grid = grid(&tracks.space, &sample, &allowance, fineness);
+        let mut visitors = vec![0; grid.cells()];
+        let mut last_visitor = vec![usize::MAX; grid.cells()];
+        for track in 0..tracks.len() {
+            for theta in tracks.records(track).take(tracks.origins(track, 2).len()) {
+                let cell = grid.cell_of(&theta);
+                visitors[cell] += usize::from(last_visitor[cell] != track);
+                last_visitor[cell] = track;
+            }
+        }
+        Self::where_enough(grid, &visitors, LEAST_VISITORS, true)
+    }
+
+    /// On the boxes whose `counts` are at least `enough`, or else are the highest.
+    fn where_enough(grid: Grid, counts: &[usize], enough: usize, takes_all: bool) -> Self {
         let is_inner = |grid: &Grid, cell: usize| {
             let reach = PADDING as isize;
             (0..grid.dimension()).all(|k| {
@@ -51,21 +117,27 @@ impl Splines {
                     .is_some()
             })
         };
-        let least = LEAST_RECORDS.min(records.iter().copied().max().unwrap_or(0));
+        let least = enough.min(counts.iter().copied().max().unwrap_or(0));
         let support = Support::filtered(grid, |grid, cell| {
-            records[cell] >= least && is_inner(grid, cell)
+            counts[cell] >= least && is_inner(grid, cell)
         });
         Self {
             sources: (0..support.grid.cells())
                 .map(|cell| sources(&support, cell))
                 .collect(),
             support: Arc::new(support),
+            takes_all,
         }
     }
 
-    /// The position of the box in use that holds θ.
+    /// The position of the box in use that θ counts for.
     pub fn box_of(&self, theta: &[f64]) -> Option<usize> {
-        self.support.position(self.support.grid.cell_of(theta))
+        let cell = self.support.grid.cell_of(theta);
+        if self.takes_all {
+            Some(self.support.nearest(cell))
+        } else {
+            self.support.position(cell)
+        }
     }
 
     /// Writes the boxes of the grid whose splines reach θ, with their values there.
@@ -140,13 +212,11 @@ impl Splines {
     }
 }
 
-fn grid(tracks: &Tracks, fineness: f64) -> Grid {
-    let dimension = tracks.space.dimension();
-    let sample: Vec<Vec<Theta>> = (0..tracks.len())
-        .step_by(tracks.len().div_ceil(SAMPLE))
-        .map(|track| tracks.records(track).take(3).collect())
-        .collect();
-    let mut window: Domain = tracks.space.clone();
+/// The `sample` has up to three records in a row from each of many places.
+fn grid(space: &Domain, sample: &[Vec<Theta>], allowance: &Allowance, fineness: f64) -> Grid {
+    let dimension = space.dimension();
+    let least = allowance.least_an_axis;
+    let mut window = space.clone();
     let mut wanted = Vec::new();
     for (k, axis) in window.axes.iter_mut().enumerate() {
         let bends = sample
@@ -168,15 +238,15 @@ fn grid(tracks: &Tracks, fineness: f64) -> Grid {
                 quantile(&mut starts, 1.0 - OUTLIERS).max(axis.low + f64::from(f32::EPSILON));
         }
         let boxes = axis.width() / (SPACING[dimension - 1] * noise);
-        wanted.push(if boxes > LEAST_BOXES {
+        wanted.push(if boxes > least {
             boxes.min(MOST_BOXES[0])
         } else {
-            LEAST_BOXES
+            least
         });
     }
-    while wanted.iter().product::<f64>() > MOST_BOXES[dimension - 1] {
+    while wanted.iter().product::<f64>() > allowance.most {
         for boxes in &mut wanted {
-            *boxes = (THINNING * *boxes).max(LEAST_BOXES);
+            *boxes = (THINNING * *boxes).max(least);
         }
     }
     let mut counts = Vec::new();

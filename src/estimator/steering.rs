@@ -10,30 +10,41 @@ use super::{Coefficient, Estimate, Tally, Timing};
 /// A path that bends strays from its mean velocity by up to about this part of its length.
 const STRAYING: f64 = 0.25;
 
-/// `pilot` and its `estimate` are those of a probe that knew nothing.
-pub fn steered(probe: &Probe, timing: &Timing, pilot: &Tally, estimate: &Estimate) -> Probe {
+/// `pilot` and its `estimate` are those of a probe that knew nothing. If its paths are to be
+/// `used_again`, a group's own mean motion would take their noise off β, so the smooth drift stands
+/// in for it.
+pub fn steered(
+    probe: &Probe,
+    timing: &Timing,
+    pilot: &Tally,
+    estimate: &Estimate,
+    used_again: bool,
+) -> Probe {
     let dimension = probe.basis.dimension();
     let tilts = tilts(estimate);
     let mut guides = probe.guides.clone();
     for group in pilot.measured() {
         let moments = pilot.mean_moments(group);
-        let Guide { velocity, tilt } = &mut guides[group];
-        for k in 0..dimension {
-            velocity[k] = moments[k] / timing.lag();
-        }
-        // A steeper tilt would leave the mean to a few paths.
-        let square = moments[Coefficient::Diffusion(0, 0).position(dimension)];
-        let reach = (square - moments[0].powi(2)).abs().sqrt() + STRAYING * moments[0].abs();
         let by_node = pilot.groups[group]
             .occupation
             .chunks(Factor::count(dimension));
         let times = by_node.map(|sums| sums[Factor::One.position()]);
-        let wanted = times
-            .clone()
-            .zip(&tilts)
-            .map(|(time, tilt)| time * tilt)
-            .sum::<f64>()
-            / times.sum::<f64>();
+        let along_paths = |values: &[f64]| {
+            let products = times.clone().zip(values).map(|(time, value)| time * value);
+            products.sum::<f64>() / times.clone().sum::<f64>()
+        };
+        let Guide { velocity, tilt } = &mut guides[group];
+        for k in 0..dimension {
+            velocity[k] = if used_again {
+                along_paths(estimate.values.column(k).as_slice())
+            } else {
+                moments[k] / timing.lag()
+            };
+        }
+        // A steeper tilt would leave the mean to a few paths.
+        let square = moments[Coefficient::Diffusion(0, 0).position(dimension)];
+        let reach = (square - moments[0].powi(2)).abs().sqrt() + STRAYING * moments[0].abs();
+        let wanted = along_paths(&tilts);
         let allowed = wanted / (wanted * reach).abs().max(1.0);
         *tilt = if allowed.is_finite() { allowed } else { 0.0 };
     }

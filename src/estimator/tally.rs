@@ -3,6 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use super::Blur;
+
 /// Paths that share a start are not independent, so errors are taken between clusters of starts.
 /// With this many in a group, an error is itself known to 9%.
 const CLUSTERS: usize = 64;
@@ -33,6 +35,8 @@ pub struct ClusterSums {
 pub struct Tally {
     pub(super) groups: Vec<GroupSums>,
     pub(super) clusters: Vec<Vec<ClusterSums>>,
+    /// If the paths were measured.
+    pub blur: Option<Blur>,
 }
 
 fn add(sums: &mut Vec<f64>, more: &[f64]) {
@@ -55,6 +59,7 @@ impl Tally {
         Self {
             groups: vec![GroupSums::default(); groups],
             clusters: vec![Vec::new(); groups],
+            blur: None,
         }
     }
 
@@ -67,9 +72,14 @@ impl Tally {
 
     /// `start` must be the same number whenever paths of the group share a start.
     pub fn add_start(&mut self, group: usize, start: usize, more: &ClusterSums) {
+        self.sums_of(group, start).1.add(more);
+    }
+
+    /// Those that a path adds to. Paths that may not be independent have the same `family`.
+    pub fn sums_of(&mut self, group: usize, family: usize) -> (&mut GroupSums, &mut ClusterSums) {
         let clusters = &mut self.clusters[group];
         clusters.resize(CLUSTERS, ClusterSums::default());
-        clusters[start % CLUSTERS].add(more);
+        (&mut self.groups[group], &mut clusters[family % CLUSTERS])
     }
 
     /// The paths of each group.

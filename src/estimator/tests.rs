@@ -61,7 +61,13 @@ impl<'a> Design<'a> {
             probe.walls = vec![(0, -1), (0, 1)];
         }
         let pilot = self.tally(&probe, &timing, 4, &mut rng);
-        let probe = steered(&probe, &timing, &pilot, &lag_free(&probe, &pilot).unwrap());
+        let probe = steered(
+            &probe,
+            &timing,
+            &pilot,
+            &lag_free(&probe, &pilot).unwrap(),
+            false,
+        );
         let tally = self.tally(&probe, &timing, self.paths, &mut rng);
         Experiment {
             probe,

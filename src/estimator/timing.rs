@@ -28,6 +28,21 @@ impl Timing {
             trapezoid[followed as usize] = 0.5;
             (1, trapezoid)
         };
+        Self::with_rule(steps, interval, &rule, dt)
+    }
+
+    /// For a path of so many samples of a series that waits for at least `wait` of them, as far
+    /// as that leaves it half. Samples may be far apart, so Simpson's rule is kept for two intervals.
+    pub fn of_samples(steps: u64, wait: u64, dt: f64) -> Self {
+        match steps - wait.min(steps / 2) {
+            1 => Self::with_rule(steps, 1, &[0.5, 0.5], dt),
+            2 | 3 => Self::with_rule(steps, 1, &[1.0 / 3.0, 4.0 / 3.0, 1.0 / 3.0], dt),
+            followed => Self::with_rule(steps, followed / 4, &SIMPSON, dt),
+        }
+    }
+
+    /// The path ends with the records of the `rule`, an `interval` apart.
+    fn with_rule(steps: u64, interval: u64, rule: &[f64], dt: f64) -> Self {
         let wait = steps - interval * (rule.len() as u64 - 1);
         let mut intervals = vec![interval; rule.len()];
         intervals[0] = wait;

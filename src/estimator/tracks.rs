@@ -1,4 +1,6 @@
-//! Short paths of the slow coordinates, recorded at even intervals.
+//! Paths of the slow coordinates, recorded at even intervals.
+
+use std::ops::Range;
 
 use crate::observable::Theta;
 use crate::space::Domain;
@@ -9,49 +11,73 @@ pub const BLOCKS: usize = 64;
 
 pub struct Tracks {
     pub space: Domain,
-    /// In each track, with its start.
-    length: usize,
+    /// For those cut from a series: how many pass over each moment, a little apart in time.
+    /// Simulated ones have `None`.
+    pub overlap: Option<usize>,
     values: Vec<f32>,
-    blocks: Vec<u8>,
+    tracks: Vec<Track>,
+}
+
+struct Track {
+    /// Its first value.
+    first: usize,
+    /// Its records, with its start.
+    length: u32,
+    /// The first so many are watched from. The rest only give those their future.
+    origins: u32,
+    block: u8,
 }
 
 impl Tracks {
-    pub fn new(space: Domain, length: usize) -> Self {
+    pub fn new(space: Domain, overlap: Option<usize>) -> Self {
         Self {
             space,
-            length,
+            overlap,
             values: Vec::new(),
-            blocks: Vec::new(),
+            tracks: Vec::new(),
         }
     }
 
     pub fn len(&self) -> usize {
-        self.blocks.len()
+        self.tracks.len()
     }
 
-    pub fn length(&self) -> usize {
-        self.length
+    pub fn length(&self, track: usize) -> usize {
+        self.tracks[track].length as usize
+    }
+
+    /// The records that are watched from, and that have so many intervals ahead.
+    pub fn origins(&self, track: usize, ahead: usize) -> Range<usize> {
+        let with_room = self.length(track).saturating_sub(ahead);
+        0..with_room.min(self.tracks[track].origins as usize)
     }
 
     /// `values` has the coordinates of each record in turn, which are infinite once the orbit is
     /// absorbed. Tracks that are not independent must have the same `family`.
     pub fn add(&mut self, family: usize, values: impl Iterator<Item = f64>) {
+        self.add_piece(family, u32::MAX as usize, values);
+    }
+
+    /// The same for a piece of a longer path, whose next piece begins after so many `origins`.
+    pub fn add_piece(&mut self, family: usize, origins: usize, values: impl Iterator<Item = f64>) {
+        let first = self.values.len();
         self.values.extend(values.map(|value| value as f32));
-        self.blocks.push((family % BLOCKS) as u8);
-        assert_eq!(
-            self.values.len(),
-            self.len() * self.length * self.space.dimension()
-        );
+        self.tracks.push(Track {
+            first,
+            length: ((self.values.len() - first) / self.space.dimension()) as u32,
+            origins: origins as u32,
+            block: (family % BLOCKS) as u8,
+        });
     }
 
     pub fn block(&self, track: usize) -> usize {
-        self.blocks[track].into()
+        self.tracks[track].block.into()
     }
 
     /// The records of a track until it is absorbed.
     pub fn records(&self, track: usize) -> impl Iterator<Item = Theta> {
         let dimension = self.space.dimension();
-        let values = &self.values[track * self.length * dimension..][..self.length * dimension];
+        let values = &self.values[self.tracks[track].first..][..self.length(track) * dimension];
         let alive = values
             .chunks(dimension)
             .take_while(|record| record[0].is_finite());

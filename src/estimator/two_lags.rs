@@ -7,6 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
+use super::survivors::Survivors;
 use super::{Splines, Tracks, Watched};
 use crate::linalg::{Eigenproblem, Mode, by_modulus, pair_up, whole_pairs};
 use crate::stop::{Stop, Stopped};
@@ -32,6 +33,14 @@ pub struct TwoLags {
     pub instruments: Vec<Vec<Complex64>>,
     /// Of each box.
     pub records: Vec<u64>,
+    /// Modes that keep less than this over an interval may be missing.
+    pub floor: f64,
+}
+
+/// The solutions of `last`·v = λ·`next`·v, each with the weights of its equations.
+struct Solved {
+    modes: Vec<Mode>,
+    instruments: Vec<Vec<Complex64>>,
 }
 
 impl TwoLags {
@@ -43,18 +52,60 @@ impl TwoLags {
         stop: &Stop,
     ) -> Result<Option<Self>, Stopped> {
         let ([now, next, last], records) = means(tracks, &splines, stop)?;
-        let steadied = |own: &DMatrix<f64>, earlier: &DMatrix<f64>| {
-            DMatrix::from_fn(own.nrows(), own.ncols(), |row, column| {
-                let part = 1.0 / (1.0 + records[row] as f64 / STEADYING_RECORDS);
-                (1.0 - part) * own[(row, column)] + part * earlier[(row, column)]
-            })
+        let (solved, floor) = match tracks.overlap {
+            None => {
+                let [next, last] = [[&next, &now], [&last, &next]]
+                    .map(|[own, earlier]| steadied(own, earlier, &records));
+                (Solved::of(next, &last, wanted, stop)?, 0.0)
+            }
+            Some(overlap) => {
+                let pairs = records.iter().sum::<u64>() as f64 / overlap as f64;
+                let survivors = Survivors::of(&next, &records, pairs);
+                let solved = Solved::of(survivors.cut(&next), &survivors.cut(&last), wanted, stop)?;
+                let solved = solved.map(|solved| solved.lifted(&survivors, &next));
+                (solved, survivors.floor)
+            }
         };
-        let first = steadied(&next, &now);
-        let shifted = (1.0 + SHIFT) * &first - steadied(&last, &next);
+        Ok(solved.map(|Solved { modes, instruments }| Self {
+            splines,
+            modes,
+            instruments,
+            records,
+            floor,
+        }))
+    }
+
+    /// Each mode, to follow along tracks.
+    pub fn watched(&self) -> Vec<Watched> {
+        let modes = self.modes.iter().zip(&self.instruments);
+        let watched = modes.map(|(mode, instruments)| Watched {
+            coefficients: mode.right.clone(),
+            instruments: instruments.clone(),
+        });
+        watched.collect()
+    }
+}
+
+/// With a part of the `earlier` means in each row.
+fn steadied(own: &DMatrix<f64>, earlier: &DMatrix<f64>, records: &[u64]) -> DMatrix<f64> {
+    DMatrix::from_fn(own.nrows(), own.ncols(), |row, column| {
+        let part = 1.0 / (1.0 + records[row] as f64 / STEADYING_RECORDS);
+        (1.0 - part) * own[(row, column)] + part * earlier[(row, column)]
+    })
+}
+
+impl Solved {
+    fn of(
+        next: DMatrix<f64>,
+        last: &DMatrix<f64>,
+        wanted: usize,
+        stop: &Stop,
+    ) -> Result<Option<Self>, Stopped> {
+        let shifted = (1.0 + SHIFT) * &next - last;
         let Some(inverse) = shifted.lu().try_inverse() else {
             return Ok(None);
         };
-        let mut modes = nearest_modes(&(&inverse * first), wanted + SPARE_MODES, stop)?;
+        let mut modes = nearest_modes(&(&inverse * next), wanted + SPARE_MODES, stop)?;
         modes.retain(|mode| eigenvalue(mode).norm() < MOST_GROWTH);
         modes.sort_by(|a, b| eigenvalue(b).norm().total_cmp(&eigenvalue(a).norm()));
         modes.truncate(whole_pairs(modes.iter().map(eigenvalue), wanted));
@@ -67,22 +118,26 @@ impl TwoLags {
         for mode in &mut modes {
             mode.value = eigenvalue(mode);
         }
-        Ok((!modes.is_empty()).then_some(Self {
-            splines,
-            modes,
-            instruments,
-            records,
-        }))
+        Ok((!modes.is_empty()).then_some(Self { modes, instruments }))
     }
 
-    /// Each mode, to follow along tracks.
-    pub fn watched(&self) -> Vec<Watched> {
-        let modes = self.modes.iter().zip(&self.instruments);
-        let watched = modes.map(|(mode, instruments)| Watched {
-            coefficients: mode.right.clone(),
-            instruments: instruments.clone(),
-        });
-        watched.collect()
+    /// From the `survivors` back to all boxes and splines, whose P₁ is `next`.
+    fn lifted(mut self, survivors: &Survivors, next: &DMatrix<f64>) -> Self {
+        let [to_boxes, to_splines, to_masses] = [
+            &survivors.instruments,
+            &survivors.functions,
+            &next.tr_mul(&survivors.instruments),
+        ]
+        .map(|matrix| matrix.map(Complex64::from));
+        let times = |matrix: &DMatrix<Complex64>, vector: &[Complex64]| -> Vec<Complex64> {
+            (matrix * DVector::from_column_slice(vector)).data.into()
+        };
+        for (mode, instruments) in self.modes.iter_mut().zip(&mut self.instruments) {
+            mode.right = times(&to_splines, &mode.right);
+            mode.left = times(&to_masses, instruments);
+            *instruments = times(&to_boxes, instruments);
+        }
+        self
     }
 }
 
@@ -124,7 +179,7 @@ fn means(
         for (record, theta) in tracks.records(track).enumerate() {
             let origin = splines
                 .box_of(&theta)
-                .filter(|_| record + 2 < tracks.length());
+                .filter(|_| tracks.origins(track, 2).contains(&record));
             origins.push(origin);
             if let Some(origin) = origin {
                 records[origin] += 1;

@@ -16,6 +16,7 @@ const RATE_DIGITS: usize = 4;
 pub fn summary(result: &JobResult) -> Vec<String> {
     let mut lines = Vec::new();
     lines.extend(result.equation().into_iter().flat_map(equation::lines));
+    lines.extend(measurement_error(result).map(|errors| format!("measurement error: {errors}")));
     if let Some(test) = &result.fiber_test {
         lines.push(format!("verdict: {}. {}", test.verdict, test.reason));
     }
@@ -28,7 +29,9 @@ pub fn summary(result: &JobResult) -> Vec<String> {
             ));
         }
         let rates = operator.spectrum.iter().map(marked);
-        lines.push(format!("slowest rates: {}", leading(rates)));
+        if operator.spectrum.len() > 1 {
+            lines.push(format!("slowest rates: {}", leading(rates)));
+        }
         lines.extend(operator.region.as_ref().map(region));
     }
     lines.extend(result.metastable().map(sets));
@@ -43,12 +46,33 @@ pub fn summary(result: &JobResult) -> Vec<String> {
     for warning in &result.warnings {
         lines.push(format!("warning: {}: {}", warning.code, warning.message));
     }
-    let steps = number(result.cost.steps as f64);
-    lines.push(format!(
-        "cost: {steps} steps in {} s",
-        number(result.cost.seconds)
-    ));
+    lines.push(format!("cost: {}", cost(result)));
     lines
+}
+
+/// Such as `2.3e9 steps in 7 s`.
+pub fn cost(result: &JobResult) -> String {
+    let work = match result.series() {
+        Some(series) => format!("{} samples", series.samples),
+        None => format!("{} steps", number(result.cost.steps as f64)),
+    };
+    format!("{work} in {} s", number(result.cost.seconds))
+}
+
+/// Such as `0.1 in s`, if a series shows any.
+pub fn measurement_error(result: &JobResult) -> Option<String> {
+    /// Of a variable's range. A smaller error is within what the estimate can tell.
+    const NOTABLE: f64 = 2e-3;
+    let errors = result.reduction.as_ref()?.measurement_error.as_ref()?;
+    let ranges = &result.equation()?.domain.0;
+    let notable = ranges
+        .iter()
+        .zip(errors)
+        .filter(|((_, [low, high]), error)| **error > NOTABLE * (high - low));
+    let parts: Vec<String> = notable
+        .map(|((name, _), &error)| format!("{} in {name}", digits(error, 2)))
+        .collect();
+    (!parts.is_empty()).then(|| parts.join(", "))
 }
 
 fn region(region: &PerVariable<[f64; 2]>) -> String {
@@ -105,14 +129,19 @@ fn comparison(validation: &validation::Report) -> Option<String> {
             0.0 => number(time.value),
             error => format!("{} ± {}", number(time.value), digits(error, 2)),
         };
+        let place = if validation.method == Method::Series {
+            "the series"
+        } else {
+            "full"
+        };
         let full = with_error(time_of(&validation.full)?);
         Some(match time_of(&validation.reduced).map(with_error) {
-            Some(reduced) => format!("{name}: {full} in full, {reduced} reduced"),
-            None => format!("{name}: {full} in full; not measured in the reduced model"),
+            Some(reduced) => format!("{name}: {full} in {place}, {reduced} reduced"),
+            None => format!("{name}: {full} in {place}; not measured in the reduced model"),
         })
     };
     let switching = match validation.method {
-        Method::Orbits => "mean switching time",
+        Method::Orbits | Method::Series => "mean switching time",
         Method::ShortPaths => "mean switching time, from the rates",
     };
     by(switching, OrbitStatistics::switching)

@@ -5,9 +5,13 @@
 use nalgebra::DMatrix;
 
 use super::Pairs;
+use super::covariances::whitener;
 use super::whitening::{MULTIPLIED, Whitening};
 use crate::space::{Domain, States};
 use crate::stop::{Stop, Stopped};
+
+/// States at a time.
+const CHUNK: usize = 512;
 
 pub struct Dictionary {
     pub(super) whitening: Whitening,
@@ -15,6 +19,15 @@ pub struct Dictionary {
     pub(super) white: DMatrix<f32>,
     /// Likewise, the functions that have been learned so far.
     pub(super) learned: DMatrix<f32>,
+    known: Option<Known>,
+}
+
+/// The part of each feature that some other functions explain.
+struct Known {
+    /// A column for each state.
+    functions: DMatrix<f32>,
+    /// A row for each feature.
+    coefficients: DMatrix<f64>,
 }
 
 impl Dictionary {
@@ -35,8 +48,30 @@ impl Dictionary {
         Self {
             white: whitening.apply(states),
             learned: DMatrix::zeros(0, states.len()),
+            known: None,
             whitening,
         }
+    }
+
+    /// What is left of the features once these `functions` are known, with a column for each state.
+    pub fn given(mut self, functions: DMatrix<f32>) -> Self {
+        let count = functions.nrows();
+        let mut gram = DMatrix::zeros(count, count);
+        let mut products = DMatrix::zeros(self.len(), count);
+        let positions: Vec<usize> = (0..functions.ncols()).collect();
+        let per_state = 1.0 / positions.len() as f64;
+        for chunk in positions.chunks(CHUNK) {
+            let known = functions.select_columns(chunk).cast::<f64>();
+            let transposed = known.transpose();
+            gram.gemm(per_state, &known, &transposed, 1.0);
+            products.gemm(per_state, &self.features(chunk), &transposed, 1.0);
+        }
+        let white = whitener(&gram);
+        self.known = Some(Known {
+            coefficients: products * white.transpose() * white,
+            functions,
+        });
+        self
     }
 
     /// The number of features.
@@ -58,12 +93,16 @@ impl Dictionary {
             }
             values.extend(self.learned.column(position).iter().map(|&x| f64::from(x)));
         }
-        DMatrix::from_vec(self.len(), positions.len(), values)
+        let mut features = DMatrix::from_vec(self.len(), positions.len(), values);
+        if let Some(known) = &self.known {
+            let functions = known.functions.select_columns(positions).cast::<f64>();
+            features.gemm(-1.0, &known.coefficients, &functions, 1.0);
+        }
+        features
     }
 
     /// A row for each of the `combinations` of the features, and a column for each state.
     pub fn values(&self, combinations: &DMatrix<f64>) -> DMatrix<f64> {
-        const CHUNK: usize = 512;
         let positions: Vec<usize> = (0..self.white.ncols()).collect();
         let mut values = DMatrix::zeros(combinations.nrows(), positions.len());
         for chunk in positions.chunks(CHUNK) {

@@ -19,6 +19,15 @@ impl Pairs {
         }
     }
 
+    /// The `states` are whole orbits of so many `records`, one after another.
+    pub fn along(states: States, records: usize) -> Self {
+        let ends = (0..states.len()).filter(|end| end % records != 0);
+        Self {
+            links: ends.map(|end| [end - 1, end]).collect(),
+            states,
+        }
+    }
+
     /// Adds a state that an orbit reached from the one at `from`, and returns its position.
     pub fn add(&mut self, from: usize, state: &[f64]) -> usize {
         let to = self.states.len();

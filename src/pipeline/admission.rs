@@ -14,7 +14,10 @@ pub fn accept(bytes: &[u8], limits: &Limits, shelf: &dyn Shelf) -> Result<Job, V
     let mut faults = Vec::new();
     let mut steps = 0.0;
     for demand in demands(&job) {
-        let pointer = format!("/{}", demand.stage.name());
+        let pointer = match job.data {
+            Some(_) => "/data".to_owned(),
+            None => format!("/{}", demand.stage.name()),
+        };
         // A setting that is left out counts as its least.
         steps += demand.flows.unwrap_or(1.0) * demand.steps_per_flow.unwrap_or(1.0);
         // The steps add up, so only the first stage that goes over is named.

@@ -18,6 +18,10 @@ const BYTES_PER_VECTOR_ENTRY: f64 = 130.0;
 /// In the walkers, the cloud and the states on the fibers.
 const BYTES_PER_LEARNED_VARIABLE: f64 = 4e6;
 
+/// A row of a series, beside its variables: its time and order while it is read, and later its
+/// coordinates and their tracks.
+const BYTES_PER_ROW: f64 = 64.0;
+
 /// `None` where the job leaves a setting out.
 pub struct Demand {
     pub stage: Stage,
@@ -42,12 +46,22 @@ pub fn demands(job: &Job) -> Vec<Demand> {
 fn operator(job: &Job) -> Demand {
     let settings = &job.operator;
     let stage = Stage::Operator;
+    let of_learning = BYTES_PER_LEARNED_VARIABLE * job.system.dimension() as f64;
+    if let Some(data) = &job.data {
+        let a_row = BYTES_PER_ROW + (size_of::<f64>() * job.system.dimension()) as f64;
+        return Demand {
+            stage,
+            flows: None,
+            steps_per_flow: None,
+            bytes: of_learning + a_row * data.rows() as f64,
+        };
+    }
     if job.must_learn() {
         return Demand {
             stage,
             flows: None,
             steps_per_flow: steps(job, settings.flow_time),
-            bytes: BYTES_PER_LEARNED_VARIABLE * job.system.dimension() as f64,
+            bytes: of_learning,
         };
     }
     if settings.method == Some(Method::Generator) {

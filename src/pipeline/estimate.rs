@@ -21,6 +21,10 @@ const STAGE_OPERATIONS: f64 = 2e10;
 const OPERATIONS_PER_SECOND: f64 = 1e10;
 /// The program, a cloud and an automatic operator in one or two variables.
 const BASE_MEMORY: f64 = 1e8;
+/// What each stage takes of a series, in vector operations: for a row, and for each variable beyond
+/// the first whatever the rows.
+const OPERATIONS_A_ROW: [f64; Stage::ALL.len()] = [6e4, 0.0, 1.5e4, 1.5e4];
+const OPERATIONS_A_VARIABLE: [f64; Stage::ALL.len()] = [8e9, 2e9, 1e9, 0.0];
 /// Steps in a flow so long that what is spent around it does not count.
 const LONG_FLOW: u64 = 1 << 30;
 
@@ -106,11 +110,25 @@ impl<'a> Forecast<'a> {
     }
 
     fn stages(&self) -> Vec<Work> {
+        if let Some(data) = &self.job.data {
+            let of_series = |demand: &Demand| self.of_series(demand.stage, data.rows());
+            return self.demands.iter().map(of_series).collect();
+        }
         let work = |demand: &Demand| match (demand.flows, demand.steps_per_flow) {
             (Some(flows), Some(steps)) => self.fixed(demand.stage, flows, steps),
             _ => self.typical(demand.stage),
         };
         self.demands.iter().map(work).collect()
+    }
+
+    fn of_series(&self, stage: Stage, rows: usize) -> Work {
+        let others = (self.job.system.dimension() - 1) as f64;
+        Work {
+            steps: 0.0,
+            operations: rows as f64 * OPERATIONS_A_ROW[stage as usize]
+                + others * OPERATIONS_A_VARIABLE[stage as usize],
+            is_fixed: true,
+        }
     }
 
     fn fixed(&self, stage: Stage, mut flows: f64, steps_per_flow: f64) -> Work {

@@ -63,6 +63,10 @@ impl JobResult {
         self.operator.as_ref()?.metastable.as_ref()
     }
 
+    pub fn series(&self) -> Option<&operator::SeriesReport> {
+        self.operator.as_ref()?.series.as_ref()
+    }
+
     /// Of the slowest level.
     pub fn equation(&self) -> Option<&reduction::Equation> {
         self.reduction.as_ref()?.equation.as_ref()

@@ -35,6 +35,8 @@ pub struct Sampler<'a> {
     /// Time spent in `remember`.
     pub solver_time: Duration,
     system: Arc<System>,
+    /// A series has no equations.
+    may_simulate: bool,
     stream: Stream,
     /// A digest of the code, the job and all work so far.
     history: Key,
@@ -59,6 +61,7 @@ impl<'a> Sampler<'a> {
             budget: Budget::new(per_step, job.max_steps, max_steps),
             solver_time: Duration::ZERO,
             system: job.system.clone(),
+            may_simulate: job.data.is_none(),
             stream: Stream {
                 seed: job.seed,
                 stage: 0,
@@ -219,6 +222,7 @@ impl<'a> Sampler<'a> {
         starts: &Starts,
         mut merge: impl FnMut(usize, Output) -> Result<(), SamplingError>,
     ) -> Result<(), SamplingError> {
+        assert!(self.may_simulate, "a series cannot be simulated");
         let flows = starts.flows();
         self.budget.spend(flows, work.steps())?;
         let round = Round {

@@ -19,6 +19,12 @@ impl States {
         }
     }
 
+    /// `values` has the variables of each state in turn.
+    pub fn of_values(dimension: usize, values: Vec<f64>) -> Self {
+        assert!(values.len().is_multiple_of(dimension));
+        Self { dimension, values }
+    }
+
     pub fn collect(dimension: usize, states: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
         let mut collected = Self::new(dimension);
         collected.extend(states);

@@ -18,6 +18,7 @@ use super::settings::{
 use super::slow_coordinate::{self, SlowCoordinate};
 use super::{coordinates, domain, scheme, source, start};
 use crate::dataset::Shelf;
+use crate::formula::Graph;
 use crate::grid::MAX_DIMENSION;
 use crate::space::{Domain, States};
 use crate::stepper::{Kind, Scheme, System};
@@ -124,6 +125,34 @@ impl Job {
         }
         let mut job = self.clone();
         Arc::make_mut(&mut job.system).domain = domain;
+        job
+    }
+
+    /// The same job on a series with this interval, which has only the `kept` variables. Its own
+    /// coordinates must use no other.
+    pub fn with_series(&self, dt: f64, kept: &[usize]) -> Self {
+        let mut job = self.clone();
+        job.dt = Some(dt);
+        let is_unbounded = |position: &usize| self.unbounded.contains(&kept[*position]);
+        job.unbounded = (0..kept.len()).filter(is_unbounded).collect();
+        let system = Arc::make_mut(&mut job.system);
+        system.motion.outputs.truncate(kept.len());
+        system.domain.axes = kept
+            .iter()
+            .map(|&k| system.domain.axes[k].clone())
+            .collect();
+        if let Some(data) = &mut job.data {
+            data.variables = kept.iter().map(|&k| data.variables[k].clone()).collect();
+        }
+        let mut graph = Graph::default();
+        let variables = graph.variables(kept.len());
+        let renumbered = (0..self.system.dimension())
+            .map(|k| variables[kept.binary_search(&k).unwrap_or_default()]);
+        let renumbered: Vec<_> = renumbered.collect();
+        for coordinate in &mut job.slow_coordinates {
+            let outputs = graph.substitute(&coordinate.formula, &renumbered);
+            coordinate.formula = graph.extract(&outputs);
+        }
         job
     }
 

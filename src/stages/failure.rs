@@ -1,5 +1,6 @@
 //! Why a job ends without its result.
 
+use crate::recording::DataError;
 use crate::sampling::SamplingError;
 use crate::stop::Stopped;
 use crate::wording::{number, percent};
@@ -8,6 +9,8 @@ use crate::wording::{number, percent};
 pub enum Failure {
     #[error(transparent)]
     Sampling(#[from] SamplingError),
+    #[error(transparent)]
+    Data(DataError),
     #[error(
         "`{variable}` became infinite or NaN in {} of the orbits, for example from {place}. \
          {cure}",
@@ -93,6 +96,15 @@ impl From<Stopped> for Failure {
     }
 }
 
+impl From<DataError> for Failure {
+    fn from(error: DataError) -> Self {
+        match error {
+            DataError::Stopped(stopped) => stopped.into(),
+            other => Self::Data(other),
+        }
+    }
+}
+
 impl Failure {
     /// Stable. `docs/results.md` lists the codes.
     pub fn code(&self) -> &'static str {
@@ -101,6 +113,7 @@ impl Failure {
             Self::Sampling(SamplingError::OutOfSteps { .. }) => "budget_exhausted",
             Self::Sampling(SamplingError::OutOfMemory { .. }) => "limit_exceeded",
             Self::Sampling(SamplingError::Batch(_)) => "batch_failed",
+            Self::Data(_) => "unfit_data",
             Self::Diverged { .. } => "diverged",
             Self::DriftsAway { .. } => "drifts_away",
             Self::UnfitFormulas(_) => "unfit_formulas",

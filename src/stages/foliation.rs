@@ -84,8 +84,8 @@ impl<'a> Foliation<'a> {
         masses
     }
 
-    /// Of `count` states, less those that cannot be projected.
-    pub fn band(&self, theta: &Theta, count: usize) -> Band {
+    /// The positions of so many states of the cloud, rising.
+    pub fn nearest(&self, theta: &Theta, count: usize) -> Vec<usize> {
         let distances: Vec<f64> = self
             .thetas
             .iter()
@@ -98,7 +98,11 @@ impl<'a> Foliation<'a> {
         });
         nearest.truncate(count);
         nearest.sort_unstable();
+        nearest
+    }
 
+    /// Of `count` states, less those that cannot be projected.
+    pub fn band(&self, theta: &Theta, count: usize) -> Band {
         let cloud = &self.scene.cloud;
         let fiber = self.fiber(theta);
         let mut projector = fiber.projector();
@@ -106,8 +110,8 @@ impl<'a> Foliation<'a> {
             sample: Sample::new(cloud.states().dimension()),
             gap: f64::INFINITY,
         };
-        for index in nearest {
-            band.gap = band.gap.min(distances[index]);
+        for index in self.nearest(theta, count) {
+            band.gap = band.gap.min(self.distance(&self.thetas[index], theta));
             if let Some(projected) = projector.project(&cloud.states()[index]) {
                 band.sample.push(projected, cloud.weights()[index]);
             }

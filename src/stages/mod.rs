@@ -17,6 +17,7 @@ pub mod reduction;
 mod relaxation;
 mod rotation;
 mod scene;
+mod series;
 mod slow_variable;
 mod spectrum;
 mod study;

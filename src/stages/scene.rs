@@ -18,6 +18,8 @@ pub struct Scene {
     /// are then functions of these.
     pub learned: Vec<Coordinate>,
     pub gap: Gap,
+    /// Whether the cloud is the sample of a series, and so has nothing but what was seen.
+    pub is_measured: bool,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
     /// Between the metastable sets, if there are any.
@@ -76,9 +78,11 @@ impl Scene {
         self.hopping.as_ref().map_or(1, |sets| sets.masses.len())
     }
 
-    /// The rate of the slowest mode that is not a hop between wells.
+    /// The rate of the slowest mode that is not a hop between wells. A series may show none, and then
+    /// it is over within a flow time.
     pub fn relaxation_rate(&self) -> f64 {
-        self.eigenfunctions[self.wells() - 1].rate
+        let within_wells = self.eigenfunctions.get(self.wells() - 1);
+        within_wells.map_or(self.flow_time.recip(), |function| function.rate)
     }
 
     /// Of the slow motion, hops aside.

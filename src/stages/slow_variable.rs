@@ -1,10 +1,14 @@
 //! θ: eigenfunctions reparameterised to vary evenly, or formulas.
 
+use std::ops::Range;
+
 use super::{Failure, Scene};
 use crate::formula::Formulas;
 use crate::observable::{Coordinate, Observable, Ranks, Theta, wrapped_angle};
+use crate::sampling::Resources;
 use crate::space::{Domain, States};
 use crate::spec::Job;
+use crate::stop::Stopped;
 use crate::table::indexed;
 
 #[derive(Clone, Default)]
@@ -111,6 +115,26 @@ impl SlowVariable {
             .iter()
             .map(|coordinate| coordinate.at(state))
             .collect()
+    }
+
+    /// At each of many states.
+    pub(super) fn along(&self, states: &States, resources: &Resources) -> Result<States, Stopped> {
+        const BETWEEN_CHECKS: usize = 1 << 14;
+        let of = |rows: Range<usize>| {
+            let mut thetas = States::new(self.dimension());
+            for row in rows {
+                if row % BETWEEN_CHECKS == 0 {
+                    resources.stop.check()?;
+                }
+                thetas.push(&self.at(&states[row]));
+            }
+            Ok(thetas)
+        };
+        let middle = states.len() / 2;
+        let (first, second) = resources.join(|| of(0..middle), || of(middle..states.len()));
+        let mut thetas = first?;
+        thetas.extend(second?.iter());
+        Ok(thetas)
     }
 
     /// θ₁ on the level set φ = `level`. The levels of a learned coordinate are its own values.

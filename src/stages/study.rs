@@ -1,7 +1,10 @@
 //! What every stage works with: the job, its sampler and the warnings so far.
 
+use std::sync::Arc;
+
 use super::failure::Cure;
 use super::{Failure, Warning, WarningCode};
+use crate::recording::Recording;
 use crate::sampling::{Flights, Paths, Records, Resources, Sampler, Starts, Summed};
 use crate::space::{Boundary, Domain, Fate};
 use crate::spec::Job;
@@ -23,6 +26,8 @@ const CHEAP_SHARE: f64 = 0.3;
 pub struct Study<'a> {
     pub job: &'a Job,
     pub sampler: Sampler<'a>,
+    /// The source of all paths once a job's series is read. Without it, the sampler is.
+    pub recording: Option<Arc<Recording>>,
     pub warnings: Vec<Warning>,
 }
 
@@ -39,6 +44,7 @@ impl<'a> Study<'a> {
         Self {
             job,
             sampler: Sampler::new(job, resources),
+            recording: None,
             warnings: Vec::new(),
         }
     }

@@ -37,6 +37,11 @@ pub enum WarningCode {
     PointAttractor,
     CoordinateNotSlow,
     EquationNotFaithful,
+    ColumnLeftOut,
+    TimeIgnored,
+    FewSwitches,
+    HalvesDisagree,
+    HasMemory,
 }
 
 impl WarningCode {

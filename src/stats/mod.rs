@@ -9,5 +9,5 @@ mod waiting;
 
 pub use moments::{Moments, median, quantile, resample};
 pub use normality::{kolmogorov_distance, lilliefors, standard_normal};
-pub use series::{Measured, correlation_time, ratio_of_sums};
+pub use series::{GROUPS, Measured, autocorrelation, correlation_time, ratio_of_sums};
 pub use waiting::{Wait, fit_exponential, survival};

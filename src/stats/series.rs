@@ -11,6 +11,14 @@ pub struct Measured {
     pub error: f64,
 }
 
+impl Measured {
+    /// Its size, as far as so many errors do not explain it.
+    pub fn beyond(self, errors: f64) -> f64 {
+        let excess = self.value.powi(2) - (errors * self.error).powi(2);
+        if excess < 0.0 { 0.0 } else { excess.sqrt() }
+    }
+}
+
 /// Σa / Σb over independent pairs (a, b).
 pub fn ratio_of_sums(pairs: &[(f64, f64)]) -> Option<Measured> {
     let mut above = 0.0;
@@ -38,8 +46,21 @@ struct LaggedProducts {
     count: f64,
 }
 
-/// The modulus of the autocovariance of all orbits, and after it that with each group left out.
-fn covariances(orbits: &[Vec<Complex64>], mean: Complex64, groups: usize, lag: usize) -> Vec<f64> {
+/// Of orbits, between which errors are taken.
+pub const GROUPS: usize = 24;
+
+fn mean(orbits: &[Vec<Complex64>]) -> Complex64 {
+    let samples = orbits.iter().map(Vec::len).sum::<usize>() as f64;
+    orbits.iter().flatten().sum::<Complex64>() / samples
+}
+
+/// The autocovariance of all orbits, and after it that with each group left out.
+fn covariances(
+    orbits: &[Vec<Complex64>],
+    mean: Complex64,
+    groups: usize,
+    lag: usize,
+) -> Vec<Complex64> {
     let mut by_group = vec![LaggedProducts::default(); groups];
     for (index, orbit) in orbits.iter().enumerate() {
         if orbit.len() <= lag {
@@ -56,9 +77,9 @@ fn covariances(orbits: &[Vec<Complex64>], mean: Complex64, groups: usize, lag: u
         all.sum += group.sum;
         all.count += group.count;
     }
-    let mut covariances = vec![all.sum.norm() / all.count];
+    let mut covariances = vec![all.sum / all.count];
     for left_out in &by_group {
-        covariances.push((all.sum - left_out.sum).norm() / (all.count - left_out.count));
+        covariances.push((all.sum - left_out.sum) / (all.count - left_out.count));
     }
     covariances
 }
@@ -66,11 +87,9 @@ fn covariances(orbits: &[Vec<Complex64>], mean: Complex64, groups: usize, lag: u
 /// The lag, in samples, at which the modulus of the autocorrelation first falls to 1/e. The error
 /// is the jackknife's over groups of orbits.
 pub fn correlation_time(orbits: &[Vec<Complex64>]) -> Option<Measured> {
-    const GROUPS: usize = 24;
     /// Lags grow by this factor, and the decay between two of them is taken to be exponential.
     const GROWTH: f64 = 1.25;
-    let samples = orbits.iter().map(Vec::len).sum::<usize>() as f64;
-    let mean = orbits.iter().flatten().sum::<Complex64>() / samples;
+    let mean = mean(orbits);
     let groups = GROUPS.min(orbits.len());
     let variances = covariances(orbits, mean, groups, 0);
     let mut lag = 0;
@@ -82,7 +101,7 @@ pub fn correlation_time(orbits: &[Vec<Complex64>]) -> Option<Measured> {
             .into_iter()
             .enumerate()
         {
-            let decay = (variances[index] / covariance).ln();
+            let decay = (variances[index].norm() / covariance.norm()).ln();
             if decay.is_nan() {
                 return None;
             }
@@ -95,13 +114,32 @@ pub fn correlation_time(orbits: &[Vec<Complex64>]) -> Option<Measured> {
         }
         lag = next;
     }
-    let left_out: Moments = times[1..]
-        .iter()
-        .flatten()
-        .map(|&time| (time, 1.0))
-        .collect();
-    Some(Measured {
-        value: times[0]?,
-        error: (left_out.variance() * (groups - 1) as f64).sqrt(),
-    })
+    Some(jackknife(&times.into_iter().flatten().collect::<Vec<_>>()))
+}
+
+/// Its real part at each of the `lags`, with the same kind of error.
+pub fn autocorrelation(orbits: &[Vec<Complex64>], lags: &[usize]) -> Vec<Measured> {
+    let mean = mean(orbits);
+    let groups = GROUPS.min(orbits.len());
+    let variances = covariances(orbits, mean, groups, 0);
+    let at = |&lag: &usize| {
+        let pairs = covariances(orbits, mean, groups, lag)
+            .into_iter()
+            .zip(&variances);
+        jackknife(
+            &pairs
+                .map(|(later, now)| later.re / now.re)
+                .collect::<Vec<_>>(),
+        )
+    };
+    lags.iter().map(at).collect()
+}
+
+/// From the value for all groups, and after it that with each left out.
+fn jackknife(values: &[f64]) -> Measured {
+    let left_out: Moments = values[1..].iter().map(|&value| (value, 1.0)).collect();
+    Measured {
+        value: values[0],
+        error: (left_out.variance() * (left_out.weight - 1.0)).sqrt(),
+    }
 }

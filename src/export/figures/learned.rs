@@ -14,7 +14,7 @@ const BINS_OF_A_PLANE: usize = 22;
 /// The mass at either end that is not shown.
 const TAIL: f64 = 1e-5;
 /// Sets that the legend has room for.
-const NAMED_SETS: usize = 6;
+pub const NAMED_SETS: usize = 6;
 
 struct Sample<'a> {
     weights: &'a [f64],
@@ -48,6 +48,10 @@ pub fn figures(fields: &Table) -> Option<Vec<Figure>> {
     let across = sample.binned("θ₁", fields.reals("theta_1")?, BINS_OF_A_PLANE);
     let up = sample.binned("θ₂", fields.reals("theta_2")?, BINS_OF_A_PLANE);
     Some(sample.maps([&across, &up]))
+}
+
+pub fn colour_of_set(set: usize) -> Colour {
+    COLOURS[set % COLOURS.len()]
 }
 
 impl Binned {
@@ -114,7 +118,7 @@ impl Sample<'_> {
         let mut chart = Chart::new(&mut drawing, x(), y);
         chart.curve(&all, 3.0);
         for (set, membership) in self.memberships.iter().enumerate() {
-            let colour = COLOURS[set % COLOURS.len()];
+            let colour = colour_of_set(set);
             chart.curve(
                 &series(&self.density(theta, |row| membership[row]), colour),
                 1.8,

@@ -6,6 +6,7 @@ mod learned;
 mod maps;
 mod rates;
 mod reduction;
+mod series;
 mod sets;
 mod shares;
 mod time_scales;
@@ -18,6 +19,7 @@ use crate::table::at_depth;
 
 pub fn figures(archive: &Archive) -> Vec<Figure> {
     let mut figures = of_the_equation(archive, 0);
+    figures.extend(of_the_recording(archive));
     figures.extend(archive.result.metastable().map(sets::figure));
     figures.extend(maps::figures(archive).unwrap_or_default());
     figures.extend(of_learning(archive).unwrap_or_default());
@@ -39,8 +41,15 @@ pub fn figures(archive: &Archive) -> Vec<Figure> {
             table("switching_times").and_then(|table| validation::switching(table, report)),
         );
         figures.extend(table("chapman_kolmogorov").and_then(validation::short_paths));
+        figures.extend(table("density").and_then(series::density));
+        figures.extend(table("correlation").and_then(series::correlation));
     }
     figures
+}
+
+fn of_the_recording(archive: &Archive) -> Option<Figure> {
+    let learning = archive.result.operator.as_ref()?.learning.as_ref()?;
+    series::recording(archive.tables.get("recording")?, learning)
 }
 
 fn of_learning(archive: &Archive) -> Option<Vec<Figure>> {
@@ -51,13 +60,22 @@ fn of_learning(archive: &Archive) -> Option<Vec<Figure>> {
         .as_ref()
         .map_or(1, |test| test.slow_dimension);
     let table = |name: &str| archive.tables.get(name);
-    let mut figures = vec![shares::figure(learning, slow_dimension)];
+    let mut figures = Vec::new();
+    if result
+        .series()
+        .is_none_or(|series| series.variables.0.len() > 1)
+    {
+        figures.push(shares::figure(learning, slow_dimension));
+    }
     figures.extend(
         table("fields")
             .and_then(learned::figures)
             .unwrap_or_default(),
     );
-    figures.extend(table("time_scales").and_then(time_scales::figure));
+    figures.extend(
+        table("time_scales")
+            .and_then(|table| time_scales::figure(table, result.series().is_some())),
+    );
     Some(figures)
 }
 

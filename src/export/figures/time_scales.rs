@@ -7,8 +7,8 @@ use crate::table::Table;
 
 const NAMES: [&str; COLOURS.len()] = ["χ₂", "χ₃", "χ₄", "χ₅"];
 
-/// From the table `time_scales`.
-pub fn figure(table: &Table) -> Option<Figure> {
+/// From the table `time_scales`, whose lags double if it `is_of_series`.
+pub fn figure(table: &Table, is_of_series: bool) -> Option<Figure> {
     let lags = table.reals("lag")?;
     let mut modes = Vec::new();
     for (number, colour) in (2..).zip(COLOURS) {
@@ -29,7 +29,12 @@ pub fn figure(table: &Table) -> Option<Figure> {
             ]);
         }
     }
-    let x = Scale::linear("lag", lags.iter().copied().chain([0.0]));
+    modes.first()?;
+    let x = if is_of_series {
+        Scale::logarithmic("lag", lags.iter().copied())
+    } else {
+        Scale::linear("lag", lags.iter().copied().chain([0.0]))
+    };
     let y = Scale::logarithmic("rate", modes.iter().flatten().flat_map(Series::ys));
     let mut drawing = Drawing::default();
     let mut chart = Chart::new(&mut drawing, x, y.with_headroom(LEGEND_ROOM));
@@ -39,9 +44,14 @@ pub fn figure(table: &Table) -> Option<Figure> {
             .dots(two_lags, 3.2)
             .legend(name, two_lags.colour);
     }
-    let caption = "Dots are the rates over the last flow time of each lag, with two standard \
-                   errors; they should be level from the second on, which is the one reported. \
-                   Lines are the usual estimate over the whole lag.";
+    let caption = if is_of_series {
+        "Dots are the rates over the second half of each lag, with two standard errors; they should \
+         be level from twice the flow time on. Lines are the usual estimate over the whole lag."
+    } else {
+        "Dots are the rates over the last flow time of each lag, with two standard errors; they \
+         should be level from the second on, which is the one reported. Lines are the usual \
+         estimate over the whole lag."
+    };
     Some(Figure::new(
         "time_scales",
         "Rates against the lag",

@@ -11,7 +11,7 @@ const MOST_DOTS: usize = 400;
 /// The longest waits stand apart, so they are all shown.
 const LONGEST_WAITS: usize = 50;
 
-fn colour_of(model: Model) -> Colour {
+pub fn colour_of(model: Model) -> Colour {
     match model {
         Model::Full => BLUE,
         Model::Reduced => ORANGE,

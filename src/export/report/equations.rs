@@ -1,6 +1,9 @@
-//! A job's equations as lines of text, with the formulas as their author wrote them.
+//! A job's equations or its series as lines of text, with the formulas as their author wrote them.
 
 use serde_json::Value;
+
+use crate::stages::operator::SeriesReport;
+use crate::wording::number;
 
 type Member<'a> = (&'a str, &'a Value);
 
@@ -23,7 +26,34 @@ pub fn lines(spec: &Value) -> Vec<String> {
         "=",
         members(&system["coordinates"]["forward"]),
     ));
-    lines.extend(listing("on", "∈", members(&spec["domain"])));
+    lines.extend(sides(spec));
+    lines
+}
+
+pub fn of_series(spec: &Value, series: &SeriesReport) -> Vec<String> {
+    let mut lines = vec![format!(
+        "{} samples in {} run(s), over a time of {}",
+        series.samples,
+        series.runs,
+        number(series.duration)
+    )];
+    let variables = series.variables.0.iter();
+    let variables = variables.map(|(name, origin)| {
+        if name == origin {
+            name.clone()
+        } else {
+            format!("{name} = {origin}")
+        }
+    });
+    lines.push(format!("of {}", variables.collect::<Vec<_>>().join(",  ")));
+    let others = members(&spec["data"]).filter(|(key, _)| *key != "variables");
+    lines.extend(listing("with", "=", others));
+    lines.extend(sides(spec));
+    lines
+}
+
+fn sides(spec: &Value) -> Vec<String> {
+    let mut lines = Vec::from_iter(listing("on", "∈", members(&spec["domain"])));
     lines.extend(match &spec["boundary"] {
         Value::String(all) => Some(format!("where the boundary is {all}")),
         each => listing("where the boundary of", "is", members(each)),

@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::cells::{MISSING, rough, rounded, setting, table, with_error};
 use crate::export::equation;
+use crate::export::summary::measurement_error;
 use crate::pipeline::JobResult;
 use crate::spec::PerVariable;
 use crate::stages::operator::{Metastable, Report};
@@ -13,6 +14,9 @@ use crate::wording::digits;
 
 /// That of the slowest level, and then those inside its fibers.
 pub fn equations(result: &JobResult) -> String {
+    let error = measurement_error(result).map_or(String::new(), |errors| {
+        format!(" The error of measurement, {errors}, has been taken off.")
+    });
     let levels = result.reductions().enumerate();
     let blocks = levels.filter_map(|(depth, reduction)| {
         let equation = reduction.equation.as_ref()?;
@@ -22,7 +26,7 @@ pub fn equations(result: &JobResult) -> String {
             .map(|line| format!("<div>{line}</div>"))
             .collect();
         Some(format!(
-            r#"<section class="equation">{lines}<p class="note">{place}{}</p></section>"#,
+            r#"<section class="equation">{lines}<p class="note">{place}{}{error}</p></section>"#,
             note(equation)
         ))
     });
@@ -56,8 +60,13 @@ pub fn region(operator: &Report) -> String {
     let Some(region) = &operator.region else {
         return String::new();
     };
+    let how = if operator.series.is_some() {
+        "around the series"
+    } else {
+        "found by exploring"
+    };
     format!(
-        "<details><summary>The region that the answer covers, found by exploring. A well beyond it \
+        "<details><summary>The region that the answer covers, {how}. A well beyond it \
          was not seen.</summary><p class=\"note\">{}</p></details>",
         setting(&json!(region))
     )

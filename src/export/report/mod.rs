@@ -3,25 +3,26 @@
 mod cells;
 mod equations;
 mod findings;
+mod validation;
 
 use serde_json::{Value, json};
 
+use super::summary::cost;
 use super::{Archive, escape, figures};
 use crate::pipeline::JobResult;
 use crate::spec::Stage;
 use crate::stages::fiber_test::Verdict;
-use crate::stages::validation::{self, Method, Model};
 use crate::stats::Measured;
-use crate::wording::number;
-use cells::{MISSING, rounded, setting, table, with_error};
+use cells::{rounded, setting, table, with_error};
 
 pub fn report(archive: &Archive) -> String {
     let Archive { spec, result, .. } = archive;
     let title = escape(spec["name"].as_str().unwrap_or("Fiberscope report"));
-    let equations: Vec<String> = equations::lines(spec)
-        .iter()
-        .map(|line| escape(line))
-        .collect();
+    let (heading, lines) = match result.series() {
+        Some(series) => ("The series", equations::of_series(spec, series)),
+        None => ("The system", equations::lines(spec)),
+    };
+    let equations: Vec<String> = lines.iter().map(|line| escape(line)).collect();
     format!(
         r#"<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -30,9 +31,9 @@ pub fn report(archive: &Archive) -> String {
 {reduced}{verdict}{warnings}
 <h2>Figures</h2><div class="figures">{figures}</div>
 <h2>Rates</h2>{rates}{region}{sets}{validation}
-<h2>The system</h2><pre>{equations}</pre>
+<h2>{heading}</h2><pre>{equations}</pre>
 <h2>Settings</h2><div class="columns">{settings}</div>
-<footer>Fiberscope, seed {seed}: {steps} integrator steps in {seconds} s. The method is that of Froyland, Gottwald and
+<footer>Fiberscope, seed {seed}: {cost}. The method is that of Froyland, Gottwald and
 Hammerlindl, <i>A computational method to extract macroscopic variables and their dynamics in multiscale systems</i>.</footer>
 </body></html>
 "#,
@@ -55,15 +56,14 @@ Hammerlindl, <i>A computational method to extract macroscopic variables and thei
         validation = result
             .validation
             .as_ref()
-            .map(comparison)
+            .map(validation::comparison)
             .unwrap_or_default(),
         equations = equations.join("\n"),
         settings = settings(result),
         seed = escape(&equations::as_written(
             spec.get("seed").unwrap_or(&0.into())
         )),
-        steps = number(result.cost.steps as f64),
-        seconds = number(result.cost.seconds),
+        cost = cost(result),
     )
 }
 
@@ -173,46 +173,6 @@ fn rates(result: &JobResult) -> String {
         });
     format!(
         r#"<div class="wide">{}</div><p class="note">{NOTE}</p>"#,
-        table(&HEADER, rows)
-    )
-}
-
-fn comparison(validation: &validation::Report) -> String {
-    const HEADER: [&str; 5] = [
-        "Model",
-        "Switches",
-        "Mean switching time",
-        "Fitted switching time",
-        "Correlation time",
-    ];
-    let sentence = match validation.agrees {
-        Some(true) => {
-            "The reduced SDE agrees with the full system within the tolerance and their errors."
-        }
-        Some(false) => "The reduced SDE does <b>not</b> agree with the full system.",
-        None => "The orbits are too short to compare the two models.",
-    };
-    let method = match validation.method {
-        Method::Orbits => "",
-        Method::ShortPaths => {
-            " Switches are too rare for orbits. The models were compared on short paths, and the \
-             switching times are those that their rates give."
-        }
-    };
-    let rows = Model::BOTH.map(|model| {
-        let orbits = validation.of(model);
-        vec![
-            model.name().to_owned(),
-            orbits
-                .switches
-                .map_or(MISSING.to_owned(), |count| count.to_string()),
-            with_error(orbits.switching()),
-            rounded(orbits.fitted_switching_time),
-            with_error(orbits.correlation()),
-        ]
-    });
-    format!(
-        "<h2>Validation</h2><p>{sentence}{method}</p>{}",
         table(&HEADER, rows)
     )
 }

@@ -5,8 +5,9 @@ use std::f64::consts::SQRT_2;
 
 use num_complex::Complex64;
 
-use super::Pace;
-use crate::observable::Coordinate;
+use super::{Pace, excerpts};
+use crate::observable::{Coordinate, Theta};
+use crate::recording::Recording;
 use crate::sampling::{Recorded, Starts};
 use crate::space::{Axis, States};
 use crate::spec::Job;
@@ -30,6 +31,10 @@ const ALIKE: f64 = 3.0;
 const TOO_FAR: f64 = 0.15;
 /// If the longest lag moves it less than this many times as far, it has relaxed within one lag.
 const SATURATED: f64 = 1.5;
+/// Short runs of a series may not reach this many lags, and then cannot tell.
+const LAGS_TO_SATURATE: f64 = 8.0;
+/// Excerpts of a series that take the place of the flights.
+const EXCERPTS: usize = 8000;
 /// Moves are hops between wells if their kurtosis is above this. A diffusion has 3.
 const HOPPING: f64 = 15.0;
 /// The rate of the steepest well times the lag.
@@ -147,7 +152,10 @@ impl Lag {
             .iter()
             .rfind(|of| of.time <= present)
             .unwrap_or(&moves[0]);
-        let has_relaxed = is_telling && moves[moves.len() - 1].square < SATURATED * own.square;
+        let last = moves[moves.len() - 1];
+        let has_relaxed = is_telling
+            && last.time >= LAGS_TO_SATURATE * own.time
+            && last.square < SATURATED * own.square;
         let goes_too_far = is_telling && own.square - moves[0].square > TOO_FAR;
         // What was taken for the fast motion may have been all motion within the wells.
         if (are_hops(moves) || has_relaxed)
@@ -212,6 +220,46 @@ fn of_the_right_gain(gains: &[Move]) -> Option<f64> {
     gains.last().map(|gain| gain.time)
 }
 
+/// Each has the coordinates at its start, and after each of `stops` steps.
+fn flown(
+    study: &mut Study,
+    pace: &Pace,
+    pool: &States,
+    slow: &SlowVariable,
+    stops: &[u64],
+) -> Result<Vec<Vec<Theta>>, Failure> {
+    let affordable = BUDGET_SHARE * study.affordable_flows(stops[stops.len() - 1]);
+    let count = (affordable as usize).clamp(FLIGHTS[0], FLIGHTS[1]);
+    let starts = Starts::one_each(pool.select(resample(&vec![1.0; pool.len()], count)));
+    let before = std::iter::once(&0).chain(stops);
+    let mut flights = pace.flights(
+        study,
+        stops.iter().zip(before).map(|(stop, before)| stop - before),
+    );
+    flights.recorded = Recorded::Coordinates(slow.coordinates.clone());
+    study.sampler.expect_share(0.0);
+    let records = study.sampler.fly(pace.stepping, flights, &starts)?;
+    let path = |(flight, start): (usize, &[f64])| {
+        let ends =
+            (0..stops.len()).map(|record| records.raw(flight, record).iter().copied().collect());
+        std::iter::once(slow.at(start)).chain(ends).collect()
+    };
+    Ok(starts.states().iter().enumerate().map(path).collect())
+}
+
+/// The same from a series.
+fn excerpted(recording: &Recording, slow: &SlowVariable, stops: &[u64]) -> Vec<Vec<Theta>> {
+    let rows = recording.some_starts(stops[stops.len() - 1] as usize, 8 * EXCERPTS);
+    let path = |row: usize| {
+        let offsets = std::iter::once(&0).chain(stops);
+        offsets
+            .map(|&offset| slow.at(&recording.states[row + offset as usize]))
+            .collect()
+    };
+    let rows = excerpts::evenly(recording, slow, &rows, EXCERPTS);
+    rows.into_iter().map(path).collect()
+}
+
 /// Over times that double, of the slowest coordinate, scaled up to those that are alike.
 fn moves(
     study: &mut Study,
@@ -222,22 +270,19 @@ fn moves(
     let lags = (SHORTEST_POWER..=LONGEST_POWER).map(|power| pace.steps as f64 * 2f64.powi(power));
     let mut stops: Vec<u64> = lags.map(|steps| (steps.round() as u64).max(1)).collect();
     stops.dedup();
-    let affordable = BUDGET_SHARE * study.affordable_flows(stops[stops.len() - 1]);
-    let count = (affordable as usize).clamp(FLIGHTS[0], FLIGHTS[1]);
     let slow = SlowVariable::of(coordinates);
-    let starts = Starts::one_each(pool.select(resample(&vec![1.0; pool.len()], count)));
-    let before = std::iter::once(&0).chain(&stops);
-    let mut flights = pace.flights(
-        study,
-        stops.iter().zip(before).map(|(stop, before)| stop - before),
-    );
-    flights.recorded = Recorded::Coordinates(coordinates.to_vec());
-    study.sampler.expect_share(0.0);
-    let records = study.sampler.fly(pace.stepping, flights, &starts)?;
+    let paths = match &study.recording {
+        Some(recording) => {
+            let longest = recording.longest_span() as u64;
+            stops.retain(|&stop| stop <= longest);
+            excerpted(recording, &slow, &stops)
+        }
+        None => flown(study, pace, pool, &slow, &stops)?,
+    };
+    let count = paths.len();
 
-    let thetas: Vec<_> = starts.states().iter().map(|start| slow.at(start)).collect();
     let of_axis = |(k, axis): (usize, &Axis)| {
-        let places: Vec<_> = thetas.iter().map(|theta| axis.embedded(theta[k])).collect();
+        let places: Vec<_> = paths.iter().map(|path| axis.embedded(path[0][k])).collect();
         let mean = places.iter().sum::<Complex64>() / count as f64;
         let variance = places
             .iter()
@@ -245,7 +290,7 @@ fn moves(
             .sum::<f64>()
             / count as f64;
         let over = |(record, &stop): (usize, &u64)| {
-            let ends = (0..count).map(|flight| axis.embedded(records.raw(flight, record)[k]));
+            let ends = paths.iter().map(|path| axis.embedded(path[record + 1][k]));
             let squares = ends
                 .zip(&places)
                 .map(|(end, start)| (end - start).norm_sqr());

@@ -2,10 +2,11 @@
 //!
 //! Orbits first roam freely, for longer and longer. Then two steps take turns: walkers are spread
 //! evenly along the coordinates so far, which carries them over barriers, and better coordinates
-//! are learned from their bursts.
+//! are learned from their bursts. In a series, excerpts take the place of orbits and bursts.
 
 mod contraction;
 mod depth;
+mod excerpts;
 mod extent;
 mod gaps;
 mod lag;
@@ -13,14 +14,17 @@ mod pace;
 mod roaming;
 mod walkers;
 
+pub use excerpts::is_learned_from;
 pub use extent::Extent;
 pub use pace::Pace;
 
 use super::{Failure, Gap, Study};
 use crate::learning::{Lesson, Phase};
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
+use crate::recording::Recording;
 use crate::space::States;
 use lag::{Finding, Lag};
+use roaming::Leg;
 use walkers::Spread;
 
 const LEAST_LESSONS: usize = 3;
@@ -108,13 +112,47 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
     if roamed.is_at_rest {
         return Ok(Outcome::AtRest(roamed.passed, roamed.states[0].to_vec()));
     }
-    let mut gaps = gaps::starts(&roamed.legs).into_iter();
-    let (job, fastest) = (study.job, roamed.legs[0].lag);
+    let gap = gaps::shown_by(&roamed.legs, roamed.is_cut_short);
+    let explored = after_legs(study, aim, &roamed.legs, gap, roamed.states)?;
+    Ok(Outcome::Moving(Box::new(explored)))
+}
+
+/// One variable is its own coordinate.
+pub fn of_series(study: &mut Study, recording: &Recording) -> Result<Learned, Failure> {
+    let states = recording.states.select(recording.sample());
+    if states.dimension() > 1 {
+        let legs = excerpts::legs(study, recording)?;
+        return after_legs(study, Aim::Coordinates, &legs, Gap::Open, states)?.finish(study);
+    }
+    Ok(Learned {
+        pace: Pace::choose(study, &states, recording.dt),
+        shortest_lag: 0.0,
+        coordinates: vec![excerpts::only_variable(&study.domain().axes[0], &states)],
+        rate_left_out: f64::INFINITY,
+        leaves_out_slow_variable: false,
+        gap: Gap::Open,
+        pool: states,
+        pieces: 1,
+        lessons: 0,
+        is_settled: true,
+    })
+}
+
+/// Lessons from the first gap that the `legs` show, beginning with these `states`.
+fn after_legs(
+    study: &mut Study,
+    aim: Aim,
+    legs: &[Leg],
+    gap: Gap,
+    states: States,
+) -> Result<Exploration, Failure> {
+    let mut gaps = gaps::starts(legs).into_iter();
+    let (job, fastest) = (study.job, legs[0].lag);
     let lag = Lag::first(job, gaps.next(), fastest);
-    let round = Round::at(study, lag, roamed.states, &[])?;
+    let round = Round::at(study, lag, states, &[])?;
     let mut plan = Plan {
         aim,
-        gap: gaps::shown_by(&roamed.legs, roamed.is_cut_short),
+        gap,
         kept_for_the_rates: KEPT_FOR_THE_RATES * study.sampler.budget.operations_left(),
         needs_its_gap: false,
     };
@@ -138,7 +176,7 @@ pub fn explore(study: &mut Study, aim: Aim) -> Result<Outcome, Failure> {
         let lessons = explored.lessons + slower.lessons;
         explored = Exploration { lessons, ..slower };
     }
-    Ok(Outcome::Moving(Box::new(explored)))
+    Ok(explored)
 }
 
 /// Lessons and rounds in turn, until nothing changes.
@@ -197,8 +235,12 @@ impl Round {
         coordinates: &[Coordinate],
     ) -> Result<Self, Failure> {
         let mut pace = Pace::choose(study, &starts, lag.time);
+        let spread = match &study.recording {
+            Some(recording) => excerpts::spread(study, recording, &pace, coordinates)?,
+            None => Spread::from(study, &mut pace, starts, coordinates)?,
+        };
         Ok(Self {
-            spread: Spread::from(study, &mut pace, starts, coordinates)?,
+            spread,
             lag,
             pace,
             is_steady: false,

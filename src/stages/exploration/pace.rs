@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::Extent;
 use crate::observable::LevelSet;
+use crate::recording::Recording;
 use crate::sampling::{Flights, Records, Starts};
 use crate::space::{Boundary, Domain, Fate, Sample, States};
 use crate::stages::study::Divergence;
@@ -42,8 +43,23 @@ pub struct Pace {
 impl Pace {
     /// With a lag near `time`. The budget counts its cost from now on.
     pub fn choose(study: &mut Study, states: &States, time: f64) -> Self {
+        if let Some(recording) = &study.recording {
+            return Self::of_series(study, recording, time);
+        }
         let region = Extent::of(states).region(study.job);
         Self::within(study, states, region, time, time / STEPS_A_LAG)
+    }
+
+    /// A step is a sample. The runs must hold two lags for a rate, and a third to check it.
+    pub fn of_series(study: &Study, recording: &Recording, time: f64) -> Self {
+        let stepping = study.job.scheme.with_dt(recording.dt);
+        Self {
+            stepping,
+            steps: stepping
+                .steps_in(time)
+                .min(recording.longest_span() as u64 / 3),
+            region: study.domain().clone(),
+        }
     }
 
     /// With a lag that resolves the fastest motion, which the usual scheme's step tells.

@@ -103,11 +103,7 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
         }
         operations += (count * RECORDS) as f64 * study.sampler.budget.operations(pace.steps);
         distances.update(study.domain(), &starts, &pairs.states, &orbits);
-        let memories = memories(study.sampler.resources, study.domain(), &pairs)?;
-        let remembered = memories
-            .iter()
-            .filter(|memory| memory.abs() > REMEMBERED)
-            .count();
+        let remembered = remembered(&memories(study.sampler.resources, study.domain(), &pairs)?);
         calm_legs = if distances.are_growing() {
             0
         } else {
@@ -157,6 +153,12 @@ pub fn roam(study: &mut Study) -> Result<Roamed, Failure> {
             return Ok(roamed);
         }
     }
+}
+
+/// How many functions with these `memories` are.
+pub fn remembered(memories: &[f64]) -> usize {
+    let lasting = memories.iter().filter(|memory| memory.abs() > REMEMBERED);
+    lasting.count()
 }
 
 /// In the last `calm_legs`, no variable was on its way.

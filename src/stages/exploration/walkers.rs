@@ -28,7 +28,7 @@ const LEAST_WALKERS: usize = 4 * LANES;
 const BUDGET_SHARE: f64 = 0.04;
 /// By the number of coordinates, from none: boxes an axis, and the depth that walkers go to, which
 /// is about the highest barrier in units of kT that they cross.
-const BOXES: [usize; MOST_SLOW_VARIABLES + 1] = [1, 48, 20, 9];
+pub(super) const BOXES: [usize; MOST_SLOW_VARIABLES + 1] = [1, 48, 20, 9];
 const DEEPEST: [f64; MOST_SLOW_VARIABLES + 1] = [0.0, 20.0, 17.0, 14.0];
 /// They also go this far beyond the median depth of a round's starts.
 const BEYOND_THE_USUAL: f64 = 4.0;
@@ -41,12 +41,12 @@ const OUTLIERS: f64 = 2e-4;
 /// A piece with a smaller part of the walkers is a stray.
 const LEAST_PIECE: f64 = 0.02;
 /// States that the pool keeps.
-const POOL: usize = 20_000;
+pub(super) const POOL: usize = 20_000;
 
 pub struct Spread {
     pub pairs: Pairs,
     /// The positions of states that are spread evenly over the boxes within reach.
-    even: Vec<usize>,
+    pub(super) even: Vec<usize>,
     /// The most that the range of a coordinate has grown, as a factor.
     pub growth: f64,
     /// The rate of the steepest well times the lag.
@@ -117,7 +117,7 @@ impl Spread {
 }
 
 /// In lags. Multiples of the golden ratio spread evenly.
-fn length(burst: usize) -> f64 {
+pub(super) fn length(burst: usize) -> f64 {
     let part = (burst as f64 * 0.5 * (1.0 + 5f64.sqrt())).fract();
     1.0 + JITTER * (2.0 * part - 1.0)
 }

@@ -16,6 +16,12 @@ pub struct Displacement {
 }
 
 impl Displacement {
+    pub const UNKNOWN: Self = Self {
+        mean_step: f64::NAN,
+        mean_correction: f64::NAN,
+        max_correction: f64::NAN,
+    };
+
     pub fn measure(
         study: &mut Study,
         fiber: &LevelSet,

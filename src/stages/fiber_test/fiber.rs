@@ -7,11 +7,12 @@ use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
 use super::verdict::FiberEvidence;
 use crate::observable::{LevelSet, Theta};
+use crate::recording::Recording;
 use crate::sampling::{Flights, Recorded};
 use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::foliation::Foliation;
-use crate::stages::relaxation::Orbits;
+use crate::stages::relaxation::{Orbits, Remainder, Source, is_only_a_bound};
 use crate::stages::rotation::{self, Dynamics};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
@@ -30,6 +31,9 @@ const SHOWN_STATES: usize = 200;
 const FIRST_FLOW: f64 = 0.125;
 /// In flow times of the scene. A fiber that needs a longer flow is not fast in any case.
 const LONGEST_FLOW: f64 = 4.0;
+/// The part of a series that stands for a fiber, and the fewest rows that do.
+const BAND_OF_A_SERIES: f64 = 0.25;
+const LEAST_ROWS: usize = 2000;
 /// A flow on a fiber costs about this many free ones, through its projections and its box.
 const COST_OF_A_HELD_FLOW: f64 = 20.0;
 /// Samples a box: enough for rates that are only compared by their order of magnitude, and the
@@ -60,6 +64,8 @@ pub struct Fiber {
     pub samples: u64,
     pub mass_elsewhere: f64,
     turning: f64,
+    /// Whether its motion is over within a sample of a series, so that its rates may be any higher.
+    is_only_a_bound: bool,
     pub displacement: Displacement,
 }
 
@@ -72,6 +78,9 @@ impl Fiber {
         settings: &FiberSettings,
         share: f64,
     ) -> Result<Option<Self>, Failure> {
+        if let Some(recording) = study.recording.clone() {
+            return Self::of_series(study, &recording, foliation, place, settings);
+        }
         let stepping = foliation.scene.stepping;
         let set = foliation.fiber(&place.theta);
         let band = foliation.band(&place.theta, BAND_POINTS).sample;
@@ -82,8 +91,10 @@ impl Fiber {
 
         if !foliation.scene.learned.is_empty() {
             let orbits = Orbits {
-                held: &set,
-                population: &population,
+                source: Source::Held {
+                    set: &set,
+                    population: &population,
+                },
                 stepping,
             };
             let intervals =
@@ -95,7 +106,15 @@ impl Fiber {
             let samples = settings
                 .samples
                 .unwrap_or(orbits.usual_count(study, interval, share) as u64);
-            return Self::without_boxes(study, place, &orbits, interval, samples);
+            let Some(spectrum) = orbits.spectrum(study, interval, samples as usize)? else {
+                return Ok(None);
+            };
+            let displacement = Displacement::measure(study, &set, stepping, &population)?;
+            return Ok(Some(Self {
+                samples,
+                displacement,
+                ..Self::without_boxes(place, set, spectrum, &population)
+            }));
         }
         let count = settings.boxes.unwrap_or(usual_boxes(set.dimension()));
         let explorer = Explorer {
@@ -144,29 +163,60 @@ impl Fiber {
             samples,
             mass_elsewhere: chain.mass_elsewhere,
             turning,
+            is_only_a_bound: false,
         }))
     }
 
-    fn without_boxes(
+    /// From the rows whose θ is nearest.
+    fn of_series(
         study: &mut Study,
+        recording: &Recording,
+        foliation: &Foliation,
         place: Place,
-        orbits: &Orbits,
-        interval: f64,
-        samples: u64,
+        settings: &FiberSettings,
     ) -> Result<Option<Self>, Failure> {
-        let Orbits {
-            held: fiber,
-            population,
-            stepping,
-        } = *orbits;
-        let Some(spectrum) = orbits.spectrum(study, interval, samples as usize)? else {
+        let scene = foliation.scene;
+        let count = LEAST_ROWS.max((BAND_OF_A_SERIES * scene.cloud.len() as f64) as usize);
+        let nearest = foliation.nearest(&place.theta, count);
+        let sample = recording.sample();
+        let remainder = Remainder {
+            recording,
+            slow: foliation.slow,
+            rows: nearest.iter().map(|&index| sample[index]).collect(),
+        };
+        // The flow time may be one sample of very many.
+        let longest = (LONGEST_FLOW * scene.flow_time).max(scene.typical_rate().recip());
+        let intervals = [
+            FIRST_FLOW * scene.flow_time,
+            longest.min(remainder.longest_interval()),
+        ];
+        let orbits = Orbits {
+            source: Source::Series(remainder),
+            stepping: scene.stepping,
+        };
+        let interval = match settings.flow_time {
+            Some(given) => given,
+            None => orbits.interval(study, intervals, 1.0)?,
+        };
+        let count = orbits.usual_count(study, interval, 1.0);
+        let Some(spectrum) = orbits.spectrum(study, interval, count)? else {
             return Ok(None);
         };
-        let centres = population.select((0..population.len()).step_by(POPULATION / SHOWN_STATES));
+        let population = scene.cloud.states().select(nearest);
         Ok(Some(Self {
+            is_only_a_bound: is_only_a_bound(&spectrum),
+            ..Self::without_boxes(place, foliation.fiber(&place.theta), spectrum, &population)
+        }))
+    }
+
+    /// With no samples or displacement of its own.
+    fn without_boxes(place: Place, set: LevelSet, spectrum: Spectrum, population: &States) -> Self {
+        let stride = population.len().div_ceil(SHOWN_STATES);
+        let centres = population.select((0..population.len()).step_by(stride));
+        Self {
             place,
-            displacement: Displacement::measure(study, fiber, stepping, population)?,
-            set: fiber.clone(),
+            displacement: Displacement::UNKNOWN,
+            set,
             spectrum: Spectrum {
                 mass: vec![1.0 / centres.len() as f64; centres.len()],
                 ..spectrum
@@ -174,10 +224,11 @@ impl Fiber {
             centres,
             members: Vec::new(),
             boxes: None,
-            samples,
+            samples: 0,
             mass_elsewhere: 0.0,
             turning: 0.0,
-        }))
+            is_only_a_bound: false,
+        }
     }
 
     pub fn evidence(&self) -> FiberEvidence<'_> {
@@ -187,6 +238,7 @@ impl Fiber {
             is_crowded: self.set.dimension() > 1 || self.boxes.is_none(),
             lacks_harmonics: self.boxes.is_none(),
             mass_elsewhere: self.mass_elsewhere,
+            is_only_a_bound: self.is_only_a_bound,
         }
     }
 }

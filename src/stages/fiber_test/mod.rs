@@ -74,11 +74,15 @@ pub fn run(
     let candidates = slow_variables(study, scene, settings.slow_dimension);
     let mut test = best_of(study, scene, candidates, settings)?;
     for &level in &test.lost_levels {
-        let message = format!(
-            "Orbits could not be held to the fiber at level {}, where φ is flat or noisy. Choose \
-             other `fiber_test.levels`.",
-            number(level)
-        );
+        let level = number(level);
+        let cause = if scene.is_measured {
+            format!("Too few runs go on for long enough from the fiber at level {level}")
+        } else {
+            format!(
+                "Orbits could not be held to the fiber at level {level}, where φ is flat or noisy"
+            )
+        };
+        let message = format!("{cause}. Choose other `fiber_test.levels`.");
         study.warn(WarningCode::FiberLost, message);
     }
     if let Some(depth @ 2..) = settings.depth {

@@ -17,6 +17,9 @@ pub struct Report {
     pub reason: String,
     /// The median of the ratios χ̂ᵢ/χᵢ.
     pub separation: f64,
+    /// Whether the fast motion is over within one sample of a series, so that the separation may be any higher.
+    #[serde(default)]
+    pub separation_is_lower_bound: bool,
     pub slow_dimension: usize,
     /// Whether the first slow variable is an angle.
     pub periodic: bool,
@@ -71,7 +74,9 @@ impl Report {
             levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.place.level).collect()),
             flow_time: first.map(|fiber| fiber.spectrum.flow_time),
             boxes: first.and_then(|fiber| fiber.boxes),
-            samples: first.map(|fiber| fiber.samples),
+            samples: first
+                .filter(|_| !scene.is_measured)
+                .map(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
             depth: Some(test.levels(scene).count()),
         };
@@ -80,6 +85,7 @@ impl Report {
             verdict: test.verdict(),
             reason: test.judgement.reason(&test.slow),
             separation: test.judgement.separation,
+            separation_is_lower_bound: test.judgement.is_only_a_bound,
             slow_dimension: test.slow.dimension(),
             periodic: test.slow.is_phase(),
             time_scales,

@@ -51,6 +51,8 @@ pub struct FiberEvidence<'a> {
     /// Whether they were sought among functions that hold only a variable's first harmonics.
     pub lacks_harmonics: bool,
     pub mass_elsewhere: f64,
+    /// Whether the modes may be any faster.
+    pub is_only_a_bound: bool,
 }
 
 impl FiberEvidence<'_> {
@@ -104,6 +106,8 @@ impl FiberEvidence<'_> {
 pub struct Judgement {
     /// The median of all ratios.
     pub separation: f64,
+    /// Whether on most fibers the motion is faster than a series is sampled.
+    pub is_only_a_bound: bool,
     wells: usize,
     gap: Gap,
     /// Of the fibers' votes.
@@ -123,6 +127,7 @@ enum Finding {
     NoFiber,
     MoreSlowVariables,
     TooShortALook,
+    TooSeldomSampled,
     SlowFibers,
     SomeSlowFibers,
     ShortOfClear,
@@ -141,6 +146,8 @@ impl Judgement {
         let votes = || fibers.iter().map(|fiber| fiber.vote(rates, wells));
         Self {
             separation: median(ratios.iter().flatten().copied()),
+            is_only_a_bound: 2 * fibers.iter().filter(|fiber| fiber.is_only_a_bound).count()
+                > fibers.len(),
             wells,
             gap: Gap::Open,
             typical: median(votes()),
@@ -169,6 +176,9 @@ impl Judgement {
             Finding::MoreSlowVariables
         } else if self.gap == Gap::NotReached && has_slow_fiber {
             Finding::TooShortALook
+        } else if self.is_only_a_bound && (self.typical < SEPARATED || self.slowest < SLOWEST_RATIO)
+        {
+            Finding::TooSeldomSampled
         } else if self.typical <= NOT_SEPARATED {
             Finding::SlowFibers
         } else if has_slow_fiber && self.typical < UNEVEN * NOT_SEPARATED {
@@ -194,6 +204,7 @@ impl Judgement {
             Finding::NoFiber
             | Finding::MoreSlowVariables
             | Finding::TooShortALook
+            | Finding::TooSeldomSampled
             | Finding::ShortOfClear
             | Finding::OneSlowFiber
             | Finding::SlowProcess
@@ -217,6 +228,10 @@ impl Judgement {
             Finding::TooShortALook => "The budget ended before free orbits had forgotten their \
                  start, so a slower variable may have been missed. Raise `max_steps`."
                 .to_owned(),
+            Finding::TooSeldomSampled => format!(
+                "{faster}. It is over within one sample, so only more frequent samples could show \
+                 a clear separation."
+            ),
             Finding::NoFiber => {
                 "No fiber could be analysed, so there are no rates to compare.".to_owned()
             }
@@ -247,7 +262,12 @@ impl Judgement {
 
     fn how_much_faster(&self) -> String {
         let mut sentence = format!(
-            "Motion on the fibers is about {} as fast as the slowest modes of the system",
+            "Motion on the fibers is {} {} as fast as the slowest modes of the system",
+            if self.is_only_a_bound {
+                "at least"
+            } else {
+                "about"
+            },
             times(self.separation)
         );
         if self.typical > NOTABLE_ROTATION * self.separation {
@@ -304,6 +324,7 @@ mod tests {
             is_crowded: false,
             lacks_harmonics: false,
             mass_elsewhere: 0.0,
+            is_only_a_bound: false,
         }
     }
 

@@ -22,8 +22,16 @@ const LEAST_FLATNESS: f64 = 0.75;
 
 /// The most sets that have a gap after their modes and that those modes are flat on.
 pub fn metastable_sets(spectrum: &Spectrum) -> Option<Partition> {
+    metastable_sets_before(spectrum, None)
+}
+
+/// The same, if it is known that all further modes have at least the `next` rate.
+pub fn metastable_sets_before(spectrum: &Spectrum, next: Option<f64>) -> Option<Partition> {
     let (first, later) = spectrum.exponents.split_first()?;
-    let exponents: Vec<Complex64> = later.iter().map(|exponent| exponent - first).collect();
+    let mut exponents: Vec<Complex64> = later.iter().map(|exponent| exponent - first).collect();
+    if let Some(rate) = next {
+        exponents.extend([Complex64::from(-rate); 2]);
+    }
     let mut counts = counts_with_a_gap(&exponents).into_iter().rev();
     counts.find_map(|count| flat_sets(spectrum, count))
 }

@@ -37,6 +37,8 @@ pub enum Obstacle {
     NothingSlow,
     PointAttractor,
     Trap,
+    SampledTooSeldom,
+    RecordedTooBriefly,
 }
 
 impl<'a> Assessment<'a> {
@@ -176,6 +178,8 @@ impl fmt::Display for Obstacle {
             Self::NothingSlow => "every mode is gone after one flow, so nothing is slow",
             Self::PointAttractor => "orbits end at one point, so the density has no fibers",
             Self::Trap => "orbits end at a side that needs an `absorbing` boundary",
+            Self::SampledTooSeldom => "nothing in the series lasts from one sample to the next",
+            Self::RecordedTooBriefly => "the slowest rate of the series cannot be told from 0",
         })
     }
 }

@@ -30,10 +30,7 @@ impl Operator {
         let mut tables = vec![("spectrum", tables::spectrum(modes))];
         match &self.fields {
             Fields::Gridded(nodes) => tables.push(("fields", nodes.table(modes.len(), slow))),
-            Fields::Sampled(sample) => tables.extend([
-                ("fields", sample.table(&self.scene, slow)),
-                ("time_scales", sample.time_scales.clone()),
-            ]),
+            Fields::Sampled(sample) => tables.extend(sample.tables(&self.scene, slow)),
         }
         if let Some(learning) = &self.report.learning {
             tables.push(("shares", learning.table()));

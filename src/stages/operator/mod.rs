@@ -28,14 +28,14 @@ mod ways;
 pub use assessment::Obstacle;
 pub use cloud::CLOUD_POINTS;
 pub use found::Operator;
-pub use learned::Learning;
+pub use learned::{Learning, SeriesReport};
 pub use policy::{generator_memory, modes_to_compute, tries_generator};
 pub use report::{OperatorMode, Report};
 pub use sets::{Metastable, MetastableSet};
 
 use std::cell::OnceCell;
 
-use super::{Failure, Study};
+use super::{Failure, Study, exploration, series};
 use crate::linalg::Matrix;
 use crate::spec::Job;
 use crate::stepper::Kind;
@@ -48,6 +48,11 @@ pub fn run<'a>(
     study: &mut Study<'a>,
     placed: &'a OnceCell<Job>,
 ) -> Result<(Operator, Option<Matrix>), Failure> {
+    if let Some(data) = &study.job.data {
+        let recording = series::open(study, data, placed)?;
+        let learned = exploration::of_series(study, &recording)?;
+        return Ok((learned::run(study, learned)?.operator, None));
+    }
     let mut ways = Ways::new(study, placed)?;
     let job = study.job;
     if job.must_learn() {

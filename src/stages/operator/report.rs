@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::assessment::Assessment;
 use super::equilibrium::Equilibrium;
-use super::learned::Learning;
+use super::learned::{Learning, SeriesReport};
 use super::policy::modes_to_report;
 use super::sets::{Metastable, Sets};
 use super::solution::{Degeneracy, Solution};
@@ -41,6 +41,9 @@ pub struct Report {
     /// `null` on a grid.
     #[serde(default)]
     pub learning: Option<Learning>,
+    /// `null` for equations.
+    #[serde(default)]
+    pub series: Option<SeriesReport>,
 }
 
 /// A stable equilibrium. The system's rates are the sums of its rates.
@@ -136,6 +139,7 @@ impl Report {
             }),
             region: (!job.unbounded.is_empty()).then(|| intervals(&job.system.domain)),
             learning: None,
+            series: None,
         }
     }
 }

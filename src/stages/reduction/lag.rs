@@ -7,6 +7,8 @@ use std::ops::RangeInclusive;
 
 use super::ensemble::{self, Ensemble};
 use crate::estimator::Timing;
+use crate::observable::Theta;
+use crate::recording::Recording;
 use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::foliation::Foliation;
 use crate::stages::{Failure, Scene, Study, Warning, WarningCode};
@@ -40,6 +42,8 @@ const SAMPLES: [f64; 2] = [48.0, 2400.0];
 /// The part of the stage's budget that they may take, and of its time that they are taken for.
 const BUDGET_SHARE: f64 = 0.15;
 const PROGRESS: f64 = 0.1;
+/// The part of a series that stands for each of those fibers.
+const BAND: f64 = 0.1;
 /// Lilliefors' statistic scatters by about this over the root of the samples.
 const STATISTIC_NOISE: f64 = 0.3;
 
@@ -66,11 +70,7 @@ pub fn choose(
 ) -> Result<Lag, Failure> {
     let stepping = foliation.scene.stepping;
     let allowed = allowed(foliation.scene, fast_rate);
-    let anchor = settings.lag_time.unwrap_or(*allowed.end());
-    let mut lags: Vec<u64> = POWERS
-        .map(|power| stepping.steps_in(anchor * SQRT_2.powi(power)))
-        .collect();
-    lags.dedup();
+    let lags = lags_to_look_at(foliation.scene, settings);
 
     let affordable = BUDGET_SHARE * study.affordable_flows(lags[lags.len() - 1]);
     let [least, most] = SAMPLES;
@@ -104,6 +104,76 @@ pub fn choose(
         timing: Timing::new(steps, waiting, stepping.dt),
         curve,
     })
+}
+
+fn lags_to_look_at(scene: &Scene, settings: &ReductionSettings) -> Vec<u64> {
+    let anchor = settings.lag_time.unwrap_or(longest(scene));
+    let mut lags: Vec<u64> = POWERS
+        .map(|power| scene.stepping.steps_in(anchor * SQRT_2.powi(power)))
+        .collect();
+    lags.dedup();
+    lags
+}
+
+/// A series cannot give more paths, only more and shorter ones. So they wait as long as the rates
+/// needed to, and are followed for twice that if θ does not move too far.
+pub fn of_series(
+    study: &mut Study,
+    recording: &Recording,
+    foliation: &Foliation,
+    fast_rate: Option<f64>,
+    settings: &ReductionSettings,
+) -> Lag {
+    let scene = foliation.scene;
+    let stepping = scene.stepping;
+    let room = recording.longest_span() as u64;
+    let wait = stepping.steps_in(wait(fast_rate).min(longest(scene)).max(scene.flow_time));
+    let longest_path = LONGEST_PATH * longest(scene);
+    let steps = match (settings.lag_time, settings.estimator.unwrap_or_default()) {
+        (Some(given), _) => stepping.steps_in(given),
+        (None, Estimator::Paper) => stepping.steps_in(*allowed(scene, fast_rate).start()),
+        (None, Estimator::LagFree) => {
+            let followed = 4 * (wait / 2).max(1);
+            (wait + followed)
+                .min(stepping.steps_in(longest_path))
+                .max(wait + wait.max(2))
+        }
+    }
+    .min(room);
+    let time = stepping.time_of(steps);
+    study.warnings.extend(doubt(
+        time,
+        fast_rate,
+        longest_path.min(stepping.time_of(room)),
+    ));
+
+    let sample = recording.sample();
+    let band = (BAND * sample.len() as f64).clamp(SAMPLES[0], SAMPLES[1]) as usize;
+    let fibers =
+        FIBER_QUANTILES.map(|fraction| foliation.nearest(&foliation.quantile(fraction), band));
+    let point = |steps: u64| {
+        let moves = fibers.iter().enumerate().flat_map(|(fiber, members)| {
+            let members = members
+                .iter()
+                .filter(|&&at| recording.has_room(sample[at], steps as usize));
+            let end = |at: usize| {
+                foliation
+                    .slow
+                    .at(&recording.states[sample[at] + steps as usize])
+            };
+            members
+                .map(move |&at| (fiber, [foliation.thetas[at], end(at)]))
+                .collect::<Vec<_>>()
+        });
+        CurvePoint::of(foliation, steps, moves)
+    };
+    let lags = lags_to_look_at(scene, settings).into_iter();
+    Lag {
+        steps,
+        time,
+        timing: Timing::of_samples(steps, wait, recording.dt),
+        curve: lags.filter(|&lag| lag <= room).map(point).collect(),
+    }
 }
 
 fn wait(fast_rate: Option<f64>) -> f64 {
@@ -179,6 +249,30 @@ pub fn shortest_near_normal(
     Some(chosen.steps)
 }
 
+impl CurvePoint {
+    /// Each of the `moves` has its fiber, and θ at its ends.
+    fn of(
+        foliation: &Foliation,
+        steps: u64,
+        moves: impl Iterator<Item = (usize, [Theta; 2])>,
+    ) -> Self {
+        let dimension = foliation.slow.dimension();
+        let mut increments = vec![Vec::new(); FIBER_QUANTILES.len() * dimension];
+        for (fiber, [start, end]) in moves {
+            for (k, axis) in foliation.space.axes.iter().enumerate() {
+                increments[fiber * dimension + k].push(axis.difference(start[k], end[k]));
+            }
+        }
+        increments.retain(|of_one_fiber| !of_one_fiber.is_empty());
+        let count = increments.len() as f64;
+        Self {
+            steps,
+            lag_time: foliation.scene.stepping.time_of(steps),
+            statistic: increments.into_iter().map(lilliefors).sum::<f64>() / count,
+        }
+    }
+}
+
 fn normality_curve(
     study: &mut Study,
     foliation: &Foliation,
@@ -205,23 +299,11 @@ fn normality_curve(
         .map(|start| launch.fibers[start])
         .collect();
     let point = |(record, &steps): (usize, &u64)| {
-        let mut increments = vec![Vec::new(); thetas.len() * foliation.slow.dimension()];
-        for (flight, &fiber) in fibers.iter().enumerate() {
-            let Some(end) = records.state(flight, record) else {
-                continue;
-            };
-            let end = foliation.slow.at(end);
-            for (k, axis) in foliation.space.axes.iter().enumerate() {
-                increments[fiber * end.len() + k].push(axis.difference(thetas[fiber][k], end[k]));
-            }
-        }
-        increments.retain(|of_one_fiber| !of_one_fiber.is_empty());
-        let count = increments.len() as f64;
-        CurvePoint {
-            steps,
-            lag_time: stepping.time_of(steps),
-            statistic: increments.into_iter().map(lilliefors).sum::<f64>() / count,
-        }
+        let moves = fibers.iter().enumerate().filter_map(|(flight, &fiber)| {
+            let end = foliation.slow.at(records.state(flight, record)?);
+            Some((fiber, [thetas[fiber], end]))
+        });
+        CurvePoint::of(foliation, steps, moves)
     };
     Ok(lags.iter().enumerate().map(point).collect())
 }

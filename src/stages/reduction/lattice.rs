@@ -26,13 +26,32 @@ const ROUNDING: f64 = 1e-3;
 /// other can pass for a drift.
 const MASS_AT_A_WALL: f64 = 5e-4;
 const WALL_LAYER: f64 = 0.01;
+/// A series must have so many of its states there too, or its last one would make a wall.
+const STATES_AT_A_WALL: f64 = 8.0;
 
-/// A grid whose nodes are the fibers.
-pub fn of_fibers(foliation: &Foliation, settings: &ReductionSettings) -> Grid {
+/// A series gets a fiber for so many of its paths, and at least so many an axis.
+const PATHS_A_FIBER: usize = 40;
+const LEAST_FIBERS: [usize; MOST_SLOW_VARIABLES] = [8, 5, 4];
+/// Its window reaches at most this part of its width beyond all but this part of the mass, or one
+/// spike would leave the rest a few fibers.
+const BEYOND_THE_BULK: f64 = 0.35;
+const OUTSIDE_THE_BULK: f64 = 1e-3;
+
+/// A grid whose nodes are the fibers. A series has only so many `paths`.
+pub fn of_fibers(
+    foliation: &Foliation,
+    settings: &ReductionSettings,
+    paths: Option<usize>,
+) -> Grid {
     let dimension = foliation.slow.dimension();
+    let an_axis = |in_all: usize| (in_all as f64).powf(1.0 / dimension as f64).round() as usize;
     let count = match settings.fibers {
-        Some(in_all) => ((in_all as f64).powf(1.0 / dimension as f64).round() as usize).max(2),
-        None => FIBERS[dimension - 1],
+        Some(in_all) => an_axis(in_all).max(2),
+        None => {
+            let usual = FIBERS[dimension - 1];
+            let affordable = paths.map_or(usual, |paths| an_axis(paths / PATHS_A_FIBER));
+            affordable.clamp(LEAST_FIBERS[dimension - 1], usual)
+        }
     };
     let tail = match settings.estimator.unwrap_or_default() {
         Estimator::LagFree => TAIL,
@@ -63,6 +82,12 @@ pub fn probe(foliation: &Foliation, groups: &Grid) -> Probe {
     let nodes = groups.counts[0].min(NODES[groups.dimension() - 1]);
     let basis = Grid::even(groups.window.clone(), nodes);
     let mut probe = Probe::new(foliation.slow.coordinates.clone(), basis, groups.clone());
+    let scene = foliation.scene;
+    let at_a_wall = if scene.is_measured {
+        MASS_AT_A_WALL.max(STATES_AT_A_WALL / scene.cloud.len() as f64)
+    } else {
+        MASS_AT_A_WALL
+    };
     for (k, axis) in groups
         .window
         .axes
@@ -72,10 +97,10 @@ pub fn probe(foliation: &Foliation, groups: &Grid) -> Probe {
     {
         let mut marginal = foliation.marginal(k);
         let layer = WALL_LAYER * axis.width();
-        if quantile(&mut marginal, MASS_AT_A_WALL) < axis.low + layer {
+        if quantile(&mut marginal, at_a_wall) < axis.low + layer {
             probe.walls.push((k, -1));
         }
-        if quantile(&mut marginal, 1.0 - MASS_AT_A_WALL) > axis.high - layer {
+        if quantile(&mut marginal, 1.0 - at_a_wall) > axis.high - layer {
             probe.walls.push((k, 1));
         }
     }
@@ -99,9 +124,14 @@ fn window(foliation: &Foliation, tail: f64, counts: impl Fn(usize) -> bool) -> D
         if axis.is_periodic() || values.is_empty() {
             return axis.clone();
         }
-        let low = quantile(&mut values, tail);
-        let narrowest = NARROWEST * foliation.slow.coordinates[k].unit();
-        let high = quantile(&mut values, 1.0 - tail).max(low + narrowest);
+        let mut ends = |tail: f64| [tail, 1.0 - tail].map(|part| quantile(&mut values, part));
+        let [mut low, mut high] = ends(tail);
+        if foliation.scene.is_measured {
+            let [first, last] = ends(OUTSIDE_THE_BULK);
+            low = low.max(first - BEYOND_THE_BULK * (last - first));
+            high = high.min(last + BEYOND_THE_BULK * (last - first));
+        }
+        high = high.max(low + NARROWEST * foliation.slow.coordinates[k].unit());
         Axis {
             low: shortest(low, ROUNDING * (high - low)),
             high: shortest(high, ROUNDING * (high - low)),

@@ -6,6 +6,7 @@ mod counterparts;
 mod doubts;
 mod ensemble;
 mod equation;
+mod excerpts;
 mod fitted;
 mod lag;
 mod lattice;
@@ -24,7 +25,7 @@ pub use report::{Report, tables};
 pub use survey::Survey;
 
 use super::foliation::Foliation;
-use super::{Failure, Scene, SlowVariable, Study};
+use super::{Failure, Scene, SlowVariable, Study, WarningCode};
 use crate::spec::ReductionSettings;
 use crate::table::Table;
 use ensemble::Ensemble;
@@ -70,8 +71,17 @@ pub fn run(
 ) -> Result<Reduction, Failure> {
     let scene = subject.scene;
     let foliation = Foliation::new(scene, subject.theta());
-    let lag = lag::choose(study, &foliation, subject.fast_rate, settings)?;
-    let lattice = lattice::of_fibers(&foliation, settings);
+    let recording = study.recording.clone();
+    let lag = match &recording {
+        Some(recording) => {
+            lag::of_series(study, recording, &foliation, subject.fast_rate, settings)
+        }
+        None => lag::choose(study, &foliation, subject.fast_rate, settings)?,
+    };
+    let paths = recording
+        .as_ref()
+        .map(|recording| excerpts::count(recording, &lag.timing));
+    let lattice = lattice::of_fibers(&foliation, settings, paths);
     let ensemble = Ensemble::on_lattice(study, &foliation, &lattice)?;
     let variables = match subject.given {
         Some(given) => {
@@ -95,10 +105,22 @@ pub fn run(
     let mut survey = Survey::new(lattice, ensemble, lag.timing.clone(), probes);
     // More paths would not make a coordinate slow.
     let may_add = settings.samples.is_none() && variables.are_slow;
-    let sde = measure(study, &foliation, &mut survey, &lag, settings, may_add)?;
+    let sde = match &recording {
+        Some(recording) => {
+            survey.read(study, recording)?;
+            Fitted::new(
+                study,
+                scene,
+                survey.of_theta(settings.estimator.unwrap_or_default())?,
+            )?
+        }
+        None => measure(study, &foliation, &mut survey, &lag, settings, may_add)?,
+    };
 
     let full_rate = scene.eigenfunctions[0].rate;
-    let doubt = doubts::of_slowest_rate(sde.rate(1), full_rate, study.job.tolerance);
+    let mut doubt = doubts::of_slowest_rate(sde.rate(1), full_rate, study.job.tolerance);
+    // The operator has said how little a series tells, and nothing can be added to it.
+    doubt.take_if(|doubt| scene.is_measured && doubt.code == WarningCode::Unresolved);
     study.warnings.extend(doubt);
     let counterparts = counterparts::counterparts(&foliation);
     let evidence = equation::Evidence {

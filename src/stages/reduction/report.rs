@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::allocation::LEAST_SAMPLES;
 use super::{Equation, Reduction};
-use crate::estimator::Coefficient;
+use crate::estimator::{Blur, Coefficient};
 use crate::grid::Grid;
 use crate::observable::Ranks;
 use crate::spec::{OneOrMore, ReductionSettings, SlowCoordinate};
@@ -19,6 +19,9 @@ pub struct Report {
     /// `null` only in results of releases that had none.
     #[serde(default)]
     pub equation: Option<Equation>,
+    /// For a series: the deviation of the error with which it gives each variable of the equation.
+    #[serde(default)]
+    pub measurement_error: Option<Vec<f64>>,
     pub normality: Vec<Normality>,
     /// Of the fitted SDE's generator, from the invariant mode on.
     pub spectrum: Vec<ReducedMode>,
@@ -57,10 +60,12 @@ impl Report {
         } = reduction;
         let mean_samples = survey.counts().iter().sum::<u64>() / survey.ensemble.populated() as u64;
         let texts: Vec<String> = coordinates.iter().map(|given| given.text.clone()).collect();
+        let blur = survey.blurs().map(|[_, of_equation]| of_equation);
+        let samples = given.samples.unwrap_or(mean_samples.max(LEAST_SAMPLES));
         let settings = ReductionSettings {
             fibers: Some(survey.lattice.cells()),
             range: range_of(&survey.lattice, coordinates.is_empty()),
-            samples: Some(given.samples.unwrap_or(mean_samples.max(LEAST_SAMPLES))),
+            samples: blur.is_none().then_some(samples),
             lag_time: Some(lag.time),
             estimator: Some(given.estimator.unwrap_or_default()),
             coordinate: (!texts.is_empty()).then(|| OneOrMore::of(texts)),
@@ -78,6 +83,7 @@ impl Report {
         Self {
             settings,
             equation: Some(reduction.equation.clone()),
+            measurement_error: blur.map(Blur::deviations),
             normality: normality.collect(),
             spectrum: modes.collect(),
             inner: None,

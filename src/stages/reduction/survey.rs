@@ -2,8 +2,10 @@
 //! equation.
 
 use super::ensemble::{self, Ensemble};
-use crate::estimator::{self, Estimate, Probe, Tally, Timing};
+use super::excerpts;
+use crate::estimator::{self, Blur, Estimate, Probe, Tally, Timing};
 use crate::grid::Grid;
+use crate::recording::Recording;
 use crate::sampling::Paths;
 use crate::spec::Estimator;
 use crate::stages::foliation::Foliation;
@@ -64,11 +66,26 @@ impl Survey {
         )
     }
 
+    /// Takes all its paths from a series.
+    pub fn read(&mut self, study: &Study, recording: &Recording) -> Result<(), Failure> {
+        for (probe, tally) in self.probes.iter_mut().zip(&mut self.tallies) {
+            *tally = excerpts::tally(study, recording, &self.timing, probe)?;
+        }
+        Ok(())
+    }
+
+    /// The errors with which a series gives θ, and the variables of the equation.
+    pub fn blurs(&self) -> Option<[&Blur; 2]> {
+        let [of_theta, of_equation] =
+            [0, self.tallies.len() - 1].map(|at| self.tallies[at].blur.as_ref());
+        Some([of_theta?, of_equation?])
+    }
+
     /// Takes the paths so far for a pilot. They choose the test functions, and count no further.
     pub fn steer(&mut self) {
         for (probe, tally) in self.probes.iter_mut().zip(&mut self.tallies) {
             if let Some(estimate) = estimator::lag_free(probe, tally) {
-                *probe = estimator::steered(probe, &self.timing, tally, &estimate);
+                *probe = estimator::steered(probe, &self.timing, tally, &estimate, false);
             }
             *tally = Tally::new(probe.groups.cells());
         }

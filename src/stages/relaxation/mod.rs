@@ -1,11 +1,14 @@
 //! The slowest modes of some dynamics in many dimensions, from orbits and with no boxes.
 
+mod remainder;
 mod timing;
 mod turning;
 
+pub use remainder::{Remainder, is_only_a_bound};
+
 use num_complex::Complex64;
 
-use crate::learning::Pairs;
+use crate::learning::{Dictionary, Pairs};
 use crate::linalg::Mode;
 use crate::observable::LevelSet;
 use crate::sampling::{Flights, Starts};
@@ -38,16 +41,23 @@ const SETTLING: u64 = 4;
 const TURNING_ORBITS: usize = 960;
 
 pub struct Orbits<'a> {
-    pub held: &'a LevelSet,
-    /// Follows the invariant density.
-    pub population: &'a States,
+    pub source: Source<'a>,
     pub stepping: Stepping,
+}
+
+pub enum Source<'a> {
+    Held {
+        set: &'a LevelSet,
+        /// Follows the invariant density.
+        population: &'a States,
+    },
+    Series(Remainder<'a>),
 }
 
 impl Orbits<'_> {
     /// As far as `share` of the stage's budget pays for them.
     pub fn usual_count(&self, study: &Study, interval: f64, share: f64) -> usize {
-        let usual = USUAL_ORBITS + ORBITS_A_VARIABLE * self.population.dimension();
+        let usual = USUAL_ORBITS + ORBITS_A_VARIABLE * study.domain().dimension();
         let steps = self.stepping.steps_in(interval) * (SETTLING + RECORDS as u64);
         usual
             .min((share * study.affordable_flows(steps)) as usize)
@@ -113,12 +123,6 @@ impl Orbits<'_> {
         (stepping, stepping.steps_in(interval))
     }
 
-    fn starts(&self, count: usize) -> Starts {
-        let mut starts = Starts::new(self.population.dimension());
-        starts.share(self.population, count as u64);
-        starts
-    }
-
     fn relaxation(
         &self,
         study: &mut Study,
@@ -126,6 +130,12 @@ impl Orbits<'_> {
         orbits: usize,
     ) -> Result<Option<Relaxation>, Failure> {
         let (stepping, steps) = self.pace(study, interval);
+        let (set, population) = match &self.source {
+            Source::Held { set, population } => (set, population),
+            Source::Series(remainder) => {
+                return Ok(remainder.relaxation(study, steps as usize, orbits)?);
+            }
+        };
         // The first interval is longer, so that copies of one start part.
         let intervals =
             (0..RECORDS).map(|record| if record == 0 { SETTLING * steps } else { steps });
@@ -134,23 +144,19 @@ impl Orbits<'_> {
         } else {
             0.0
         };
-        let held = Flights::on(self.held, intervals).scattered(scatter);
-        let records = study.fly(stepping, held, &self.starts(orbits))?;
-        let mut pairs = Pairs::among(States::new(self.population.dimension()));
+        let held = Flights::on(set, intervals).scattered(scatter);
+        let records = study.fly(stepping, held, &starts(population, orbits))?;
+        let mut states = States::new(population.dimension());
         for flight in (0..orbits).filter(|&flight| records.state(flight, RECORDS - 1).is_some()) {
-            pairs.states.push(records.raw(flight, 0));
-            for record in 1..RECORDS {
-                pairs.add(pairs.states.len() - 1, records.raw(flight, record));
-            }
+            states.extend((0..RECORDS).map(|record| records.raw(flight, record)));
         }
-        if 2 * pairs.states.len() < orbits * RECORDS {
+        if 2 * states.len() < orbits * RECORDS {
             return Ok(None);
         }
-        Ok(Some(Relaxation::of(
-            study.domain(),
-            &pairs,
-            &study.sampler.resources.stop,
-        )?))
+        let stop = &study.sampler.resources.stop;
+        let pairs = Pairs::along(states, RECORDS);
+        let dictionary = Dictionary::new(study.domain(), &pairs, stop)?;
+        Ok(Some(Relaxation::of(dictionary, &pairs, RECORDS, stop)?))
     }
 
     fn turning<'r>(
@@ -161,18 +167,32 @@ impl Orbits<'_> {
     ) -> Result<Turning<'r>, Failure> {
         let (stepping, steps) = self.pace(study, interval);
         let stops: Vec<u64> = (0..=steps.ilog2()).map(|doubling| 1 << doubling).collect();
-        let starts = self.starts(TURNING_ORBITS);
-        let held = Flights::on(self.held, stops.iter().map(|stop| stop - stop / 2));
-        let records = study.fly(stepping, held, &starts)?;
-        let mut states = States::new(self.population.dimension());
-        for (flight, owner) in starts.owners().enumerate() {
-            if records.state(flight, stops.len() - 1).is_some() {
-                states.push(&starts.states()[owner]);
-                states.extend((0..stops.len()).map(|record| records.raw(flight, record)));
+        let mut states = States::new(study.domain().dimension());
+        match &self.source {
+            Source::Held { set, population } => {
+                let starts = starts(population, TURNING_ORBITS);
+                let held = Flights::on(set, stops.iter().map(|stop| stop - stop / 2));
+                let records = study.fly(stepping, held, &starts)?;
+                for (flight, owner) in starts.owners().enumerate() {
+                    if records.state(flight, stops.len() - 1).is_some() {
+                        states.push(&starts.states()[owner]);
+                        states.extend((0..stops.len()).map(|record| records.raw(flight, record)));
+                    }
+                }
+            }
+            Source::Series(remainder) => {
+                let offsets = std::iter::once(&0).chain(&stops).map(|&stop| stop as usize);
+                states = remainder.excerpts(&offsets.collect::<Vec<_>>(), TURNING_ORBITS);
             }
         }
         Ok(Turning::of(relaxation, &states, stepping, stops, steps))
     }
+}
+
+fn starts(population: &States, count: usize) -> Starts {
+    let mut starts = Starts::new(population.dimension());
+    starts.share(population, count as u64);
+    starts
 }
 
 /// From the invariant mode on. It has no states.

@@ -6,14 +6,13 @@ use num_complex::Complex64;
 
 use crate::learning::{Dictionary, Pairs, whitener};
 use crate::linalg::{Eigenproblem, by_modulus};
-use crate::space::Domain;
 use crate::stages::spectrum::USUAL_MODES;
 use crate::stop::{Stop, Stopped};
 
-/// In each orbit.
+/// In each orbit, unless the runs of a series are too short.
 pub const RECORDS: usize = 8;
 /// A mode is timed as late as this much of it is left, when what is faster in it has gone.
-const LEFT: f64 = 0.2;
+pub const LEFT: f64 = 0.2;
 /// With less left after one interval, a mode is too faint to time.
 pub const FAINT: f64 = 0.05;
 /// Values are cut off at so many deviations, or a few excursions would decide a time.
@@ -44,12 +43,17 @@ pub struct Timed {
 }
 
 impl Relaxation {
-    /// The states of `pairs` are whole orbits, one after another.
-    pub fn of(domain: &Domain, pairs: &Pairs, stop: &Stop) -> Result<Self, Stopped> {
-        let dictionary = Dictionary::new(domain, pairs, stop)?;
-        let orbits = pairs.states.len() / RECORDS;
-        let of_orbits = pairs.links.chunks(RECORDS - 1).enumerate();
-        let fitted = of_orbits.filter(|&(orbit, _)| is_fitted(orbit));
+    /// The states of `pairs` are whole orbits of so many `records`, one after another, and the
+    /// `dictionary` is at those.
+    pub fn of(
+        dictionary: Dictionary,
+        pairs: &Pairs,
+        records: usize,
+        stop: &Stop,
+    ) -> Result<Self, Stopped> {
+        let orbits = pairs.states.len() / records;
+        let of_orbits = pairs.links.chunks(records - 1).enumerate();
+        let fitted = of_orbits.filter(|&(orbit, _)| is_fitted(orbit, orbits));
         let fitted: Vec<[usize; 2]> = fitted.flat_map(|(_, links)| links).copied().collect();
         let (mean, now, lagged) = moments(&dictionary, &fitted);
         stop.check()?;
@@ -96,9 +100,9 @@ impl Relaxation {
 }
 
 /// Neighbours may share a start, and so stay in the same half.
-fn is_fitted(orbit: usize) -> bool {
+fn is_fitted(orbit: usize, orbits: usize) -> bool {
     const RUN: usize = 40;
-    (orbit / RUN).is_multiple_of(2)
+    (orbit / RUN.min(orbits / 2)).is_multiple_of(2)
 }
 
 /// The mean of the features, their covariance, and that of the starts with the ends.
@@ -166,26 +170,30 @@ fn tamed(mut values: Vec<Complex64>) -> Vec<Complex64> {
 
 /// For each lag and block of the orbits that were not fitted to, a function's
 /// autocovariance. An eigenfunction's is its eigenvalue's powers, reversible or not.
-fn correlations(values: &[Complex64], orbits: usize) -> [[Complex64; BLOCKS]; RECORDS] {
-    let mut sums = [[Complex64::ZERO; BLOCKS]; RECORDS];
-    for orbit in (0..orbits).filter(|&orbit| !is_fitted(orbit)) {
-        let at = |record: usize| values[orbit * RECORDS + record];
+fn correlations(values: &[Complex64], orbits: usize) -> Vec<[Complex64; BLOCKS]> {
+    let records = values.len() / orbits;
+    let mut sums = vec![[Complex64::ZERO; BLOCKS]; records];
+    for orbit in (0..orbits).filter(|&orbit| !is_fitted(orbit, orbits)) {
+        let at = |record: usize| values[orbit * records + record];
         for (lag, sums) in sums.iter_mut().enumerate() {
-            let products = (0..RECORDS - lag).map(|record| at(record).conj() * at(record + lag));
-            sums[orbit * BLOCKS / orbits] += products.sum::<Complex64>() / (RECORDS - lag) as f64;
+            let products = (0..records - lag).map(|record| at(record).conj() * at(record + lag));
+            sums[orbit * BLOCKS / orbits] += products.sum::<Complex64>() / (records - lag) as f64;
         }
     }
     sums
 }
 
 fn time(
-    correlations: &[[Complex64; BLOCKS]; RECORDS],
+    correlations: &[[Complex64; BLOCKS]],
     right: DVector<Complex64>,
     mean: Complex64,
 ) -> Option<Timed> {
-    let totals = correlations.map(|blocks| blocks.iter().sum::<Complex64>());
+    let totals: Vec<Complex64> = correlations
+        .iter()
+        .map(|blocks| blocks.iter().sum())
+        .collect();
     let left_after = |lag: usize| (totals[lag] / totals[0]).norm();
-    let last = (1..RECORDS)
+    let last = (1..totals.len())
         .take_while(|&lag| left_after(lag) >= LEFT)
         .last()
         .unwrap_or(1);

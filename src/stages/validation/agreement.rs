@@ -49,6 +49,20 @@ fn of_one_time(
     (error < TOO_NOISY).then_some(true)
 }
 
+pub fn warning_of_series(agrees: Option<bool>) -> Option<Warning> {
+    match agrees {
+        Some(true) => None,
+        Some(false) => Some(WarningCode::ReducedModelDiffers.saying(
+            "The fitted SDE and the series differ by more than their errors, in their density, their \
+             correlation or their switching time. The series may jump, have memory or change over \
+             time; see `validation` and its plots.",
+        )),
+        None => Some(WarningCode::ValidationTooShort.saying(
+            "The series is too short, or switches too seldom, to be compared with the fitted SDE.",
+        )),
+    }
+}
+
 pub fn warning(agrees: Option<bool>) -> Option<Warning> {
     match agrees {
         Some(true) => None,

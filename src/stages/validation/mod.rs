@@ -1,8 +1,11 @@
 //! Compares orbits of the full and of the reduced system, by statistics that do not depend on how θ
-//! is scaled. Where orbits cannot see switches, short paths and the rates take their place.
+//! is scaled. Where orbits cannot see switches, short paths and the rates take their place. A
+//! series takes that of the full system.
 
 mod agreement;
+mod curves;
 mod orbits;
+mod replicas;
 mod report;
 mod schedule;
 mod short_paths;
@@ -15,7 +18,10 @@ use super::foliation::Foliation;
 use super::metastability::flat_sets;
 use super::reduction::Reduction;
 use super::{Failure, Scene, SlowVariable, Study};
+use crate::recording::Recording;
 use crate::sampling::MemoryUse;
+use curves::{Curve, Distance};
+use replicas::Replicas;
 use schedule::Schedule;
 use short_paths::Comparison;
 use statistics::Statistics;
@@ -35,7 +41,17 @@ pub struct Validation {
     reduced: Statistics,
     /// Empty unless switches are rare.
     comparisons: Vec<Comparison>,
+    /// Only for a series.
+    curves: Option<Curves>,
     agrees: Option<bool>,
+}
+
+/// Of each slow variable.
+struct Curves {
+    distributions: Vec<Curve>,
+    correlations: Vec<Curve>,
+    /// Of the distributions, and of the correlations.
+    distances: [Option<Distance>; 2],
 }
 
 pub fn run(
@@ -54,6 +70,9 @@ pub fn run(
     let wells = partition
         .as_ref()
         .map(|sets| Wells::new(&sde.modes.grid, sets, &spectrum.positive_mass()));
+    if let Some(recording) = study.recording.clone() {
+        return of_series(study, &recording, &foliation, reduction, wells.as_ref());
+    }
     let schedule = Schedule::new(study, scene, sde.model.dt);
     let bytes = BYTES_PER_SAMPLE * schedule.orbits as f64 * schedule.full.samples as f64;
     study.sampler.ensure_memory(MemoryUse::Orbits, bytes)?;
@@ -106,6 +125,58 @@ pub fn run(
         full,
         reduced,
         comparisons,
+        curves: None,
+        agrees,
+    })
+}
+
+fn of_series(
+    study: &mut Study,
+    recording: &Recording,
+    foliation: &Foliation,
+    reduction: &Reduction,
+    wells: Option<&Wells>,
+) -> Result<Validation, Failure> {
+    let scene = foliation.scene;
+    let model = &reduction.sde.model;
+    let schedule = Schedule::of_series(study, scene, recording, model.dt);
+    let sample_time = schedule.sample_time();
+    let Replicas { orbits, examples } =
+        Replicas::of(study, recording, foliation, reduction, &schedule.full)?;
+    let models = orbits.each_ref().map(Vec::as_slice);
+    let [mut full, mut reduced] =
+        models.map(|orbits| Statistics::of(orbits, foliation, wells, sample_time));
+    [full.example, reduced.example] = examples;
+
+    let tolerance = study.job.tolerance;
+    let axes = || model.lattice.window.axes.iter().enumerate();
+    let distributions: Vec<Curve> = axes()
+        .map(|(k, axis)| Curve::distribution(models, k, axis))
+        .collect();
+    let correlations: Vec<Curve> = axes()
+        .map(|(k, _)| Curve::correlation(models, k, foliation, sample_time))
+        .collect();
+    let distances = [&distributions, &correlations].map(|curves| Distance::of(curves, tolerance));
+    let [by_density, by_correlation] = distances.map(|distance| distance?.agrees());
+    let by_switches = match (&scene.hopping, wells) {
+        (None, _) => Some(true),
+        // The SDE lacks the wells.
+        (Some(_), None) => Some(false),
+        (Some(_), Some(_)) => agreement::of(full.times(), reduced.times(), 0.0, tolerance),
+    };
+    let agrees = agreement::of_all(&[by_density, by_correlation, by_switches]);
+    study.warnings.extend(agreement::warning_of_series(agrees));
+    Ok(Validation {
+        schedule,
+        wells: scene.wells(),
+        full,
+        reduced,
+        comparisons: Vec::new(),
+        curves: Some(Curves {
+            distributions,
+            correlations,
+            distances,
+        }),
         agrees,
     })
 }

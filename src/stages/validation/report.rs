@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Validation;
+use super::curves::{Curve, Distance};
 use super::short_paths::Comparison;
 use super::statistics::Statistics;
 use crate::spec::ValidationSettings;
@@ -28,9 +29,16 @@ pub struct Report {
     /// With the method `short_paths`, the comparison that came nearest to failing, or failed worst.
     #[serde(default)]
     pub chapman_kolmogorov: Option<ChapmanKolmogorov>,
+    /// With the method `series`, the same for the distribution function of θ.
+    #[serde(default)]
+    pub density: Option<CurveDistance>,
+    /// And for its autocorrelation.
+    #[serde(default)]
+    pub correlation: Option<CurveDistance>,
 }
 
 /// With `short_paths`, switches are too rare for orbits, and the mean switching times are those that the rates give.
+/// With `series`, `full` is the measured series.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = ValidationMethod)]
 #[serde(rename_all = "snake_case")]
@@ -38,6 +46,15 @@ pub enum Method {
     #[default]
     Orbits,
     ShortPaths,
+    Series,
+}
+
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub struct CurveDistance {
+    /// Between the series and the fitted SDE, at one point of the curve.
+    pub distance: f64,
+    /// The tolerance, and what chance gives there.
+    pub allowed: f64,
 }
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
@@ -89,7 +106,7 @@ impl Report {
     pub fn new(validation: &Validation) -> Self {
         let schedule = &validation.schedule;
         let settings = ValidationSettings {
-            duration: Some(schedule.duration()),
+            duration: validation.curves.is_none().then(|| schedule.duration()),
             sample_time: Some(schedule.sample_time()),
             reduced_dt: Some(schedule.reduced.stepping.dt),
         };
@@ -100,9 +117,17 @@ impl Report {
             .comparisons
             .iter()
             .filter(|of| of.distance.is_finite());
+        let distances = validation.curves.as_ref().map(|curves| curves.distances);
+        let [density, correlation] = distances.unwrap_or_default().map(|found| {
+            found.map(|Distance { distance, allowed }| CurveDistance { distance, allowed })
+        });
         Self {
             settings,
-            method: if schedule.switches_are_rare {
+            density,
+            correlation,
+            method: if validation.curves.is_some() {
+                Method::Series
+            } else if schedule.switches_are_rare {
                 Method::ShortPaths
             } else {
                 Method::Orbits
@@ -161,7 +186,60 @@ pub fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
     if !validation.comparisons.is_empty() {
         tables.push(("chapman_kolmogorov", short_paths(&validation.comparisons)));
     }
+    if let Some(curves) = &validation.curves {
+        tables.push(("density", densities(&curves.distributions)));
+        tables.push(("correlation", correlations(&curves.correlations)));
+    }
     tables
+}
+
+/// The column that says which slow variable a row belongs to.
+fn naming(curves: &[Curve]) -> Table {
+    let variables = curves
+        .iter()
+        .flat_map(|curve| vec![curve.variable + 1; curve.places.len()]);
+    let mut table = Table::default();
+    table.add_counts("variable", variables);
+    table
+}
+
+/// At the middle of each bin.
+fn densities(distributions: &[Curve]) -> Table {
+    let width = |curve: &Curve| curve.places[1] - curve.places[0];
+    let mut table = naming(distributions);
+    let middles = distributions
+        .iter()
+        .flat_map(|curve| curve.places.iter().map(|end| end - 0.5 * width(curve)));
+    table.add("theta", middles);
+    for (index, model) in Model::BOTH.into_iter().enumerate() {
+        let densities = distributions.iter().flat_map(|curve| {
+            let up_to_ends = curve.values[index].iter().map(|mass| mass.value);
+            let up_to_beginnings = std::iter::once(0.0).chain(up_to_ends.clone());
+            up_to_ends
+                .zip(up_to_beginnings)
+                .map(|(end, beginning)| (end - beginning) / width(curve))
+        });
+        table.add(model.name(), densities);
+    }
+    table
+}
+
+fn correlations(curves: &[Curve]) -> Table {
+    let mut table = naming(curves);
+    table.add(
+        "lag",
+        curves.iter().flat_map(|curve| curve.places.iter().copied()),
+    );
+    for (index, model) in Model::BOTH.into_iter().enumerate() {
+        let points = || curves.iter().flat_map(|curve| &curve.values[index]);
+        table
+            .add(model.name(), points().map(|point| point.value))
+            .add(
+                format!("{}_error", model.name()),
+                points().map(|point| point.error),
+            );
+    }
+    table
 }
 
 fn short_paths(comparisons: &[Comparison]) -> Table {

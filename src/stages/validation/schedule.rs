@@ -1,5 +1,6 @@
 //! How many orbits the validation runs, for how long, and how often it looks at them.
 
+use crate::recording::Recording;
 use crate::stages::{Scene, Study};
 use crate::stepper::{LANES, Scheme, Stepping};
 
@@ -109,6 +110,28 @@ impl Schedule {
             orbits,
             full,
             reduced,
+        }
+    }
+
+    /// The whole series counts as one orbit.
+    pub fn of_series(study: &Study, scene: &Scene, recording: &Recording, model_dt: f64) -> Self {
+        /// So many must fit into the runs.
+        const LEAST_SAMPLES: usize = 8;
+        let usual = (SAMPLING / scene.relaxation_rate())
+            .max(recording.duration() / MOST_SAMPLES)
+            .min((recording.longest_span() / LEAST_SAMPLES) as f64 * recording.dt);
+        let sample_time = study.job.validation.sample_time.unwrap_or(usual);
+        let steps_per_sample = scene.stepping.steps_in(sample_time);
+        let full = Pace {
+            stepping: scene.stepping,
+            steps_per_sample,
+            samples: recording.len() / steps_per_sample as usize,
+        };
+        Self {
+            switches_are_rare: false,
+            orbits: 1,
+            reduced: full.of_the_model(study, model_dt),
+            full,
         }
     }
 

@@ -71,7 +71,7 @@ impl Statistics {
 }
 
 /// Slow variable k along each orbit, in a form that does not depend on how it is scaled.
-fn series(orbits: &[Orbit], foliation: &Foliation, k: usize) -> Vec<Vec<Complex64>> {
+pub fn series(orbits: &[Orbit], foliation: &Foliation, k: usize) -> Vec<Vec<Complex64>> {
     let mut marginal = foliation.marginal(k);
     let quantiles: Vec<f64> = (1..RANKS)
         .map(|rank| quantile(&mut marginal, rank as f64 / RANKS as f64))

@@ -3,7 +3,9 @@
 use num_complex::Complex64;
 
 use super::measurement::Measurement;
+use super::series::Flaws;
 use super::turning::FARTHEST_TURN;
+use crate::recording::Recording;
 use crate::spec::Job;
 use crate::stages::exploration::Learned;
 use crate::stages::operator::Obstacle;
@@ -30,6 +32,8 @@ pub struct Doubts<'a> {
     /// The exponent of the slowest mode that turns too fast to be learned.
     pub turning: Option<Complex64>,
     pub escaped_fraction: f64,
+    /// If the tracks were measured.
+    pub series: Option<(&'a Recording, &'a Flaws)>,
 }
 
 impl Doubts<'_> {
@@ -81,9 +85,8 @@ impl Doubts<'_> {
             && (0..=LEADING_MODES).all(|mode| self.is_resolved(mode))
     }
 
-    /// Whether it cannot be told from 0.
     pub fn is_second_rate_lost(&self) -> bool {
-        self.spectrum().rate(1) <= 2.0 * self.spectrum().errors[1]
+        self.measurement.rates.is_second_rate_lost()
     }
 
     pub fn gap(&self) -> Gap {
@@ -98,6 +101,9 @@ impl Doubts<'_> {
     }
 
     pub fn obstacle(&self) -> Option<Obstacle> {
+        if let Some((recording, _)) = self.series {
+            return Flaws::obstacle(&self.measurement.rates, recording.dt);
+        }
         let spectrum = self.spectrum();
         let Some(second) = spectrum.modes.get(1) else {
             return Some(Obstacle::NoSecondMode);
@@ -140,6 +146,10 @@ impl Doubts<'_> {
     }
 
     fn about_the_coordinates(&self) -> Option<String> {
+        if let Some((recording, flaws)) = self.series {
+            let about = |obstacle| Flaws::about(obstacle, recording.dt, recording.duration());
+            return self.obstacle().map(about).or_else(|| flaws.spoiler());
+        }
         let Learned {
             pieces,
             lessons,
@@ -211,6 +221,8 @@ impl Doubts<'_> {
         let cause = if 2.0 * spectrum.errors[mode] < self.measurement.rates.biases[mode] {
             "it changes with the lag or with the boxes; see the table `time_scales`, and try \
              another `operator.flow_time`"
+        } else if self.series.is_some() {
+            "the error is mostly sampling noise, which only a longer series would lessen"
         } else if self.measurement.is_cut_short {
             "the walkers have crossed where it is decided too seldom; raise \
              `operator.samples`, and `max_steps` if that is given"

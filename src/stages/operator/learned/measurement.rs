@@ -4,7 +4,7 @@
 use super::lags::Lags;
 use super::rates::Rates;
 use super::recorder::Recorder;
-use crate::estimator::Tracks;
+use crate::estimator::{Splines, Tracks};
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
 use crate::spec::Method;
 use crate::stages::exploration::{Learned, Pace};
@@ -86,6 +86,7 @@ impl Measurement {
             let rates = Rates::of(
                 study,
                 tracks,
+                |fineness| Splines::for_tracks(tracks, fineness),
                 pace.stepping,
                 pace.lag(),
                 modes_to_compute(job),
@@ -133,7 +134,7 @@ impl Measurement {
     }
 }
 
-fn trial(pace: &Pace, rates: &Rates, tracks: &Tracks) -> Trial {
+pub fn trial(pace: &Pace, rates: &Rates, tracks: &Tracks) -> Trial {
     let support = &rates.solution.splines.support;
     Trial {
         dt: Some(pace.stepping.dt),
@@ -145,7 +146,7 @@ fn trial(pace: &Pace, rates: &Rates, tracks: &Tracks) -> Trial {
 
 /// What is fast makes each move undo the one before, by just its variance. A slow relaxation undoes
 /// the move before that too, and so can be told apart.
-fn fast_fraction(tracks: &Tracks) -> f64 {
+pub fn fast_fraction(tracks: &Tracks) -> f64 {
     const SAMPLE: usize = 50_000;
     let of_axis = |k: usize| {
         let axis = &tracks.space.axes[k];

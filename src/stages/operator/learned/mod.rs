@@ -7,12 +7,16 @@ mod lags;
 mod measurement;
 mod rates;
 mod recorder;
+mod series;
 mod sets;
 mod tables;
 mod time_scales;
 mod turning;
 
+pub use series::SeriesReport;
 pub use tables::{Learning, SampledFields};
+
+use num_complex::Complex64;
 
 use super::found::Fields;
 use super::report::{Invariant, OperatorMode, Report, intervals, name_of};
@@ -27,8 +31,10 @@ use crate::stages::eigenfunction::{eigenfunctions, standard};
 use crate::stages::exploration::Learned;
 use crate::stages::{Failure, Scene, SlowVariable, Study};
 use crate::stats::Moments;
+use crate::table::Table;
 use doubts::Doubts;
 use measurement::Measurement;
+use series::{Excerpt, Flaws};
 
 /// With a weaker memory than this of everything else, the coordinates are all that is slow.
 const FORGOTTEN: f64 = 0.3;
@@ -39,19 +45,58 @@ pub struct Attempt {
     pub is_convincing: bool,
 }
 
+/// What paths have shown, whether they were simulated or measured.
+struct Observed {
+    measurement: Measurement,
+    time_scales: Table,
+    cloud: Sample,
+    turning: Option<Complex64>,
+    flaws: Option<Flaws>,
+}
+
+/// It may change the lag of what was `learned`.
+fn observe(study: &mut Study, learned: &mut Learned) -> Result<Observed, Failure> {
+    if let Some(recording) = study.recording.clone() {
+        let found = series::measure(study, recording, learned)?;
+        return Ok(Observed {
+            measurement: found.measurement,
+            time_scales: found.time_scales,
+            cloud: found.cloud,
+            turning: None,
+            flaws: Some(found.flaws),
+        });
+    }
+    let measurement = Measurement::take(study, learned)?;
+    let cloud = cloud::of_invariant_measure(study, learned, &measurement.rates)?;
+    Ok(Observed {
+        time_scales: time_scales::by_wait(&measurement.rates),
+        turning: turning::slowest(study, &learned.pace, &cloud)?,
+        flaws: None,
+        measurement,
+        cloud,
+    })
+}
+
 pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> {
     let job = study.job;
-    let measurement = Measurement::take(study, &mut learned)?;
+    let Observed {
+        measurement,
+        time_scales,
+        cloud,
+        turning,
+        flaws,
+    } = observe(study, &mut learned)?;
+    let recording = study.recording.clone();
     let rates = &measurement.rates;
     let spectrum = &rates.spectrum;
-    let cloud = cloud::of_invariant_measure(study, &learned, rates)?;
     let escaped_fraction = escaped_fraction(study, &cloud);
     let doubts = Doubts {
         job,
         learned: &learned,
         measurement: &measurement,
-        turning: turning::slowest(study, &learned.pace, &cloud)?,
+        turning,
         escaped_fraction,
+        series: recording.as_deref().zip(flaws.as_ref()),
     };
     study.warnings.extend(doubts.warnings());
     let obstacle = doubts.obstacle();
@@ -60,6 +105,9 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
     } else {
         None
     };
+    if let Some(flaws) = &flaws {
+        study.warnings.extend(flaws.warnings(rates, sets.is_some()));
+    }
 
     let splines = &rates.solution.splines;
     let slow = SlowVariable::of(&learned.coordinates);
@@ -74,6 +122,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
         gap: doubts.gap(),
+        is_measured: recording.is_some(),
         eigenfunctions: eigenfunctions(spectrum, &rates.biases, &splines.support.nodes(), extend),
         hopping: sets.as_ref().map(|sets| sets.hopping.clone()),
         extent: learned.pool.clone(),
@@ -90,8 +139,8 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         spectrum.modes.iter().map(|mode| mode.value),
         policy::modes_to_report(job),
     );
-    let time_scales = time_scales::table(&measurement.rates);
-    let fields = SampledFields::new(&scene, time_scales, memberships, reported);
+    let excerpt = recording.as_deref().map(Excerpt::of);
+    let fields = SampledFields::new(&scene, time_scales, excerpt, memberships, reported);
     let report = Report {
         settings: settings(study, &learned, &measurement),
         escaped_fraction,
@@ -105,7 +154,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         evidence: measurement.trials.clone(),
         attractor: None,
         metastable: sets.as_ref().map(|sets| {
-            let owners = fields.owners(&scene);
+            let owners = fields.owners(&scene, scene.cloud.states());
             Metastable::new(
                 sets,
                 study.domain(),
@@ -116,6 +165,11 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         }),
         region: Some(intervals(&learned.pace.region)),
         learning: Some(Learning::new(&learned, &measurement, &scene)),
+        series: job
+            .data
+            .as_ref()
+            .zip(recording.as_deref())
+            .map(|(data, recording)| SeriesReport::new(data, recording)),
     };
     let has_gap = learned.coordinates.len() < job.system.dimension()
         && (-learned.rate_left_out * spectrum.flow_time).exp() < FORGOTTEN;
@@ -142,15 +196,16 @@ fn standardized(field: Field, thetas: &[Theta], weights: &[f64]) -> Observable {
 
 fn settings(study: &Study, learned: &Learned, measurement: &Measurement) -> OperatorSettings {
     let stepping = learned.pace.stepping;
+    let is_simulated = study.recording.is_none();
     OperatorSettings {
         method: Some(Method::Learned),
         grid: None,
         window: None,
-        samples: Some(measurement.samples()),
+        samples: is_simulated.then(|| measurement.samples()),
         flow_time: Some(learned.pace.lag()),
         eigenpairs: Some(policy::modes_to_report(study.job)),
         dt: Some(stepping.dt),
-        scheme: name_of(stepping.scheme),
+        scheme: is_simulated.then(|| name_of(stepping.scheme)).flatten(),
     }
 }
 

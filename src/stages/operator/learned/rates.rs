@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use num_complex::Complex64;
 
-use crate::estimator::{Decay, Splines, Tracks, TwoLags};
+use crate::estimator::{Decay, Reading, Splines, Tracks, TwoLags};
 use crate::sampling::Resources;
 use crate::stages::spectrum::{LEADING_MODES, Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
@@ -12,7 +12,7 @@ use crate::stepper::Stepping;
 use crate::stop::Stopped;
 
 /// The boxes an axis of the splines that check the usual ones, as a part of theirs.
-const COARSER: f64 = 0.7;
+pub const COARSER: f64 = 0.7;
 /// The part of the gap to those that is left as a bias. An error of third order leaves this.
 const LEFT_OF_THE_SPLINES: f64 = 0.5;
 /// The bias as a multiple of the gap to a wait twice as long, if a third of it is left after that.
@@ -36,17 +36,19 @@ pub struct Rates {
 }
 
 impl Rates {
+    /// `splines` gives those of some fineness, where 1 is the usual one.
     pub fn of(
         study: &Study,
         tracks: &Tracks,
+        splines: impl Fn(f64) -> Splines + Sync,
         stepping: Stepping,
         lag: f64,
         wanted: usize,
     ) -> Result<Self, Failure> {
         let resources = study.sampler.resources;
         let (usual, coarser) = resources.join(
-            || solve(resources, tracks, 1.0, wanted, 0..=LONGEST_WAIT),
-            || solve(resources, tracks, COARSER, wanted, 1..=1),
+            || solve(resources, tracks, splines(1.0), wanted, 0..=LONGEST_WAIT),
+            || solve(resources, tracks, splines(COARSER), wanted, 1..=1),
         );
         let (solution, decays) = usual?.ok_or(Failure::NoEigenvalues {
             states: tracks.len(),
@@ -84,6 +86,24 @@ impl Rates {
         })
     }
 
+    /// Of a mode, for a unit of time.
+    pub fn reading(&self, mode: usize, wait: usize) -> Reading {
+        self.decays[mode]
+            .after(wait)
+            .per_time(self.spectrum.flow_time)
+    }
+
+    /// Whether the second rate cannot be told from 0.
+    pub fn is_second_rate_lost(&self) -> bool {
+        self.spectrum.rate(1) <= 2.0 * self.spectrum.errors[1]
+    }
+
+    /// Otherwise the weights of the sets that it would exchange are arbitrary.
+    pub fn tells_the_masses(&self) -> bool {
+        let has_masses = self.spectrum.mass.iter().all(|mass| mass.is_finite());
+        has_masses && self.spectrum.last_mode() > 0 && !self.is_second_rate_lost()
+    }
+
     /// The modes that the tolerance is about, and that have an error.
     pub fn leading(&self) -> impl Iterator<Item = usize> {
         let spectrum = &self.spectrum;
@@ -94,11 +114,10 @@ impl Rates {
 fn solve(
     resources: &Resources,
     tracks: &Tracks,
-    fineness: f64,
+    splines: Splines,
     wanted: usize,
     waits: RangeInclusive<usize>,
 ) -> Result<Option<(TwoLags, Vec<Decay>)>, Stopped> {
-    let splines = Splines::for_tracks(tracks, fineness);
     let Some(solution) = TwoLags::solve(tracks, splines, wanted, &resources.stop)? else {
         return Ok(None);
     };

@@ -32,7 +32,7 @@ impl<'a> Recorder<'a> {
         Self {
             learned,
             thetas: learned.pool.iter().map(|state| slow.at(state)).collect(),
-            tracks: Tracks::new(slow.space(), LAGS + 1),
+            tracks: Tracks::new(slow.space(), None),
             lost: 0,
         }
     }

@@ -6,14 +6,18 @@ use super::measurement::Measurement;
 use crate::estimator::{Decay, Splines, Watched};
 use crate::grid::Field;
 use crate::stages::Study;
-use crate::stages::metastability::{Hopping, metastable_sets};
+use crate::stages::metastability::{Hopping, metastable_sets_before};
 use crate::stages::operator::sets::Sets;
+use crate::stages::spectrum::USUAL_MODES;
 use crate::stop::Stopped;
 
 pub fn of(study: &Study, measurement: &Measurement) -> Result<Option<Sets>, Stopped> {
     let Measurement { tracks, rates, .. } = measurement;
     let spectrum = &rates.spectrum;
-    let Some(partition) = metastable_sets(spectrum) else {
+    let floor = rates.solution.floor;
+    let are_all_known = floor > 0.0 && spectrum.modes.len() < USUAL_MODES;
+    let next = are_all_known.then(|| -floor.ln() / spectrum.flow_time);
+    let Some(partition) = metastable_sets_before(spectrum, next) else {
         return Ok(None);
     };
     let mut hopping = Hopping::of(&partition, spectrum, &spectrum.errors, &rates.biases);

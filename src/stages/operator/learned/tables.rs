@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::measurement::Measurement;
+use super::series::Excerpt;
 use crate::grid::{Field, Grid};
 use crate::observable::{Coordinate, MOST_SLOW_VARIABLES};
-use crate::space::Sample;
+use crate::space::{Sample, States};
 use crate::spec::PerVariable;
 use crate::stages::exploration::Learned;
 use crate::stages::{Scene, SlowVariable};
@@ -49,14 +50,16 @@ pub struct SampledFields {
     memberships: Vec<Field>,
     sample: Sample,
     reported_modes: usize,
-    pub time_scales: Table,
+    time_scales: Table,
+    /// Of a series.
+    excerpt: Option<Excerpt>,
 }
 
 impl Learning {
     pub(super) fn new(learned: &Learned, measurement: &Measurement, scene: &Scene) -> Self {
         let states = scene.cloud.draw(GRADIENTS);
         let of = |coordinate: &Coordinate| LearnedCoordinate {
-            periodic: matches!(coordinate, Coordinate::Phase { .. }),
+            periodic: coordinate.axis(String::new()).is_periodic(),
             shares: PerVariable::of(
                 &scene.held.region,
                 coordinate.shares(&scene.held.region, &states).into_iter(),
@@ -94,6 +97,7 @@ impl SampledFields {
     pub(super) fn new(
         scene: &Scene,
         time_scales: Table,
+        excerpt: Option<Excerpt>,
         memberships: Vec<Field>,
         reported_modes: usize,
     ) -> Self {
@@ -102,11 +106,12 @@ impl SampledFields {
             sample: thinned(scene),
             reported_modes,
             time_scales,
+            excerpt,
         }
     }
 
-    /// For each state of the cloud, the set that it belongs to most.
-    pub(super) fn owners(&self, scene: &Scene) -> Vec<usize> {
+    /// For each state, the set that it belongs to most.
+    pub(super) fn owners(&self, scene: &Scene, states: &States) -> Vec<usize> {
         let slow = SlowVariable::of(&scene.learned);
         let owner = |state: &[f64]| {
             let theta = slow.at(state);
@@ -115,10 +120,35 @@ impl SampledFields {
                 .max_by(|a, b| of(a).total_cmp(&of(b)))
                 .unwrap_or(0)
         };
-        scene.cloud.states().iter().map(owner).collect()
+        states.iter().map(owner).collect()
     }
 
-    pub fn table(&self, scene: &Scene, slow: Option<&SlowVariable>) -> Table {
+    pub fn tables(&self, scene: &Scene, slow: Option<&SlowVariable>) -> Vec<(&'static str, Table)> {
+        let mut tables = vec![
+            ("fields", self.fields(scene, slow)),
+            ("time_scales", self.time_scales.clone()),
+        ];
+        if let Some(excerpt) = &self.excerpt {
+            tables.push(("recording", self.recording(excerpt, scene, slow)));
+        }
+        tables
+    }
+
+    fn recording(&self, excerpt: &Excerpt, scene: &Scene, slow: Option<&SlowVariable>) -> Table {
+        let mut table = Table::default();
+        table
+            .add("time", excerpt.times.iter().copied())
+            .add_counts("run", excerpt.runs.iter().copied());
+        add_theta(&mut table, slow, &excerpt.states);
+        if !self.memberships.is_empty() {
+            let owners = self.owners(scene, &excerpt.states).into_iter();
+            table.add_counts("set", owners.map(|set| set + 1));
+        }
+        table.prepend_variables(&scene.held.region, &excerpt.states);
+        table
+    }
+
+    fn fields(&self, scene: &Scene, slow: Option<&SlowVariable>) -> Table {
         let states = self.sample.states();
         let learned = SlowVariable::of(&scene.learned);
         let thetas: Vec<_> = states.iter().map(|state| learned.at(state)).collect();
@@ -130,11 +160,7 @@ impl SampledFields {
                 thetas.iter().map(|theta| function.observable.at(theta)),
             );
         }
-        if let Some(slow) = slow {
-            for (coordinate, axis) in slow.coordinates.iter().zip(slow.space().axes) {
-                table.add(axis.name, states.iter().map(|state| coordinate.at(state)));
-            }
-        }
+        add_theta(&mut table, slow, states);
         for (set, own) in self.memberships.iter().enumerate() {
             let memberships = thetas.iter().map(|theta| {
                 let positive = |field: &Field| field.at(theta).max(0.0);
@@ -144,6 +170,14 @@ impl SampledFields {
         }
         table.prepend_variables(&scene.held.region, states);
         table
+    }
+}
+
+fn add_theta(table: &mut Table, slow: Option<&SlowVariable>, states: &States) {
+    if let Some(slow) = slow {
+        for (coordinate, axis) in slow.coordinates.iter().zip(slow.space().axes) {
+            table.add(axis.name, states.iter().map(|state| coordinate.at(state)));
+        }
     }
 }
 

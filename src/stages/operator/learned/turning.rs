@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use crate::observable::LevelSet;
 use crate::space::Sample;
 use crate::stages::exploration::Pace;
-use crate::stages::relaxation::Orbits;
+use crate::stages::relaxation::{Orbits, Source};
 use crate::stages::{Failure, Study};
 
 /// The splines miss a mode that turns by more in one lag.
@@ -21,8 +21,10 @@ pub fn slowest(
     cloud: &Sample,
 ) -> Result<Option<Complex64>, Failure> {
     let orbits = Orbits {
-        held: &LevelSet::whole(&pace.region),
-        population: &cloud.draw(POPULATION),
+        source: Source::Held {
+            set: &LevelSet::whole(&pace.region),
+            population: &cloud.draw(POPULATION),
+        },
         stepping: pace.stepping,
     };
     let count = orbits.usual_count(study, pace.lag(), BUDGET_SHARE);

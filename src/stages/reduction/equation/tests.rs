@@ -18,7 +18,7 @@ use crate::stages::{Scene, SlowVariable};
 fn variables_of(scene: &Scene, theta: SlowVariable) -> Variables {
     let job = job(json!({}));
     let foliation = Foliation::new(scene, &theta);
-    let lattice = lattice::of_fibers(&foliation, &ReductionSettings::default());
+    let lattice = lattice::of_fibers(&foliation, &ReductionSettings::default(), None);
     let ensemble = with_study(&job, |study| {
         Ensemble::on_lattice(study, &foliation, &lattice)
     });

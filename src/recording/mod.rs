@@ -1,0 +1,14 @@
+//! A job's series as the stages use it: states at even intervals, in runs with nothing missing.
+
+mod error;
+mod loading;
+mod rows;
+mod runs;
+mod screening;
+#[cfg(test)]
+mod tests;
+
+pub use error::DataError;
+pub use loading::{Loaded, load};
+pub use runs::{Recording, Run};
+pub use screening::LeftOut;

@@ -1,0 +1,111 @@
+//! The learned operator of a series: its tracks are given, so the lag is all that can be chosen.
+
+mod cloud;
+mod flaws;
+mod halves;
+mod ladder;
+mod report;
+mod tracks;
+
+pub use flaws::Flaws;
+pub use report::{Excerpt, SeriesReport};
+
+use std::sync::Arc;
+
+use super::measurement::{Measurement, fast_fraction};
+use crate::recording::Recording;
+use crate::space::Sample;
+use crate::stages::exploration::{Learned, Pace, is_learned_from};
+use crate::stages::relaxation::{Orbits, Remainder, Source};
+use crate::stages::{Failure, SlowVariable, Study};
+use crate::table::Table;
+use ladder::Ladder;
+
+/// What a series gives in place of simulation.
+pub struct Findings {
+    pub measurement: Measurement,
+    pub time_scales: Table,
+    pub cloud: Sample,
+    pub flaws: Flaws,
+}
+
+/// It sets the lag of what was `learned`, and the rate that this leaves out. If the coordinates are
+/// slow only where they were learned, the study goes on with the rest of the series.
+pub fn measure(
+    study: &mut Study,
+    mut recording: Arc<Recording>,
+    learned: &mut Learned,
+) -> Result<Findings, Failure> {
+    let slow = SlowVariable::of(&learned.coordinates);
+    let resources = study.sampler.resources;
+    let mut thetas = slow.along(&recording.states, resources)?;
+    let mut ladder = Ladder::climb(study, &recording, &slow, &thetas)?;
+    let is_overfitted =
+        learned.lessons > 0 && flaws::is_overfitted(ladder.rates(), study.job.tolerance);
+    if is_overfitted {
+        let unseen = recording.of_blocks(|block| !is_learned_from(block));
+        if unseen.longest_span() >= ladder::SHORTEST_SPAN {
+            recording = Arc::new(unseen);
+            study.recording = Some(recording.clone());
+            thetas = slow.along(&recording.states, resources)?;
+            ladder = Ladder::climb(study, &recording, &slow, &thetas)?;
+        }
+    }
+    let flaws = Flaws {
+        is_overfitted,
+        memory: ladder.memory(study.job.tolerance),
+        disagreement: halves::disagreement(
+            &recording,
+            &slow.space(),
+            &thetas,
+            ladder.rates(),
+            study.job.tolerance,
+        ),
+    };
+    let time_scales = ladder.time_scales();
+    let (pace, rates, trials) = ladder.into_chosen();
+    let tracks = tracks::at_lag(&recording, slow.space(), &thetas, pace.steps as usize);
+    let cloud = cloud::of_invariant_measure(&recording, &thetas, &rates);
+    learned.rate_left_out = rate_left_out(study, &recording, &slow, &learned.pace)?;
+    learned.pace = pace;
+    Ok(Findings {
+        measurement: Measurement {
+            fast_fraction: fast_fraction(&tracks),
+            lost: 0.0,
+            is_cut_short: true,
+            tracks,
+            rates,
+            trials,
+        },
+        time_scales,
+        cloud,
+        flaws,
+    })
+}
+
+/// Of the slowest function that is no function of the coordinates. A lesson judges it over one lag,
+/// where an error of measurement makes it look fast.
+fn rate_left_out(
+    study: &mut Study,
+    recording: &Recording,
+    slow: &SlowVariable,
+    pace: &Pace,
+) -> Result<f64, Failure> {
+    if slow.dimension() >= recording.states.dimension() {
+        return Ok(f64::INFINITY);
+    }
+    let remainder = Remainder {
+        recording,
+        slow,
+        rows: recording.sample(),
+    };
+    let intervals = [pace.lag(), remainder.longest_interval()];
+    let orbits = Orbits {
+        source: Source::Series(remainder),
+        stepping: pace.stepping,
+    };
+    let interval = orbits.interval(study, intervals, 1.0)?;
+    let count = orbits.usual_count(study, interval, 1.0);
+    let spectrum = orbits.spectrum(study, interval, count)?;
+    Ok(spectrum.map_or(f64::INFINITY, |spectrum| spectrum.rate(1)))
+}
