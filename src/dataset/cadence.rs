@@ -21,6 +21,8 @@ const LEAST_USUAL_SHARE: f64 = 0.6;
 const LEAST_REPEATS_OF_A_PATTERN: usize = 8;
 /// A gap in exactly every tenth step or fewer is more likely a pause of the recorder than rounding.
 const LONGEST_EXACT_PATTERN: usize = 8;
+/// The share of its spacings that other gaps may disturb.
+const MOST_SLIPS_OF_AN_EXACT_PATTERN: f64 = 0.02;
 
 pub struct Cadence {
     /// The mean of the usual steps.
@@ -149,7 +151,7 @@ fn coarsely_rounded(steps: &[f64], unit: f64) -> Option<f64> {
     let other = below.max(above);
     let is_even = (nearest + other + 1) as f64 >= NEARLY_ALL * rare_count as f64;
     // A pattern that repeats exactly may also be a recorder that drops every n-th sample.
-    let is_exact = (other as f64) < (1.0 - NEARLY_ALL) * nearest as f64;
+    let is_exact = (other as f64) < MOST_SLIPS_OF_AN_EXACT_PATTERN * nearest as f64;
     let is_decimal = (unit.log10() - unit.log10().round()).abs() < SLACK;
     let is_rounding = !is_exact || (is_decimal && least < LONGEST_EXACT_PATTERN);
     let mean = (singles + 2 * doubles) as f64 / (singles + doubles) as f64;

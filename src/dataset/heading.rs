@@ -75,7 +75,9 @@ pub fn are_units(cells: &[String]) -> bool {
     let filled: Vec<String> = filled.map(|cell| cell.to_lowercase()).collect();
     let units = filled.iter().filter(|cell| is_unit(cell)).count();
     let names_the_time = cells.iter().any(|cell| meaning(cell) == Meaning::Time);
-    !names_the_time && 2 * units > filled.len()
+    // Most letters are the symbol of some unit, and `a,b,c` are names all the same.
+    let are_letters = filled.iter().all(|cell| cell.len() == 1);
+    !names_the_time && 2 * units > filled.len() && (!are_letters || units == filled.len())
 }
 
 /// Whether a cell gives the unit of a time that is named above it.

@@ -15,6 +15,8 @@ mod source;
 mod spool;
 mod survey;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod timeline;
 

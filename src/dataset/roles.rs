@@ -10,15 +10,18 @@ use super::timeline::{Timeline, timeline};
 /// The share of its steps that a time takes in one direction, even in runs of five samples. A
 /// fluctuating variable takes half.
 const LEAST_ONE_WAY_SHARE: f64 = 0.79;
-/// Fewer values may rise about evenly by chance.
-const LEAST_ROWS_WITH_JITTER: usize = 10;
+/// Fewer steps may be about even by chance.
+const LEAST_STEPS_WITH_JITTER: usize = 10;
 /// Steps that differ by less than this share of the interval are those of a counter or a rounded
 /// clock, and not of a measurement.
 const EXACT: f64 = 0.05;
+const DAY: f64 = 86_400.0;
 
 pub struct Roles {
     pub time: Option<usize>,
     pub indices: Vec<usize>,
+    /// The first column that goes one way, as a time does, and has no claim to be it.
+    pub near_miss: Option<usize>,
 }
 
 /// A column's claim to be the time, the strongest first.
@@ -41,6 +44,8 @@ enum Claim {
 struct Course {
     is_one_way: bool,
     is_whole: bool,
+    /// Bare dates yield to the clock times beside them.
+    is_midnights: bool,
     /// If they are evenly spaced.
     dt: Option<f64>,
     /// Whether they rise or fall in steps that are all but equal.
@@ -51,6 +56,7 @@ struct Course {
 pub fn roles(table: &Table) -> io::Result<Roles> {
     let mut claims = Vec::new();
     let mut indices = Vec::new();
+    let mut near_miss = None;
     for (index, field) in table.fields.iter().enumerate() {
         if field.column.content == Content::Labels || field.column.period.is_some() {
             continue;
@@ -62,26 +68,32 @@ pub fn roles(table: &Table) -> io::Result<Roles> {
         if is_numeric && is_row_number(index, field, meaning, &course) {
             indices.push(index);
         } else if let Some(claim) = claim(field, meaning, &course) {
-            claims.push((claim, index));
+            claims.push((claim, course.is_midnights, index));
             // Beside the time, a second clock is no variable either.
             let is_clock = course.is_exact || (is_time && course.is_one_way);
             if is_numeric && is_clock {
                 indices.push(index);
             }
+        } else if course.is_one_way {
+            near_miss.get_or_insert(index);
         }
     }
-    let time = claims.into_iter().min().map(|(_, index)| index);
+    let time = claims.into_iter().min().map(|(.., index)| index);
     indices.retain(|&index| Some(index) != time);
-    Ok(Roles { time, indices })
+    Ok(Roles {
+        time,
+        indices,
+        near_miss,
+    })
 }
 
 fn is_row_number(index: usize, field: &Field, meaning: Meaning, course: &Course) -> bool {
-    let counts = course.dt == Some(1.0);
-    match field.heading.as_deref() {
-        // Rows that were sorted or filtered keep their old numbers.
-        Some("") => index == 0 && course.is_whole && (counts || course.dt.is_none()),
-        _ => meaning == Meaning::RowNumber && course.is_whole && counts,
-    }
+    let counts = match field.heading.as_deref() {
+        // Rows that were sorted or thinned keep their old numbers.
+        Some("") => index == 0,
+        _ => meaning == Meaning::RowNumber && course.dt == Some(1.0),
+    };
+    counts && course.is_whole
 }
 
 fn claim(field: &Field, meaning: Meaning, course: &Course) -> Option<Claim> {
@@ -112,14 +124,21 @@ impl Course {
         let is_exact = timeline
             .as_ref()
             .is_some_and(|timeline| is_exact(values, timeline));
-        let is_convincing = is_time || is_exact || values.len() >= LEAST_ROWS_WITH_JITTER;
+        let is_convincing = |timeline: &Timeline| {
+            let steps = timeline
+                .stretches
+                .iter()
+                .map(|stretch| stretch.rows.len() - 1);
+            is_time
+                || steps.clone().sum::<usize>() >= LEAST_STEPS_WITH_JITTER
+                || (is_exact && steps.max() >= Some(2))
+        };
         let mut present = values.iter().copied().filter(|value| !value.is_nan());
         Self {
             is_one_way,
             is_whole: present.clone().all(|value| value.fract() == 0.0),
-            dt: timeline
-                .filter(|_| is_convincing)
-                .map(|timeline| timeline.dt),
+            is_midnights: is_time && present.clone().all(|value| value % DAY == 0.0),
+            dt: timeline.filter(is_convincing).map(|timeline| timeline.dt),
             is_exact,
             first: present.next().unwrap_or(f64::NAN),
         }

@@ -35,7 +35,7 @@ pub fn describe(table: &Table, roles: &Roles) -> io::Result<Description> {
         ));
     }
 
-    let stretches = describe_time(table, roles.time, &mut read_as)?;
+    let stretches = describe_time(table, roles, &mut read_as)?;
     let variables = (0..columns.len())
         .filter(|&index| columns[index].content == Content::Numbers && Some(index) != roles.time);
     let is_whole = describe_missing(table, variables, &mut read_as)?;
@@ -55,10 +55,10 @@ pub fn describe(table: &Table, roles: &Roles) -> io::Result<Description> {
 /// The stretches of the time or, failing that, the runs of the layout.
 fn describe_time(
     table: &Table,
-    time: Option<usize>,
+    roles: &Roles,
     read_as: &mut Vec<String>,
 ) -> io::Result<Vec<Range<usize>>> {
-    if let Some(time) = time {
+    if let Some(time) = roles.time {
         let column = &table.fields[time].column;
         let name = quoted(&column.name);
         let times = table.values(time)?;
@@ -82,6 +82,14 @@ fn describe_time(
         }
     } else {
         read_as.push("No column is the time, so a job must give `dt` or `time`.".to_owned());
+        if let Some(index) = roles.near_miss
+            && let Err(error) = timeline(&table.values(index)?, &table.run_starts)
+        {
+            let name = quoted(&table.fields[index].column.name);
+            read_as.push(format!(
+                "{name} counts as a variable. If it is the time, {error}."
+            ));
+        }
     }
     let starts = table.run_starts.iter().copied();
     let ends = starts.clone().skip(1).chain([table.spool.rows()]);

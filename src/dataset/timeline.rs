@@ -68,13 +68,15 @@ pub enum TimeError {
         usual: f64,
     },
     #[error(
-        "the times are uneven: from data row {row}, at time {time}, the interval is {} where \
-         on the whole it is {}; keep the rows of one interval, or resample the series at even times",
-        digits(*interval, 4),
+        "the times are uneven: from data row {row}, at time {time}, to row {last_row} the interval \
+         is {} where the usual one is {}; keep the rows of one interval, or resample the series at \
+         even times",
+digits(*interval, 4),
         digits(*usual, 4)
     )]
     Changed {
         row: usize,
+        last_row: usize,
         time: f64,
         interval: f64,
         usual: f64,
@@ -155,10 +157,13 @@ fn check_for_new_interval(
     };
     match steps.windows(enough).position(is_new_interval) {
         Some(index) if cadence.explains_the_steps || steps[index] == steps[index + 1] => {
+            let is_like_first = |&&step: &&f64| (step / steps[index] - 1.0).abs() < ALIKE;
+            let length = steps[index..].iter().take_while(is_like_first).count();
             Err(TimeError::Changed {
                 row: index + 1,
+                last_row: index + length + 1,
                 time: times[index],
-                interval: (times[index + enough] - times[index]).abs() / enough as f64,
+                interval: (times[index + length] - times[index]).abs() / length as f64,
                 usual: cadence.step,
             })
         }
@@ -241,7 +246,8 @@ fn fit_interval(times: &[f64], stretches: &[Stretch], rough: f64) -> Option<f64>
 fn check_drift(times: &[f64], stretches: &[Stretch], dt: f64) -> Result<(), TimeError> {
     let mut steps = 0;
     let mut drifting_steps = 0;
-    let mut worst: Option<(usize, f64)> = None;
+    let mut worst = None;
+    let mut worst_excess = f64::NEG_INFINITY;
     for Stretch { rows, .. } in stretches {
         for start in (rows.start..rows.end - 1).step_by(STEPS_OF_A_WINDOW) {
             let length = STEPS_OF_A_WINDOW.min(rows.end - 1 - start);
@@ -250,26 +256,27 @@ fn check_drift(times: &[f64], stretches: &[Stretch], dt: f64) -> Result<(), Time
                 (span(steps) / dt - steps as f64).abs() > 1.0 + MOST_DRIFT * steps as f64
             };
             steps += length;
-            if (1..=length).any(drifts) {
-                drifting_steps += length;
-                let interval = span(length) / length as f64;
-                let excess = |interval: f64| (interval - dt).abs();
-                if worst.is_none_or(|(_, other)| excess(interval) > excess(other) + MOST_DRIFT * dt)
-                {
-                    worst = Some((start, interval));
-                }
+            if !(1..=length).any(drifts) {
+                continue;
+            }
+            drifting_steps += length;
+            let interval = span(length) / length as f64;
+            let excess = (interval / dt - 1.0).abs();
+            // Of windows that are about as bad, the first shows where the change is.
+            if excess > worst_excess + MOST_DRIFT {
+                worst_excess = excess;
+                worst = Some(TimeError::Changed {
+                    row: start + 1,
+                    last_row: start + length + 1,
+                    time: times[start],
+                    interval,
+                    usual: dt,
+                });
             }
         }
     }
     match worst {
-        Some((start, interval)) if drifting_steps as f64 > MOST_STRAY_SHARE * steps as f64 => {
-            Err(TimeError::Changed {
-                row: start + 1,
-                time: times[start],
-                interval,
-                usual: dt,
-            })
-        }
+        Some(error) if drifting_steps as f64 > MOST_STRAY_SHARE * steps as f64 => Err(error),
         _ => Ok(()),
     }
 }

@@ -7,7 +7,8 @@ use super::split::Separator;
 use crate::dataset::heading::{Meaning, are_units, meaning};
 
 /// Damaged rows count as rows, so that they are reported and not taken for a title or the header.
-pub fn first_row(lines: &[Vec<String>], grid: &Grid) -> Option<usize> {
+/// `numbers` are those of the lines in the file.
+pub fn first_row(lines: &[Vec<String>], numbers: &[usize], grid: &Grid) -> Option<usize> {
     let mut first = lines.iter().position(|cells| grid.is_row(cells))?;
     let names = lines[..first].iter().position(|cells| {
         filled_length(cells) >= grid.kinds.len() && !cells.iter().any(|cell| is_value(cell))
@@ -16,7 +17,16 @@ pub fn first_row(lines: &[Vec<String>], grid: &Grid) -> Option<usize> {
         return Some(first + 1);
     }
     let is_below_names = |line: usize| names.is_some_and(|names| names < line);
-    while first > 0 && is_damaged_row(&lines[first - 1], is_below_names(first - 1), grid) {
+    // A blank line ends the preamble, unless the rows are as far apart.
+    let distance = |line: usize| Some(numbers.get(line + 1)? - numbers[line]);
+    let is_set_apart = |line: usize| {
+        let has_key = lines[line].first().is_some_and(|cell| !is_value(cell));
+        has_key && distance(line) > distance(line + 1).or(Some(1))
+    };
+    while first > 0
+        && !is_set_apart(first - 1)
+        && is_damaged_row(&lines[first - 1], is_below_names(first - 1), grid)
+    {
         first -= 1;
     }
     Some(first)

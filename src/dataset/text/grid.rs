@@ -14,6 +14,8 @@ use crate::dataset::table::check_width;
 
 /// One fraction in ten begins with 0. If none of so many does, they are whole numbers.
 const FRACTIONS_TO_SEE_A_ZERO: usize = 50;
+/// Spaces split whatever tabs do, and may by chance fit a few lines of the preamble as well.
+const TABS_SUFFICE: f64 = 0.9;
 
 pub struct Grid {
     pub separator: Separator,
@@ -35,12 +37,7 @@ struct Score {
 impl Grid {
     /// `lines` are neither comments nor blank. `None` if none has a value.
     pub fn of(lines: &[&Line]) -> Result<Option<Self>, ReadError> {
-        let trials = Separator::ALL.into_iter().filter_map(|separator| {
-            let (width, score) = trial(lines, separator)?;
-            Some((separator, width, score))
-        });
-        // Of equals this takes the first.
-        let Some((separator, width, _)) = trials.min_by_key(|&(.., score)| Reverse(score)) else {
+        let Some((separator, width)) = best_separator(lines) else {
             return Ok(None);
         };
         let is_one_number = separator == Separator::Comma && width == 2 && is_decimal_comma(lines)?;
@@ -77,6 +74,24 @@ impl Grid {
         pairs
             .filter(|&(cell, &kind)| kind.is_value() && Kind::of(cell) == kind)
             .count()
+    }
+}
+
+fn best_separator(lines: &[&Line]) -> Option<(Separator, usize)> {
+    let trials = Separator::ALL.into_iter().filter_map(|separator| {
+        let (width, score) = trial(lines, separator)?;
+        Some((separator, width, score))
+    });
+    let trials: Vec<_> = trials.collect();
+    // Of equals this takes the first.
+    let &(separator, width, best) = trials.iter().min_by_key(|&&(.., score)| Reverse(score))?;
+    match trials[0] {
+        (Separator::Tab, width @ 2.., tabs)
+            if tabs.clean_rows as f64 > TABS_SUFFICE * best.clean_rows as f64 =>
+        {
+            Some((Separator::Tab, width))
+        }
+        _ => Some((separator, width)),
     }
 }
 
@@ -152,8 +167,9 @@ fn is_decimal_comma(lines: &[&Line]) -> Result<bool, ReadError> {
         .iter()
         .position(|line| line.text.split(',').any(|cell| is_value(cell.trim())));
     let (above, rows) = lines.split_at(start.unwrap_or(0));
-    let pairs: Vec<_> = rows
-        .iter()
+    // A last line with no line end may be cut short.
+    let whole_rows = rows.iter().filter(|line| line.is_ended || rows.len() == 1);
+    let pairs: Vec<_> = whole_rows
         .filter_map(|line| line.text.trim().split_once(','))
         .collect();
     let is_number = |&(whole, fraction): &(&str, &str)| {
@@ -162,8 +178,7 @@ fn is_decimal_comma(lines: &[&Line]) -> Result<bool, ReadError> {
     let names_two = above
         .last()
         .is_some_and(|line| Separator::Comma.cells(&line.text).len() == 2);
-    // The last line may be cut short.
-    if names_two || pairs.is_empty() || !pairs[..pairs.len().max(2) - 1].iter().all(is_number) {
+    if names_two || pairs.is_empty() || !pairs.iter().all(is_number) {
         return Ok(false);
     }
 

@@ -26,10 +26,14 @@ pub fn header<'a>(
 ) -> Result<Option<Header<'a>>, ReadError> {
     let (comments, plain): (Vec<&Line>, Vec<&Line>) =
         above.iter().partition(|line| is_comment(&line.text));
-    if let Some(header) = best(&plain, |text| plain_names(text, grid, rows)) {
+    if let Some(header) = best(&plain, grid.kinds.len(), |text| {
+        plain_names(text, grid, rows)
+    }) {
         return Ok(Some(header));
     }
-    if let Some(header) = best(&comments, |text| commented_names(text, grid)) {
+    if let Some(header) = best(&comments, grid.kinds.len(), |text| {
+        commented_names(text, grid)
+    }) {
         return Ok(Some(header));
     }
     let Some(last) = plain.last() else {
@@ -55,9 +59,11 @@ pub fn header<'a>(
 }
 
 /// Of the last lines that could be the header, the one with the most different names that are not
-/// units. Among equals it is the lowest.
+/// units. Among equals it is one that names the time, unless it may be a setting such as
+/// `Date,Monday`, and then the lowest.
 fn best<'a>(
     lines: &[&'a Line],
+    columns: usize,
     names_in: impl Fn(&str) -> Option<Vec<String>>,
 ) -> Option<Header<'a>> {
     let last = lines.iter().rev().take(MOST_HEADER_LINES);
@@ -72,7 +78,11 @@ fn best<'a>(
         let cells = &candidates[index].1;
         are_units(cells) || (index > 0 && is_unit_of_time(&cells[0], &candidates[index - 1].1[0]))
     };
-    let merit = |&index: &usize| (!gives_units(index), different_names(&candidates[index].1));
+    let merit = |&index: &usize| {
+        let names = &candidates[index].1[..columns];
+        let names_the_time = columns > 2 && names.iter().any(|name| meaning(name) == Meaning::Time);
+        (!gives_units(index), different_names(names), names_the_time)
+    };
     let chosen = (0..candidates.len()).max_by_key(merit)?;
     let units = (chosen + 1..candidates.len()).find(|&index| gives_units(index));
     let units = units.map(|index| candidates[index].0);
@@ -120,22 +130,37 @@ fn plain_names(text: &str, grid: &Grid, rows: &[Vec<String>]) -> Option<Vec<Stri
         .kinds
         .windows(2)
         .position(|pair| pair == [Kind::Moment; 2]);
-    let unnamed = date.or(has_row_names(rows, grid.separator).then_some(0))?;
+    let unnamed =
+        date.or(has_row_names(rows, grid.separator, text.starts_with(' ')).then_some(0))?;
     names.insert(unnamed, String::new());
     Some(names)
 }
 
-/// R writes the number or the name of each row first, and nothing above them.
-fn has_row_names(rows: &[Vec<String>], separator: Separator) -> bool {
+/// R, and pandas when it prints, put the number or name of each row first, and nothing above them.
+fn has_row_names(rows: &[Vec<String>], separator: Separator, is_indented: bool) -> bool {
     // A decimal comma also gives a row one cell too many.
     if separator == Separator::Comma && !rows.iter().flatten().any(|cell| cell.contains('.')) {
         return false;
     }
     let firsts: Vec<&String> = rows.iter().filter_map(|cells| cells.first()).collect();
     let is_name = |cell: &&String| Kind::of(cell) == Kind::Text;
-    let is_count = |cell: &&String| cell.parse::<u64>().is_ok_and(|count| count > 0);
-    let are_different = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
-    are_different && (firsts.iter().all(is_count) || firsts.iter().all(is_name))
+    let numbers: Option<Vec<u32>> = firsts.iter().map(|cell| cell.parse().ok()).collect();
+    match numbers {
+        // A title may also be one word short, above a count of steps from 0.
+        Some(numbers) if numbers.first() == Some(&0) && !is_indented => false,
+        Some(numbers) => {
+            let steps = numbers.windows(2);
+            2 * steps
+                .filter(|pair| pair[1].checked_sub(pair[0]) == Some(1))
+                .count()
+                + 1
+                >= numbers.len()
+        }
+        None => {
+            firsts.iter().all(is_name)
+                && firsts.iter().collect::<HashSet<_>>().len() == firsts.len()
+        }
+    }
 }
 
 fn commented_names(text: &str, grid: &Grid) -> Option<Vec<String>> {

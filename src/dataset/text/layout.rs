@@ -59,7 +59,8 @@ impl Layout {
             .iter()
             .map(|line| grid.separator.cells(&line.text))
             .collect();
-        let first = first_row(&rows, &grid).ok_or_else(no_rows)?;
+        let numbers: Vec<usize> = plain.iter().map(|line| line.number).collect();
+        let first = first_row(&rows, &numbers, &grid).ok_or_else(no_rows)?;
         let first_line = plain[first].number;
         let above = &sample[..sample.partition_point(|line| line.number < first_line)];
 

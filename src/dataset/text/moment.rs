@@ -57,19 +57,19 @@ pub struct Date {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 impl Order {
-    pub const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+    pub const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
     pub fn in_words(self) -> &'static str {
         match self {
-            Self::DayFirst => "day, month, year",
-            Self::MonthFirst => "month, day, year",
-            Self::YearFirst => "year, month, day",
+            Self::Dmy => "day, month, year",
+            Self::Mdy => "month, day, year",
+            Self::Ymd => "year, month, day",
         }
     }
 }
@@ -78,10 +78,10 @@ impl Date {
     /// Its midnight in seconds since 1970, if there is such a day.
     pub fn seconds(self, order: Order) -> Option<f64> {
         let [year, month, day] = match (order, self.parts.map(u32::from)) {
-            (Order::MonthFirst, _) if self.is_month_in_middle => return None,
-            (Order::DayFirst, [day, month, year])
-            | (Order::MonthFirst, [month, day, year])
-            | (Order::YearFirst, [year, month, day]) => [year, month, day],
+            (Order::Mdy, _) if self.is_month_in_middle => return None,
+            (Order::Dmy, [day, month, year])
+            | (Order::Mdy, [month, day, year])
+            | (Order::Ymd, [year, month, day]) => [year, month, day],
         };
         let year = match year {
             0..FIRST_SHORT_YEAR => year + 2000,

@@ -29,7 +29,7 @@ pub fn number(cell: &str) -> Option<Number> {
     match cell.parse() {
         Ok(value) if cell.as_bytes().contains(&b'.') => Some(marked(cell, value, Mark::Point)),
         Ok(value) => Some(Number::Plain(finite(value))),
-        Err(_) => unusual(cell),
+        Err(_) => with_decimal_comma(cell).or_else(|| unusual(cell)),
     }
 }
 
@@ -60,6 +60,16 @@ fn marked(cell: &str, value: f64, mark: Mark) -> Number {
     } else {
         Number::Marked(finite(value), mark)
     }
+}
+
+/// A short cut that allocates nothing, since a whole file may be written so.
+fn with_decimal_comma(cell: &str) -> Option<Number> {
+    let mut buffer = [0; 32];
+    let copy = buffer.get_mut(..cell.len())?;
+    copy.copy_from_slice(cell.as_bytes());
+    *copy.iter_mut().find(|byte| **byte == b',')? = b'.';
+    let value = str::from_utf8(copy).ok()?.parse().ok()?;
+    Some(marked(cell, value, Mark::Comma))
 }
 
 fn unusual(cell: &str) -> Option<Number> {
