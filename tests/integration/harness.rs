@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection};
@@ -37,7 +39,8 @@ pub fn run(job: &[u8], flags: &[&str]) -> Output {
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    child.stdin.take().unwrap().write_all(job).unwrap();
+    // A refusal may come before all of it is read.
+    let _ = child.stdin.take().unwrap().write_all(job);
     child.wait_with_output().unwrap()
 }
 
@@ -230,6 +233,17 @@ impl Server {
         self.call("POST", path, &[], body.to_string().as_bytes())
     }
 
+    pub fn delete(&self, path: &str) -> Answer {
+        self.call("DELETE", path, &[], &[])
+    }
+
+    /// Returns the description of a new dataset.
+    pub fn upload(&self, file: &str) -> Value {
+        let answer = self.call("POST", "/v1/datasets", &[], file.as_bytes());
+        assert_eq!(answer.status, 201, "{}", answer.text());
+        answer.json()
+    }
+
     /// Returns the job's path.
     pub fn submit(&self, job: &Value) -> String {
         let answer = self.post("/v1/jobs", job);
@@ -351,6 +365,26 @@ pub fn full_job() -> Value {
         "reduction": {"fibers": 20, "samples": 4000, "lag_time": 0.06},
         "validation": {"duration": 8000, "sample_time": 0.5}
     })
+}
+
+/// A CSV file of the Ornstein-Uhlenbeck process with the rate 1, sampled every 0.1. A fixture
+/// holds one, so it uses nothing that a platform or a release of a crate could change.
+pub fn recording(rows: usize) -> String {
+    const MEMORY: f64 = 0.904837;
+    let kick = (1.0 - MEMORY * MEMORY).sqrt();
+    let mut generator = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut x = 0.0;
+    let mut file = "time,x\n".to_owned();
+    for row in 0..rows {
+        let uniform = (0..12).map(|_| generator.next_u64() as f64 / u64::MAX as f64);
+        x = MEMORY * x + kick * (uniform.sum::<f64>() - 6.0);
+        file += &format!("{:.1},{x:.5}\n", 0.1 * row as f64);
+    }
+    file
+}
+
+pub fn job_on(dataset: &Value) -> Value {
+    json!({"data": {"datasets": [dataset["id"]]}})
 }
 
 /// One member of each object in a list.

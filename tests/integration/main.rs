@@ -4,6 +4,8 @@
 mod access;
 mod arrays;
 mod clients;
+mod data_files;
+mod datasets;
 mod durability;
 mod equation;
 mod fairness;
