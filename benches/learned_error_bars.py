@@ -18,6 +18,7 @@ SYSTEMS = {
 }
 # Their two wells are alike, so each has the lifetime 2/χ₂.
 SYMMETRIC = ["hidden_well", "well_without_gap", "curved_valley"]
+HEADER = ["System", "Rates", "Covered", "Mean miss, in errors", "Its RMS", "Resolved", "Worst resolved"]
 
 
 Readings = list[tuple[Json, float]]
@@ -57,8 +58,7 @@ def main(seeds: int) -> None:
     found = {title: [one for modes, _ in of_seeds for one in modes] for title, of_seeds in runs.items()}
     found["All"] = [one for modes in found.values() for one in modes]
     found["The lifetimes of wells"] = [one for of_seeds in runs.values() for _, sets in of_seeds for one in sets]
-    header = ["System", "Rates", "Covered", "Mean miss, in errors", "Its RMS", "Resolved", "Worst resolved"]
-    print_table(header, [row(title, modes) for title, modes in found.items()])
+    print_table(HEADER, [row(title, modes) for title, modes in found.items()])
 
 
 if __name__ == "__main__":
