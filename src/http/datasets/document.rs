@@ -11,7 +11,7 @@ use crate::store::DatasetRecord;
 
 #[derive(Serialize, ToSchema)]
 pub struct Dataset {
-    /// The SHA-256 of the file, which a job gives under `data.datasets`.
+    /// From a digest of the file. A job gives it under `data.datasets`.
     id: String,
     /// Their names. Each also answers to `x1`, `x2` and so on.
     columns: Vec<String>,

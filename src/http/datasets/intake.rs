@@ -48,6 +48,8 @@ async fn add(app: &App, spool: Spool, declared: Declared) -> Result<Addition, Pr
     let store = app.queue.store();
     let id = spool.id();
     if let Some(record) = store.renew_dataset(&id).await? {
+        // Closing a large temporary file takes a while.
+        blocking(move || drop(spool)).await?;
         return Ok(Addition::Known(record));
     }
     let _turn = app.uploads.turn_to_read().await?;

@@ -17,6 +17,8 @@ use crate::store::{Store, StoreError};
 const BYTES_A_CHECK: u64 = 1 << 20;
 /// Enough to see what kind of thing was sent.
 const HEAD_BYTES: usize = 64;
+/// No two files share this much of a digest, and a message can quote it whole.
+const ID_BYTES: usize = 16;
 
 pub struct Spool {
     pub file: File,
@@ -49,7 +51,10 @@ impl Spool {
 
     pub fn id(&self) -> String {
         let digest = self.digest.clone().finalize();
-        digest.iter().map(|byte| format!("{byte:02x}")).collect()
+        digest[..ID_BYTES]
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect()
     }
 
     fn new(file: File) -> Self {

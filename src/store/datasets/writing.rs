@@ -40,7 +40,10 @@ impl Store {
         dataset: Arc<dyn Dataset>,
     ) -> Result<Addition> {
         let number = self.open_dataset(file_bytes, dataset.description()).await?;
-        let addition = match self.write_arrays(number, dataset).await {
+        let written = self.write_arrays(number, &dataset).await;
+        // Closing a large temporary file takes a while.
+        let _ = tokio::task::spawn_blocking(move || drop(dataset)).await;
+        let addition = match written {
             Ok(()) => self.name_dataset(number, id).await,
             Err(error) => Err(error),
         };
@@ -70,17 +73,17 @@ impl Store {
         Ok(inserted.last_insert_rowid())
     }
 
-    async fn write_arrays(&self, number: i64, dataset: Arc<dyn Dataset>) -> Result<()> {
+    async fn write_arrays(&self, number: i64, dataset: &Arc<dyn Dataset>) -> Result<()> {
         let mut writer = Writer {
             store: self,
             dataset: number,
             parts: Vec::new(),
             bytes: 0,
         };
-        let starts = fetch(&dataset, |dataset| dataset.run_starts()).await?;
+        let starts = fetch(dataset, |dataset| dataset.run_starts()).await?;
         writer.add(RUN_STARTS, starts, format::write_rows).await?;
         for index in 0..dataset.description().columns.len() {
-            let values = fetch(&dataset, move |dataset| dataset.column(index)).await?;
+            let values = fetch(dataset, move |dataset| dataset.column(index)).await?;
             let array = FIRST_COLUMN + index as i64;
             writer.add(array, values, format::write_values).await?;
         }
