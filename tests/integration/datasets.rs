@@ -5,6 +5,7 @@ use std::net::{Shutdown, TcpStream};
 
 use serde_json::{Value, json};
 
+use crate::fixture::contents::artifacts;
 use crate::harness::*;
 
 const ROUTE: &str = "/v1/datasets";
@@ -317,4 +318,53 @@ fn retention_counts_from_the_last_upload_or_the_end_of_the_last_job() {
     await_expiry(&used);
     server.delete(path_of(&renewed));
     server.await_no_row("the sweep", ANY_ROW);
+}
+
+#[test]
+fn an_upload_survives_a_crash_and_a_backup_and_gives_the_result_of_its_file() {
+    let mut server = Server::start(&[]);
+    // Gaps make runs, and each column is stored in several parts.
+    let file = recording(MANY_ROWS).replace("00.0,", "00.0,NA\n#");
+    let dataset = server.upload(&file);
+    server.kill();
+    server.restart(&[]);
+    assert_eq!(server.get(path_of(&dataset)).json(), dataset);
+
+    let home = tempfile::tempdir().unwrap();
+    std::fs::create_dir(home.path().join("data")).unwrap();
+    let mut backup = fiberscope(&["backup", "--data-dir", server.data().to_str().unwrap()]);
+    backup.arg(home.path().join("data/fiberscope.db"));
+    assert!(backup.status().unwrap().success());
+    let restored = Server::start_in(home, &[]);
+    let stages = json!({"stages": ["operator"]});
+    let stored = restored.await_result(&restored.submit(&with(job_on(&dataset), stages.clone())));
+
+    let path = server.home.path().join("trace.csv");
+    std::fs::write(&path, file).unwrap();
+    let direct = result_of_run(&with(json!({"data": {"files": [path]}}), stages), &[]);
+    assert_eq!(
+        stored["operator"]["spectrum"],
+        direct["operator"]["spectrum"]
+    );
+}
+
+#[test]
+fn a_job_that_has_ended_is_whole_without_its_dataset() {
+    let mut server = Server::start(&[]);
+    let dataset = server.upload(&recording(20_000));
+    let job = server.submit(&job_on(&dataset));
+    let result = server.await_result(&job);
+    let served = |server: &Server| {
+        let pages = ["report", "reduced"].map(|route| server.get(&format!("{job}/{route}")));
+        assert!(pages.iter().all(|page| page.status == 200));
+        (artifacts(server, &job), pages.map(|page| page.body))
+    };
+    let before = served(&server);
+    assert!(before.0["project"].is_object() && before.0["simulate"].is_object());
+
+    assert_eq!(server.delete(path_of(&dataset)).status, 204);
+    server.kill();
+    server.restart(&[]);
+    assert_eq!(server.await_result(&job), result);
+    assert!(served(&server) == before);
 }
