@@ -1,4 +1,5 @@
 import json
+import random
 import shutil
 
 import pytest
@@ -37,6 +38,24 @@ def enter(browser, job):
     browser.execute_script(script, shown(browser, "#job"), json.dumps(job, indent=2))
 
 
+def drop(browser, name, text):
+    script = """
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([arguments[1]], arguments[0]));
+        document.querySelector("#job").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+    """
+    browser.execute_script(script, name, text)
+
+
+def recording(header, rows):
+    """One column of an Ornstein-Uhlenbeck process."""
+    dice, x, lines = random.Random(1), 0.0, ['"' + header.replace('"', '""') + '"']
+    for _ in range(rows):
+        x = 0.9 * x + dice.gauss(0, 0.44)
+        lines.append(f"{x:.5f}")
+    return "\n".join(lines)
+
+
 def assert_no_outside_requests(browser, url):
     names = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
     assert names and all(name.startswith((url, "data:")) for name in names), names
@@ -72,6 +91,48 @@ def test_from_the_page_to_a_report_with_tokens_on(browser):
         shown(browser, ".verdict", "Multiscale.")
         assert len(browser.find_elements("css selector", "figure svg")) == 11
         assert not browser.find_elements("css selector", "img, script")
+
+
+def test_from_a_dropped_file_to_a_report(browser):
+    with server(token="secret") as client:
+        browser.get(client.url)
+        shown(browser, "#token").send_keys("secret\n")
+        shown(browser, "#job", "Double well")
+        drop(browser, "<i>trace.csv", recording(MARKUP, 20_000))
+        shown(browser, "#dataset .state", "20,000 rows · 1 column · 1 run")
+        assert shown(browser, "#dataset .name").text == "<i>trace.csv"
+        assert shown(browser, "#dataset .columns li").text == MARKUP
+        shown(browser, "#job", client.get("/v1/datasets")["datasets"][0]["id"])
+        shown(browser, "#faults", "dt")
+        assert not browser.find_elements("css selector", "img, b, i")
+
+        shown(browser, "#dt").send_keys("0.1")
+        shown(browser, "#job", '"dt": 0.1')
+        shown(browser, "#estimate", "Valid")
+        shown(browser, "#submit").click()
+        browser.switch_to.frame(shown(browser, "#report"))
+        assert shown(browser, "h1").text == "<i>trace.csv"
+        assert not browser.find_elements("css selector", "img, script")
+
+
+def test_a_chosen_file_is_refused_with_the_cause_or_goes_into_the_editor(browser, tmp_path):
+    def choose(name, content):
+        (tmp_path / name).write_bytes(content)
+        browser.find_element("css selector", "#file").send_keys(str(tmp_path / name))
+
+    with server("--max-dataset-bytes", "1000") as client:
+        browser.get(client.url)
+        shown(browser, "#job", "Double well")
+        choose("empty.csv", b"")
+        shown(browser, "#dataset.refused", "empty")
+        # So large that the server answers without reading it.
+        choose("large.csv", bytes(100 << 20))
+        shown(browser, "#dataset.refused", "max-dataset-bytes")
+
+        choose("job.txt", json.dumps(example("oscillator")).encode("utf-16"))
+        shown(browser, "#job", "limit cycle")
+        shown(browser, "#estimate", "Valid")
+        assert not browser.find_element("css selector", "#dataset").is_displayed()
 
 
 def test_the_api_browser_works_offline(browser):

@@ -1,6 +1,7 @@
 """A server on a real file system of 12 MB. Mounting it needs root."""
 
 import errno
+import http.client
 import json
 import sqlite3
 import subprocess
@@ -52,6 +53,34 @@ def fill_with_a_file(disk, leaving=0):
                 other.write(bytes(4096))
         assert full.value.errno == errno.ENOSPC
         other.truncate(other.tell() - leaving)
+
+
+def upload(client, rows, chunked=False):
+    """Returns the status and the answer. The file takes about 11 bytes a row, and its columns 16."""
+    lines = [b"time,x\n", *(b"%d,%d\n" % (row, row * row % 9973) for row in range(rows))]
+    with closing(http.client.HTTPConnection("127.0.0.1", client.port)) as connection:
+        connection.request("POST", "/v1/datasets", iter([b"".join(lines)]) if chunked else b"".join(lines))
+        answer = connection.getresponse()
+        return answer.status, json.loads(answer.read())
+
+
+def test_an_upload_that_does_not_fit_leaves_nothing_and_removing_makes_room(disk):
+    with server(data=str(disk / "data")) as client:
+        # Too large to arrive, to be read, and to be stored.
+        for rows, chunked in [(2_000_000, False), (2_000_000, True), (600_000, False), (340_000, False)]:
+            status, problem = upload(client, rows, chunked)
+            assert (status, problem["code"]) == (507, "storage_full")
+        assert client.get("/v1/datasets")["datasets"] == []
+
+        datasets = []
+        while (answer := upload(client, 50_000 + len(datasets)))[0] == 201:
+            datasets.append(answer[1]["links"]["self"])
+        assert answer[0] == 507 and len(datasets) > 5
+        client.await_result(client.submit(SMALL))
+        fill_with_a_file(disk)
+        assert {client.call("DELETE", path)[0] for path in datasets} == {204}
+        (disk / "other").unlink()
+        assert upload(client, 50_000)[0] == 201
 
 
 def test_submissions_stop_in_time_and_deleting_lets_them_in_again(disk):

@@ -2,7 +2,7 @@
 
 use std::process::Output;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::harness::*;
 
@@ -11,6 +11,36 @@ fn assert_refused(output: &Output, words: &str) {
     let message = String::from_utf8_lossy(&output.stderr);
     assert_eq!(output.status.code(), Some(2), "{message}");
     assert!(message.contains(words), "{message}");
+}
+
+#[track_caller]
+fn spectrum(output: &Output) -> Value {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{message}");
+    assert!(message.contains("5000 rows, 2 columns, 1 run"), "{message}");
+    let mut result: Value = serde_json::from_slice(&output.stdout).unwrap();
+    result["operator"]["spectrum"].take()
+}
+
+#[test]
+fn a_file_gives_one_result_by_its_name_through_a_pipe_and_beside_a_job() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = recording(5000);
+    let job = json!({"data": {"files": ["trace.csv"]}});
+    std::fs::write(folder.path().join("trace.csv"), &file).unwrap();
+    std::fs::write(folder.path().join("job.json"), job.to_string()).unwrap();
+    let run_file = |name: &str, flags: &[&str]| {
+        let mut command = fiberscope(&["run"]);
+        command.arg(folder.path().join(name)).args(flags);
+        spectrum(&command.output().unwrap())
+    };
+    let direct = run_file("trace.csv", &[]);
+    assert_eq!(run_file("job.json", &[]), direct);
+    assert_eq!(spectrum(&run(file.as_bytes(), &[])), direct);
+
+    let rate = |spectrum: &Value| spectrum[1]["rate"].as_f64().unwrap();
+    let slower = run_file("trace.csv", &["--dt", "0.2"]);
+    assert!((rate(&direct) / rate(&slower) - 2.0).abs() < 0.05);
 }
 
 #[test]
