@@ -27,4 +27,4 @@ pub use job_or_data::is_data;
 #[cfg(test)]
 pub use shelf::NoShelf;
 pub use shelf::{Dataset, Shelf};
-pub use timeline::{Stretch, TimeError, Timeline, timeline};
+pub use timeline::timeline;

@@ -9,6 +9,10 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::grid::{Grid, Interpolation};
 use crate::observable::Theta;
+use crate::stats::Moments;
+
+/// An error of measurement is taken to be 0 unless it is so many standard errors.
+const SURE: f64 = 3.0;
 
 /// Of the coordinates. A variance is negative if each sample is a mean over its interval.
 #[derive(Clone)]
@@ -17,6 +21,13 @@ pub struct Blur {
 }
 
 impl Blur {
+    /// For measured paths whose error is not known yet.
+    pub fn none(dimension: usize) -> Self {
+        Self {
+            covariance: DMatrix::zeros(dimension, dimension),
+        }
+    }
+
     /// What the drift leaves unexplained of a move is noise that is new each time, and the errors at
     /// its two ends. So two moves in a row share just the error between them, with opposite signs.
     ///
@@ -29,19 +40,26 @@ impl Blur {
         paths: impl Iterator<Item = Vec<Theta>>,
     ) -> Self {
         let dimension = basis.dimension();
-        let mut sum = DMatrix::zeros(dimension, dimension);
-        let mut count = 0.0;
+        let mut products = vec![Moments::default(); dimension * dimension];
         for path in paths {
             let middle = path.len() / 2;
             let [first, second] = [&path[..=middle], &path[middle..]]
                 .map(|half| unexplained(basis, drift, interval, half));
-            if (first.sum() + second.sum()).is_finite() {
-                sum -= first * second.transpose();
-                count += 1.0;
+            for (k, l) in (0..dimension).flat_map(|k| (0..dimension).map(move |l| (k, l))) {
+                products[k * dimension + l]
+                    .add(-0.5 * (first[k] * second[l] + first[l] * second[k]), 1.0);
             }
         }
+        let if_sure = |product: &Moments| {
+            let error = product.deviation() / product.weight.sqrt();
+            if product.mean.abs() > SURE * error {
+                product.mean
+            } else {
+                0.0
+            }
+        };
         Self {
-            covariance: (&sum + sum.transpose()) / (2.0 * f64::max(count, 1.0)),
+            covariance: DMatrix::from_iterator(dimension, dimension, products.iter().map(if_sure)),
         }
     }
 
@@ -124,4 +142,53 @@ fn bend(basis: &Grid, unknowns: usize, axis: usize) -> DMatrix<f64> {
         }
     }
     matrix
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::grid::testing::cube;
+    use crate::space::Boundary;
+    use crate::stats::standard_normal;
+
+    #[test]
+    fn a_sharpened_cubic_is_the_cubic_again_once_it_is_blurred() {
+        let basis = cube(Boundary::Open, &[20]);
+        let variance = 0.04;
+        let blur = Blur {
+            covariance: DMatrix::repeat(1, 1, variance),
+        };
+        let cubic = DVector::from_iterator(20, basis.nodes().map(|node| node[0].powi(3)));
+        let sharpened = blur.sharpening(&basis, 20) * cubic;
+        for node in 1..19 {
+            // Hermite's polynomial, whose mean under a normal error is x³.
+            let x = basis.node(node)[0];
+            assert!((sharpened[node] - (x.powi(3) - 3.0 * variance * x)).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn the_error_is_told_from_the_noise_and_is_0_where_there_is_none() {
+        let basis = cube(Boundary::Open, &[8]);
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut deviation_with = |error: f64| {
+            let path = |_| {
+                let mut place = 0.0;
+                let record = |_| {
+                    place += 0.02 + 0.1 * standard_normal(&mut rng);
+                    [place + error * standard_normal(&mut rng)]
+                        .into_iter()
+                        .collect()
+                };
+                (0..3).map(record).collect()
+            };
+            let drift = DMatrix::repeat(8, 1, 0.2);
+            Blur::of(&basis, &drift, 0.1, (0..50_000).map(path)).deviations()[0]
+        };
+        assert!((deviation_with(0.08) - 0.08).abs() < 0.002);
+        assert_eq!(deviation_with(0.0), 0.0);
+    }
 }

@@ -98,13 +98,16 @@ impl<'a> Equations<'a> {
         design.columns_range(nodes..) * solution.rows_range(nodes..)
     }
 
+    /// What all paths have spent at each node.
+    pub fn times(&self) -> DVector<f64> {
+        let design = self.design(Factor::One);
+        design.columns(0, self.basis.cells()).tr_mul(&self.counts())
+    }
+
     /// The nodes that paths have told of, if any.
     pub fn visited(&self) -> Option<Support> {
         let counts = self.counts();
-        let times = self
-            .design(Factor::One)
-            .columns(0, self.basis.cells())
-            .tr_mul(&counts);
+        let times = self.times();
         let visits = LEAST_VISITS.max(LEAST_SHARE * median(counts.iter().copied()));
         let least = visits * times.sum() / counts.sum();
         let visited = (0..).zip(&times).filter(|(_, time)| **time >= least);

@@ -52,14 +52,17 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
     let variances = Coefficient::all(basis.dimension())
         .map(|coefficient| variances(coefficient, &solved, &couplings));
     let variances = DMatrix::from_columns(&variances.collect::<Vec<_>>());
-    let solution = Solution {
+    let mut solution = Solution {
         values: DMatrix::from_fn(nodes, solved.len(), |node, position| {
             solved[position].values[node]
         }),
         errors: variances.rows(0, nodes).abs().map(f64::sqrt),
         blurred: DMatrix::from_columns(&blurred),
     };
-    let trust = solution.trust(probe, &known);
+    if tally.blur.is_some() {
+        solution.rescale_blurred(&equations.times());
+    }
+    let mut trust = solution.trust(probe, &known);
     let sources: Vec<usize> = (0..basis.cells())
         .map(|node| nearest(&known, node))
         .collect();
@@ -69,6 +72,10 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
     let errors = solution
         .errors
         .zip_map(&(&values - &solution.values), f64::hypot);
+    // What was rescaled to the solution has its noise too, so leaning on that takes none off.
+    if tally.blur.is_some() {
+        trust.fill(1.0);
+    }
     Some(Estimate {
         known,
         values,

@@ -30,6 +30,8 @@ const MEDIAN_SECOND_DIFFERENCE: f64 = 0.954;
 const LEAST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [7.0, 5.0, 4.0];
 const MOST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [64.0, 400.0, 600.0];
 const BOXES_A_ROOT: [f64; MOST_SLOW_VARIABLES] = [0.25, 0.8, 1.0];
+/// A series of few values has much of its mass at the very ends, which must lie inside.
+const MARGIN_OF_A_SERIES: f64 = 1e-3;
 /// There a box is in use if so many tracks visit it. One long stay in a tail would pass for a slow
 /// mode.
 const LEAST_VISITORS: usize = 5;
@@ -49,6 +51,8 @@ pub struct Splines {
 struct Allowance {
     least_an_axis: f64,
     most: f64,
+    /// Beyond either end of the range, as a part of it.
+    margin: f64,
 }
 
 impl Splines {
@@ -61,6 +65,7 @@ impl Splines {
         let allowance = Allowance {
             least_an_axis: LEAST_BOXES,
             most: MOST_BOXES[tracks.space.dimension() - 1],
+            margin: 0.0,
         };
         let grid = grid(&tracks.space, &sample, &allowance, fineness);
         let mut records = vec![0; grid.cells()];
@@ -93,6 +98,7 @@ impl Splines {
         let allowance = Allowance {
             least_an_axis,
             most,
+            margin: MARGIN_OF_A_SERIES,
         };
         let grid = grid(&tracks.space, &sample, &allowance, fineness);
         let mut visitors = vec![0; grid.cells()];
@@ -236,6 +242,9 @@ fn grid(space: &Domain, sample: &[Vec<Theta>], allowance: &Allowance, fineness: 
             axis.low = quantile(&mut starts, OUTLIERS);
             axis.high =
                 quantile(&mut starts, 1.0 - OUTLIERS).max(axis.low + f64::from(f32::EPSILON));
+            let margin = allowance.margin * axis.width();
+            axis.low -= margin;
+            axis.high += margin;
         }
         let boxes = axis.width() / (SPACING[dimension - 1] * noise);
         wanted.push(if boxes > least {

@@ -4,7 +4,7 @@
 //! constant. It is biased, but its variances are positive and its drift points back to the mass.
 //! Nodes lean on it one by one, and not within the solution, where its bias would add up.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::{Coefficient, Probe};
 use crate::grid::Support;
@@ -17,6 +17,8 @@ const SLACK: f64 = 0.5;
 const LEAST_RETURN: f64 = 0.5;
 /// That edge is this many nodes deep, and at most an eighth of the basis.
 const EDGE: usize = 2;
+/// The least and the most that blurred values are rescaled by. They must keep their signs.
+const FACTORS: [f64; 2] = [0.5, 8.0];
 
 /// With a row for each node and a column for each coefficient.
 pub struct Solution {
@@ -26,6 +28,23 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// Paths of a series start where its mass is, and with an error, so they are blurred far more.
+    /// One factor for each coefficient takes most of that off: the one that best meets the solution
+    /// at nodes with these `visits`.
+    pub fn rescale_blurred(&mut self, visits: &DVector<f64>) {
+        for (mut blurred, values) in self
+            .blurred
+            .column_iter_mut()
+            .zip(self.values.column_iter())
+        {
+            let weighted = blurred.component_mul(visits);
+            let factor = weighted.dot(&values) / weighted.dot(&blurred);
+            if factor.is_finite() {
+                blurred *= factor.clamp(FACTORS[0], FACTORS[1]);
+            }
+        }
+    }
+
     /// The part of each value that is its own.
     pub fn trust(&self, probe: &Probe, known: &Support) -> DMatrix<f64> {
         let coefficients: Vec<Coefficient> = Coefficient::all(probe.basis.dimension()).collect();

@@ -5,8 +5,9 @@
 
 use nalgebra::{DMatrix, DVector};
 
-/// Noise alone gives singular values of up to 2√(boxes/pairs). One must be this many times that.
-const CLEARANCE: f64 = 1.25;
+/// Noise alone gives singular values of up to 2√(boxes/pairs). One must be this many times that, or
+/// its noise would leak into the slower modes.
+const CLEARANCE: f64 = 3.0;
 /// Below this, a mode is too faint for the rest of the method, however many pairs show it.
 const FAINTEST: f64 = 0.02;
 /// A short series shows at least what hardly decays.
@@ -18,8 +19,8 @@ pub struct Survivors {
     pub instruments: DMatrix<f64>,
     /// Coefficients of the splines.
     pub functions: DMatrix<f64>,
-    /// What keeps less than this over an interval was cut.
-    pub floor: f64,
+    /// What was cut is forgotten at least so many times as fast as the faintest survivor.
+    pub gap: f64,
 }
 
 impl Survivors {
@@ -39,10 +40,12 @@ impl Survivors {
         let noise = 2.0 * (boxes as f64 / pairs).sqrt();
         let floor = (CLEARANCE * noise).clamp(FAINTEST, HIGHEST_FLOOR);
         let eigen = (&scaled * scaled.transpose()).symmetric_eigen();
+        let mut faintest = 1.0f64;
         let mut instruments = vec![weights];
         let mut functions = vec![DVector::repeat(boxes, 1.0)];
         for (left, square) in eigen.eigenvectors.column_iter().zip(&eigen.eigenvalues) {
             if *square > floor * floor {
+                faintest = faintest.min(square.sqrt());
                 instruments.push(left.component_mul(&of_rows));
                 // Scaled so that P₁ becomes the identity.
                 functions.push(scaled.tr_mul(&left).component_mul(&of_columns) / *square);
@@ -51,7 +54,7 @@ impl Survivors {
         Self {
             instruments: DMatrix::from_columns(&instruments),
             functions: DMatrix::from_columns(&functions),
-            floor,
+            gap: floor.ln() / faintest.ln().min(-f64::EPSILON),
         }
     }
 

@@ -33,8 +33,8 @@ pub struct TwoLags {
     pub instruments: Vec<Vec<Complex64>>,
     /// Of each box.
     pub records: Vec<u64>,
-    /// Modes that keep less than this over an interval may be missing.
-    pub floor: f64,
+    /// If modes were cut: how many times as fast they are forgotten as the faintest that is left.
+    pub gap: Option<f64>,
 }
 
 /// The solutions of `last`·v = λ·`next`·v, each with the weights of its equations.
@@ -52,18 +52,18 @@ impl TwoLags {
         stop: &Stop,
     ) -> Result<Option<Self>, Stopped> {
         let ([now, next, last], records) = means(tracks, &splines, stop)?;
-        let (solved, floor) = match tracks.overlap {
+        let (solved, gap) = match tracks.overlap {
             None => {
                 let [next, last] = [[&next, &now], [&last, &next]]
                     .map(|[own, earlier]| steadied(own, earlier, &records));
-                (Solved::of(next, &last, wanted, stop)?, 0.0)
+                (Solved::of(next, &last, wanted, stop)?, None)
             }
             Some(overlap) => {
                 let pairs = records.iter().sum::<u64>() as f64 / overlap as f64;
                 let survivors = Survivors::of(&next, &records, pairs);
                 let solved = Solved::of(survivors.cut(&next), &survivors.cut(&last), wanted, stop)?;
                 let solved = solved.map(|solved| solved.lifted(&survivors, &next));
-                (solved, survivors.floor)
+                (solved, Some(survivors.gap))
             }
         };
         Ok(solved.map(|Solved { modes, instruments }| Self {
@@ -71,7 +71,7 @@ impl TwoLags {
             modes,
             instruments,
             records,
-            floor,
+            gap,
         }))
     }
 

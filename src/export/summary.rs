@@ -61,16 +61,11 @@ pub fn cost(result: &JobResult) -> String {
 
 /// Such as `0.1 in s`, if a series shows any.
 pub fn measurement_error(result: &JobResult) -> Option<String> {
-    /// Of a variable's range. A smaller error is within what the estimate can tell.
-    const NOTABLE: f64 = 2e-3;
     let errors = result.reduction.as_ref()?.measurement_error.as_ref()?;
-    let ranges = &result.equation()?.domain.0;
-    let notable = ranges
-        .iter()
-        .zip(errors)
-        .filter(|((_, [low, high]), error)| **error > NOTABLE * (high - low));
-    let parts: Vec<String> = notable
-        .map(|((name, _), &error)| format!("{} in {name}", digits(error, 2)))
+    let named = result.equation()?.variables.iter().zip(errors);
+    let parts: Vec<String> = named
+        .filter(|(_, error)| **error > 0.0)
+        .map(|(name, &error)| format!("{} in {name}", digits(error, 2)))
         .collect();
     (!parts.is_empty()).then(|| parts.join(", "))
 }

@@ -16,6 +16,9 @@ const LEAST_PAIRS: usize = 15_000;
 /// may seem slower than a fourth variable, which must be seen too.
 const KEPT: usize = 28;
 
+/// With a shorter memory, what is left after a second lag is too small to tell.
+const TELLING: f64 = 0.25;
+
 /// Of mean 0 and variance 1.
 #[derive(Clone)]
 pub struct SlowFunction {
@@ -23,6 +26,9 @@ pub struct SlowFunction {
     pub values: Vec<f64>,
     /// Its correlation between the start and the end of a pair.
     pub memory: f64,
+    /// The part of that which is left after a second lag, if that is known and more. An error of
+    /// measurement lowers only the memory.
+    pub persistence: f64,
 }
 
 impl SlowFunction {
@@ -41,6 +47,7 @@ impl SlowFunction {
             .map(|&[from, to]| (values[to] - values[from]).powi(2));
         Self {
             memory: 1.0 - squares.sum::<f64>() / (ends.weight * ends.variance()),
+            persistence: self.persistence,
             values,
         }
     }
@@ -65,11 +72,30 @@ pub fn slowest(
     let combinations = combinations.select_rows(&order);
     let means = &combinations * fitted.mean;
     let values = dictionary.values(&combinations);
-    let function = |(row, &index): (usize, &usize)| SlowFunction {
-        values: values.row(row).iter().map(|x| x - means[row]).collect(),
-        memory: memories[index],
+    let function = |(row, &index): (usize, &usize)| {
+        let values: Vec<f64> = values.row(row).iter().map(|x| x - means[row]).collect();
+        SlowFunction {
+            memory: memories[index],
+            persistence: persistence(&values, memories[index], &pairs.sequels),
+            values,
+        }
     };
     Ok(order.iter().enumerate().map(function).collect())
+}
+
+fn persistence(values: &[f64], memory: f64, sequels: &[[usize; 3]]) -> f64 {
+    if memory < TELLING {
+        return memory;
+    }
+    let starts: Moments = sequels.iter().map(|of| (values[of[0]], 1.0)).collect();
+    let [first, second] = [1, 2].map(|lag| {
+        let products = sequels
+            .iter()
+            .map(|of| (values[of[0]] - starts.mean) * values[of[lag]]);
+        products.sum::<f64>()
+    });
+    // With no sequels the ratio is NaN, which `max` passes over.
+    memory.max(second / first).min(memory.max(1.0))
 }
 
 /// Those of all functions that linear and quadratic terms give.

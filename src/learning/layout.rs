@@ -33,7 +33,7 @@ pub struct Layout {
 impl Shape {
     fn memory(&self) -> f64 {
         match self {
-            Self::Line(function) => function.memory,
+            Self::Line(function) => function.persistence,
             Self::Ring([x, y]) => x.memory.max(y.memory),
         }
     }
@@ -78,7 +78,7 @@ impl Layout {
             };
             // One more than there is room for tells what is left out.
             let has_room = shapes.len() <= MOST_SLOW_VARIABLES;
-            if taken.is_empty() || (function.memory >= least && has_room) {
+            if taken.is_empty() || (function.persistence >= least && has_room) {
                 taken.push(function.clone());
                 shapes.push(Shape::Line(function.clone()));
             } else {

@@ -9,6 +9,8 @@ pub struct Pairs {
     pub states: States,
     /// The positions of the earlier and of the later state.
     pub links: Vec<[usize; 2]>,
+    /// Some links with the state one more lag on, if states are measured with an error.
+    pub(super) sequels: Vec<[usize; 3]>,
 }
 
 impl Pairs {
@@ -16,6 +18,7 @@ impl Pairs {
         Self {
             states,
             links: Vec::new(),
+            sequels: Vec::new(),
         }
     }
 
@@ -24,7 +27,7 @@ impl Pairs {
         let ends = (0..states.len()).filter(|end| end % records != 0);
         Self {
             links: ends.map(|end| [end - 1, end]).collect(),
-            states,
+            ..Self::among(states)
         }
     }
 
@@ -34,6 +37,13 @@ impl Pairs {
         self.states.push(state);
         self.links.push([from, to]);
         to
+    }
+
+    /// Adds the state that the orbit of a link reached after a second lag.
+    pub fn add_sequel(&mut self, link: usize, state: &[f64]) {
+        let [from, to] = self.links[link];
+        self.sequels.push([from, to, self.states.len()]);
+        self.states.push(state);
     }
 
     /// At most `count` of the links, taken evenly.

@@ -95,6 +95,7 @@ fn on_the_circle(x: &[f64], y: &[f64], memories: [f64; 2]) -> [SlowFunction; 2] 
             .map(|(value, radius)| SQRT_2 * value / radius.max(f64::MIN_POSITIVE))
             .collect(),
         memory,
+        persistence: memory,
     })
 }
 

@@ -12,8 +12,12 @@ pub enum DataError {
     Stopped(#[from] Stopped),
     #[error("{} could not be read back: {cause}", quoted(dataset))]
     Unreadable { dataset: String, cause: String },
-    #[error("in {}, {cause}", quoted(dataset))]
-    Time { dataset: String, cause: String },
+    #[error("in {}{}, {cause}", quoted(dataset), if *is_grouped { " with its rows grouped by run" } else { "" })]
+    Time {
+        dataset: String,
+        is_grouped: bool,
+        cause: String,
+    },
     #[error(
         "{} is sampled every {}, not every {}; a job has one sampling interval, so give each its \
          own job",

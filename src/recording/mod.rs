@@ -6,9 +6,8 @@ mod rows;
 mod runs;
 mod screening;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use error::DataError;
 pub use loading::{Loaded, load};
 pub use runs::{Recording, Run};
-pub use screening::LeftOut;

@@ -83,6 +83,7 @@ impl Rows {
             .within(data.range),
             (Err(cause), None) => Err(DataError::Time {
                 dataset: input.name.clone(),
+                is_grouped: input.reading.run.is_some(),
                 cause,
             }),
         }

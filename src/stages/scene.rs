@@ -18,8 +18,8 @@ pub struct Scene {
     /// are then functions of these.
     pub learned: Vec<Coordinate>,
     pub gap: Gap,
-    /// Whether the cloud is the sample of a series, and so has nothing but what was seen.
-    pub is_measured: bool,
+    /// `None` for equations. The cloud of a series is its sample, and has nothing but what was seen.
+    pub series: Option<SeriesScene>,
     /// From λ₂ on.
     pub eigenfunctions: Vec<Eigenfunction>,
     /// Between the metastable sets, if there are any.
@@ -28,6 +28,14 @@ pub struct Scene {
     pub cloud: Sample,
     /// States spread evenly over the space.
     pub extent: States,
+}
+
+/// What the operator has found out about a series.
+pub struct SeriesScene {
+    /// The learned coordinates of every row.
+    pub thetas: States,
+    /// No shorter wait forgets what is fast in them.
+    pub settling_time: f64,
 }
 
 /// What free orbits have shown of a gap in the time scales, where fibers cannot show it.
@@ -41,9 +49,15 @@ pub enum Gap {
     Absent,
     /// The budget ended them before they could tell, and the system's rates are not resolved.
     NotReached,
+    /// A series is too short for the coordinates to be trusted.
+    RoughSeries,
 }
 
 impl Scene {
+    pub fn is_measured(&self) -> bool {
+        self.series.is_some()
+    }
+
     /// The eigenfunctions that every job has. Time scales are taken from these alone, so that they
     /// do not depend on how many a job asks for.
     pub fn usual_eigenfunctions(&self) -> impl Iterator<Item = &Eigenfunction> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Failure, Scene};
 use crate::formula::Formulas;
 use crate::observable::{Coordinate, Observable, Ranks, Theta, wrapped_angle};
+use crate::recording::Recording;
 use crate::sampling::Resources;
 use crate::space::{Domain, States};
 use crate::spec::Job;
@@ -115,6 +116,22 @@ impl SlowVariable {
             .iter()
             .map(|coordinate| coordinate.at(state))
             .collect()
+    }
+
+    /// At each row of the series of a `scene`. Networks are dear, and are evaluated only once.
+    pub(super) fn along_series(
+        &self,
+        scene: &Scene,
+        recording: &Recording,
+        resources: &Resources,
+    ) -> Result<States, Stopped> {
+        match &scene.series {
+            Some(series) if self.is_learned() => {
+                let leading = series.thetas.iter().map(|all| &all[..self.dimension()]);
+                Ok(States::collect(self.dimension(), leading))
+            }
+            _ => self.along(&recording.states, resources),
+        }
     }
 
     /// At each of many states.

@@ -85,7 +85,7 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         flow_time: 0.1,
         learned: Vec::new(),
         gap: Gap::Open,
-        is_measured: false,
+        series: None,
         eigenfunctions: eigenfunctions.collect(),
         hopping: None,
         cloud: sample,

@@ -18,4 +18,5 @@ mod learned;
 mod monitoring;
 mod results;
 mod science;
+mod series;
 mod storage;

@@ -3,13 +3,14 @@
 //! Only half of its blocks are learned from. The others later show whether the coordinates are slow,
 //! or were merely fitted to chance.
 
+use super::gaps::{self, LEVEL_LEGS};
 use super::roaming::{Leg, remembered};
 use super::walkers::{BOXES, POOL, Spread, length};
 use super::{Pace, contraction};
 use crate::formula::Graph;
 use crate::grid::Grid;
 use crate::learning::{Pairs, memories};
-use crate::observable::{Coordinate, Observable, Ranks, Theta};
+use crate::observable::{Coordinate, MOST_SLOW_VARIABLES, Observable, Ranks, Theta};
 use crate::recording::Recording;
 use crate::space::{Axis, States};
 use crate::stages::{SlowVariable, Study};
@@ -22,8 +23,13 @@ const BLOCKS_IN_A_ROW: usize = 4;
 const PAIRS_OF_A_LEG: usize = 30_000;
 const PAIRS_OF_A_LESSON: usize = 60_000;
 const CANDIDATES: usize = 300_000;
+/// The pairs of a lesson that are followed for a second lag.
+const SEQUELS: usize = 15_000;
 /// With fewer pairs in the half that is learned from, all are taken.
 const LEAST_PAIRS: usize = 16;
+/// No gap begins where the slowest function has lost more of its first memory than to this part.
+/// Later legs only tell whether an earlier one was level.
+const STILL_SLOW: f64 = 0.75;
 /// A pair on a barrier or in a tail counts up to so many times.
 const MOST_COPIES: f64 = 4.0;
 /// The part of the states that may lie beyond either end of a coordinate's range.
@@ -62,20 +68,29 @@ fn pairs(recording: &Recording, rows: impl Iterator<Item = [usize; 2]>) -> Pairs
 pub fn legs(study: &Study, recording: &Recording) -> Result<Vec<Leg>, Stopped> {
     let mut legs = Vec::new();
     let mut steps = 1;
-    while steps <= recording.longest_span() {
+    let mut first_memory = 0.0;
+    let mut legs_left = LEVEL_LEGS;
+    while steps <= recording.longest_span() && legs_left > 0 {
         let rows = starts(recording, steps, PAIRS_OF_A_LEG).into_iter();
         let pairs = pairs(recording, rows.map(|row| [row, row + steps]));
         let memories = memories(study.sampler.resources, study.domain(), &pairs)?;
         let lag = steps as f64 * recording.dt;
+        let memory = memories.iter().copied().fold(0.0, f64::max);
         if legs.is_empty() {
+            first_memory = memory;
             let remembered = memories.len();
             legs.push(Leg { lag, remembered });
         }
         let remembered = remembered(&memories);
         tracing::debug!(lag, remembered, "looked at the series");
         legs.push(Leg { lag, remembered });
-        if remembered == 0 {
+        // So few need no later gap.
+        if remembered == 0 || (remembered <= MOST_SLOW_VARIABLES && !gaps::starts(&legs).is_empty())
+        {
             break;
+        }
+        if legs_left < LEVEL_LEGS || memory < STILL_SLOW * first_memory {
+            legs_left -= 1;
         }
         steps *= 2;
     }
@@ -91,16 +106,19 @@ pub fn spread(
 ) -> Result<Spread, Stopped> {
     let slow = SlowVariable::of(coordinates);
     let steps = pace.steps as usize;
-    let room = (2 * steps).min(recording.longest_span());
-    let rows = evenly(
-        recording,
-        &slow,
-        &starts(recording, room, CANDIDATES),
-        PAIRS_OF_A_LESSON,
-    );
+    let room = (3 * steps).min(recording.longest_span());
+    let candidates = starts(recording, room, CANDIDATES);
+    let rows = evenly(recording, &slow, &candidates, PAIRS_OF_A_LESSON);
     // Copies of a pair are alike, since the length goes by the row.
-    let span = |row: usize| ((length(row) * steps as f64).round() as usize).clamp(1, room);
-    let pairs = pairs(recording, rows.iter().map(|&row| [row, row + span(row)]));
+    let span = |row: usize| ((length(row) * steps as f64).round() as usize).clamp(1, room / 2);
+    let mut pairs = pairs(recording, rows.iter().map(|&row| [row, row + span(row)]));
+    for (link, &row) in rows
+        .iter()
+        .enumerate()
+        .step_by(rows.len().div_ceil(SEQUELS))
+    {
+        pairs.add_sequel(link, &recording.states[row + 2 * span(row)]);
+    }
     study.sampler.resources.stop.check()?;
     let thetas: Vec<Theta> = pairs.states.iter().map(|state| slow.at(state)).collect();
     let firsts = pairs.links.iter().map(|link| link[0]);

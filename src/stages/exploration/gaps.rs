@@ -5,7 +5,7 @@ use crate::stages::Gap;
 
 /// Where time scales are apart, this part of what is remembered stays for so many further legs.
 const LEVEL: f64 = 0.8;
-const LEVEL_LEGS: usize = 2;
+pub const LEVEL_LEGS: usize = 2;
 
 /// The lags at which some more functions are forgotten, and the rest stay. A slow variable may show
 /// only in a later leg, once it has spread.

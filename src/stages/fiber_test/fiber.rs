@@ -12,7 +12,7 @@ use crate::sampling::{Flights, Recorded};
 use crate::space::States;
 use crate::spec::FiberSettings;
 use crate::stages::foliation::Foliation;
-use crate::stages::relaxation::{Orbits, Remainder, Source, is_only_a_bound};
+use crate::stages::relaxation::{Orbits, Remainder, Source};
 use crate::stages::rotation::{self, Dynamics};
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study};
@@ -198,13 +198,12 @@ impl Fiber {
             Some(given) => given,
             None => orbits.interval(study, intervals, 1.0)?,
         };
-        let count = orbits.usual_count(study, interval, 1.0);
-        let Some(spectrum) = orbits.spectrum(study, interval, count)? else {
+        let Some((spectrum, is_only_a_bound)) = orbits.spectrum_or_bound(study, interval)? else {
             return Ok(None);
         };
         let population = scene.cloud.states().select(nearest);
         Ok(Some(Self {
-            is_only_a_bound: is_only_a_bound(&spectrum),
+            is_only_a_bound,
             ..Self::without_boxes(place, foliation.fiber(&place.theta), spectrum, &population)
         }))
     }

@@ -62,7 +62,7 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
         gap: Gap::Open,
-        is_measured: false,
+        series: None,
         eigenfunctions: eigenfunctions(spectrum, &biases, &fiber.centres, extend),
         hopping: sets.map(|sets| Hopping::of(&sets, spectrum, &spectrum.errors, &biases)),
         extent: cloud.states().clone(),

@@ -75,7 +75,7 @@ pub fn run(
     let mut test = best_of(study, scene, candidates, settings)?;
     for &level in &test.lost_levels {
         let level = number(level);
-        let cause = if scene.is_measured {
+        let cause = if scene.is_measured() {
             format!("Too few runs go on for long enough from the fiber at level {level}")
         } else {
             format!(

@@ -75,7 +75,7 @@ impl Report {
             flow_time: first.map(|fiber| fiber.spectrum.flow_time),
             boxes: first.and_then(|fiber| fiber.boxes),
             samples: first
-                .filter(|_| !scene.is_measured)
+                .filter(|_| !scene.is_measured())
                 .map(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
             depth: Some(test.levels(scene).count()),

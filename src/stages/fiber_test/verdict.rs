@@ -127,6 +127,7 @@ enum Finding {
     NoFiber,
     MoreSlowVariables,
     TooShortALook,
+    TooShortASeries,
     TooSeldomSampled,
     SlowFibers,
     SomeSlowFibers,
@@ -144,10 +145,16 @@ impl Judgement {
         let wells = counts_with_a_gap(&exponents).pop().unwrap_or(1);
         let ratios: Vec<Vec<f64>> = fibers.iter().map(|fiber| fiber.ratios(rates)).collect();
         let votes = || fibers.iter().map(|fiber| fiber.vote(rates, wells));
+        let bounds = fibers.iter().filter(|fiber| fiber.is_only_a_bound);
+        let is_only_a_bound = 2 * bounds.count() > fibers.len();
         Self {
-            separation: median(ratios.iter().flatten().copied()),
-            is_only_a_bound: 2 * fibers.iter().filter(|fiber| fiber.is_only_a_bound).count()
-                > fibers.len(),
+            // A bound has one ratio, which alone would be held against the hops.
+            separation: if is_only_a_bound {
+                median(votes())
+            } else {
+                median(ratios.iter().flatten().copied())
+            },
+            is_only_a_bound,
             wells,
             gap: Gap::Open,
             typical: median(votes()),
@@ -174,6 +181,8 @@ impl Judgement {
             Finding::NoFiber
         } else if self.gap == Gap::BeyondTheCoordinates && has_slow_fiber {
             Finding::MoreSlowVariables
+        } else if self.gap == Gap::RoughSeries && has_slow_fiber {
+            Finding::TooShortASeries
         } else if self.gap == Gap::NotReached && has_slow_fiber {
             Finding::TooShortALook
         } else if self.is_only_a_bound && (self.typical < SEPARATED || self.slowest < SLOWEST_RATIO)
@@ -204,6 +213,7 @@ impl Judgement {
             Finding::NoFiber
             | Finding::MoreSlowVariables
             | Finding::TooShortALook
+            | Finding::TooShortASeries
             | Finding::TooSeldomSampled
             | Finding::ShortOfClear
             | Finding::OneSlowFiber
@@ -228,6 +238,11 @@ impl Judgement {
             Finding::TooShortALook => "The budget ended before free orbits had forgotten their \
                  start, so a slower variable may have been missed. Raise `max_steps`."
                 .to_owned(),
+            Finding::TooShortASeries => {
+                "Something slow is left once θ is known, but the series is \
+                 too short to tell whether θ was learned well."
+                    .to_owned()
+            }
             Finding::TooSeldomSampled => format!(
                 "{faster}. It is over within one sample, so only more frequent samples could show \
                  a clear separation."

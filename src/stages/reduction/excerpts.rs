@@ -7,7 +7,7 @@ use crate::estimator::{self, Blur, Probe, Tally, Timing};
 use crate::observable::Theta;
 use crate::recording::Recording;
 use crate::space::States;
-use crate::stages::{SlowVariable, Study};
+use crate::stages::{Scene, SlowVariable, Study};
 use crate::stop::{Stop, Stopped};
 
 /// Enough to steer by, and to tell the error of measurement.
@@ -26,13 +26,14 @@ struct Paths<'a> {
 /// Steers the `probe` by a pilot, and then sums all paths.
 pub fn tally(
     study: &Study,
+    scene: &Scene,
     recording: &Recording,
     timing: &Timing,
     probe: &mut Probe,
 ) -> Result<Tally, Stopped> {
     let resources = study.sampler.resources;
     let paths = Paths {
-        thetas: SlowVariable::of(&probe.coordinates).along(&recording.states, resources)?,
+        thetas: SlowVariable::of(&probe.coordinates).along_series(scene, recording, resources)?,
         stop: &resources.stop,
         recording,
         timing,
@@ -60,9 +61,17 @@ pub fn tally(
         &probe.basis,
         &estimate.values,
         interval,
-        starts.into_iter().map(path),
+        starts
+            .into_iter()
+            .map(path)
+            .filter(|path: &Vec<Theta>| is_within(probe, path)),
     ));
     Ok(tally)
+}
+
+/// A path that leaves the window has a spike in it, or a value that is not finite.
+fn is_within(probe: &Probe, path: &[Theta]) -> bool {
+    path.iter().all(|theta| probe.basis.window.contains(theta))
 }
 
 pub fn count(recording: &Recording, timing: &Timing) -> usize {
@@ -82,6 +91,7 @@ impl Paths<'_> {
     /// Of one path in every `thinning`.
     fn sum(&self, probe: &Probe, thinning: usize) -> Result<Tally, Stopped> {
         let mut tally = Tally::new(probe.groups.cells());
+        tally.blur = Some(Blur::none(probe.basis.dimension()));
         let mut path = Vec::new();
         for start in starts(self.recording, self.timing).step_by(thinning) {
             self.stop.check()?;
@@ -91,6 +101,9 @@ impl Paths<'_> {
             for &steps in &self.timing.intervals {
                 row += steps as usize;
                 path.push(self.theta(row));
+            }
+            if !is_within(probe, &path) {
+                continue;
             }
             let group = probe.groups.cell_of(&path[0]);
             let sums = tally.sums_of(group, self.recording.block_of(start));

@@ -42,6 +42,8 @@ const SAMPLES: [f64; 2] = [48.0, 2400.0];
 /// The part of the stage's budget that they may take, and of its time that they are taken for.
 const BUDGET_SHARE: f64 = 0.15;
 const PROGRESS: f64 = 0.1;
+/// A fast rate times the sampling interval, from which on a series gives only a bound.
+const WITHIN_A_SAMPLE: f64 = 1.6;
 /// The part of a series that stands for each of those fibers.
 const BAND: f64 = 0.1;
 /// Lilliefors' statistic scatters by about this over the root of the samples.
@@ -115,8 +117,8 @@ fn lags_to_look_at(scene: &Scene, settings: &ReductionSettings) -> Vec<u64> {
     lags
 }
 
-/// A series cannot give more paths, only more and shorter ones. So they wait as long as the rates
-/// needed to, and are followed for twice that if θ does not move too far.
+/// A series cannot give more paths, only more and shorter ones. So they wait no longer than they
+/// must, and are followed for twice the lag that suits the rates, if θ does not move too far.
 pub fn of_series(
     study: &mut Study,
     recording: &Recording,
@@ -127,13 +129,19 @@ pub fn of_series(
     let scene = foliation.scene;
     let stepping = scene.stepping;
     let room = recording.longest_span() as u64;
-    let wait = stepping.steps_in(wait(fast_rate).min(longest(scene)).max(scene.flow_time));
+    let settling_time = scene
+        .series
+        .as_ref()
+        .map_or(0.0, |series| series.settling_time);
+    // What is over within a sample needs no longer wait than an error of measurement does.
+    let to_outlast = fast_rate.filter(|rate| rate * recording.dt < WITHIN_A_SAMPLE);
+    let wait = stepping.steps_in(wait(to_outlast).min(longest(scene)).max(settling_time));
     let longest_path = LONGEST_PATH * longest(scene);
     let steps = match (settings.lag_time, settings.estimator.unwrap_or_default()) {
         (Some(given), _) => stepping.steps_in(given),
         (None, Estimator::Paper) => stepping.steps_in(*allowed(scene, fast_rate).start()),
         (None, Estimator::LagFree) => {
-            let followed = 4 * (wait / 2).max(1);
+            let followed = 4 * (wait.max(stepping.steps_in(scene.flow_time)) / 2).max(1);
             (wait + followed)
                 .min(stepping.steps_in(longest_path))
                 .max(wait + wait.max(2))

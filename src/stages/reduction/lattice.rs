@@ -83,7 +83,7 @@ pub fn probe(foliation: &Foliation, groups: &Grid) -> Probe {
     let basis = Grid::even(groups.window.clone(), nodes);
     let mut probe = Probe::new(foliation.slow.coordinates.clone(), basis, groups.clone());
     let scene = foliation.scene;
-    let at_a_wall = if scene.is_measured {
+    let at_a_wall = if scene.is_measured() {
         MASS_AT_A_WALL.max(STATES_AT_A_WALL / scene.cloud.len() as f64)
     } else {
         MASS_AT_A_WALL
@@ -126,7 +126,7 @@ fn window(foliation: &Foliation, tail: f64, counts: impl Fn(usize) -> bool) -> D
         }
         let mut ends = |tail: f64| [tail, 1.0 - tail].map(|part| quantile(&mut values, part));
         let [mut low, mut high] = ends(tail);
-        if foliation.scene.is_measured {
+        if foliation.scene.is_measured() {
             let [first, last] = ends(OUTSIDE_THE_BULK);
             low = low.max(first - BEYOND_THE_BULK * (last - first));
             high = high.min(last + BEYOND_THE_BULK * (last - first));

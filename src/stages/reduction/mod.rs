@@ -107,7 +107,7 @@ pub fn run(
     let may_add = settings.samples.is_none() && variables.are_slow;
     let sde = match &recording {
         Some(recording) => {
-            survey.read(study, recording)?;
+            survey.read(study, scene, recording)?;
             Fitted::new(
                 study,
                 scene,
@@ -120,7 +120,7 @@ pub fn run(
     let full_rate = scene.eigenfunctions[0].rate;
     let mut doubt = doubts::of_slowest_rate(sde.rate(1), full_rate, study.job.tolerance);
     // The operator has said how little a series tells, and nothing can be added to it.
-    doubt.take_if(|doubt| scene.is_measured && doubt.code == WarningCode::Unresolved);
+    doubt.take_if(|doubt| scene.is_measured() && doubt.code == WarningCode::Unresolved);
     study.warnings.extend(doubt);
     let counterparts = counterparts::counterparts(&foliation);
     let evidence = equation::Evidence {

@@ -9,7 +9,7 @@ use crate::recording::Recording;
 use crate::sampling::Paths;
 use crate::spec::Estimator;
 use crate::stages::foliation::Foliation;
-use crate::stages::{Failure, Study};
+use crate::stages::{Failure, Scene, Study};
 
 pub struct Survey {
     /// Its nodes are the fibers.
@@ -67,9 +67,14 @@ impl Survey {
     }
 
     /// Takes all its paths from a series.
-    pub fn read(&mut self, study: &Study, recording: &Recording) -> Result<(), Failure> {
+    pub fn read(
+        &mut self,
+        study: &Study,
+        scene: &Scene,
+        recording: &Recording,
+    ) -> Result<(), Failure> {
         for (probe, tally) in self.probes.iter_mut().zip(&mut self.tallies) {
-            *tally = excerpts::tally(study, recording, &self.timing, probe)?;
+            *tally = excerpts::tally(study, scene, recording, &self.timing, probe)?;
         }
         Ok(())
     }

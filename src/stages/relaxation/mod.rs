@@ -4,7 +4,7 @@ mod remainder;
 mod timing;
 mod turning;
 
-pub use remainder::{Remainder, is_only_a_bound};
+pub use remainder::Remainder;
 
 use num_complex::Complex64;
 
@@ -16,7 +16,7 @@ use crate::space::States;
 use crate::stages::spectrum::{Spectrum, USUAL_MODES};
 use crate::stages::{Failure, Study};
 use crate::stepper::Stepping;
-use timing::{FAINT, RECORDS, Relaxation};
+use timing::{FAINT, LEFT, RECORDS, Relaxation};
 use turning::Turning;
 
 /// Orbits in the result: at least, and for each variable. A pilot has this part of them.
@@ -114,6 +114,27 @@ impl Orbits<'_> {
         }
     }
 
+    /// The same for a series. If its slowest mode is too faint after one interval to be timed, only
+    /// the least that the rate can be is given, and that is said with `true`.
+    pub fn spectrum_or_bound(
+        &self,
+        study: &mut Study,
+        interval: f64,
+    ) -> Result<Option<(Spectrum, bool)>, Failure> {
+        // Those of a series overlap, so more would add little.
+        let orbits = self.usual_count(study, interval, 1.0) / 2;
+        Ok(self.spectrum(study, interval, orbits)?.map(|spectrum| {
+            if spectrum.modes[1].value.norm() < LEFT {
+                (
+                    of_lines(&[bound(LEFT, spectrum.flow_time)], spectrum.flow_time),
+                    true,
+                )
+            } else {
+                (spectrum, false)
+            }
+        }))
+    }
+
     /// The stepping for an interval, and the steps in it.
     fn pace(&self, study: &Study, interval: f64) -> (Stepping, u64) {
         let mut stepping = self.stepping;
@@ -197,10 +218,10 @@ fn starts(population: &States, count: usize) -> Starts {
 
 /// From the invariant mode on. It has no states.
 fn spectrum(relaxation: &Relaxation, frequencies: &[f64], interval: f64) -> Spectrum {
-    let mut lines = vec![(Complex64::ZERO, 0.0)];
+    let mut lines = Vec::new();
     for (mode, &frequency) in relaxation.modes.iter().zip(frequencies) {
         let exponent = Complex64::new(mode.value.norm().ln() / interval, frequency);
-        if lines.len() < USUAL_MODES {
+        if 1 + lines.len() < USUAL_MODES {
             lines.push((exponent, mode.error / interval));
             let partner = Complex64::new(exponent.re, 0.0 - frequency);
             lines.extend(mode.is_pair.then_some((partner, mode.error / interval)));
@@ -208,9 +229,20 @@ fn spectrum(relaxation: &Relaxation, frequencies: &[f64], interval: f64) -> Spec
     }
     // If all is gone after one interval, that gives the least that the rate can be.
     if relaxation.modes.is_empty() {
-        lines.push(((FAINT.ln() / interval).into(), f64::NAN));
+        lines.push(bound(FAINT, interval));
     }
-    let (exponents, errors): (Vec<Complex64>, Vec<f64>) = lines.into_iter().unzip();
+    of_lines(&lines, interval)
+}
+
+/// The line of a mode that keeps less than `left` over an interval.
+fn bound(left: f64, interval: f64) -> (Complex64, f64) {
+    ((left.ln() / interval).into(), f64::NAN)
+}
+
+/// Each has the exponent of a mode after the invariant one, and its error.
+fn of_lines(lines: &[(Complex64, f64)], interval: f64) -> Spectrum {
+    let lines = std::iter::once(&(Complex64::ZERO, 0.0)).chain(lines);
+    let (exponents, errors): (Vec<Complex64>, Vec<f64>) = lines.copied().unzip();
     let mode = |exponent: &Complex64| Mode {
         value: (exponent * interval).exp(),
         right: Vec::new(),

@@ -3,13 +3,12 @@
 
 use nalgebra::DMatrix;
 
-use super::timing::{LEFT, RECORDS, Relaxation};
+use super::timing::{RECORDS, Relaxation};
 use crate::grid::{Grid, Interpolation};
 use crate::learning::{Dictionary, Pairs};
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
 use crate::recording::Recording;
 use crate::space::{Boundary, Domain, States};
-use crate::stages::spectrum::Spectrum;
 use crate::stages::{SlowVariable, Study};
 use crate::stats::standard_normal;
 use crate::stop::Stopped;
@@ -31,12 +30,6 @@ pub struct Remainder<'a> {
     pub slow: &'a SlowVariable,
     /// Where orbits may start, rising.
     pub rows: Vec<usize>,
-}
-
-/// Whether the slowest mode of a remainder is too faint after one interval to be timed, and may be
-/// any faster.
-pub fn is_only_a_bound(spectrum: &Spectrum) -> bool {
-    spectrum.modes[1].value.norm() < LEFT
 }
 
 impl Remainder<'_> {

@@ -15,7 +15,7 @@ mod wells;
 pub use report::{Method, Model, OrbitStatistics, Report, tables};
 
 use super::foliation::Foliation;
-use super::metastability::flat_sets;
+use super::metastability::{Hopping, Partition, flat_sets};
 use super::reduction::Reduction;
 use super::{Failure, Scene, SlowVariable, Study};
 use crate::recording::Recording;
@@ -71,7 +71,13 @@ pub fn run(
         .as_ref()
         .map(|sets| Wells::new(&sde.modes.grid, sets, &spectrum.positive_mass()));
     if let Some(recording) = study.recording.clone() {
-        return of_series(study, &recording, &foliation, reduction, wells.as_ref());
+        return of_series(
+            study,
+            &recording,
+            &foliation,
+            reduction,
+            partition.zip(wells),
+        );
     }
     let schedule = Schedule::new(study, scene, sde.model.dt);
     let bytes = BYTES_PER_SAMPLE * schedule.orbits as f64 * schedule.full.samples as f64;
@@ -94,17 +100,15 @@ pub fn run(
         .map(|orbits| Statistics::of(&orbits, &foliation, wells.as_ref(), schedule.sample_time()));
 
     let tolerance = study.job.tolerance;
-    let agrees = match &scene.hopping {
+    let agrees = match (&scene.hopping, &partition) {
         // The SDE lacks the wells.
-        Some(_) if partition.is_none() => Some(false),
-        Some(hopping) if schedule.switches_are_rare => {
-            full.take_times_from(Some(hopping));
-            reduced.take_times_from(partition.map(|sets| sde.hopping(&sets)).as_ref());
-            let by_rates = agreement::of(
-                full.times(),
-                reduced.times(),
-                0.0,
-                tolerance + hopping.relative_bias(),
+        (Some(_), None) => Some(false),
+        (Some(hopping), Some(sets)) if schedule.switches_are_rare => {
+            let by_rates = by_rates(
+                [&mut full, &mut reduced],
+                hopping,
+                &sde.hopping(sets),
+                tolerance,
             );
             agreement::of_all(&[by_rates, short_paths::agree(&comparisons)])
         }
@@ -130,15 +134,29 @@ pub fn run(
     })
 }
 
+/// Gives both models the switching times of their rates, and compares those.
+fn by_rates(
+    [full, reduced]: [&mut Statistics; 2],
+    of_the_system: &Hopping,
+    of_the_sde: &Hopping,
+    tolerance: f64,
+) -> Option<bool> {
+    full.take_times_from(of_the_system);
+    reduced.take_times_from(of_the_sde);
+    let allowed = tolerance + of_the_system.relative_bias();
+    agreement::of(full.times(), reduced.times(), 0.0, allowed)
+}
+
 fn of_series(
     study: &mut Study,
     recording: &Recording,
     foliation: &Foliation,
     reduction: &Reduction,
-    wells: Option<&Wells>,
+    sets: Option<(Partition, Wells)>,
 ) -> Result<Validation, Failure> {
     let scene = foliation.scene;
     let model = &reduction.sde.model;
+    let wells = sets.as_ref().map(|(_, wells)| wells);
     let schedule = Schedule::of_series(study, scene, recording, model.dt);
     let sample_time = schedule.sample_time();
     let Replicas { orbits, examples } =
@@ -158,10 +176,14 @@ fn of_series(
         .collect();
     let distances = [&distributions, &correlations].map(|curves| Distance::of(curves, tolerance));
     let [by_density, by_correlation] = distances.map(|distance| distance?.agrees());
-    let by_switches = match (&scene.hopping, wells) {
+    let by_switches = match (&scene.hopping, &sets) {
         (None, _) => Some(true),
         // The SDE lacks the wells.
         (Some(_), None) => Some(false),
+        (Some(hopping), Some((partition, _))) if schedule.switches_are_rare => {
+            let of_the_sde = reduction.sde.hopping(partition);
+            by_rates([&mut full, &mut reduced], hopping, &of_the_sde, tolerance)
+        }
         (Some(_), Some(_)) => agreement::of(full.times(), reduced.times(), 0.0, tolerance),
     };
     let agrees = agreement::of_all(&[by_density, by_correlation, by_switches]);

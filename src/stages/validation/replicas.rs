@@ -52,9 +52,13 @@ impl Replicas {
                 .end
                 .min(whole.start + longest.max(SHOWN_SAMPLES * stride));
 
+        let thetas =
+            foliation
+                .slow
+                .along_series(foliation.scene, recording, study.sampler.resources)?;
         let measured = |rows: &Range<usize>| {
             let rows = rows.clone().step_by(stride);
-            rows.map(|row| foliation.slow.at(&recording.states[row]))
+            rows.map(|row| thetas[row].iter().copied().collect())
                 .collect::<Orbit>()
         };
         let replicas = (ENOUGH_SAMPLES * stride / recording.len()).clamp(1, MOST_REPLICAS);

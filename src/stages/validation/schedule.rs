@@ -113,7 +113,7 @@ impl Schedule {
         }
     }
 
-    /// The whole series counts as one orbit.
+    /// The whole series counts as one orbit. Switches are rare if a usual run is too short for one.
     pub fn of_series(study: &Study, scene: &Scene, recording: &Recording, model_dt: f64) -> Self {
         /// So many must fit into the runs.
         const LEAST_SAMPLES: usize = 8;
@@ -128,7 +128,9 @@ impl Schedule {
             samples: recording.len() / steps_per_sample as usize,
         };
         Self {
-            switches_are_rare: false,
+            switches_are_rare: scene.hopping.as_ref().is_some_and(|hops| {
+                hops.switching_time().value > recording.duration() / recording.runs.len() as f64
+            }),
             orbits: 1,
             reduced: full.of_the_model(study, model_dt),
             full,

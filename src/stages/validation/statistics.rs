@@ -52,11 +52,11 @@ impl Statistics {
     }
 
     /// For orbits that are too short to tell any time.
-    pub fn take_times_from(&mut self, hopping: Option<&Hopping>) {
+    pub fn take_times_from(&mut self, hopping: &Hopping) {
         self.correlation_times.fill(None);
         self.switching = Some(Switching {
             switches: self.switching.as_ref().map_or(0, |seen| seen.switches),
-            mean_time: hopping.map(Hopping::switching_time),
+            mean_time: Some(hopping.switching_time()),
             survival: Vec::new(),
         });
     }

@@ -22,6 +22,8 @@ const MOST_FAST_VARIANCE: f64 = 0.03;
 const TOLERATED_ESCAPE: f64 = 0.01;
 /// Of a rotation, that a lag should leave room for.
 const HARMONICS: f64 = 4.0;
+/// A series that leaves χ₂ more uncertain than this has seen too little to learn well from.
+const ROUGH: f64 = 0.33;
 /// The rate of what the coordinates leave out is known to about this part.
 const MARGIN: f64 = 0.1;
 
@@ -90,6 +92,14 @@ impl Doubts<'_> {
     }
 
     pub fn gap(&self) -> Gap {
+        let leaves_out_variables = self.learned.coordinates.len() < self.job.system.dimension();
+        if let Some((_, flaws)) = self.series
+            && leaves_out_variables
+            && self.spectrum().last_mode() >= 1
+            && (flaws.is_overfitted || self.uncertainty(1) > ROUGH)
+        {
+            return Gap::RoughSeries;
+        }
         let is_rough = self.spectrum().last_mode() >= 1 && self.uncertainty(1) >= 1.0;
         let is_resolved = self.spectrum().last_mode() >= 1 && self.is_resolved(1);
         match self.learned.gap {

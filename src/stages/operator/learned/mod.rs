@@ -29,7 +29,7 @@ use crate::space::Sample;
 use crate::spec::{Method, OperatorSettings, PerVariable};
 use crate::stages::eigenfunction::{eigenfunctions, standard};
 use crate::stages::exploration::Learned;
-use crate::stages::{Failure, Scene, SlowVariable, Study};
+use crate::stages::{Failure, Scene, SeriesScene, SlowVariable, Study};
 use crate::stats::Moments;
 use crate::table::Table;
 use doubts::Doubts;
@@ -52,6 +52,7 @@ struct Observed {
     cloud: Sample,
     turning: Option<Complex64>,
     flaws: Option<Flaws>,
+    series: Option<SeriesScene>,
 }
 
 /// It may change the lag of what was `learned`.
@@ -64,6 +65,7 @@ fn observe(study: &mut Study, learned: &mut Learned) -> Result<Observed, Failure
             cloud: found.cloud,
             turning: None,
             flaws: Some(found.flaws),
+            series: Some(found.scene),
         });
     }
     let measurement = Measurement::take(study, learned)?;
@@ -72,6 +74,7 @@ fn observe(study: &mut Study, learned: &mut Learned) -> Result<Observed, Failure
         time_scales: time_scales::by_wait(&measurement.rates),
         turning: turning::slowest(study, &learned.pace, &cloud)?,
         flaws: None,
+        series: None,
         measurement,
         cloud,
     })
@@ -85,6 +88,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         cloud,
         turning,
         flaws,
+        series,
     } = observe(study, &mut learned)?;
     let recording = study.recording.clone();
     let rates = &measurement.rates;
@@ -122,7 +126,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
         gap: doubts.gap(),
-        is_measured: recording.is_some(),
+        series,
         eigenfunctions: eigenfunctions(spectrum, &rates.biases, &splines.support.nodes(), extend),
         hopping: sets.as_ref().map(|sets| sets.hopping.clone()),
         extent: learned.pool.clone(),

@@ -14,9 +14,11 @@ use crate::stop::Stopped;
 pub fn of(study: &Study, measurement: &Measurement) -> Result<Option<Sets>, Stopped> {
     let Measurement { tracks, rates, .. } = measurement;
     let spectrum = &rates.spectrum;
-    let floor = rates.solution.floor;
-    let are_all_known = floor > 0.0 && spectrum.modes.len() < USUAL_MODES;
-    let next = are_all_known.then(|| -floor.ln() / spectrum.flow_time);
+    let gap = rates
+        .solution
+        .gap
+        .filter(|_| spectrum.modes.len() < USUAL_MODES);
+    let next = gap.map(|gap| gap * spectrum.rate(spectrum.last_mode()));
     let Some(partition) = metastable_sets_before(spectrum, next) else {
         return Ok(None);
     };

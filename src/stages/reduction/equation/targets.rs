@@ -18,6 +18,10 @@ use crate::stats::Measured;
 /// those, and chance in one of them must not buy a term.
 const ALLOWED_ERRORS: f64 = 2.5;
 const ALLOWED_ERRORS_OF_AN_EFFECT: f64 = 3.2;
+/// The errors of a series are large, and shared by many nodes. So fewer are allowed, and never more
+/// than this part of the value, or the shortest formula would be 0.
+const ALLOWED_ERRORS_OF_A_SERIES: f64 = 1.7;
+const MOST_ALLOWED: f64 = 0.5;
 /// Rates and means are held to this part of the coefficients' own error.
 const STRICTNESS: f64 = 0.7;
 /// Beside a rotation, a rate below this part of the frequency is as good as 0.
@@ -97,7 +101,12 @@ impl Targets {
             let mean_square = values.component_mul(&values).dot(&shares);
             let sizes = of_nodes(&|local| local.size(entry, mean_square, sde.rate(1).value));
             let allowed = sizes.zip_map(&errors, |size, error| {
-                (own_error * size).hypot(ALLOWED_ERRORS * error)
+                if evidence.scene.is_measured() {
+                    (own_error * size)
+                        .hypot((ALLOWED_ERRORS_OF_A_SERIES * error).min(MOST_ALLOWED * size))
+                } else {
+                    (own_error * size).hypot(ALLOWED_ERRORS * error)
+                }
             });
             Target {
                 entry,

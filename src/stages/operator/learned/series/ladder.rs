@@ -5,6 +5,7 @@ use super::super::measurement::trial;
 use super::super::rates::{COARSER, Rates};
 use super::super::time_scales;
 use super::flaws::Memory;
+use super::rung::{Rung, SURE};
 use super::tracks;
 use crate::estimator::{Reading, Splines};
 use crate::recording::Recording;
@@ -19,36 +20,25 @@ use crate::table::Table;
 
 /// In lags: two give a rate, and a third checks it.
 pub const SHORTEST_SPAN: usize = 3;
-/// The ladder ends once the slowest mode decays or turns by this much over a lag. Nor does a mode
-/// that has decayed by this much tell of a shorter lag's bias.
-const LONGEST: f64 = 0.7;
-/// A rate has many longer lags to differ from by chance, so it must do so by this many errors.
-const BY_CHANCE: f64 = 2.5;
 /// How much each of the leading rates counts in the choice.
 const WEIGHTS: [f64; LEADING_MODES] = [1.0, 0.4, 0.2, 0.1];
 /// An uncertainty of this part of the tolerance is as good as none.
 const GOOD_ENOUGH: f64 = 0.3;
 /// A longer lag must be better by this, as a weighted sum of logarithms.
-const WORTH_A_LONGER_LAG: f64 = 0.05;
-/// Chapman and Kolmogorov's test fails beyond so many errors, and so many tolerances but at least
-/// this part.
-const SURE: f64 = 3.5;
+const WORTH_A_LONGER_LAG: f64 = 0.15;
+/// Chapman and Kolmogorov's test fails beyond so many tolerances, but at least this part.
 const TOLERANCES: f64 = 2.0;
 const LEAST_CHANGE: f64 = 0.15;
 /// A memory does no harm if it is over within this part of a mode's time.
 const BRIEF: f64 = 0.1;
+/// A slowest rate that is more uncertain at every lag has not levelled off.
+const NO_PLATEAU: f64 = 0.33;
 /// The part of what is left of the stage that a rung is taken for.
 const PROGRESS: f64 = 0.15;
 
 pub struct Ladder {
     rungs: Vec<Rung>,
     chosen: usize,
-}
-
-struct Rung {
-    pace: Pace,
-    rates: Rates,
-    trial: Trial,
 }
 
 impl Ladder {
@@ -83,20 +73,31 @@ impl Ladder {
             )?;
             study.sampler.advance(PROGRESS);
             let next = Pace::of_series(study, recording, 2.0 * pace.lag());
-            let goes_on = lasts(&rates, 1) && next.steps == 2 * pace.steps;
+            let fits = next.steps == 2 * pace.steps;
             let trial = Trial {
                 samples: None,
                 ..trial(&pace, &rates, &tracks)
             };
-            rungs.push(Rung { pace, rates, trial });
-            if !goes_on {
+            let rung = Rung::new(pace, rates, trial);
+            let leads_on = rung.leads_on();
+            rungs.push(rung);
+            if !(fits && leads_on) {
                 break;
             }
             pace = next;
             tracks = at_lag(&pace);
+            Rung::follow(
+                &mut rungs,
+                &tracks,
+                pace.steps,
+                &study.sampler.resources.stop,
+            )?;
+        }
+        for index in 0..rungs.len() {
+            let (earlier, later) = rungs.split_at_mut(index);
+            later[0].add_biases(earlier.last());
         }
         let mut ladder = Self { rungs, chosen: 0 };
-        ladder.add_biases();
         if job.operator.flow_time.is_none() {
             ladder.choose(job.tolerance);
         }
@@ -107,74 +108,92 @@ impl Ladder {
         &self.rungs[self.chosen].rates
     }
 
-    /// The same mode at each longer lag that still shows it.
-    fn later(&self, rung: usize, mode: usize) -> impl Iterator<Item = Reading> {
-        let pairs = self.rungs[rung..].windows(2);
-        let shown = pairs.take_while(move |pair| {
-            lasts(&pair[0].rates, mode) && mode <= pair[1].rates.spectrum.last_mode()
-        });
-        shown.map(move |pair| pair[1].rates.reading(mode, 1))
+    /// Whether no lag tells the slowest rate from 0.
+    pub fn never_mixes(&self) -> bool {
+        !self.rungs.iter().any(|rung| rung.rates.tells_the_masses())
     }
 
-    fn add_biases(&mut self) {
-        for rung in 0..self.rungs.len() {
-            for mode in 1..self.rungs[rung].rates.decays.len() {
-                let own = self.rungs[rung].rates.reading(mode, 1);
-                let gaps = self
-                    .later(rung, mode)
-                    .map(|later| own.gap_beyond(BY_CHANCE, &later));
-                let gap = gaps.fold(0.0, f64::max);
-                let rates = &mut self.rungs[rung].rates;
-                rates.biases_of_wait[mode] = rates.biases_of_wait[mode].max(gap);
-                rates.biases[mode] = rates.biases_of_wait[mode] + rates.biases_of_splines[mode];
-            }
-        }
+    /// The shortest lag whose leading rates have no bias to speak of, up to the one that is chosen.
+    pub fn settling_time(&self, tolerance: f64) -> f64 {
+        let is_settled = |rung: &&Rung| {
+            let mut modes = rung.rates.leading().take(2);
+            modes.all(|mode| rung.is_level(mode, GOOD_ENOUGH * tolerance))
+        };
+        let settled = self.rungs[..self.chosen].iter().find(is_settled);
+        settled.unwrap_or(&self.rungs[self.chosen]).pace.lag()
     }
 
     fn choose(&mut self, tolerance: f64) {
         let badness = |rung: &Rung| {
             let of_mode = |(mode, weight): (usize, f64)| {
                 weight
-                    * uncertainty(&rung.rates, mode)
+                    * rung
+                        .sure_uncertainty(mode)
                         .max(GOOD_ENOUGH * tolerance)
                         .ln()
             };
             (1..).zip(WEIGHTS).map(of_mode).sum::<f64>()
         };
-        for (index, rung) in self.rungs.iter().enumerate() {
-            tracing::debug!(lag = rung.pace.lag(), badness = badness(rung), rates = ?rung.trial.rates, errors = ?rung.trial.rate_errors, biases = ?rung.rates.biases, "rung");
-            if badness(rung) < badness(&self.rungs[self.chosen]) - WORTH_A_LONGER_LAG {
-                self.chosen = index;
+        let is_level = |index: &usize| self.rungs[*index].is_level(1, tolerance);
+        let mut candidates: Vec<usize> = (0..self.rungs.len()).filter(is_level).collect();
+        if candidates.is_empty() {
+            candidates.extend(0..self.rungs.len());
+        }
+        let better = |shorter: usize, longer: usize| {
+            let gain = badness(&self.rungs[shorter]) - badness(&self.rungs[longer]);
+            if gain > WORTH_A_LONGER_LAG {
+                longer
+            } else {
+                shorter
             }
+        };
+        self.chosen = candidates
+            .into_iter()
+            .reduce(better)
+            .expect("there is a rung");
+        // Inertia makes a rate rise with the lag. If that never ends, no lag is right, and an SDE
+        // needs a brief one.
+        let is_rising = |memory: Memory| memory.rates[1] > memory.rates[0];
+        if self.rungs[self.chosen].uncertainty(1) > NO_PLATEAU
+            && self.memory(tolerance).is_some_and(is_rising)
+        {
+            let is_brief = |rung: &&Rung| rung.speed(1) * rung.pace.lag() < BRIEF;
+            self.chosen = self.rungs.iter().take_while(is_brief).count().max(1) - 1;
         }
     }
 
-    /// Chapman and Kolmogorov's test: without memory, a mode goes on decaying as it began. Those up
-    /// to the second within the wells are tested. The longest lag that fails is returned, unless the
-    /// memory is brief and the chosen lag outlasts it.
+    /// Chapman and Kolmogorov's test, of the modes up to the second within the wells. A memory
+    /// passes if it is brief, and the chosen lag outlasts it.
     pub fn memory(&self, tolerance: f64) -> Option<Memory> {
         let exponents = &self.rates().spectrum.exponents;
         let wells = counts_with_a_gap(&exponents[1..]).pop().unwrap_or(1);
         let allowed = LEAST_CHANGE.max(TOLERANCES * tolerance);
-        let fails = |rung: usize, mode: usize| {
-            let Rung { pace, rates, .. } = &self.rungs[rung];
-            let speed = rates.spectrum.exponents.get(mode)?.norm();
-            let matters = speed * pace.lag() > BRIEF || (mode == 1 && rung >= self.chosen);
-            let own = rates.reading(mode, 1);
-            let mut others = std::iter::once(rates.reading(mode, 2)).chain(self.later(rung, mode));
-            let differs = |other: &Reading| {
-                let change = own.less(other);
-                change.value.abs() > allowed * speed + SURE * change.error
-            };
-            let other = others.find(|other| matters && differs(other))?;
-            Some(Memory {
-                mode,
-                lag: pace.lag(),
-                rates: [own.rate, other.rate],
+        let fails = |index: usize, mode: usize| {
+            let rung = &self.rungs[index];
+            let readings = rung.readings.get(mode)?;
+            (0..readings.len()).rev().find_map(|at| {
+                let own = &readings[at];
+                let speed = rung.speed(mode).max(own.rate);
+                let is_reported = mode == 1 && index == self.chosen && at == 0;
+                let differs = |other: &&Reading| {
+                    let change = own.less(other);
+                    change.value.abs() > allowed * speed + SURE * change.error
+                };
+                // Short runs have room for a longer wait, if not for a longer lag.
+                let after_a_wait = (at == 0).then(|| rung.rates.reading(mode, 2));
+                let other = readings[at + 1..]
+                    .iter()
+                    .chain(&after_a_wait)
+                    .find(differs)?;
+                (is_reported || speed * rung.lag(at) > BRIEF).then_some(Memory {
+                    mode,
+                    lag: rung.lag(at),
+                    rates: [own.rate, other.rate],
+                })
             })
         };
-        let mut rungs = (0..self.rungs.len()).rev();
-        rungs.find_map(|rung| (1..=wells + 1).find_map(|mode| fails(rung, mode)))
+        (1..=wells + 1)
+            .find_map(|mode| (0..=self.chosen).rev().find_map(|index| fails(index, mode)))
     }
 
     /// A row for each rung.
@@ -191,25 +210,5 @@ impl Ladder {
         let trials = self.rungs.iter().map(|rung| rung.trial.clone()).collect();
         let Rung { pace, rates, .. } = self.rungs.swap_remove(self.chosen);
         (pace, rates, trials)
-    }
-}
-
-/// Whether a mode may still be timed at twice this lag.
-fn lasts(rates: &Rates, mode: usize) -> bool {
-    let exponent = rates.spectrum.exponents.get(mode);
-    exponent.is_some_and(|exponent| exponent.norm() * rates.spectrum.flow_time < LONGEST)
-}
-
-/// Two standard errors and the bias, as a part of the rate. It is 1 for a mode that is not known.
-fn uncertainty(rates: &Rates, mode: usize) -> f64 {
-    let spectrum = &rates.spectrum;
-    if mode > spectrum.last_mode() {
-        return 1.0;
-    }
-    let part = (2.0 * spectrum.errors[mode] + rates.biases[mode]) / spectrum.rate(mode);
-    if (0.0..1.0).contains(&part) {
-        part
-    } else {
-        1.0
     }
 }

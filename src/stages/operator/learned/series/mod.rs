@@ -5,6 +5,7 @@ mod flaws;
 mod halves;
 mod ladder;
 mod report;
+mod rung;
 mod tracks;
 
 pub use flaws::Flaws;
@@ -17,7 +18,7 @@ use crate::recording::Recording;
 use crate::space::Sample;
 use crate::stages::exploration::{Learned, Pace, is_learned_from};
 use crate::stages::relaxation::{Orbits, Remainder, Source};
-use crate::stages::{Failure, SlowVariable, Study};
+use crate::stages::{Failure, SeriesScene, SlowVariable, Study};
 use crate::table::Table;
 use ladder::Ladder;
 
@@ -27,6 +28,7 @@ pub struct Findings {
     pub time_scales: Table,
     pub cloud: Sample,
     pub flaws: Flaws,
+    pub scene: SeriesScene,
 }
 
 /// It sets the lag of what was `learned`, and the rate that this leaves out. If the coordinates are
@@ -51,17 +53,17 @@ pub fn measure(
             ladder = Ladder::climb(study, &recording, &slow, &thetas)?;
         }
     }
+    let tolerance = study.job.tolerance;
+    let rates = ladder.rates();
+    let disagreement = halves::disagreement(&recording, &slow.space(), &thetas, rates, tolerance);
+    // A system that changes, or that never mixes, seems to have memory too.
+    let may_have_memory = disagreement.is_none() && !ladder.never_mixes();
     let flaws = Flaws {
         is_overfitted,
-        memory: ladder.memory(study.job.tolerance),
-        disagreement: halves::disagreement(
-            &recording,
-            &slow.space(),
-            &thetas,
-            ladder.rates(),
-            study.job.tolerance,
-        ),
+        memory: ladder.memory(tolerance).filter(|_| may_have_memory),
+        disagreement,
     };
+    let settling_time = ladder.settling_time(tolerance);
     let time_scales = ladder.time_scales();
     let (pace, rates, trials) = ladder.into_chosen();
     let tracks = tracks::at_lag(&recording, slow.space(), &thetas, pace.steps as usize);
@@ -80,6 +82,10 @@ pub fn measure(
         time_scales,
         cloud,
         flaws,
+        scene: SeriesScene {
+            thetas,
+            settling_time,
+        },
     })
 }
 
@@ -105,7 +111,6 @@ fn rate_left_out(
         stepping: pace.stepping,
     };
     let interval = orbits.interval(study, intervals, 1.0)?;
-    let count = orbits.usual_count(study, interval, 1.0);
-    let spectrum = orbits.spectrum(study, interval, count)?;
-    Ok(spectrum.map_or(f64::INFINITY, |spectrum| spectrum.rate(1)))
+    let found = orbits.spectrum_or_bound(study, interval)?;
+    Ok(found.map_or(f64::INFINITY, |(spectrum, _)| spectrum.rate(1)))
 }

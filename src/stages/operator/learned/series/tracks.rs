@@ -36,3 +36,36 @@ pub fn at_lag(recording: &Recording, space: Domain, thetas: &States, steps: usiz
     }
     tracks
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::formula::testing::seeded;
+    use crate::grid::testing::cube;
+    use crate::recording::tests::counting;
+    use crate::space::Boundary;
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn each_row_with_two_lags_ahead_is_an_origin_once(lengths in prop::collection::vec(4..700usize, 1..12), steps in 1..=MOST_OVERLAP) {
+            let recording = counting(&lengths);
+            let tracks = at_lag(&recording, cube(Boundary::Open, &[1]).window, &recording.states, steps);
+            let mut origins = Vec::new();
+            for track in 0..tracks.len() {
+                let rows: Vec<usize> = tracks.records(track).map(|theta| theta[0] as usize).collect();
+                prop_assert!(rows.windows(2).all(|pair| pair[1] == pair[0] + steps));
+                prop_assert!(recording.has_room(rows[0], steps * (rows.len() - 1)));
+                for &row in &rows[tracks.origins(track, 2)] {
+                    prop_assert_eq!(tracks.block(track), recording.block_of(row));
+                    origins.push(row);
+                }
+            }
+            origins.sort_unstable();
+            prop_assert_eq!(origins, recording.starts(2 * steps, 1).collect::<Vec<_>>());
+        }
+    }
+}
