@@ -77,21 +77,21 @@ def orbits(variables: int, steps: float, dt: float) -> Array:
     return samples
 
 
-def by_deeptime(samples: Array, lag: int) -> Iterator[tuple[str, float, list[float]]]:
+def by_deeptime(samples: Array, lag: int, interval: float = SAMPLE_TIME) -> Iterator[tuple[str, float, list[float]]]:
     """The name, the seconds so far and the rates of TICA, and of a Markov model on its components."""
     start = time.perf_counter()
-    tica = TICA(lagtime=lag, dim=COMPONENTS).fit_fetch(list(samples))
-    yield "TICA", time.perf_counter() - start, list(1 / (tica.timescales()[: len(EXACT)] * SAMPLE_TIME))
+    tica = TICA(lagtime=lag, dim=min(COMPONENTS, samples.shape[2])).fit_fetch(list(samples))
+    yield "TICA", time.perf_counter() - start, list(1 / (tica.timescales()[: len(EXACT)] * interval))
     components = [tica.transform(orbit) for orbit in samples]
     points = np.concatenate(components)
     clusters = KMeans(CLUSTERS, fixed_seed=1).fit_fetch(points[:: max(1, len(points) // POINTS_TO_CLUSTER)].copy())
     counts = TransitionCountEstimator(lag, "sliding").fit_fetch([clusters.transform(of) for of in components])
     model = MaximumLikelihoodMSM().fit_fetch(counts.submodel_largest())
-    yield "Markov model", time.perf_counter() - start, list(1 / (model.timescales(len(EXACT)) * SAMPLE_TIME))
+    yield "Markov model", time.perf_counter() - start, list(1 / (model.timescales(len(EXACT)) * interval))
 
 
-def misses(rates: list[float]) -> list[str]:
-    ratios = [rate / exact for rate, exact in zip(rates, EXACT, strict=True)]
+def misses(rates: list[float], exact: list[float] = EXACT) -> list[str]:
+    ratios = [rate / true for rate, true in zip(rates, exact, strict=True)]
     return [f"{ratio - 1:+.1%}" if ratio < 2 else f"{ratio:.1f} ×" for ratio in ratios]
 
 

@@ -1,4 +1,4 @@
-"""Seeded series whose rates and equations are known."""
+"""Seeded series whose rates and equations are known. As a script, it writes examples/trace.csv."""
 
 import json
 import subprocess
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.signal import lfilter
 
-from harness import BINARY, Json
+from harness import BINARY, ROOT, Json
 
 Array = NDArray[np.float64]
 # Euler's error in a rate is then far below the noise of any series here.
@@ -135,3 +135,9 @@ SYSTEMS: dict[str, Callable[[np.random.Generator], Recording]] = {
     "A spiral": spiral,
     "A turning angle": phase,
 }
+
+
+if __name__ == "__main__":
+    positions = noisy_well(np.random.default_rng(1), 100_000).values[::2]
+    rows = np.column_stack([0.1 * np.arange(len(positions)), positions])
+    np.savetxt(ROOT / "examples/trace.csv", rows, ["%.1f", "%.2f"], ",", header="time,x", comments="")

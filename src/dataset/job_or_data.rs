@@ -3,14 +3,17 @@
 use super::format::Format;
 use super::text::{is_comment, is_value};
 
+/// So many at the start of a file tell.
+pub const TELLING_BYTES: usize = 8 << 10;
 /// A job seldom has so many bytes of comment before it. A data file from an archive often has.
 const LONG_PREAMBLE_BYTES: usize = 2000;
 /// The table, if there is one, is at the end of the head.
 const JUDGED_LINES: usize = 8;
 
-/// Whether a file that begins with these few kilobytes is data. What is neither data nor a job
+/// Whether a file that begins with these bytes is data. What is neither data nor a job
 /// counts as a job, so that a broken job gets the message of one.
 pub fn is_data(head: &[u8]) -> bool {
+    let head = &head[..head.len().min(TELLING_BYTES)];
     match Format::of(head) {
         Format::Text(encoding) => is_table(&encoding.decode_with_bom_removal(head).0),
         Format::Utf32 => {

@@ -23,7 +23,7 @@ mod timeline;
 pub use description::{Column, Content, Description};
 pub use error::ReadError;
 pub use file::{ReadFile, read};
-pub use job_or_data::is_data;
+pub use job_or_data::{TELLING_BYTES, is_data};
 #[cfg(test)]
 pub use shelf::NoShelf;
 pub use shelf::{Dataset, Shelf};

@@ -117,7 +117,7 @@ fn a_radius_is_remembered_among_more_variables_than_are_all_multiplied() {
 
 #[test]
 fn a_flattened_line_is_stretched_back() {
-    let Pairs { states, links } = pairs([0.01, 0.0], |[x, _], _| vec![2.0 * x - 1.0]);
+    let Pairs { states, links, .. } = pairs([0.01, 0.0], |[x, _], _| vec![2.0 * x - 1.0]);
     let flattened: Vec<f64> = states.variable(0).map(|x| (1.5 * x).tanh()).collect();
     let stretched = evened(&flattened, &links);
     let fitted =

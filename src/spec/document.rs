@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use super::encoding::decode;
 use super::fault::{Fault, MOST_FAULTS, child_pointer, names_no_number, not_finite};
+use crate::dataset::is_data;
 use crate::wording::quoted;
 
 /// The most memory that reading takes for each byte of a document. Two bytes, as in `0,` or `[]`,
@@ -16,6 +17,16 @@ pub const MEMORY_A_BYTE: usize = 48;
 
 /// The document, and a fault for each repeated key.
 pub fn parse_document(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
+    parse_encoded(bytes).map_err(|mut fault| {
+        if is_data(bytes) {
+            fault.detail += ". If this is a data file, post it to /v1/datasets, and name its id \
+                             under `data.datasets`";
+        }
+        fault
+    })
+}
+
+fn parse_encoded(bytes: &[u8]) -> Result<(Value, Vec<Fault>), Fault> {
     let text = decode(bytes).map_err(|error| Fault::new("", error.to_string()))?;
     parse_text(&text)
         .or_else(|fault| inside_fence(&text).map_or(Err(fault), |job| parse_text(&job)))

@@ -224,6 +224,8 @@ fn an_estimate_counts_the_steps_of_an_explicit_job_and_queues_nothing() {
 #[test]
 fn every_example_is_served_and_within_the_default_limits() {
     let server = Server::start(&[]);
+    let files = std::fs::read_dir(in_project("examples")).unwrap();
+    let is_job = |path: &std::path::Path| path.extension().is_some_and(|kind| kind == "json");
     let examples = server
         .get("/v1/examples")
         .json()
@@ -232,7 +234,9 @@ fn every_example_is_served_and_within_the_default_limits() {
         .clone();
     assert_eq!(
         examples.len(),
-        std::fs::read_dir(in_project("examples")).unwrap().count()
+        files
+            .filter(|file| is_job(&file.as_ref().unwrap().path()))
+            .count()
     );
     for example in examples {
         let answer = server.post(

@@ -4,10 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::dataset::{self, ReadError, ReadFile};
-
-/// Enough to tell a job from data.
-const HEAD_BYTES: u64 = 8 << 10;
+use crate::dataset::{self, ReadError, ReadFile, TELLING_BYTES};
 
 pub struct Source {
     /// What has been read so far.
@@ -38,7 +35,9 @@ impl Source {
     pub fn open(path: &Path) -> io::Result<Self> {
         let mut rest = Rest::open(path)?;
         let mut head = Vec::new();
-        rest.reader().take(HEAD_BYTES).read_to_end(&mut head)?;
+        rest.reader()
+            .take(TELLING_BYTES as u64)
+            .read_to_end(&mut head)?;
         Ok(Self { head, rest })
     }
 

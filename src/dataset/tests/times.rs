@@ -3,7 +3,7 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dataset::{Stretch, TimeError, timeline};
+use crate::dataset::timeline::{Stretch, TimeError, timeline};
 
 const SEEDS: Range<u64> = 0..20;
 

@@ -23,6 +23,10 @@ pub enum Flaw {
         mode: usize,
         wanted: f64,
     },
+    /// Of the drift or of the noise of a series.
+    Misfit {
+        is_drift: bool,
+    },
 }
 
 /// A mode that the formulas should have.
@@ -138,6 +142,10 @@ impl Flaw {
                 "No short formula keeps the frequency {} of mode {}. {ADVICE}",
                 number(wanted),
                 mode + 1
+            ),
+            Self::Misfit { is_drift } => format!(
+                "No short formula meets the measured {} within its errors. {ADVICE}",
+                if is_drift { "drift" } else { "noise" }
             ),
         };
         WarningCode::EquationNotFaithful.saying(reason)

@@ -28,7 +28,7 @@ use crate::table::{Table, indexed};
 use coefficient_terms::coefficient_terms;
 use faithfulness::Flaw;
 use printed::Printed;
-use targets::Targets;
+use targets::{Entry, Targets};
 
 /// The misfit that a term must remove to be worth having. Formulas get longer, and their numbers
 /// too, only while they fail to keep the rates.
@@ -68,7 +68,7 @@ pub fn find(
             .last()
             .is_none_or(|last| last.flaw.is_some() && last.printed != printed)
         {
-            attempts.push(Attempt::with(study, printed, evidence)?);
+            attempts.push(Attempt::with(study, printed, evidence, &targets)?);
         }
     }
     let faithful = attempts.iter().position(|attempt| attempt.flaw.is_none());
@@ -93,7 +93,12 @@ pub fn find(
 }
 
 impl Attempt {
-    fn with(study: &mut Study, printed: Printed, evidence: &Evidence) -> Result<Self, Failure> {
+    fn with(
+        study: &mut Study,
+        printed: Printed,
+        evidence: &Evidence,
+        targets: &Targets,
+    ) -> Result<Self, Failure> {
         let found = Modes::of(study, evidence.scene, &printed.window, |s| printed.at(s));
         let modes = match found {
             Ok(modes) => Some(modes),
@@ -104,10 +109,17 @@ impl Attempt {
             Some(modes) => faithfulness::flaw(&modes.spectrum, evidence, study.job.tolerance),
             None => Some(Flaw::NoSpectrum),
         };
+        // The rates of a short series are so rough that they would let any formula pass.
+        let misfit = || {
+            let missed = targets.missed_by(|entry, node| printed.value(entry, node))?;
+            evidence.scene.is_measured().then_some(Flaw::Misfit {
+                is_drift: matches!(missed, Entry::Drift(_)),
+            })
+        };
         Ok(Self {
+            flaw: flaw.or_else(misfit),
             printed,
             modes,
-            flaw,
         })
     }
 }

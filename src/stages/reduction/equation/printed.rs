@@ -54,13 +54,17 @@ impl Printed {
             .map_or("0".to_owned(), |at| self.texts[at].clone())
     }
 
-    pub fn at(&self, point: &[f64]) -> Coefficients {
-        let value = |entry| match self.position(entry) {
+    pub fn value(&self, entry: Entry, point: &[f64]) -> f64 {
+        match self.position(entry) {
             Some(at) => self.compiled[at]
                 .as_ref()
                 .map_or(f64::NAN, |formula| formula.at(point)),
             None => 0.0,
-        };
+        }
+    }
+
+    pub fn at(&self, point: &[f64]) -> Coefficients {
+        let value = |entry| self.value(entry, point);
         let noise = DMatrix::from_fn(point.len(), point.len(), |k, l| value(Entry::Noise(k, l)));
         Coefficients {
             drift: (0..point.len()).map(|k| value(Entry::Drift(k))).collect(),

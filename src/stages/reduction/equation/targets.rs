@@ -53,6 +53,8 @@ pub struct Target {
     pub errors: DVector<f64>,
     /// Its product with a formula's offsets from the values has the square that counts.
     pub weights: DVector<f64>,
+    /// The same by the errors alone, however large they are.
+    lenient_weights: DVector<f64>,
     /// From those offsets to each effect.
     pub effects: DMatrix<f64>,
 }
@@ -92,6 +94,12 @@ impl Targets {
         let shares = shares(sde, &locals);
         let effects = effects(evidence, own_error, tolerance);
 
+        let (allowed_errors, most_allowed) = if evidence.scene.is_measured() {
+            (ALLOWED_ERRORS_OF_A_SERIES, MOST_ALLOWED)
+        } else {
+            (ALLOWED_ERRORS, f64::INFINITY)
+        };
+
         let target = |entry: Entry| {
             let of_nodes = |of: &dyn Fn(&Local) -> f64| {
                 DVector::from_iterator(locals.len(), locals.iter().map(of))
@@ -100,17 +108,16 @@ impl Targets {
             let errors = of_nodes(&|local| local.error(entry));
             let mean_square = values.component_mul(&values).dot(&shares);
             let sizes = of_nodes(&|local| local.size(entry, mean_square, sde.rate(1).value));
-            let allowed = sizes.zip_map(&errors, |size, error| {
-                if evidence.scene.is_measured() {
-                    (own_error * size)
-                        .hypot((ALLOWED_ERRORS_OF_A_SERIES * error).min(MOST_ALLOWED * size))
-                } else {
-                    (own_error * size).hypot(ALLOWED_ERRORS * error)
-                }
-            });
+            let weights = |most: f64| {
+                let allowed = sizes.zip_map(&errors, |size, error| {
+                    (own_error * size).hypot((allowed_errors * error).min(most * size))
+                });
+                shares.map(f64::sqrt).component_div(&allowed)
+            };
             Target {
                 entry,
-                weights: shares.map(f64::sqrt).component_div(&allowed),
+                weights: weights(most_allowed),
+                lenient_weights: weights(f64::INFINITY),
                 effects: DMatrix::from_fn(effects.len(), locals.len(), |effect, node| {
                     locals[node].derivative(entry, &effects[effect].sensitivity)
                 }),
@@ -126,6 +133,20 @@ impl Targets {
                 effects.iter().map(|effect| effect.correction),
             ),
         }
+    }
+
+    /// The first entry that is further from what was measured than the errors allow, if
+    /// `formulas` gives its value at a node.
+    pub fn missed_by(&self, formulas: impl Fn(Entry, &[f64]) -> f64) -> Option<Entry> {
+        let is_missed = |target: &&Target| {
+            let values = self.nodes.iter().map(|node| formulas(target.entry, node));
+            let offsets = DVector::from_iterator(self.nodes.len(), values) - &target.values;
+            offsets.component_mul(&target.lenient_weights).norm() > 1.0
+        };
+        self.entries
+            .iter()
+            .find(is_missed)
+            .map(|target| target.entry)
     }
 }
 

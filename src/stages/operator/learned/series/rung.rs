@@ -5,6 +5,7 @@ use super::super::rates::Rates;
 use crate::estimator::{Decay, Reading, Tracks};
 use crate::stages::exploration::Pace;
 use crate::stages::operator::trial::Trial;
+use crate::stats::Measured;
 use crate::stop::{Stop, Stopped};
 
 /// A mode that decays by more than this over a lag is not timed at twice that.
@@ -13,6 +14,8 @@ const LONGEST: f64 = 0.7;
 const BY_CHANCE: f64 = 2.5;
 /// To be beyond doubt, it takes this many.
 pub const SURE: f64 = 4.0;
+/// Fast motion can only make a rate fall with the lag, so a fall needs less proof.
+const SURE_OF_A_FALL: f64 = 3.0;
 
 pub struct Rung {
     pub pace: Pace,
@@ -72,9 +75,9 @@ impl Rung {
             {
                 let readings = &rung.readings[mode];
                 let last = readings.len() - 1;
-                if rung.pace.steps << readings.len() == steps
-                    && readings[last].rate * rung.lag(last) < LONGEST
-                {
+                // Once a mode is gone, a trace of a slower one would seem to last.
+                let rate = readings[0].rate.max(readings[last].rate);
+                if rung.pace.steps << readings.len() == steps && rate * rung.lag(last) < LONGEST {
                     watched.push(own);
                     places.push((index, mode));
                 }
@@ -103,17 +106,16 @@ impl Rung {
                 ahead => ahead.iter().collect(),
             };
             let after_a_wait = self.rates.reading(mode, 2);
-            let change = |errors: fn(bool) -> f64| {
-                let others = others.iter().copied().chain([&after_a_wait]);
-                let gap = |other: &Reading| {
-                    readings[0].gap_beyond(errors(other.rate < readings[0].rate), other)
-                };
-                others.map(gap).fold(0.0, f64::max)
-            };
-            // Fast motion can only make a rate fall with the lag, so a fall needs less proof.
-            self.sure_changes[mode] = change(|is_fall| if is_fall { BY_CHANCE } else { SURE });
+            let others = others.into_iter().chain([&after_a_wait]);
+            let falls: Vec<Measured> = others.map(|other| readings[0].less(other)).collect();
+            let largest = |size: fn(&Measured) -> f64| falls.iter().map(size).fold(0.0, f64::max);
+            self.sure_changes[mode] = largest(|fall| {
+                let as_a_fall = fall.value - SURE_OF_A_FALL * fall.error;
+                as_a_fall.max(-fall.value - SURE * fall.error)
+            });
             let rates = &mut self.rates;
-            rates.biases_of_wait[mode] = rates.biases_of_wait[mode].max(change(|_| BY_CHANCE));
+            rates.biases_of_wait[mode] =
+                rates.biases_of_wait[mode].max(largest(|fall| fall.beyond(BY_CHANCE)));
             rates.biases[mode] = rates.biases_of_wait[mode] + rates.biases_of_splines[mode];
         }
     }
