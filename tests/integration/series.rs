@@ -301,7 +301,7 @@ fn the_report_shows_the_recording_and_keeps_the_names_of_columns_as_text() {
         "=<script>x</script>"
     );
     let report = server.get(&format!("{job}/report")).text();
-    assert!(report.contains("&lt;script&gt;x") && !report.contains("<script"));
+    assert!(report.contains("&#60;script&#62;x") && !report.contains("<script"));
     for plot in [
         "recording",
         "recorded_density",

@@ -32,7 +32,7 @@ const SHORTEST: f64 = 5.0;
 /// Roughness of θ adds a fixed variance to increments, which a lag much shorter than allowed would
 /// magnify. So the lag is at least this part of the longest.
 const SHORTEST_PART: f64 = 0.25;
-/// The lags that are looked at, in powers of √2 times the given or the longest one. They reach well
+/// The lags that are looked at, in powers of √2 times the one in use or the longest. They reach well
 /// beyond those that are allowed, to show the whole curve.
 const POWERS: RangeInclusive<i32> = -9..=4;
 /// Unevenly placed, so that in a symmetric system no two fibers are alike.
@@ -72,7 +72,8 @@ pub fn choose(
 ) -> Result<Lag, Failure> {
     let stepping = foliation.scene.stepping;
     let allowed = allowed(foliation.scene, fast_rate);
-    let lags = lags_to_look_at(foliation.scene, settings);
+    let anchor = settings.lag_time.unwrap_or(longest(foliation.scene));
+    let lags = lags_to_look_at(foliation.scene, anchor);
 
     let affordable = BUDGET_SHARE * study.affordable_flows(lags[lags.len() - 1]);
     let [least, most] = SAMPLES;
@@ -108,8 +109,7 @@ pub fn choose(
     })
 }
 
-fn lags_to_look_at(scene: &Scene, settings: &ReductionSettings) -> Vec<u64> {
-    let anchor = settings.lag_time.unwrap_or(longest(scene));
+fn lags_to_look_at(scene: &Scene, anchor: f64) -> Vec<u64> {
     let mut lags: Vec<u64> = POWERS
         .map(|power| scene.stepping.steps_in(anchor * SQRT_2.powi(power)))
         .collect();
@@ -175,7 +175,7 @@ pub fn of_series(
         });
         CurvePoint::of(foliation, steps, moves)
     };
-    let lags = lags_to_look_at(scene, settings).into_iter();
+    let lags = lags_to_look_at(scene, time).into_iter();
     Lag {
         steps,
         time,
