@@ -30,6 +30,9 @@ const MEDIAN_SECOND_DIFFERENCE: f64 = 0.954;
 const LEAST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [7.0, 5.0, 4.0];
 const MOST_OF_A_SERIES: [f64; MOST_SLOW_VARIABLES] = [64.0, 400.0, 600.0];
 const BOXES_A_ROOT: [f64; MOST_SLOW_VARIABLES] = [0.25, 0.8, 1.0];
+/// An axis with no noise of its own, such as a position, would take the boxes that the others need.
+/// So none gets more than so many times an even share.
+const MOST_SHARES: f64 = 1.3;
 /// A series of few values has much of its mass at the very ends, which must lie inside.
 const MARGIN_OF_A_SERIES: f64 = 1e-3;
 /// There a box is in use if so many tracks visit it. One long stay in a tail would pass for a slow
@@ -50,6 +53,7 @@ pub struct Splines {
 /// The boxes that a grid may have.
 struct Allowance {
     least_an_axis: f64,
+    most_an_axis: f64,
     most: f64,
     /// Beyond either end of the range, as a part of it.
     margin: f64,
@@ -64,6 +68,7 @@ impl Splines {
             .collect();
         let allowance = Allowance {
             least_an_axis: LEAST_BOXES,
+            most_an_axis: MOST_BOXES[0],
             most: MOST_BOXES[tracks.space.dimension() - 1],
             margin: 0.0,
         };
@@ -97,6 +102,7 @@ impl Splines {
         );
         let allowance = Allowance {
             least_an_axis,
+            most_an_axis: MOST_SHARES * most.powf(1.0 / (index + 1) as f64),
             most,
             margin: MARGIN_OF_A_SERIES,
         };
@@ -248,7 +254,7 @@ fn grid(space: &Domain, sample: &[Vec<Theta>], allowance: &Allowance, fineness: 
         }
         let boxes = axis.width() / (SPACING[dimension - 1] * noise);
         wanted.push(if boxes > least {
-            boxes.min(MOST_BOXES[0])
+            boxes.min(allowance.most_an_axis)
         } else {
             least
         });
