@@ -58,18 +58,20 @@ impl Reading {
         }
     }
 
-    /// The rate in the half of the blocks that is chosen, less that in the other half.
-    pub fn contrast(&self, is_chosen: impl Fn(usize) -> bool) -> Measured {
+    /// The rate in the half of the blocks that is chosen, less that in the other half. Its error
+    /// is from stretches of so many blocks `in_a_row`.
+    pub fn contrast(&self, in_a_row: usize, is_chosen: impl Fn(usize) -> bool) -> Measured {
         let halves = [true, false].map(|side| {
-            let blocks = (0..BLOCKS).filter(|&block| is_chosen(block) == side);
-            blocks
-                .map(|block| (self.influences[block], 1.0))
+            let stretches = self.influences.chunks(in_a_row).enumerate();
+            stretches
+                .filter(|(stretch, _)| is_chosen(stretch * in_a_row) == side)
+                .map(|(_, influences)| (influences.iter().sum(), 1.0))
                 .collect::<Moments>()
         });
         let [chosen, other] = halves.map(|half| half.weight * half.mean);
         let squares: f64 = halves
             .iter()
-            .map(|half| half.weight * half.variance())
+            .map(|half| half.weight.powi(2) / (half.weight - 1.0) * half.variance())
             .sum();
         // A block counts twice as much in its half as in the whole.
         Measured {

@@ -119,34 +119,4 @@ impl Recording {
                 .map(move |rows| (run, rows))
         })
     }
-
-    /// That of the blocks that are kept.
-    pub fn of_blocks(&self, is_kept: impl Fn(usize) -> bool) -> Self {
-        let mut part = Self {
-            states: States::new(self.states.dimension()),
-            runs: Vec::new(),
-            dt: self.dt,
-        };
-        let mut last_end = 0;
-        for (run, rows) in self.pieces() {
-            if !is_kept(self.block_of(rows.start)) {
-                continue;
-            }
-            let first = part.len();
-            part.states
-                .extend(rows.clone().map(|row| &self.states[row]));
-            let end = part.len();
-            match part.runs.last_mut() {
-                Some(last) if rows.start == last_end && rows.start > run.rows.start => {
-                    last.rows.end = end;
-                }
-                _ => part.runs.push(Run {
-                    rows: first..end,
-                    start: run.start + (rows.start - run.rows.start) as f64 * self.dt,
-                }),
-            }
-            last_end = rows.end;
-        }
-        part
-    }
 }

@@ -267,15 +267,12 @@ proptest! {
     }
 
     #[test]
-    fn a_part_joins_only_rows_that_were_neighbours(lengths in prop::collection::vec(4..300usize, 1..20), kept: u64) {
-        let whole = counting(&lengths);
-        let is_kept = |block: usize| kept >> block & 1 == 1;
-        let part = whole.of_blocks(is_kept);
-        let rows = (0..whole.len()).filter(|&row| is_kept(whole.block_of(row)));
-        prop_assert!(rows.map(|row| row as f64).eq(part.states.variable(0)));
-        for row in part.starts(1, 1) {
-            prop_assert_eq!(part.states[row + 1][0], part.states[row][0] + 1.0);
-            prop_assert!(whole.has_room(part.states[row][0] as usize, 1));
+    fn pieces_hold_every_row_once_and_lie_in_one_run_and_one_block(lengths in prop::collection::vec(4..300usize, 1..20)) {
+        let recording = counting(&lengths);
+        prop_assert!(recording.pieces().flat_map(|(_, rows)| rows).eq(0..recording.len()));
+        for (run, rows) in recording.pieces() {
+            prop_assert_eq!(recording.run_of(rows.end - 1), run);
+            prop_assert_eq!(recording.block_of(rows.start), recording.block_of(rows.end - 1));
         }
     }
 }

@@ -18,7 +18,7 @@ use crate::stats::{quantile, resample};
 use crate::stop::Stopped;
 
 /// Blocks in a row that are learned from, or not. Slow motion would tie shorter stretches together.
-const BLOCKS_IN_A_ROW: usize = 4;
+pub const BLOCKS_IN_A_ROW: usize = 4;
 /// Pairs in a leg and in a lesson, and the rows that those of a lesson are drawn from.
 const PAIRS_OF_A_LEG: usize = 30_000;
 const PAIRS_OF_A_LESSON: usize = 60_000;

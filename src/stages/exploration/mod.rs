@@ -14,7 +14,7 @@ mod pace;
 mod roaming;
 mod walkers;
 
-pub use excerpts::is_learned_from;
+pub use excerpts::{BLOCKS_IN_A_ROW, is_learned_from};
 pub use extent::Extent;
 pub use pace::Pace;
 

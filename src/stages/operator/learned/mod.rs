@@ -58,7 +58,7 @@ struct Observed {
 /// It may change the lag of what was `learned`.
 fn observe(study: &mut Study, learned: &mut Learned) -> Result<Observed, Failure> {
     if let Some(recording) = study.recording.clone() {
-        let found = series::measure(study, recording, learned)?;
+        let found = series::measure(study, &recording, learned)?;
         return Ok(Observed {
             measurement: found.measurement,
             time_scales: found.time_scales,

@@ -2,14 +2,11 @@
 
 use super::super::rates::Rates;
 use super::halves::Disagreement;
-use crate::stages::exploration::is_learned_from;
 use crate::stages::operator::Obstacle;
 use crate::stages::spectrum::{NOISY_DECAY, names};
 use crate::stages::{Warning, WarningCode};
 use crate::wording::{digits, number};
 
-/// A rate is lower where the coordinates were learned by more than so many errors.
-const BY_CHANCE: f64 = 2.7;
 /// With fewer, a lifetime is not known to 15%, and its error is itself rough.
 const FEW_SWITCHES: f64 = 50.0;
 
@@ -27,22 +24,13 @@ pub struct Memory {
     pub rates: [f64; 2],
 }
 
-/// Whether the coordinates are slower in the blocks that they were learned from.
-pub fn is_overfitted(rates: &Rates, tolerance: f64) -> bool {
-    rates.leading().take(2).any(|mode| {
-        let reading = rates.reading(mode, 1);
-        let fall = reading.contrast(|block| !is_learned_from(block));
-        fall.value > (BY_CHANCE * fall.error).max(tolerance * reading.rate)
-    })
-}
-
 impl Flaws {
     /// Why no rate is resolved, if so.
     pub fn spoiler(&self) -> Option<String> {
         let reason = if self.is_overfitted {
             "the coordinates are slower in the half of the series that they were learned from, so \
-             they were partly fitted to chance. Only the other half was used. Name fewer columns \
-             in `data.variables`, or record for longer"
+             they may be partly fitted to chance. Name fewer columns in `data.variables`, or record \
+             for longer"
         } else if self.memory.is_some() {
             "the variables do not predict their own future"
         } else if self.disagreement.is_some() {

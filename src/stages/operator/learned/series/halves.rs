@@ -58,7 +58,7 @@ pub fn disagreement(
 fn of_rates(rates: &Rates, tolerance: f64) -> Option<Disagreement> {
     rates.leading().take(2).find_map(|mode| {
         let reading = rates.reading(mode, 1);
-        let rise = reading.contrast(|block| block >= BLOCKS / 2);
+        let rise = reading.contrast(1, |block| block >= BLOCKS / 2);
         let allowed = (SURE_OF_A_RATE * rise.error).max(TOLERANCES * tolerance * reading.rate);
         (rise.value.abs() > allowed).then_some(Disagreement::Rate {
             mode,

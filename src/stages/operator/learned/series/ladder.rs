@@ -18,8 +18,6 @@ use crate::stages::spectrum::LEADING_MODES;
 use crate::stages::{Failure, SlowVariable, Study};
 use crate::table::Table;
 
-/// In lags: two give a rate, and a third checks it.
-pub const SHORTEST_SPAN: usize = 3;
 /// How much each of the leading rates counts in the choice.
 const WEIGHTS: [f64; LEADING_MODES] = [1.0, 0.4, 0.2, 0.1];
 /// An uncertainty of this part of the tolerance is as good as none.
@@ -106,6 +104,10 @@ impl Ladder {
 
     pub fn rates(&self) -> &Rates {
         &self.rungs[self.chosen].rates
+    }
+
+    pub fn rates_mut(&mut self) -> &mut Rates {
+        &mut self.rungs[self.chosen].rates
     }
 
     /// Whether no lag tells the slowest rate from 0.

@@ -4,6 +4,7 @@ mod cloud;
 mod flaws;
 mod halves;
 mod ladder;
+mod overfitting;
 mod report;
 mod rung;
 mod tracks;
@@ -11,12 +12,10 @@ mod tracks;
 pub use flaws::Flaws;
 pub use report::{Excerpt, SeriesReport};
 
-use std::sync::Arc;
-
 use super::measurement::{Measurement, fast_fraction};
 use crate::recording::Recording;
 use crate::space::Sample;
-use crate::stages::exploration::{Learned, Pace, is_learned_from};
+use crate::stages::exploration::{Learned, Pace};
 use crate::stages::relaxation::{Orbits, Remainder, Source};
 use crate::stages::{Failure, SeriesScene, SlowVariable, Study};
 use crate::table::Table;
@@ -31,31 +30,23 @@ pub struct Findings {
     pub scene: SeriesScene,
 }
 
-/// It sets the lag of what was `learned`, and the rate that this leaves out. If the coordinates are
-/// slow only where they were learned, the study goes on with the rest of the series.
+/// It sets the lag of what was `learned`, and the rate that this leaves out.
 pub fn measure(
     study: &mut Study,
-    mut recording: Arc<Recording>,
+    recording: &Recording,
     learned: &mut Learned,
 ) -> Result<Findings, Failure> {
-    let slow = SlowVariable::of(&learned.coordinates);
-    let resources = study.sampler.resources;
-    let mut thetas = slow.along(&recording.states, resources)?;
-    let mut ladder = Ladder::climb(study, &recording, &slow, &thetas)?;
-    let is_overfitted =
-        learned.lessons > 0 && flaws::is_overfitted(ladder.rates(), study.job.tolerance);
-    if is_overfitted {
-        let unseen = recording.of_blocks(|block| !is_learned_from(block));
-        if unseen.longest_span() >= ladder::SHORTEST_SPAN {
-            recording = Arc::new(unseen);
-            study.recording = Some(recording.clone());
-            thetas = slow.along(&recording.states, resources)?;
-            ladder = Ladder::climb(study, &recording, &slow, &thetas)?;
-        }
-    }
     let tolerance = study.job.tolerance;
+    let slow = SlowVariable::of(&learned.coordinates);
+    let thetas = slow.along(&recording.states, study.sampler.resources)?;
+    let mut ladder = Ladder::climb(study, recording, &slow, &thetas)?;
+    let mut is_overfitted = false;
+    if learned.lessons > 0 {
+        overfitting::add_biases(ladder.rates_mut());
+        is_overfitted = overfitting::is_likely(ladder.rates(), tolerance);
+    }
     let rates = ladder.rates();
-    let disagreement = halves::disagreement(&recording, &slow.space(), &thetas, rates, tolerance);
+    let disagreement = halves::disagreement(recording, &slow.space(), &thetas, rates, tolerance);
     // A system that changes, or that never mixes, seems to have memory too.
     let may_have_memory = disagreement.is_none() && !ladder.never_mixes();
     let flaws = Flaws {
@@ -66,9 +57,9 @@ pub fn measure(
     let settling_time = ladder.settling_time(tolerance);
     let time_scales = ladder.time_scales();
     let (pace, rates, trials) = ladder.into_chosen();
-    let tracks = tracks::at_lag(&recording, slow.space(), &thetas, pace.steps as usize);
-    let cloud = cloud::of_invariant_measure(&recording, &thetas, &rates);
-    learned.rate_left_out = rate_left_out(study, &recording, &slow, &learned.pace)?;
+    let tracks = tracks::at_lag(recording, slow.space(), &thetas, pace.steps as usize);
+    let cloud = cloud::of_invariant_measure(recording, &thetas, &rates);
+    learned.rate_left_out = rate_left_out(study, recording, &slow, &learned.pace)?;
     learned.pace = pace;
     Ok(Findings {
         measurement: Measurement {

@@ -75,8 +75,10 @@ impl Rung {
             {
                 let readings = &rung.readings[mode];
                 let last = readings.len() - 1;
-                // Once a mode is gone, a trace of a slower one would seem to last.
-                let rate = readings[0].rate.max(readings[last].rate);
+                // Once a mode is gone, a trace of a slower one would seem to last. In the slowest,
+                // such a trace is what is looked for.
+                let first = if mode == 1 { last } else { 0 };
+                let rate = readings[first].rate.max(readings[last].rate);
                 if rung.pace.steps << readings.len() == steps && rate * rung.lag(last) < LONGEST {
                     watched.push(own);
                     places.push((index, mode));
