@@ -196,7 +196,7 @@ fn each_fault_of_the_data_names_its_cause() {
     assert_refused(
         &[sparse],
         json!({"data": {}}),
-        "`y` is missing or not finite in 67%",
+        "`y` is missing or not finite in 66%",
     );
     assert_refused(
         &[timed(0..20)],

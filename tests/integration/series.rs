@@ -272,6 +272,22 @@ fn white_noise_and_a_random_walk_resolve_nothing() {
 }
 
 #[test]
+fn runs_that_never_meet_give_no_masses() {
+    const LENGTH: usize = 2000;
+    let wobble = Noise::new().relaxing(1.0, 10 * LENGTH);
+    let labels: Vec<f64> = (0..wobble.len()).map(|row| (row / LENGTH) as f64).collect();
+    let places = labels.iter().zip(&wobble);
+    let values: Vec<f64> = places.map(|(run, x)| 4.0 * (run % 2.0) + 0.2 * x).collect();
+    let result = analysed(
+        &[("trial", &labels), ("x", &values)],
+        json!({"data": {"run": "trial"}}),
+    );
+    let message = result["warnings"][0]["message"].as_str().unwrap();
+    assert!(message.contains("runs stay in different ones"), "{message}");
+    assert_eq!(result["operator"]["metastable"], Value::Null);
+}
+
+#[test]
 fn the_result_is_the_same_on_one_thread_and_with_its_settings_pasted_back() {
     let values = Noise::new().well(1.0, 40_000);
     let file = tempfile::NamedTempFile::new().unwrap();

@@ -23,6 +23,8 @@ pub const LONGEST_WAIT: usize = 5;
 /// wait. That is noisy, so it counts for modes that keep this much, and beyond so many errors.
 const LASTING: f64 = 0.5;
 const SURE: f64 = 3.0;
+/// Of an eigenvalue. Where no track crosses between two sets, their rate is nothing else.
+const ROUNDING: f64 = 1e-13;
 
 pub struct Rates {
     pub solution: TwoLags,
@@ -95,7 +97,8 @@ impl Rates {
 
     /// Whether the second rate cannot be told from 0.
     pub fn is_second_rate_lost(&self) -> bool {
-        self.spectrum.rate(1) <= 2.0 * self.spectrum.errors[1]
+        let least = ROUNDING / self.spectrum.flow_time;
+        self.spectrum.rate(1) <= least.max(2.0 * self.spectrum.errors[1])
     }
 
     /// Otherwise the weights of the sets that it would exchange are arbitrary.

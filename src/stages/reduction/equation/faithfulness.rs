@@ -27,6 +27,8 @@ pub enum Flaw {
     Misfit {
         is_drift: bool,
     },
+    /// Neither can be told from 0.
+    Undetermined,
 }
 
 /// A mode that the formulas should have.
@@ -147,6 +149,10 @@ impl Flaw {
                 "No short formula meets the measured {} within its errors. {ADVICE}",
                 if is_drift { "drift" } else { "noise" }
             ),
+            Self::Undetermined => "The series does not determine the equation: neither its drift \
+                                   nor its noise can be told from 0. Record for longer, or sample \
+                                   more often."
+                .to_owned(),
         };
         WarningCode::EquationNotFaithful.saying(reason)
     }

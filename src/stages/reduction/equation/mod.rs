@@ -110,14 +110,17 @@ impl Attempt {
             None => Some(Flaw::NoSpectrum),
         };
         // The rates of a short series are so rough that they would let any formula pass.
-        let misfit = || {
-            let missed = targets.missed_by(|entry, node| printed.value(entry, node))?;
-            evidence.scene.is_measured().then_some(Flaw::Misfit {
-                is_drift: matches!(missed, Entry::Drift(_)),
-            })
+        let is_measured = evidence.scene.is_measured();
+        let flaw = if is_measured && targets.missed_by(|_, _| 0.0).is_none() {
+            Some(Flaw::Undetermined)
+        } else {
+            let missed = targets.missed_by(|entry, node| printed.value(entry, node));
+            flaw.or(missed.filter(|_| is_measured).map(|entry| Flaw::Misfit {
+                is_drift: matches!(entry, Entry::Drift(_)),
+            }))
         };
         Ok(Self {
-            flaw: flaw.or_else(misfit),
+            flaw,
             printed,
             modes,
         })

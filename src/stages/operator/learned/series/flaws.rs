@@ -27,14 +27,14 @@ pub struct Memory {
 impl Flaws {
     /// Why no rate is resolved, if so.
     pub fn spoiler(&self) -> Option<String> {
-        let reason = if self.is_overfitted {
-            "the coordinates are slower in the half of the series that they were learned from, so \
-             they may be partly fitted to chance. Name fewer columns in `data.variables`, or record \
-             for longer"
-        } else if self.memory.is_some() {
+        let reason = if self.memory.is_some() {
             "the variables do not predict their own future"
         } else if self.disagreement.is_some() {
             "the system changes during the series"
+        } else if self.is_overfitted {
+            "the coordinates are slower in the half of the series that they were learned from, so \
+             they may be partly fitted to chance. Name fewer columns in `data.variables`, or \
+             record for longer"
         } else {
             return None;
         };
