@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from harness import BINARY, ROOT, Json
 from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.signal import lfilter
-
-from harness import BINARY, ROOT, Json
 
 Array = NDArray[np.float64]
 # Euler's error in a rate is then far below the noise of any series here.
@@ -50,7 +49,7 @@ def well_rates(noise: float) -> list[float]:
     return list(eigvalsh_tridiagonal(leaving, np.full(len(rises), -hop), select="i", select_range=(1, 3)))
 
 
-@numba.njit
+@numba.njit()
 def _well(rng: np.random.Generator, starts: Array, samples: int, dt: float, noise: float) -> Array:
     steps = int(np.ceil(dt / STEP))
     step = dt / steps

@@ -3,7 +3,6 @@
 import sys
 
 import numpy as np
-
 from harness import Json, print_table
 from learned_error_bars import HEADER, Readings, as_a_rate, row
 from recordings import SYSTEMS

@@ -4,9 +4,8 @@ import math
 import time
 
 import numpy as np
-from kramersmoyal import km
-
 from harness import Json, print_table
+from kramersmoyal import km
 from many_variables import by_deeptime, misses
 from recordings import Recording, bursts, hidden_well, noisy_well
 

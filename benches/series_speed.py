@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-
 from harness import BINARY, print_table
 from recordings import hidden_well
 
