@@ -115,6 +115,14 @@ impl LeastSquares {
         best
     }
 
+    /// The sum of the sizes of some terms, over the size of their sum.
+    pub fn cancellation(&self, selection: &Selection) -> f64 {
+        let gram = self.restricted(&selection.terms).gram;
+        let coefficients = &selection.coefficients;
+        let sizes = gram.diagonal().map(f64::sqrt).dot(&coefficients.abs());
+        sizes / (gram * coefficients).dot(coefficients).sqrt()
+    }
+
     /// Gives each coefficient after the first `kept`, in turn, the fewest digits that raise the
     /// misfit by at most `allowance` once the later ones have made up for it. With none it is 0.
     pub fn rounded(

@@ -137,6 +137,17 @@ fn an_error_of_measurement_biases_neither_the_rates_nor_the_equation() {
 }
 
 #[test]
+fn an_offset_gives_powers_about_the_middle() {
+    let well = Noise::new().well(1.0, 100_000);
+    for offset in [5.0, 293.0] {
+        let values: Vec<f64> = well.iter().map(|s| s + offset).collect();
+        let result = analysed(&[("x", &values)], json!({"stages": ["reduction"]}));
+        let drift = result["reduction"]["equation"]["drift"]["s"].as_str();
+        assert_eq!(drift.unwrap(), format!("(s - {offset}) - (s - {offset})^3"));
+    }
+}
+
+#[test]
 fn short_runs_out_of_equilibrium_give_the_invariant_density() {
     const RUNS: usize = 12_000;
     const LENGTH: usize = 10;

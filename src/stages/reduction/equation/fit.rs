@@ -10,6 +10,9 @@ const MOST_TERMS: usize = 8;
 /// In terms. A centre is a number too, and `1 - 2*s` reads better than `-2*(s - 0.5)`.
 const COST_OF_A_ROOT: f64 = 0.3;
 const COST_OF_A_CENTRE: f64 = 1.1;
+/// More than two terms about 0 may cancel so many digits. Each further one costs a term, since no
+/// reader sees a double well in `1700 - 21.34*s^2 + 1.0679*s^3 - 0.0005335*s^5`.
+const FREE_DIGITS: f64 = 2.0;
 /// The misfit that rounding one coefficient may add, as a part of the price of a term.
 const PRICE_OF_A_DIGIT: f64 = 0.7;
 
@@ -91,22 +94,24 @@ impl<'a> Form<'a> {
     /// With its score.
     fn with_fewest_terms(self, terms: &[Term], price: f64) -> (f64, Self) {
         let problem = self.alone();
-        let select = |cost_of_centred: f64| {
+        let select = |is_barred: fn(&Term) -> bool| {
             let cost = |term: &Term| {
-                term.cost
-                    + if term.is_centred {
-                        cost_of_centred
-                    } else {
-                        0.0
-                    }
+                if is_barred(term) {
+                    f64::INFINITY
+                } else {
+                    price * term.cost
+                }
             };
-            let prices: Vec<f64> = terms.iter().map(|term| price * cost(term)).collect();
+            let prices: Vec<f64> = terms.iter().map(cost).collect();
             problem.select(&prices, MOST_TERMS, |misfit| misfit)
         };
-        let mut chosen = select(f64::INFINITY);
+        let mut chosen = select(|term| term.is_centred);
         if terms.iter().any(|term| term.is_centred) {
-            // Less than nothing, so that every power is taken about the centre if one is.
-            let mut centred = select(-f64::EPSILON.sqrt());
+            if chosen.terms.len() > 2 {
+                let digits = problem.cancellation(&chosen).log10();
+                chosen.score += price * (digits - FREE_DIGITS).max(0.0);
+            }
+            let mut centred = select(|term| term.has_centred_twin);
             centred.score += COST_OF_A_CENTRE * price;
             chosen = std::cmp::min_by(chosen, centred, |a, b| a.score.total_cmp(&b.score));
         }

@@ -55,7 +55,8 @@ pub fn find(
     let tolerance = study.job.tolerance;
     let targets = Targets::new(evidence, evidence.own_error(tolerance), tolerance);
     let terms = coefficient_terms(
-        job_terms::readable(&study.job.system, evidence.scene),
+        &study.job.system,
+        evidence.scene,
         &names,
         &evidence.sde.modes,
     );

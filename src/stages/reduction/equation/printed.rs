@@ -32,7 +32,7 @@ impl Printed {
         for (axis, name) in window.axes.iter_mut().zip(names) {
             axis.name.clone_from(name);
         }
-        let text = |Formula { sum, is_root }| match is_root {
+        let text = |Formula { sum, is_root }| match is_root && sum != "0" {
             false => sum,
             true if is_ever_negative(&sum, names, &window) => format!("sqrt(max(0, {sum}))"),
             true => format!("sqrt({sum})"),

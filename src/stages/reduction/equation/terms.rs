@@ -29,6 +29,8 @@ pub struct Term {
     pub cost: f64,
     /// Whether it has powers about the mean, and so one more number to read.
     pub is_centred: bool,
+    /// Whether it has powers about 0 that there are also about the mean.
+    pub has_centred_twin: bool,
     formula: Formulas,
 }
 
@@ -103,17 +105,8 @@ pub fn library(
     degree: usize,
     others: Vec<String>,
 ) -> Vec<Term> {
-    let mut texts: Vec<(String, f64, bool)> = Vec::new();
-    for total in 0..=degree {
-        for centred in [false, true] {
-            let of_this_degree = products(arguments, total, centred).into_iter();
-            texts.extend(of_this_degree.map(|text| (text, total as f64, centred)));
-        }
-    }
-    texts.extend(others.into_iter().map(|text| (text, OTHER_DEGREE, false)));
-
     let mut terms: Vec<Term> = Vec::new();
-    for (text, degree, is_centred) in texts {
+    let mut add = |text: String, degree: f64, is_centred: bool, has_centred_twin: bool| {
         if terms.iter().all(|term| term.text != text)
             && let Some(formula) = compile(&text, names)
         {
@@ -121,9 +114,23 @@ pub fn library(
                 text,
                 cost: 1.0 + COST_OF_A_DEGREE * degree,
                 is_centred,
+                has_centred_twin,
                 formula,
             });
         }
+    };
+    for total in 0..=degree {
+        let [plain, centred] = [false, true].map(|centred| products(arguments, total, centred));
+        for (text, twin) in plain.into_iter().zip(&centred) {
+            let differs = text != *twin;
+            add(text, total as f64, false, differs);
+        }
+        for text in centred {
+            add(text, total as f64, true, false);
+        }
+    }
+    for text in others {
+        add(text, OTHER_DEGREE, false, false);
     }
     terms
 }
