@@ -51,7 +51,8 @@ pub enum TimeError {
     #[error(
         "the time {time} is repeated in data rows {} and {row}; if the rows belong to different \
          runs, name the column that tells them apart as `run`; if the times are rounded more \
-         coarsely than the interval, give `dt`; otherwise remove the repeated rows",
+         coarsely than the interval, give `dt`; otherwise remove the repeated rows, or resample \
+         a series whose times are uneven",
         row - 1
     )]
     Repeated { row: usize, time: f64 },

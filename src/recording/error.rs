@@ -29,6 +29,12 @@ pub enum DataError {
         expected: f64,
     },
     #[error(
+        "{} has the same values as {}, which would make the errors too small; leave one out",
+        quoted(dataset),
+        quoted(original)
+    )]
+    Copy { dataset: String, original: String },
+    #[error(
         "no time lies within `data.range`: they run from {} to {}",
         digits(*first, 12), digits(*last, 12)
     )]

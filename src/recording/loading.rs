@@ -1,5 +1,8 @@
 //! From a job's datasets to one recording.
 
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hasher};
+
 use super::rows::{Rows, values};
 use super::screening::{Conduct, Flaw, LeftOut};
 use super::{DataError, Recording, Run};
@@ -14,6 +17,8 @@ const LEAST_ROWS: usize = 40;
 const ROWS_A_VARIABLE: usize = 10;
 /// Two datasets have the same interval if they differ by less than this part.
 const SAME_INTERVAL: f64 = 2e-3;
+/// Rows that are dropped for their values bias the rates, unless they are so small a part.
+const HARMLESS_PART: f64 = 1e-3;
 
 pub struct Loaded {
     pub recording: Recording,
@@ -22,6 +27,8 @@ pub struct Loaded {
     pub left_out: Vec<LeftOut>,
     /// What was wrong with a time column that the job's `dt` took the place of.
     pub ignored_time: Option<String>,
+    /// A variable with no finite value in this part of the rows that have its columns.
+    pub undefined: Option<(String, f64)>,
 }
 
 /// All variables in the order of time, with their missing values.
@@ -43,21 +50,34 @@ pub fn load(job: &Job, data: &Data, stop: &Stop) -> Result<Loaded, DataError> {
         conducts: vec![Conduct::default(); width],
     };
     let mut dt = job.dt;
+    let mut step = None;
     let mut ignored_time = None;
+    let mut seen = HashMap::new();
     for input in &data.inputs {
         let rows = Rows::of(data, input)?;
-        let expected = *dt.get_or_insert(rows.dt);
-        if (rows.dt / expected - 1.0).abs() > SAME_INTERVAL {
-            return Err(DataError::OtherInterval {
-                dataset: input.name.clone(),
-                own: rows.dt,
-                expected,
-            });
+        dt.get_or_insert(rows.dt);
+        if let Some(own) = rows.step {
+            let expected = *step.get_or_insert(own);
+            if (own / expected - 1.0).abs() > SAME_INTERVAL {
+                return Err(DataError::OtherInterval {
+                    dataset: input.name.clone(),
+                    own,
+                    expected,
+                });
+            }
         }
         let first = raw.make_room(&rows);
         for (k, derived) in input.reading.variables.iter().enumerate() {
             stop.check()?;
             raw.fill(first, k, &rows, &values(input, derived)?);
+        }
+        if data.inputs.len() > 1
+            && let Some(original) = seen.insert(raw.fingerprint(first), &input.name)
+        {
+            return Err(DataError::Copy {
+                dataset: input.name.clone(),
+                original: original.clone(),
+            });
         }
         ignored_time = ignored_time.or(rows.ignored_time);
     }
@@ -78,7 +98,12 @@ pub fn load(job: &Job, data: &Data, stop: &Stop) -> Result<Loaded, DataError> {
             reason: flaw.as_ref()?.reason,
         })
     });
+    let undefined = kept.iter().find_map(|&k| {
+        let part = raw.conducts[k].undefined_part();
+        (part > HARMLESS_PART).then(|| (domain.axes[k].name.clone(), part))
+    });
     Ok(Loaded {
+        undefined,
         left_out: left_out.collect(),
         recording: raw.complete_runs(domain, &kept, dt.expect("a job has a dataset"))?,
         kept,
@@ -115,6 +140,15 @@ impl Raw {
         for (state, position) in states.zip(positions) {
             state[k] = value(position);
         }
+    }
+
+    /// Of the values from row `first` on.
+    fn fingerprint(&self, first: usize) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for value in &self.values[first * self.width..] {
+            hasher.write_u64(value.to_bits());
+        }
+        hasher.finish()
     }
 
     /// Of each variable that is to be left out. Only one that the job did not name may be.

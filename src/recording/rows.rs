@@ -12,6 +12,8 @@ pub struct Rows {
     /// Of positions in `order`.
     pub runs: Vec<Run>,
     pub dt: f64,
+    /// Of its time column, which may be in other units than a given `dt`.
+    pub step: Option<f64>,
     /// What was wrong with a time column that a given `dt` took the place of.
     pub ignored_time: Option<String>,
 }
@@ -23,7 +25,7 @@ struct Layout {
     starts: Vec<usize>,
 }
 
-/// A value for each row of the file.
+/// A value for each row of the file: NaN if it is missing, and infinite if its formula has none.
 pub fn values(input: &Input, derived: &Derived) -> Result<Vec<f64>, DataError> {
     match derived {
         Derived::Column(index) => column(input, *index),
@@ -35,11 +37,11 @@ pub fn values(input: &Input, derived: &Derived) -> Result<Vec<f64>, DataError> {
                 arguments.clear();
                 arguments.extend(columns.iter().map(|column| column[row]));
                 // A comparison would make a number of what is missing.
-                if arguments.iter().all(|x| x.is_finite()) {
-                    formula.at(&arguments)
-                } else {
-                    f64::NAN
+                if !arguments.iter().all(|x| x.is_finite()) {
+                    return f64::NAN;
                 }
+                let value = formula.at(&arguments);
+                if value.is_nan() { f64::INFINITY } else { value }
             };
             Ok((0..columns[0].len()).map(at).collect())
         }
@@ -101,6 +103,7 @@ impl Rows {
                 .collect(),
             order: layout.order,
             dt,
+            step: None,
             ignored_time: None,
         }
     }
@@ -113,6 +116,7 @@ impl Rows {
             order: Vec::with_capacity(times.len()),
             runs: Vec::new(),
             dt: given.unwrap_or(line.dt),
+            step: Some(line.dt),
             ignored_time: None,
         };
         for stretch in line.stretches {

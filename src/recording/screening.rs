@@ -24,6 +24,8 @@ pub struct Flaw {
 pub struct Conduct {
     present: usize,
     missing: usize,
+    /// Those of the missing that were there, but gave no finite value.
+    undefined: usize,
     rises: bool,
     falls: bool,
     low: f64,
@@ -35,6 +37,7 @@ impl Default for Conduct {
         Self {
             present: 0,
             missing: 0,
+            undefined: 0,
             rises: false,
             falls: false,
             low: f64::INFINITY,
@@ -50,6 +53,7 @@ impl Conduct {
             for x in run.rows.clone().map(&value) {
                 if !x.is_finite() {
                     self.missing += 1;
+                    self.undefined += usize::from(x.is_infinite());
                     continue;
                 }
                 self.present += 1;
@@ -64,6 +68,10 @@ impl Conduct {
 
     pub fn missing_part(&self) -> f64 {
         self.missing as f64 / (self.missing + self.present).max(1) as f64
+    }
+
+    pub fn undefined_part(&self) -> f64 {
+        self.undefined as f64 / (self.undefined + self.present).max(1) as f64
     }
 
     pub fn flaw(&self, axis: &Axis) -> Option<Flaw> {

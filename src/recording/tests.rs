@@ -233,6 +233,33 @@ fn each_fault_of_the_data_names_its_cause() {
     }
 }
 
+#[test]
+fn datasets_must_be_neither_copies_nor_sampled_differently() {
+    let slower = table("t,x", 100..200, |row| format!("{row},{}", wave(row)));
+    let job = json!({"data": {"dt": 0.5}});
+    assert_refused(
+        &[timed(0..100), slower],
+        job.clone(),
+        "every 1, not every 0.5",
+    );
+    assert_refused(&[timed(0..100), timed(0..100)], job, "the same values as");
+}
+
+#[test]
+fn rows_that_a_formula_is_undefined_in_are_told_from_missing_ones() {
+    let undefined = |formula: &str| {
+        let file = table("t,x", 0..200, |row| match row {
+            50 | 60 => format!("{row},NA"),
+            70 => format!("{row},-1"),
+            _ => format!("{row},{}", wave(row)),
+        });
+        let job = json!({"data": {"variables": {"y": formula}}});
+        loaded(&[file], job).unwrap().1.undefined
+    };
+    assert_eq!(undefined("sqrt(x + 1)"), None);
+    assert_eq!(undefined("sqrt(x)"), Some(("y".to_owned(), 1.0 / 198.0)));
+}
+
 /// Each state is its own row.
 pub fn counting(lengths: &[usize]) -> Recording {
     let mut runs: Vec<Run> = Vec::new();

@@ -7,6 +7,7 @@ use super::exploration::Extent;
 use super::{Failure, Study, WarningCode};
 use crate::recording::{self, DataError, Loaded, Recording};
 use crate::spec::{Data, Job};
+use crate::wording::percent;
 
 /// The part of the operator's time that reading is taken for.
 const PROGRESS: f64 = 0.1;
@@ -53,6 +54,15 @@ fn warn_of_assumptions(study: &mut Study, loaded: &Loaded) {
             "The rows were taken to be `dt` apart, although the time column says otherwise: {cause}"
         );
         study.warn(WarningCode::TimeIgnored, message);
+    }
+    if let Some((variable, part)) = &loaded.undefined {
+        let message = format!(
+            "`{variable}` has no finite value in {} of the rows, and runs were cut there. Paths that \
+             go that way are then missing, which biases the rates and the equation. Give it a \
+             formula that is defined for all values.",
+            percent(*part)
+        );
+        study.warn(WarningCode::ValuesUndefined, message);
     }
 }
 

@@ -42,6 +42,7 @@ pub enum WarningCode {
     FewSwitches,
     HalvesDisagree,
     HasMemory,
+    ValuesUndefined,
 }
 
 impl WarningCode {

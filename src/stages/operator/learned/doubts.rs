@@ -265,10 +265,14 @@ impl Doubts<'_> {
 
     fn about_the_domain(&self) -> Option<Warning> {
         (self.escaped_fraction > TOLERATED_ESCAPE).then(|| {
+            let advice = if self.job.data.is_some() {
+                "The rates are those of the whole series; widen the domain, or leave it out"
+            } else {
+                "Open sides stop no orbit, so the rates are those of the whole space; widen the \
+                 domain, leave it out, or give a `boundary`"
+            };
             WarningCode::MassEscapes.saying(format!(
-                "{} of the invariant mass lies outside the domain. Open sides stop no orbit, so the \
-                 rates are those of the whole space; widen the domain, leave it out, or give a \
-                 `boundary`.",
+                "{} of the invariant mass lies outside the domain. {advice}.",
                 percent(self.escaped_fraction)
             ))
         })

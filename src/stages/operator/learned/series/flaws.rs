@@ -68,7 +68,8 @@ impl Flaws {
         match obstacle {
             Obstacle::SampledTooSeldom => format!(
                 "Nothing is resolved at the sampling interval of {}: {obstacle} by more than chance \
-                 does. Sample more often, or for longer if the noise is large.",
+                 does. Sample more often, or for longer if the noise is large. A wrong period of an \
+                 angle looks the same, and so does a number such as -999 for what is missing.",
                 number(dt)
             ),
             _ => format!(
