@@ -135,19 +135,12 @@ fn runs_may_be_interleaved_and_named_by_text() {
 
 #[test]
 fn several_files_are_matched_by_the_names_of_their_columns() {
-    let swapped = table("x,t", 0..60, |row| {
+    let swapped = table("x,t", 1..61, |row| {
         format!("{},{}", wave(row), 0.5 * row as f64)
     });
     let (_, both) = loaded(&[timed(0..60), swapped], json!({"data": {}})).unwrap();
     assert_eq!(lengths(&both.recording), [60, 60]);
-    assert_eq!(both.recording.states[7], both.recording.states[67]);
-
-    let slower = table("t,x", 0..60, |row| format!("{row},{}", wave(row)));
-    assert_refused(
-        &[timed(0..60), slower],
-        json!({"data": {}}),
-        "every 1, not every 0.5",
-    );
+    assert_eq!(both.recording.states[7], both.recording.states[66]);
 }
 
 #[test]
@@ -236,13 +229,12 @@ fn each_fault_of_the_data_names_its_cause() {
 #[test]
 fn datasets_must_be_neither_copies_nor_sampled_differently() {
     let slower = table("t,x", 100..200, |row| format!("{row},{}", wave(row)));
-    let job = json!({"data": {"dt": 0.5}});
-    assert_refused(
-        &[timed(0..100), slower],
-        job.clone(),
-        "every 1, not every 0.5",
-    );
-    assert_refused(&[timed(0..100), timed(0..100)], job, "the same values as");
+    let files = [timed(0..100), slower];
+    for data in [json!({}), json!({"dt": 7})] {
+        assert_refused(&files, json!({"data": data}), "every 1, not every 0.5");
+    }
+    let copies = [timed(0..100), timed(0..100)];
+    assert_refused(&copies, json!({"data": {}}), "the same values as");
 }
 
 #[test]
