@@ -1,9 +1,9 @@
 //! Leading eigenpairs of large real matrices, the linear solver that shift-and-invert needs, and
 //! small least-squares problems.
 
-mod banded;
 mod krylov;
 mod least_squares;
+mod lu;
 mod modes;
 mod schur;
 mod smoothing;
@@ -13,9 +13,9 @@ mod tests;
 mod transient;
 mod vectors;
 
-pub use banded::BandedLu;
 pub use krylov::{Eigenpair, Eigenproblem, by_modulus};
 pub use least_squares::LeastSquares;
+pub use lu::{SparseLu, Turn};
 pub use modes::{Mode, pair_up, whole_pairs};
 pub use schur::dense_eigenvalues;
 pub use smoothing::{Penalty, Smoothed};

@@ -171,10 +171,12 @@ proptest! {
                 .map(|k| ((i + k).saturating_sub(3).min(49), entries[7 * i + k]))
                 .collect()
         });
-        let lu = BandedLu::new(&banded, 0.01, (0..50).rev().collect(), &Stop::default()).unwrap();
+        // No order and no depths may change the solution, however badly they suit the matrix.
+        let turn = |k: usize| Turn { unknown: 7 * k % 50, depth: (49 - k as i32) / 25 };
+        let lu = SparseLu::new(&banded, 0.01, &(0..50).map(turn).collect::<Vec<_>>()).unwrap();
         for transposed in [false, true] {
-            let mut solution = vec![0.0; 50];
-            lu.solve(transposed, &x, &mut solution);
+            let mut solution = x.clone();
+            lu.solve(transposed, &mut solution);
             let mut image = vec![0.0; 50];
             if transposed {
                 multiply_transposed(&banded, &solution, &mut image);

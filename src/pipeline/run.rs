@@ -202,6 +202,12 @@ impl Pipeline<'_> {
         if let Some(reason) = SkipReason::in_job(job, stage) {
             return Err(Halt::Skip(reason));
         }
+        tracing::debug!(
+            ?stage,
+            seconds = self.start.elapsed().as_secs_f32(),
+            steps = self.study.sampler.budget.spent,
+            "begun"
+        );
         if stage > Stage::Operator {
             self.publish();
         }

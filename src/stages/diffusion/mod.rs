@@ -1,25 +1,25 @@
 //! The generator L = α·∇ + ½ β:∇∇ of a diffusion, by sixth-order differences, and its slowest
 //! modes.
 
-mod band;
 mod closure;
 mod differences;
+mod dissection;
 mod shift;
 mod slowest;
 
 use num_complex::Complex64;
 
-pub use band::FactorCost;
-
 pub use differences::generator;
+pub use dissection::FactorCost;
 pub use shift::{first_shift, next_shift};
 
 use super::Failure;
 use super::eigenpairs::find_modes;
 use super::spectrum::Spectrum;
 use crate::grid::Grid;
-use crate::linalg::{BandedLu, Eigenproblem, Matrix, Mode, whole_pairs};
+use crate::linalg::{Eigenproblem, Matrix, Mode, SparseLu, whole_pairs};
 use crate::sampling::{MemoryUse, Resources, Sampler};
+use crate::stop::Stop;
 
 /// The eigensolver ranks by a blend of rate and frequency, so it looks at a few more than are
 /// wanted.
@@ -93,7 +93,7 @@ fn inverted_modes(
     shift: f64,
     wanted: usize,
 ) -> Result<Vec<Mode>, Failure> {
-    let factors = BandedLu::new(matrix, shift, band::order(grid), &resources.stop)?;
+    let factors = factors(grid, matrix, shift, &resources.stop)?;
     let rank = |inverse: Complex64| {
         let exponent = shift - 1.0 / inverse;
         let rank = exponent.re.abs() + shift * (exponent.im / (FREQUENCY_REACH * shift)).powi(6);
@@ -108,6 +108,16 @@ fn inverted_modes(
         stop: &resources.stop,
     };
     find_modes(resources, &problem, |transposed, x, y| {
-        factors.solve(transposed, x, y)
+        y.copy_from_slice(x);
+        factors.solve(transposed, y);
     })
+}
+
+/// Of shift − L.
+fn factors(grid: &Grid, matrix: &Matrix, shift: f64, stop: &Stop) -> Result<SparseLu, Failure> {
+    let states = matrix.rows();
+    let matrix = matrix.clone();
+    let order = dissection::order(grid);
+    let factors = stop.wait_for(move || SparseLu::new(&matrix, shift, &order))?;
+    factors.ok_or(Failure::NoEigenvalues { states })
 }
