@@ -8,8 +8,9 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::probe::Factor;
-use super::{Probe, Tally};
+use super::{Blur, Probe, Tally};
 use crate::grid::{Grid, Support};
+use crate::observable::MOST_SLOW_VARIABLES;
 use crate::stats::median;
 
 /// A node is known if the paths have spent this many of their lengths there, and this part of those
@@ -23,17 +24,55 @@ const LEAST_SHARE: f64 = 0.03;
 const ENOUGH_CLUSTERS: usize = 30;
 const ENOUGH_PATHS: u64 = 2000;
 
+/// No equation is trusted to a smaller part of its size, by the number of slow variables. That is
+/// the error of the integrals, and with several variables that of the coarse basis.
+const MODEL_ERROR: [f64; MOST_SLOW_VARIABLES] = [2e-4, 0.01, 0.02];
+
 pub struct Equations<'a> {
     pub basis: &'a Grid,
-    tally: &'a Tally,
-    /// Those that were measured, each with the covariance of its means.
-    pub groups: Vec<(usize, DMatrix<f64>)>,
+    /// Of the groups that were measured.
+    pub rows: Vec<Means>,
+    pub blur: Option<&'a Blur>,
+    /// The part of its size that an equation may be off by, beside its noise.
+    pub model_error: f64,
+    least_visits: f64,
     /// The nodes along each wall.
     walls: Vec<Vec<usize>>,
 }
 
+/// The `GroupSums` of one group, for each of its paths.
+pub struct Means {
+    pub group: usize,
+    pub paths: f64,
+    pub observed: Vec<f64>,
+    /// Of what is observed.
+    pub covariance: DMatrix<f64>,
+    pub occupation: Vec<f64>,
+}
+
 impl<'a> Equations<'a> {
-    pub fn new(probe: &'a Probe, tally: &'a Tally) -> Self {
+    pub fn of_paths(probe: &'a Probe, tally: &'a Tally) -> Self {
+        let means = covariances(tally).into_iter().map(|(group, covariance)| {
+            let sums = &tally.groups[group];
+            let paths = sums.count as f64;
+            let means = |sums: &[f64]| sums.iter().map(|sum| sum / paths).collect();
+            Means {
+                group,
+                paths,
+                observed: means(&sums.observed),
+                covariance,
+                occupation: means(&sums.occupation),
+            }
+        });
+        Self {
+            blur: tally.blur.as_ref(),
+            least_visits: LEAST_VISITS,
+            ..Self::of_laws(probe, means.collect(), 0.0)
+        }
+    }
+
+    /// From means with no noise, which may be off by the part `error`.
+    pub fn of_laws(probe: &'a Probe, rows: Vec<Means>, error: f64) -> Self {
         let basis = &probe.basis;
         let walls = probe.walls.iter().map(|&(axis, outwards)| {
             let is_outermost = |node: &usize| basis.neighbour(*node, axis, outwards).is_none();
@@ -41,8 +80,10 @@ impl<'a> Equations<'a> {
         });
         Self {
             basis,
-            tally,
-            groups: covariances(tally),
+            rows,
+            blur: None,
+            model_error: MODEL_ERROR[basis.dimension() - 1].max(error),
+            least_visits: 0.0,
             walls: walls.collect(),
         }
     }
@@ -53,29 +94,25 @@ impl<'a> Equations<'a> {
 
     /// The paths of each measured group.
     pub fn counts(&self) -> DVector<f64> {
-        DVector::from_fn(self.groups.len(), |row, _| {
-            self.tally.groups[self.groups[row].0].count as f64
-        })
+        DVector::from_fn(self.rows.len(), |row, _| self.rows[row].paths)
     }
 
     /// A row for each group: the mean integral of the function of each unknown, times `factor`.
     pub fn design(&self, factor: Factor) -> DMatrix<f64> {
         let factors = Factor::count(self.basis.dimension());
-        DMatrix::from_fn(self.groups.len(), self.unknowns(), |row, unknown| {
-            let sums = &self.tally.groups[self.groups[row].0];
-            let at = |node: usize| sums.occupation[node * factors + factor.position()];
-            let sum = match unknown.checked_sub(self.basis.cells()) {
+        DMatrix::from_fn(self.rows.len(), self.unknowns(), |row, unknown| {
+            let at = |node: usize| self.rows[row].occupation[node * factors + factor.position()];
+            match unknown.checked_sub(self.basis.cells()) {
                 None => at(unknown),
                 Some(wall) => self.walls[wall].iter().map(|&node| at(node)).sum(),
-            };
-            sum / sums.count as f64
+            }
         })
     }
 
     /// The same for the true places of paths that were measured with an error.
     pub fn sharp_design(&self, factor: Factor) -> DMatrix<f64> {
         let mut design = self.design(factor);
-        let Some(blur) = &self.tally.blur else {
+        let Some(blur) = self.blur else {
             return design;
         };
         if let Factor::Slope(k) = factor {
@@ -86,10 +123,7 @@ impl<'a> Equations<'a> {
 
     /// For the coefficient at this position.
     pub fn observed(&self, position: usize) -> DVector<f64> {
-        DVector::from_fn(self.groups.len(), |row, _| {
-            let sums = &self.tally.groups[self.groups[row].0];
-            sums.observed[position] / sums.count as f64
-        })
+        DVector::from_fn(self.rows.len(), |row, _| self.rows[row].observed[position])
     }
 
     /// What the walls alone add to each row of `design`·`solution`.
@@ -108,7 +142,9 @@ impl<'a> Equations<'a> {
     pub fn visited(&self) -> Option<Support> {
         let counts = self.counts();
         let times = self.times();
-        let visits = LEAST_VISITS.max(LEAST_SHARE * median(counts.iter().copied()));
+        let visits = self
+            .least_visits
+            .max(LEAST_SHARE * median(counts.iter().copied()));
         let least = visits * times.sum() / counts.sum();
         let visited = (0..).zip(&times).filter(|(_, time)| **time >= least);
         let cells: Vec<u32> = visited.map(|(node, _)| node).collect();

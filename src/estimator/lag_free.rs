@@ -10,21 +10,20 @@ use super::steadying::Solution;
 use super::{Coefficient, Estimate, Probe, Tally};
 use crate::grid::{Grid, Support};
 use crate::linalg::{Penalty, Smoothed};
-use crate::observable::MOST_SLOW_VARIABLES;
 use crate::stats::median;
 
 /// The penalty is on fourth differences, so it leaves a cubic as it is.
 const DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
-/// No equation is trusted to a smaller part of its size, by the number of slow variables. That is
-/// the error of the integrals, and with several variables that of the coarse basis.
-const MODEL_ERROR: [f64; MOST_SLOW_VARIABLES] = [2e-4, 0.01, 0.02];
 /// The time in the outermost boxes tells the push of a wall to about this part.
 const ERROR_OF_A_PUSH: f64 = 0.1;
 
 /// `None` if no group was measured.
 pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
+    solve(probe, Equations::of_paths(probe, tally))
+}
+
+pub(super) fn solve(probe: &Probe, equations: Equations) -> Option<Estimate> {
     let basis = &probe.basis;
-    let equations = Equations::new(probe, tally);
     let mut solver = Solver {
         known: equations.visited()?,
         penalty: roughness(basis, equations.unknowns()),
@@ -59,7 +58,7 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
         errors: variances.rows(0, nodes).abs().map(f64::sqrt),
         blurred: DMatrix::from_columns(&blurred),
     };
-    if tally.blur.is_some() {
+    if equations.blur.is_some() {
         solution.rescale_blurred(&equations.times());
     }
     let mut trust = solution.trust(probe, &known);
@@ -73,14 +72,16 @@ pub fn lag_free(probe: &Probe, tally: &Tally) -> Option<Estimate> {
         .errors
         .zip_map(&(&values - &solution.values), f64::hypot);
     // What was rescaled to the solution has its noise too, so leaning on that takes none off.
-    if tally.blur.is_some() {
+    if equations.blur.is_some() {
         trust.fill(1.0);
     }
     Some(Estimate {
         known,
         values,
         errors,
-        groups: equations.groups,
+        groups: (equations.rows.into_iter())
+            .map(|row| (row.group, row.covariance))
+            .collect(),
         response: Response::Solved {
             gains: solved.into_iter().map(|smoothed| smoothed.gain).collect(),
             couplings,
@@ -146,9 +147,8 @@ impl Solver<'_> {
         let design = equations.sharp_design(factor);
         let typical = median(targets.iter().map(|target| target.abs()));
         let variances = DVector::from_fn(targets.len(), |row, _| {
-            let of_the_model =
-                MODEL_ERROR[equations.basis.dimension() - 1] * targets[row].hypot(typical);
-            equations.groups[row].1[(position, position)] + of_the_model.powi(2)
+            let of_the_model = equations.model_error * targets[row].hypot(typical);
+            equations.rows[row].covariance[(position, position)] + of_the_model.powi(2)
         });
         let mut solution = Smoothed::fit(&design, &targets, &variances, &self.penalty)?;
 

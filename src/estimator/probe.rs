@@ -64,16 +64,16 @@ impl Factor {
 }
 
 /// The test functions at one record.
-struct Tested<const M: usize> {
+pub(super) struct Tested<const M: usize> {
     offset: [f64; M],
-    slopes: [f64; M],
-    bend: f64,
+    pub slopes: [f64; M],
+    pub bend: f64,
     /// What the tilt multiplies the square by.
-    stretch: f64,
+    pub stretch: f64,
 }
 
 impl<const M: usize> Tested<M> {
-    fn at(offset: [f64; M], tilt: f64) -> Self {
+    pub fn at(offset: [f64; M], tilt: f64) -> Self {
         let x = tilt * offset[0];
         Self {
             offset,
@@ -84,7 +84,7 @@ impl<const M: usize> Tested<M> {
     }
 
     /// Adds `weight` times the value of each, with this factor on the products.
-    fn add_values(&self, weight: f64, stretch: f64, sums: &mut [f64]) {
+    pub fn add_values(&self, weight: f64, stretch: f64, sums: &mut [f64]) {
         for (sum, offset) in sums.iter_mut().zip(self.offset) {
             *sum += weight * offset;
         }

@@ -41,12 +41,9 @@ pub fn steered(
                 moments[k] / timing.lag()
             };
         }
-        // A steeper tilt would leave the mean to a few paths.
         let square = moments[Coefficient::Diffusion(0, 0).position(dimension)];
         let reach = (square - moments[0].powi(2)).abs().sqrt() + STRAYING * moments[0].abs();
-        let wanted = along_paths(&tilts);
-        let allowed = wanted / (wanted * reach).abs().max(1.0);
-        *tilt = if allowed.is_finite() { allowed } else { 0.0 };
+        *tilt = allowed_tilt(along_paths(&tilts), reach);
     }
     Probe {
         guides,
@@ -55,8 +52,14 @@ pub fn steered(
     }
 }
 
+/// For offsets of about this `reach`. A steeper tilt would leave the mean to a few paths.
+pub(super) fn allowed_tilt(wanted: f64, reach: f64) -> f64 {
+    let allowed = wanted / (wanted * reach).abs().max(1.0);
+    if allowed.is_finite() { allowed } else { 0.0 }
+}
+
 /// At each node. On a circle, the part that only drives a flux is taken off.
-fn tilts(estimate: &Estimate) -> Vec<f64> {
+pub(super) fn tilts(estimate: &Estimate) -> Vec<f64> {
     let lattice = estimate.lattice();
     if lattice.dimension() > 1 {
         return vec![0.0; lattice.cells()];

@@ -7,7 +7,7 @@ use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::{Grid, Point};
-use crate::space::States;
+use crate::space::{States, irrational_strides};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Support {
@@ -58,6 +58,17 @@ impl Support {
 
     pub fn random_point(&self, index: usize, rng: &mut impl Rng) -> Point {
         self.grid.random_point(self.cells[index] as usize, rng)
+    }
+
+    /// A point in each of these boxes. Those of one box fill it more evenly than random ones.
+    pub fn points_in(&self, indices: &[usize]) -> States {
+        let strides = irrational_strides(self.grid.dimension());
+        let points = indices.iter().enumerate().map(|(n, &index)| {
+            let cell = self.cells[index] as usize;
+            self.grid
+                .point_in(cell, |k| (n as f64 * strides[k]).fract())
+        });
+        States::collect(self.grid.dimension(), points)
     }
 
     /// The position of `cell` if it is in use, else that of the nearest box that is.

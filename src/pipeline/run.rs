@@ -69,7 +69,9 @@ impl Pipeline<'_> {
         let mut operator = self.operator()?;
         let test = self.fiber_test(&operator)?;
         // A given step is the system.
-        if self.study.job.dt.is_none() {
+        let job = self.study.job;
+        if job.dt.is_none() && reduction::needs_paths(&self.study, &operator.scene, &job.reduction)
+        {
             operator.scene.shorten_step();
         }
         let subject = Subject {

@@ -1,6 +1,7 @@
 //! What Algorithms 1 and 2 need to know of some dynamics. The full system gives one scene, and the
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
+use super::diffusion::Generator;
 use super::eigenfunction::Eigenfunction;
 use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
@@ -13,7 +14,11 @@ pub struct Scene {
     /// The space that the dynamics lives on.
     pub held: LevelSet,
     pub stepping: Stepping,
+    /// One that follows the fast motion too, for orbits that are held on a fiber.
+    pub held_stepping: Stepping,
     pub flow_time: f64,
+    /// If it has converged, it takes the place of trajectories.
+    pub generator: Option<Generator>,
     /// The coordinates that were learned, slowest first, if there is no grid. The eigenfunctions
     /// are then functions of these.
     pub learned: Vec<Coordinate>,

@@ -10,6 +10,8 @@ use crate::stats::quantile;
 pub const USUAL_MODES: usize = 10;
 /// The modes after the first that `tolerance` is about.
 pub const LEADING_MODES: usize = 4;
+/// An eigenpair with a larger residual has not converged.
+pub const TOLERATED_RESIDUAL: f64 = 1e-6;
 
 // A mode's decay is −ln|λ|: its rate times the flow time.
 
@@ -125,6 +127,18 @@ impl Spectrum {
     /// Interpolation with negative weights can make a mode grow, which no Markov process does.
     pub fn is_unstable(&self) -> bool {
         self.decay(0) < -GROWTH
+    }
+
+    /// Whether the leading modes of a generator have converged, and come with a density.
+    pub fn is_plausible(&self) -> bool {
+        /// High-order differences do not keep a density positive until they resolve it. The sizes
+        /// of a plausible one sum to less than this.
+        const PLAUSIBLE_TOTAL: f64 = 1.02;
+        let mut leading = self.modes.iter().take(LEADING_MODES + 1);
+        let total: f64 = self.mass.iter().map(|mass| mass.abs()).sum();
+        leading.all(|mode| mode.residual < TOLERATED_RESIDUAL)
+            && !self.is_unstable()
+            && total < PLAUSIBLE_TOTAL
     }
 
     /// The mass, with 0 where a scheme of high order has undershot.

@@ -82,7 +82,9 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
     Scene {
         held: LevelSet::whole(&grid.window),
         stepping: Scheme::EulerMaruyama.with_dt(1e-3),
+        held_stepping: Scheme::EulerMaruyama.with_dt(1e-3),
         flow_time: 0.1,
+        generator: None,
         learned: Vec::new(),
         gap: Gap::Open,
         series: None,

@@ -1,6 +1,6 @@
 //! The normal distribution: drawing from it, and measuring the distance to it.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use rand::{Rng, RngExt};
 
@@ -26,6 +26,19 @@ pub fn lilliefors(mut sample: Vec<f64>) -> f64 {
         (normal - rank as f64 / count).max((rank + 1) as f64 / count - normal)
     });
     distances.fold(0.0, f64::max)
+}
+
+/// The same for a law with these second to fourth cumulants, by the first terms of Edgeworth's
+/// series. NaN if it has no variance.
+pub fn distance_from_normal([variance, third, fourth]: [f64; 3]) -> f64 {
+    let skewness = third / variance.powf(1.5);
+    let kurtosis = fourth / (variance * variance);
+    let distances = (-30..=30).map(|tenths| {
+        let x = 0.1 * f64::from(tenths);
+        let series = skewness / 6.0 * (x * x - 1.0) + kurtosis / 24.0 * x * (x * x - 3.0);
+        series.abs() * (-0.5 * x * x).exp() / TAU.sqrt()
+    });
+    distances.reduce(f64::max).unwrap_or(0.0).clamp(0.0, 0.5)
 }
 
 /// The greatest difference between the distribution functions of two samples; NaN if one is empty.

@@ -8,6 +8,7 @@
 mod block;
 mod boundary;
 mod coefficients;
+mod easing;
 mod elementary;
 mod evaluator;
 mod explicit_limit;
@@ -45,6 +46,7 @@ use rand::Rng;
 use block::Block;
 pub use block::LANES;
 pub use coefficients::{CoefficientFormulas, Coefficients};
+pub use easing::Easing;
 use frame::Frame;
 pub use kernel::Backend;
 use noise::Increments;

@@ -156,11 +156,11 @@ fn rounded(stepping: Stepping) -> Stepping {
     stepping.scheme.with_dt(round_down(stepping.dt))
 }
 
-/// The next lower of 1, 2, 2.5, 4, 5 times a power of ten: easy to read, and a divisor of round
+/// The next lower of 1, 2, 2.5, 4, 5, 8 times a power of ten: easy to read, and a divisor of round
 /// flow times.
 fn round_down(dt: f64) -> f64 {
     let exponent = dt.log10().floor();
-    ["5", "4", "2.5", "2", "1"]
+    ["8", "5", "4", "2.5", "2", "1"]
         .iter()
         .filter_map(|digits| format!("{digits}e{exponent}").parse().ok())
         .find(|&round: &f64| round <= dt)

@@ -4,6 +4,8 @@
 mod closure;
 mod differences;
 mod dissection;
+mod evolution;
+mod factors;
 mod shift;
 mod slowest;
 
@@ -11,15 +13,16 @@ use num_complex::Complex64;
 
 pub use differences::generator;
 pub use dissection::FactorCost;
+pub use evolution::{Evolution, Generator};
 pub use shift::{first_shift, next_shift};
 
 use super::Failure;
 use super::eigenpairs::find_modes;
 use super::spectrum::Spectrum;
 use crate::grid::Grid;
-use crate::linalg::{Eigenproblem, Matrix, Mode, SparseLu, whole_pairs};
+use crate::linalg::{Eigenproblem, Matrix, Mode, whole_pairs};
 use crate::sampling::{MemoryUse, Resources, Sampler};
-use crate::stop::Stop;
+use factors::factors;
 
 /// The eigensolver ranks by a blend of rate and frequency, so it looks at a few more than are
 /// wanted.
@@ -111,13 +114,4 @@ fn inverted_modes(
         y.copy_from_slice(x);
         factors.solve(transposed, y);
     })
-}
-
-/// Of shift − L.
-fn factors(grid: &Grid, matrix: &Matrix, shift: f64, stop: &Stop) -> Result<SparseLu, Failure> {
-    let states = matrix.rows();
-    let matrix = matrix.clone();
-    let order = dissection::order(grid);
-    let factors = stop.wait_for(move || SparseLu::new(&matrix, shift, &order))?;
-    factors.ok_or(Failure::NoEigenvalues { states })
 }

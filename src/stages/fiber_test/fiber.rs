@@ -5,6 +5,7 @@ use rand::RngExt;
 use super::boxes::{Boxes, Chain};
 use super::displacement::Displacement;
 use super::explorer::{Explored, Explorer, flights};
+use super::unsampled;
 use super::verdict::FiberEvidence;
 use crate::observable::{LevelSet, Theta};
 use crate::recording::Recording;
@@ -55,13 +56,15 @@ pub struct Fiber {
     pub place: Place,
     pub set: LevelSet,
     pub spectrum: Spectrum,
+    /// Of each rate, if they are the generator's.
+    pub biases: Vec<f64>,
     /// For each state of the spectrum, the centre of its box and the states of the pool in it.
     pub centres: States,
     pub members: Vec<States>,
     /// As settings: the boxes that were asked for, and the samples in each. With no boxes, the
     /// centres are a sample of states, and the samples are all orbits.
     pub boxes: Option<usize>,
-    pub samples: u64,
+    pub samples: Option<u64>,
     pub mass_elsewhere: f64,
     turning: f64,
     /// Whether its motion is over within a sample of a series, so that its rates may be any higher.
@@ -81,7 +84,7 @@ impl Fiber {
         if let Some(recording) = study.recording.clone() {
             return Self::of_series(study, &recording, foliation, place, settings);
         }
-        let stepping = foliation.scene.stepping;
+        let stepping = foliation.scene.held_stepping;
         let set = foliation.fiber(&place.theta);
         let band = foliation.band(&place.theta, BAND_POINTS).sample;
         let population = band.draw(POPULATION);
@@ -89,6 +92,26 @@ impl Fiber {
             return Ok(None);
         }
 
+        if foliation.scene.generator.is_some()
+            && set.dimension() == 1
+            && settings.samples.is_none()
+            && let Some(solved) = unsampled::solve(study, &set, &population, settings)?
+        {
+            return Ok(Some(Self {
+                displacement: Displacement::by_formulas(study, &set, stepping.dt, &population),
+                place,
+                set,
+                spectrum: solved.spectrum,
+                biases: solved.biases,
+                centres: solved.centres,
+                members: Vec::new(),
+                boxes: Some(solved.boxes),
+                samples: None,
+                mass_elsewhere: solved.mass_elsewhere,
+                turning: 0.0,
+                is_only_a_bound: false,
+            }));
+        }
         if !foliation.scene.learned.is_empty() {
             let orbits = Orbits {
                 source: Source::Held {
@@ -111,7 +134,7 @@ impl Fiber {
             };
             let displacement = Displacement::measure(study, &set, stepping, &population)?;
             return Ok(Some(Self {
-                samples,
+                samples: Some(samples),
                 displacement,
                 ..Self::without_boxes(place, set, spectrum, &population)
             }));
@@ -160,7 +183,8 @@ impl Fiber {
             set,
             spectrum: chain.spectrum,
             boxes: Some(count),
-            samples,
+            samples: Some(samples),
+            biases: Vec::new(),
             mass_elsewhere: chain.mass_elsewhere,
             turning,
             is_only_a_bound: false,
@@ -223,7 +247,8 @@ impl Fiber {
             centres,
             members: Vec::new(),
             boxes: None,
-            samples: 0,
+            samples: None,
+            biases: Vec::new(),
             mass_elsewhere: 0.0,
             turning: 0.0,
             is_only_a_bound: false,

@@ -58,7 +58,9 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
     let sets = metastable_sets(spectrum);
     Some(Scene {
         held: fiber.set.clone(),
-        stepping: outer.stepping,
+        stepping: outer.held_stepping,
+        held_stepping: outer.held_stepping,
+        generator: None,
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
         gap: Gap::Open,

@@ -2,12 +2,15 @@
 //! eigenfunctions.
 
 mod boxes;
+mod curve;
 mod displacement;
 mod explorer;
 mod fiber;
 mod inner;
+mod landscape;
 mod report;
 mod tables;
+mod unsampled;
 mod verdict;
 
 pub use report::{FiberMode, FiberReport, Report};
@@ -212,7 +215,7 @@ fn analyse_fibers(
         };
         // Later fibers take these from the first, so that one set of settings describes them all.
         settings.flow_time = Some(fiber.spectrum.flow_time);
-        settings.samples = Some(fiber.samples);
+        settings.samples = fiber.samples;
         fibers.push(fiber);
     }
     Ok((fibers, lost_levels))

@@ -52,6 +52,9 @@ pub struct FiberMode {
     pub im: f64,
     pub rate: f64,
     pub rate_error: f64,
+    /// For a rate from the generator, the estimated size of the error that its boxes leave.
+    #[serde(default)]
+    pub rate_bias: Option<f64>,
     pub frequency: f64,
     /// To the full system's rate of the same index.
     pub ratio: f64,
@@ -74,9 +77,7 @@ impl Report {
             levels: first.map(|_| test.fibers.iter().map(|fiber| fiber.place.level).collect()),
             flow_time: first.map(|fiber| fiber.spectrum.flow_time),
             boxes: first.and_then(|fiber| fiber.boxes),
-            samples: first
-                .filter(|_| !scene.is_measured())
-                .map(|fiber| fiber.samples),
+            samples: first.and_then(|fiber| fiber.samples),
             slow_dimension: Some(test.slow.dimension()),
             depth: Some(test.levels(scene).count()),
         };
@@ -118,6 +119,7 @@ impl FiberReport {
                 im: mode.value.im,
                 rate: spectrum.rate(index),
                 rate_error: spectrum.errors[index],
+                rate_bias: fiber.biases.get(index).copied(),
                 frequency: spectrum.frequency(index),
                 ratio: ratios.get(index).copied().unwrap_or(f64::NAN),
             });

@@ -11,16 +11,13 @@ use super::solution::{Degeneracy, Solution};
 use crate::linalg::whole_pairs;
 use crate::spec::Job;
 use crate::stages::Study;
-use crate::stages::spectrum::{GONE, LEADING_MODES};
+use crate::stages::spectrum::{GONE, LEADING_MODES, TOLERATED_RESIDUAL};
 use crate::stop::Stopped;
 
 /// The estimated shift that the sides may give a rate: in tolerances, and at most. The estimate
 /// grows little further, however wrong the rate.
 const SHIFT_PER_TOLERANCE: f64 = 0.5;
 const TOLERATED_SHIFT: f64 = 0.05;
-
-/// An eigenpair with a larger residual has not converged.
-pub const TOLERATED_RESIDUAL: f64 = 1e-6;
 
 pub struct Assessment<'a> {
     pub job: &'a Job,
@@ -128,6 +125,15 @@ impl<'a> Assessment<'a> {
     pub fn may_be_bettered(&self) -> bool {
         self.solution.degeneracy.is_none()
             && !self.leading_modes().all(|mode| self.is_precise(mode))
+    }
+
+    /// If it is a generator whose leading rates have converged, the part by which they may be off.
+    pub fn error_of_the_generator(&self) -> Option<f64> {
+        let solution = &self.solution;
+        let has_converged =
+            solution.sampling.is_none() && solution.shortfall.is_none() && !self.may_be_bettered();
+        let uncertainties = self.leading_modes().map(|mode| self.uncertainty(mode));
+        has_converged.then(|| uncertainties.fold(0.0, f64::max))
     }
 
     /// What the grid misses, if that may shift this rate by much of the tolerance.

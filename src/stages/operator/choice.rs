@@ -78,7 +78,7 @@ fn has_density(assessment: &Assessment) -> bool {
     let solution = &assessment.solution;
     match solution.sampling {
         Some(_) => !solution.spectrum.is_unstable(),
-        None => generator::is_plausible(&solution.spectrum),
+        None => solution.spectrum.is_plausible(),
     }
 }
 

@@ -4,7 +4,7 @@ use super::solution::Solution;
 use crate::grid::Support;
 use crate::observable::LevelSet;
 use crate::sampling::{Flights, Starts};
-use crate::space::{Sample, States, irrational_strides};
+use crate::space::{Sample, States};
 use crate::stages::{Failure, Study};
 use crate::stats::resample;
 
@@ -26,11 +26,11 @@ pub fn of_invariant_measure(
 ) -> Result<Sample, Failure> {
     let sampling = match solution.sampling {
         Some(sampling) if will_be_used => sampling,
-        _ => return Ok(drawn(study, solution, CLOUD_POINTS)),
+        _ => return Ok(drawn(solution, CLOUD_POINTS)),
     };
     let affordable = study.affordable_flows(sampling.steps_per_flow);
     let count = (affordable as usize).clamp(LEAST_CLOUD_POINTS, CLOUD_POINTS);
-    let cloud = drawn(study, solution, count);
+    let cloud = drawn(solution, count);
     // The default budget may be overdrawn, and the job's own cap may not.
     if affordable < count as f64 && study.job.max_steps.is_some() {
         return Ok(cloud);
@@ -38,22 +38,20 @@ pub fn of_invariant_measure(
     flowed(study, solution, &cloud, sampling.steps_per_flow)
 }
 
-fn drawn(study: &mut Study, solution: &Solution, count: usize) -> Sample {
+/// With no random numbers, so that what a generator gives does not depend on the seed.
+fn drawn(solution: &Solution, count: usize) -> Sample {
     let Solution {
         support, spectrum, ..
     } = solution;
-    let mut rng = study.sampler.rng();
     let chances: Vec<f64> = spectrum
         .positive_mass()
         .iter()
         .map(|mass| mass.powf(DRAWING_POWER))
         .collect();
     let mut cloud = Sample::new(support.grid.dimension());
-    for index in resample(&chances, count) {
-        cloud.push(
-            &support.random_point(index, &mut rng),
-            spectrum.mass[index] / chances[index],
-        );
+    let indices = resample(&chances, count);
+    for (&index, state) in indices.iter().zip(support.points_in(&indices).iter()) {
+        cloud.push(state, spectrum.mass[index] / chances[index]);
     }
     cloud
 }
@@ -81,12 +79,7 @@ fn flowed(
 
 /// States spread evenly over the boxes in use.
 pub fn extent(support: &Support) -> States {
-    let grid = &support.grid;
-    let strides = irrational_strides(grid.dimension());
     let per_box = EXTENT_POINTS.div_ceil(support.len());
-    let states = (0..per_box * support.len()).map(|n| {
-        let cell = support.cells[n / per_box] as usize;
-        grid.point_in(cell, |k| (n as f64 * strides[k]).fract())
-    });
-    States::collect(grid.dimension(), states)
+    let indices: Vec<usize> = (0..per_box * support.len()).map(|n| n / per_box).collect();
+    support.points_in(&indices)
 }

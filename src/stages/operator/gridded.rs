@@ -5,14 +5,16 @@ use super::found::Fields;
 use super::sets::{self, Sets};
 use super::solution::Solution;
 use super::tables::Nodes;
-use super::{Operator, Report, cloud, warnings};
+use super::{Operator, Report, cloud, stepping, warnings};
 use crate::grid::Field;
 use crate::linalg::Matrix;
 use crate::observable::{LevelSet, Observable};
 use crate::spec::Stage;
 use crate::stages::candidates::candidates;
+use crate::stages::diffusion::Generator;
 use crate::stages::eigenfunction::eigenfunctions;
 use crate::stages::{Failure, Gap, Scene, SlowVariable, Study};
+use crate::stepper::operations_per_step;
 
 pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, Matrix), Failure> {
     study.warnings.extend(warnings::about(&assessment));
@@ -28,6 +30,7 @@ pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, 
     }
     let report = Report::new(&assessment, sets.as_ref());
     let biases = assessment.biases_with_shifts();
+    let error_of_the_generator = assessment.error_of_the_generator();
     let solution = assessment.solution;
 
     let Solution {
@@ -46,9 +49,17 @@ pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, 
         Observable::Field(field)
     });
     let will_be_used = study.job.last_stage() > Stage::Operator && obstacle.is_none();
+    let price = operations_per_step(&study.job.system, solution.stepping.scheme);
+    study.sampler.budget.reprice(price);
     let scene = Scene {
         held: LevelSet::whole(&support.grid.window),
         stepping: solution.stepping,
+        held_stepping: stepping::on_fibers(study.job, solution.stepping, support, spectrum),
+        generator: error_of_the_generator.map(|error| Generator {
+            grid: support.grid.clone(),
+            matrix: solution.matrix.clone(),
+            error,
+        }),
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
         gap: Gap::Open,

@@ -20,6 +20,7 @@ mod sampled;
 mod search;
 mod sets;
 mod solution;
+mod stepping;
 mod tables;
 mod trial;
 mod warnings;

@@ -2,15 +2,11 @@
 
 use std::ops::Range;
 
-use rand::RngExt;
-
 use crate::grid::{Grid, Support};
-use crate::space::{Axis, Boundary, Domain, Sample};
+use crate::space::{Axis, Boundary, Domain};
 use crate::spec::Job;
 use crate::stages::Study;
-use crate::stages::spectrum::Spectrum;
-use crate::stats::resample;
-use crate::stepper::{CoefficientFormulas, Coefficients, Side, choose_dt};
+use crate::stepper::{CoefficientFormulas, Coefficients, Side};
 use crate::stop::Stopped;
 
 /// A window is worth changing when it would shrink below this part of its width.
@@ -27,8 +23,6 @@ const NARROWEST: f64 = 1e-6;
 const NARROWEST_WITHOUT_NOISE: f64 = 0.05;
 /// A line or a plane is cheap enough to keep whole, which gives better pictures.
 const MOST_AXES_KEPT_WHOLE: usize = 2;
-/// States at which a step is tried, for its stability and again for its accuracy.
-const STATES_FOR_THE_STEP: usize = 1500;
 
 /// The window that the job gives, or else its domain.
 pub fn first_window(job: &Job) -> Domain {
@@ -153,36 +147,4 @@ pub fn support_on(grid: Grid, earlier: &Support, occupied: &[bool]) -> Support {
     Support::filtered(grid, |grid, cell| {
         wanted[earlier.grid.cell_of(&grid.node(cell))]
     })
-}
-
-/// The job's dt, or one that is stable on all of `support` and accurate where an earlier operator
-/// has its mass. Without one, it is accurate everywhere.
-pub fn step_for(
-    study: &mut Study,
-    support: &Support,
-    earlier: Option<(&Support, &Spectrum)>,
-) -> f64 {
-    let job = study.job;
-    if let Some(dt) = job.dt {
-        return dt;
-    }
-    let mut rng = study.sampler.rng();
-    let mut sample = Sample::new(support.grid.dimension());
-    let weight = if earlier.is_some() { 0.0 } else { 1.0 };
-    for _ in 0..STATES_FOR_THE_STEP {
-        let index = rng.random_range(0..support.len());
-        sample.push(&support.random_point(index, &mut rng), weight);
-    }
-    if let Some((boxes, spectrum)) = earlier {
-        for index in resample(&spectrum.positive_mass(), STATES_FOR_THE_STEP) {
-            sample.push(&boxes.random_point(index, &mut rng), 1.0);
-        }
-    }
-    choose_dt(
-        &job.system,
-        job.scheme,
-        &support.grid.window,
-        &sample,
-        job.tolerance,
-    )
 }

@@ -12,7 +12,7 @@ use crate::sampling::{Row, Rows, Starts};
 use crate::spec::Method;
 use crate::stages::spectrum::Spectrum;
 use crate::stages::{Failure, Study, transitions};
-use crate::stepper::Stepping;
+use crate::stepper::{Easing, Stepping, operations_per_step};
 use crate::stop::{Stop, Stopped};
 
 /// Added to each box's mass, so that of boxes without any the one that lost most is named.
@@ -80,7 +80,16 @@ impl SampledOperator {
             interpolation,
             steps: plan.steps,
         };
-        let starts = Starts::counted(plan.support.nodes(), counts.to_vec());
+        let system = &study.job.system;
+        let mut nodes = plan.support.nodes();
+        if study.job.dt.is_none()
+            && let Some(easing) = Easing::new(system, plan.stepping)
+        {
+            easing.apply(&mut nodes);
+        }
+        let starts = Starts::counted(nodes, counts.to_vec());
+        let price = operations_per_step(system, plan.stepping.scheme);
+        study.sampler.budget.reprice(price);
         study
             .sampler
             .fill_rows(plan.stepping, work, &starts, &mut rows)?;

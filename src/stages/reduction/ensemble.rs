@@ -97,8 +97,12 @@ impl Ensemble {
 
     /// At least 1, since it is divided by.
     pub fn populated(&self) -> usize {
-        let is_populated = |fiber: &&FiberSample| !fiber.population.is_empty();
-        self.fibers.iter().filter(is_populated).count().max(1)
+        self.populated_fibers().len().max(1)
+    }
+
+    pub fn populated_fibers(&self) -> Vec<usize> {
+        let is_populated = |fiber: &usize| !self.fibers[*fiber].population.is_empty();
+        (0..self.fibers.len()).filter(is_populated).collect()
     }
 
     /// `counts[i]` flights from fiber i.

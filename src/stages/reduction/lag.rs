@@ -13,7 +13,7 @@ use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::foliation::Foliation;
 use crate::stages::{Failure, Scene, Study, Warning, WarningCode};
 use crate::stats::{lilliefors, median};
-use crate::wording::{digits, number};
+use crate::wording::{digits, number, shortest};
 
 /// The longest lag times the median rate of the slow spectrum, which is about three times the
 /// relaxation rate.
@@ -36,7 +36,7 @@ const SHORTEST_PART: f64 = 0.25;
 /// beyond those that are allowed, to show the whole curve.
 const POWERS: RangeInclusive<i32> = -9..=4;
 /// Unevenly placed, so that in a symmetric system no two fibers are alike.
-const FIBER_QUANTILES: [f64; 3] = [0.2, 0.4, 0.75];
+pub const FIBER_QUANTILES: [f64; 3] = [0.2, 0.4, 0.75];
 /// Flights from each of them, at least and at most.
 const SAMPLES: [f64; 2] = [48.0, 2400.0];
 /// The part of the stage's budget that they may take, and of its time that they are taken for.
@@ -48,6 +48,8 @@ const WITHIN_A_SAMPLE: f64 = 1.6;
 const BAND: f64 = 0.1;
 /// Lilliefors' statistic scatters by about this over the root of the samples.
 const STATISTIC_NOISE: f64 = 0.3;
+/// The part by which a lag with no steps is moved to make it a short number.
+const ROUNDING: f64 = 0.01;
 
 pub struct Lag {
     pub steps: u64,
@@ -109,10 +111,37 @@ pub fn choose(
     })
 }
 
+/// For a generator, which has no steps to round to. The curve is left to it.
+pub fn without_paths(
+    study: &mut Study,
+    foliation: &Foliation,
+    fast_rate: Option<f64>,
+    settings: &ReductionSettings,
+) -> Lag {
+    let scene = foliation.scene;
+    let usual = of_a_path(scene, fast_rate, foliation.slow.dimension());
+    let time = settings
+        .lag_time
+        .unwrap_or(shortest(usual, ROUNDING * usual));
+    study
+        .warnings
+        .extend(doubt(time, fast_rate, LONGEST_PATH * longest(scene)));
+    let steps = scene.stepping.steps_in(time);
+    Lag {
+        steps,
+        time,
+        timing: Timing::new(steps, WAITING[0], scene.stepping.dt),
+        curve: Vec::new(),
+    }
+}
+
+pub fn times_to_look_at(anchor: f64) -> Vec<f64> {
+    POWERS.map(|power| anchor * SQRT_2.powi(power)).collect()
+}
+
 fn lags_to_look_at(scene: &Scene, anchor: f64) -> Vec<u64> {
-    let mut lags: Vec<u64> = POWERS
-        .map(|power| scene.stepping.steps_in(anchor * SQRT_2.powi(power)))
-        .collect();
+    let times = times_to_look_at(anchor).into_iter();
+    let mut lags: Vec<u64> = times.map(|time| scene.stepping.steps_in(time)).collect();
     lags.dedup();
     lags
 }

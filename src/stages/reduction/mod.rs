@@ -16,6 +16,7 @@ mod report;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod unsampled;
 
 pub use equation::Equation;
 pub use fitted::Fitted;
@@ -64,6 +65,10 @@ impl<'a> Subject<'a> {
     }
 }
 
+pub fn needs_paths(study: &Study, scene: &Scene, settings: &ReductionSettings) -> bool {
+    unsampled::generator(study, scene, settings).is_none()
+}
+
 pub fn run(
     study: &mut Study,
     subject: &Subject,
@@ -72,11 +77,13 @@ pub fn run(
     let scene = subject.scene;
     let foliation = Foliation::new(scene, subject.theta());
     let recording = study.recording.clone();
-    let lag = match &recording {
-        Some(recording) => {
+    let generator = unsampled::generator(study, scene, settings);
+    let mut lag = match (&recording, generator) {
+        (Some(recording), _) => {
             lag::of_series(study, recording, &foliation, subject.fast_rate, settings)
         }
-        None => lag::choose(study, &foliation, subject.fast_rate, settings)?,
+        (None, Some(_)) => lag::without_paths(study, &foliation, subject.fast_rate, settings),
+        (None, None) => lag::choose(study, &foliation, subject.fast_rate, settings)?,
     };
     let paths = recording
         .as_ref()
@@ -105,16 +112,17 @@ pub fn run(
     let mut survey = Survey::new(lattice, ensemble, lag.timing.clone(), probes);
     // More paths would not make a coordinate slow.
     let may_add = settings.samples.is_none() && variables.are_slow;
-    let sde = match &recording {
-        Some(recording) => {
-            survey.read(study, scene, recording)?;
-            Fitted::new(
-                study,
-                scene,
-                survey.of_theta(settings.estimator.unwrap_or_default())?,
-            )?
-        }
-        None => measure(study, &foliation, &mut survey, &lag, settings, may_add)?,
+    if let Some(recording) = &recording {
+        survey.read(study, scene, recording)?;
+    } else if let Some(generator) = generator {
+        let laws = unsampled::laws(study, &foliation, generator, &survey.ensemble, &mut lag)?;
+        survey.laws = Some(laws);
+    }
+    let sde = if recording.is_some() || generator.is_some() {
+        let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;
+        Fitted::new(study, scene, estimate)?
+    } else {
+        measure(study, &foliation, &mut survey, &lag, settings, may_add)?
     };
 
     let full_rate = scene.eigenfunctions[0].rate;
@@ -128,6 +136,7 @@ pub fn run(
         sde: &Fitted::new(study, scene, survey.of_equation()?)?,
         counterparts: &counterparts,
         fast_rate: subject.fast_rate,
+        dt: generator.map_or(scene.stepping.dt, |_| 0.0),
     };
     let (equation, equation_table) = equation::find(study, &variables, &evidence)?;
     Ok(Reduction {

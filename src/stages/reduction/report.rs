@@ -65,7 +65,7 @@ impl Report {
         let settings = ReductionSettings {
             fibers: Some(survey.lattice.cells()),
             range: range_of(&survey.lattice, coordinates.is_empty()),
-            samples: blur.is_none().then_some(samples),
+            samples: (blur.is_none() && survey.laws.is_none()).then_some(samples),
             lag_time: Some(lag.time),
             estimator: Some(given.estimator.unwrap_or_default()),
             coordinate: (!texts.is_empty()).then(|| OneOrMore::of(texts)),

@@ -3,7 +3,7 @@
 
 use super::ensemble::{self, Ensemble};
 use super::excerpts;
-use crate::estimator::{self, Blur, Estimate, Probe, Tally, Timing};
+use crate::estimator::{self, Blur, Estimate, Laws, Probe, Tally, Timing};
 use crate::grid::Grid;
 use crate::recording::Recording;
 use crate::sampling::Paths;
@@ -19,6 +19,8 @@ pub struct Survey {
     /// Of θ, and then of the equation's variables if they are others.
     probes: Vec<Probe>,
     tallies: Vec<Tally>,
+    /// They take the place of all paths.
+    pub laws: Option<Laws>,
 }
 
 impl Survey {
@@ -32,6 +34,7 @@ impl Survey {
             ensemble,
             timing,
             probes,
+            laws: None,
         }
     }
 
@@ -97,20 +100,24 @@ impl Survey {
     }
 
     pub fn of_theta(&self, estimator: Estimator) -> Result<Estimate, Failure> {
-        let probe = &self.probes[0];
-        let tally = &self.tallies[0];
         let estimate = match estimator {
-            Estimator::LagFree => estimator::lag_free(probe, tally),
-            Estimator::Paper => estimator::one_lag(probe, &self.timing, tally),
+            Estimator::LagFree => self.lag_free(0),
+            Estimator::Paper => estimator::one_lag(&self.probes[0], &self.timing, &self.tallies[0]),
         };
         estimate.ok_or_else(|| self.nothing_measured())
     }
 
     /// An equation must not have the bias of a lag, whatever the job's estimator.
     pub fn of_equation(&self) -> Result<Estimate, Failure> {
-        let last = self.probes.len() - 1;
-        estimator::lag_free(&self.probes[last], &self.tallies[last])
+        self.lag_free(self.probes.len() - 1)
             .ok_or_else(|| self.nothing_measured())
+    }
+
+    fn lag_free(&self, probe: usize) -> Option<Estimate> {
+        match &self.laws {
+            Some(laws) => estimator::from_laws(&self.probes[probe], laws),
+            None => estimator::lag_free(&self.probes[probe], &self.tallies[probe]),
+        }
     }
 
     fn nothing_measured(&self) -> Failure {
@@ -129,6 +136,9 @@ impl Survey {
 
     /// The fibers that have enough.
     pub fn measured(&self) -> Vec<usize> {
-        self.tallies[0].measured()
+        match &self.laws {
+            Some(laws) => laws.groups.clone(),
+            None => self.tallies[0].measured(),
+        }
     }
 }

@@ -5,16 +5,12 @@ use crate::grid::Support;
 use crate::space::Axis;
 use crate::spec::Job;
 use crate::stages::metastability::metastable_sets;
-use crate::stages::operator::assessment::TOLERATED_RESIDUAL;
 use crate::stages::operator::features::{Missed, alternating};
 use crate::stages::operator::solution::{Distribution, Shortfall};
 use crate::stages::spectrum::{LEADING_MODES, Spectrum};
 
 /// In tolerances. It leaves a margin for an error that falls more slowly than its order says.
 pub const CONVERGED: f64 = 0.7;
-/// High-order differences do not keep a density positive until they resolve it. The sizes of a
-/// plausible one sum to less than this.
-const PLAUSIBLE_TOTAL: f64 = 1.02;
 
 /// Once a rate has moved by this part, what refining another axis did to it says nothing any more.
 const OUTDATED: f64 = 0.2;
@@ -139,7 +135,7 @@ impl Convergence {
         let may_decay = |mode: &usize| !spectrum.only_turns(*mode) || is_damped(mode);
         let leading = || (1..=LEADING_MODES.min(spectrum.last_mode())).filter(may_decay);
         let has_unknown_rate = leading().any(|mode| !is_damped(&mode) && spectrum.rate(mode) > 0.0);
-        let is_plausible = is_plausible(spectrum);
+        let is_plausible = spectrum.is_plausible();
 
         let counts =
             |mode: &usize| *mode <= LEADING_MODES || (of_leading < CONVERGED && !has_unknown_rate);
@@ -201,14 +197,6 @@ fn roughness(support: &Support, mass: &[f64], axis: usize) -> f64 {
             .all(|&offset| support.neighbour(*state, axis, offset).is_some())
     };
     largest([(0..support.len()).filter(is_clear).map(at).sum()])
-}
-
-pub fn is_plausible(spectrum: &Spectrum) -> bool {
-    let mut leading = spectrum.modes.iter().take(LEADING_MODES + 1);
-    let total: f64 = spectrum.mass.iter().map(|mass| mass.abs()).sum();
-    leading.all(|mode| mode.residual < TOLERATED_RESIDUAL)
-        && !spectrum.is_unstable()
-        && total < PLAUSIBLE_TOTAL
 }
 
 #[cfg(test)]

@@ -8,14 +8,13 @@ mod refinement;
 mod sequence;
 
 use super::features::{self, Missed, Need};
-use super::region;
 use super::solution::{Shortfall, Solution};
+use super::stepping;
 use super::trial::Purpose;
 use crate::sampling::SamplingError;
 use crate::spec::Method;
 use crate::stages::{Failure, Study};
 use convergence::Convergence;
-pub use convergence::is_plausible;
 use ladder::Ladder;
 use refinement::{is_out_of_reach, next_step};
 
@@ -68,7 +67,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
 }
 
 fn solution(
-    study: &mut Study,
+    study: &Study,
     ladder: Ladder,
     convergence: Convergence,
     missed: Option<Missed>,
@@ -83,10 +82,10 @@ fn solution(
     } else {
         convergence.shortfall()
     };
-    let dt = region::step_for(
-        study,
-        &level.support,
-        Some((&level.support, &level.spectrum)),
+    let stepping = stepping::for_orbits(
+        job,
+        (&level.support, &level.spectrum),
+        level.spectrum.flow_time,
     );
     Solution {
         method: Method::Generator,
@@ -98,7 +97,7 @@ fn solution(
         extrapolated: false,
         biases: convergence.biases,
         mass_biases: convergence.mass_biases,
-        stepping: job.scheme.with_dt(dt),
+        stepping,
         sampling: None,
         trials,
         shortfall,

@@ -123,6 +123,8 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
             ..LevelSet::whole(&learned.pace.region)
         },
         stepping: learned.pace.stepping,
+        held_stepping: learned.pace.stepping,
+        generator: None,
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
         gap: doubts.gap(),

@@ -6,11 +6,11 @@ use super::evidence::Evidence;
 use crate::grid::{Grid, MAX_DIMENSION, Support};
 use crate::spec::Method;
 use crate::stages::Study;
-use crate::stages::operator::region;
 use crate::stages::operator::sampled::Plan;
 use crate::stages::operator::solution::{Degeneracy, Shortfall};
 use crate::stages::operator::trial::Trial;
-use crate::stepper::Kind;
+use crate::stages::operator::{region, stepping};
+use crate::stepper::{Kind, Stepping};
 
 /// Boxes an axis in the pilots, by dimension.
 const PILOT_COUNTS: [usize; MAX_DIMENSION] = [128, 32, 14, 8];
@@ -85,7 +85,7 @@ impl<'s, 'a> Search<'s, 'a> {
         self.shortfall.get_or_insert(shortfall);
     }
 
-    pub fn first_plan(&mut self) -> Plan {
+    pub fn first_plan(&self) -> Plan {
         let job = self.study.job;
         let counts = match &job.operator.grid {
             Some(given) if !self.is_piloting => given.clone(),
@@ -95,13 +95,13 @@ impl<'s, 'a> Search<'s, 'a> {
             window: region::first_window(job),
             counts,
         }));
-        let dt = region::step_for(self.study, &support, None);
+        let stepping = stepping::first(job, &support);
         let steps = if job.system.kind == Kind::Map {
             1.0
         } else {
             FIRST_STEPS
         };
-        self.plan(support, dt, steps * dt)
+        self.plan(support, stepping, steps * stepping.dt)
     }
 
     /// The count for the system's dimension on every axis, or fewer if the server's limit asks.
@@ -121,14 +121,14 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     /// The plan nearest to this step and flow time that is allowed.
-    pub fn plan(&self, support: Arc<Support>, dt: f64, flow_time: f64) -> Plan {
+    pub fn plan(&self, support: Arc<Support>, mut stepping: Stepping, flow_time: f64) -> Plan {
         let job = self.study.job;
-        let mut stepping = job.scheme.with_dt(job.dt.unwrap_or(dt));
+        stepping.dt = job.dt.unwrap_or(stepping.dt);
         let steps = match job.operator.flow_time {
             Some(given) if job.dt.is_some() => stepping.steps_in(given),
             // The step gives way, so that the flow time is exactly the given one.
             Some(given) => {
-                let steps = (given / dt * (1.0 - ROUNDING)).ceil();
+                let steps = (given / stepping.dt * (1.0 - ROUNDING)).ceil();
                 stepping.dt = given / steps;
                 steps as u64
             }
@@ -159,16 +159,19 @@ impl<'s, 'a> Search<'s, 'a> {
     pub fn plan_with_step(&self, evidence: &Evidence, dt: f64) -> Plan {
         self.plan(
             evidence.plan.support.clone(),
-            dt,
+            evidence.plan.stepping.scheme.with_dt(dt),
             evidence.spectrum.flow_time,
         )
     }
 
     /// A plan on these boxes, with the step that they need.
-    pub fn plan_on(&mut self, support: Arc<Support>, flow_time: f64, evidence: &Evidence) -> Plan {
-        let earlier = Some((&*evidence.plan.support, evidence.spectrum));
-        let dt = self.step_factor * region::step_for(self.study, &support, earlier);
-        self.plan(support, dt, flow_time)
+    pub fn plan_on(&self, support: Arc<Support>, flow_time: f64, evidence: &Evidence) -> Plan {
+        let job = self.study.job;
+        let earlier = (&*evidence.plan.support, evidence.spectrum);
+        let time = job.operator.flow_time.unwrap_or(flow_time);
+        let mut stepping = stepping::for_flows(job, &support, earlier, time);
+        stepping.dt *= self.step_factor;
+        self.plan(support, stepping, flow_time)
     }
 
     /// Samples a box for a first look at a plan.

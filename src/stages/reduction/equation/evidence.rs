@@ -14,6 +14,8 @@ pub struct Evidence<'a> {
     /// The modes that it should have, from χ₂ on.
     pub counterparts: &'a [&'a Eigenfunction],
     pub fast_rate: Option<f64>,
+    /// Of the paths, or 0 if there were none.
+    pub dt: f64,
 }
 
 impl Evidence<'_> {
@@ -21,7 +23,7 @@ impl Evidence<'_> {
     /// limit in which the fibers and the steps are infinitely fast, so a term of the size of the
     /// ratio of the time scales tells nothing about the system.
     pub(super) fn own_error(&self, tolerance: f64) -> f64 {
-        let fast_time = self.fast_rate.map_or(0.0, f64::recip) + self.scene.stepping.dt;
+        let fast_time = self.fast_rate.map_or(0.0, f64::recip) + self.dt;
         (self.scene.typical_rate() * fast_time)
             .max(LEAST_ERROR * tolerance)
             .min(tolerance)

@@ -1,0 +1,136 @@
+//! Dynkin's formula with no paths. If a law p of the state has forgotten its fast start, the rate
+//! at which its mean of any f(ξ) changes is its mean of α·∇f + ½β:∇∇f. The test functions are those
+//! of a `Probe`, about the law's own mean.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::equations::{Equations, Means};
+use super::lag_free::solve;
+use super::probe::{Factor, Tested};
+use super::steering::{allowed_tilt, tilts};
+use super::{Coefficient, Estimate, Probe};
+use crate::grid::{Grid, Interpolation};
+use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+
+/// Points an axis in each box of a grid, by its dimension, at which the hat functions are looked at.
+const POINTS_A_BOX: [usize; 4] = [3, 3, 2, 2];
+
+/// Matrices have a row for each node of the grid, and a column for each law.
+pub struct Laws {
+    pub grid: Grid,
+    /// The number of each law's group.
+    pub groups: Vec<usize>,
+    pub weights: DMatrix<f64>,
+    /// The rates at which the weights change.
+    pub changes: DMatrix<f64>,
+    /// The part by which the grid may be off.
+    pub error: f64,
+}
+
+/// The laws through one probe.
+struct View<'a> {
+    probe: &'a Probe,
+    laws: &'a Laws,
+    /// At each node.
+    thetas: Vec<Theta>,
+    /// A column for each node, with the value there of each hat function.
+    hats: DMatrix<f64>,
+}
+
+/// As with paths, a first solution chooses the test functions of the second. `None` if there is no
+/// law.
+pub fn from_laws(probe: &Probe, laws: &Laws) -> Option<Estimate> {
+    let view = View {
+        thetas: laws.grid.nodes().map(|node| probe.at(&node)).collect(),
+        hats: hats(probe, &laws.grid),
+        probe,
+        laws,
+    };
+    let mut estimate = view.estimate(&DVector::zeros(probe.basis.cells()))?;
+    if probe.basis.dimension() == 1 {
+        estimate = view.estimate(&tilts(&estimate).into())?;
+    }
+    // What the grid gets wrong is alike for neighbouring laws, so smoothing takes none of it off.
+    estimate.errors.zip_apply(&estimate.values, |error, value| {
+        *error = error.hypot(laws.error * value)
+    });
+    Some(estimate)
+}
+
+impl View<'_> {
+    /// `tilts` has a value for each node of the basis.
+    fn estimate(&self, tilts: &DVector<f64>) -> Option<Estimate> {
+        let at_nodes = self.hats.tr_mul(tilts);
+        let of_law = match self.probe.basis.dimension() {
+            1 => Self::means::<1>,
+            2 => Self::means::<2>,
+            _ => Self::means::<MOST_SLOW_VARIABLES>,
+        };
+        let laws = 0..self.laws.groups.len();
+        let means = laws.map(|law| of_law(self, law, &at_nodes)).collect();
+        let equations = Equations::of_laws(self.probe, means, self.laws.error);
+        solve(self.probe, equations)
+    }
+
+    fn means<const M: usize>(&self, law: usize, tilts: &DVector<f64>) -> Means {
+        let weights = self.laws.weights.column(law);
+        let axes = &self.probe.basis.window.axes;
+        let weighted = || self.thetas.iter().zip(weights.iter().copied());
+        let centre: [f64; M] = std::array::from_fn(|k| {
+            axes[k].mean(weighted().map(|(theta, weight)| (theta[k], weight)))
+        });
+        let offset = |theta: &Theta| -> [f64; M] {
+            std::array::from_fn(|k| axes[k].difference(centre[k], theta[k]))
+        };
+        let squares = weighted().map(|(theta, weight)| weight * offset(theta)[0].powi(2));
+        let tilt = allowed_tilt(weights.dot(tilts), squares.sum::<f64>().abs().sqrt());
+
+        let mut observed = vec![0.0; Coefficient::count(M)];
+        let mut factors = DMatrix::zeros(self.thetas.len(), Factor::count(M));
+        for (node, (theta, weight)) in weighted().enumerate() {
+            let tested = Tested::at(offset(theta), tilt);
+            let change = self.laws.changes[(node, law)];
+            tested.add_values(change, tested.stretch, &mut observed);
+            factors[(node, Factor::One.position())] = weight;
+            factors[(node, Factor::Bend.position())] = weight * tested.bend;
+            for k in 0..M {
+                factors[(node, Factor::Slope(k).position())] = weight * tested.slopes[k];
+            }
+        }
+        Means {
+            group: self.laws.groups[law],
+            paths: 1.0,
+            covariance: DMatrix::zeros(observed.len(), observed.len()),
+            observed,
+            occupation: (&self.hats * factors).transpose().as_slice().to_vec(),
+        }
+    }
+}
+
+/// Nodes may be as far apart as the hats, and would then beat against them. So a node takes the
+/// mean of each hat under its own cubic interpolant.
+fn hats(probe: &Probe, grid: &Grid) -> DMatrix<f64> {
+    let mut hats = DMatrix::zeros(probe.basis.cells(), grid.cells());
+    let points = POINTS_A_BOX[grid.dimension() - 1];
+    let finer = Grid {
+        window: grid.window.clone(),
+        counts: grid.counts.iter().map(|count| points * count).collect(),
+    };
+    let mut around = Vec::new();
+    for point in finer.nodes() {
+        around.clear();
+        let add = |hat, value| around.push((hat, value));
+        probe
+            .basis
+            .spread(&probe.at(&point), Interpolation::Linear, add);
+        grid.spread(&point, Interpolation::Cubic, |node, weight| {
+            for &(hat, value) in &around {
+                hats[(hat, node)] += weight * value;
+            }
+        });
+    }
+    for mut of_node in hats.column_iter_mut() {
+        of_node /= of_node.sum();
+    }
+    hats
+}

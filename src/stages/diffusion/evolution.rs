@@ -1,0 +1,156 @@
+//! How a generator moves a law forward in time, with no trajectories. A law has a weight for each
+//! node, of either sign, since only its means of smooth functions count.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::dissection::FactorCost;
+use super::factors::factors;
+use crate::grid::{Grid, Interpolation};
+use crate::linalg::{Matrix, SparseLu};
+use crate::sampling::{MemoryUse, Sampler};
+use crate::space::States;
+use crate::stages::Failure;
+use crate::stop::{Stop, Stopped};
+
+/// Steps of Arnoldi's iteration, which cover times from one stage to a hundred.
+const KRYLOV_VECTORS: usize = 28;
+
+/// One that has converged.
+pub struct Generator {
+    pub grid: Grid,
+    pub matrix: Matrix,
+    /// The error that the grid leaves, as a part of the leading rates.
+    pub error: f64,
+}
+
+/// Moves laws on by stages of a random, exponential length, each of which is one linear solve.
+pub struct Evolution {
+    factors: SparseLu,
+    /// 1 over the mean length of a stage.
+    rate: f64,
+}
+
+impl Generator {
+    /// The law that is spread evenly over `states`.
+    pub fn law_of(&self, states: &States, interpolation: Interpolation) -> DVector<f64> {
+        let mut law = DVector::zeros(self.grid.cells());
+        for state in states.iter() {
+            self.grid
+                .spread(state, interpolation, |node, weight| law[node] += weight);
+        }
+        law / states.len() as f64
+    }
+
+    pub fn evolution(&self, sampler: &Sampler, stage_time: f64) -> Result<Evolution, Failure> {
+        sampler.ensure_memory(MemoryUse::Factors, FactorCost::on(&self.grid).bytes)?;
+        let rate = stage_time.recip();
+        Ok(Evolution {
+            factors: factors(&self.grid, &self.matrix, rate, &sampler.resources.stop)?,
+            rate,
+        })
+    }
+}
+
+impl Evolution {
+    /// The `laws`, which are columns, after so many stages, and their rates of change there.
+    pub fn after_stages(
+        &self,
+        mut laws: DMatrix<f64>,
+        stages: usize,
+        stop: &Stop,
+    ) -> Result<[DMatrix<f64>; 2], Stopped> {
+        for _ in 1..stages {
+            stop.check()?;
+            self.advance(laws.as_mut_slice());
+        }
+        let before = laws.clone();
+        self.advance(laws.as_mut_slice());
+        let changes = (&laws - before) * self.rate;
+        Ok([laws, changes])
+    }
+
+    /// A column for each of these exact `times`: the exponential of the generator, on the space
+    /// that the first stages span (van den Eshof and Hochbruck, 2006). `None` if that fails.
+    pub fn at_times(
+        &self,
+        law: &DVector<f64>,
+        times: &[f64],
+        stop: &Stop,
+    ) -> Result<Option<DMatrix<f64>>, Stopped> {
+        let size = KRYLOV_VECTORS.min(law.len());
+        let mut basis = DMatrix::zeros(law.len(), size);
+        let mut stage = DMatrix::zeros(size, size);
+        let mut next = law.clone();
+        for column in 0..size {
+            stop.check()?;
+            let length = next.normalize_mut();
+            if column > 0 {
+                stage[(column, column - 1)] = length;
+            }
+            basis.set_column(column, &next);
+            self.advance(next.as_mut_slice());
+            // Twice, since much cancels.
+            for row in (0..=column).chain(0..=column) {
+                let share = basis.column(row).dot(&next);
+                stage[(row, column)] += share;
+                next.axpy(-share, &basis.column(row), 1.0);
+            }
+        }
+        let inverse = stage.try_inverse();
+        let Some(inverse) = inverse.filter(|inverse| inverse.sum().is_finite()) else {
+            return Ok(None);
+        };
+        let generator = (DMatrix::identity(size, size) - inverse) * self.rate;
+        let at = |time: &f64| (&generator * *time).exp().column(0) * law.norm();
+        let small = DMatrix::from_columns(&times.iter().map(at).collect::<Vec<_>>());
+        Ok(Some(basis * small))
+    }
+
+    fn advance(&self, laws: &mut [f64]) {
+        self.factors.solve(true, laws);
+        for weight in laws {
+            *weight *= self.rate;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::grid::testing::cube;
+    use crate::space::Boundary;
+    use crate::stages::diffusion::generator;
+    use crate::stages::testing::{job, with_study};
+    use crate::stepper::Coefficients;
+
+    #[test]
+    fn the_mean_of_a_linear_motion_decays_as_its_closed_form_says() {
+        let grid = cube(Boundary::Open, &[120]);
+        let local = |x: &[f64]| Coefficients::from_values(1, &[-x[0], 0.02]);
+        let coefficients: Vec<_> = grid.nodes().map(|node| local(&node)).collect();
+        let places = DVector::from_iterator(120, grid.nodes().map(|node| node[0]));
+        let generator = Generator {
+            matrix: generator(&grid, &coefficients, &[]),
+            grid,
+            error: 0.0,
+        };
+        let law = generator.law_of(&States::collect(1, [[0.3]]), Interpolation::Cubic);
+        let evolution = with_study(&job(json!({})), |study| {
+            generator.evolution(&study.sampler, 0.05).unwrap()
+        });
+
+        let stop = Stop::default();
+        let times = [0.05, 0.5, 4.0];
+        let later = evolution.at_times(&law, &times, &stop).unwrap().unwrap();
+        for (law, time) in later.column_iter().zip(times) {
+            assert!((law.dot(&places) - 0.3 * (-time).exp()).abs() < 1e-5);
+        }
+        let laws = DMatrix::from_columns(&[law]);
+        let [laws, changes] = evolution.after_stages(laws, 6, &stop).unwrap();
+        let mean = 0.3 / 1.05f64.powi(6);
+        assert!((laws.column(0).dot(&places) - mean).abs() < 1e-8);
+        assert!((changes.column(0).dot(&places) + mean).abs() < 1e-8);
+    }
+}
