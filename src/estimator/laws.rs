@@ -2,22 +2,24 @@
 //! at which its mean of any f(ξ) changes is its mean of α·∇f + ½β:∇∇f. The test functions are those
 //! of a `Probe`, about the law's own mean.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::equations::{Equations, Means};
 use super::lag_free::solve;
 use super::probe::{Factor, Tested};
 use super::steering::{allowed_tilt, tilts};
-use super::{Coefficient, Estimate, Probe};
-use crate::grid::{Grid, Interpolation};
+use super::{Coefficient, Estimate, Noise, Probe};
+use crate::grid::{Interpolation, Support};
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
 
 /// Points an axis in each box of a grid, by its dimension, at which the hat functions are looked at.
 const POINTS_A_BOX: [usize; 4] = [3, 3, 2, 2];
 
-/// Matrices have a row for each node of the grid, and a column for each law.
+/// Matrices have a row for each node in use, and a column for each law.
 pub struct Laws {
-    pub grid: Grid,
+    pub support: Arc<Support>,
     /// The number of each law's group.
     pub groups: Vec<usize>,
     pub weights: DMatrix<f64>,
@@ -25,6 +27,8 @@ pub struct Laws {
     pub changes: DMatrix<f64>,
     /// The part by which the grid may be off.
     pub error: f64,
+    /// If a sampled matrix has moved them.
+    pub noise: Option<Noise>,
 }
 
 /// The laws through one probe.
@@ -35,17 +39,16 @@ struct View<'a> {
     thetas: Vec<Theta>,
     /// A column for each node, with the value there of each hat function.
     hats: DMatrix<f64>,
+    /// The mean of each law.
+    centres: Vec<Theta>,
+    /// Of what is observed, with a row for each law.
+    variances: DMatrix<f64>,
 }
 
 /// As with paths, a first solution chooses the test functions of the second. `None` if there is no
 /// law.
 pub fn from_laws(probe: &Probe, laws: &Laws) -> Option<Estimate> {
-    let view = View {
-        thetas: laws.grid.nodes().map(|node| probe.at(&node)).collect(),
-        hats: hats(probe, &laws.grid),
-        probe,
-        laws,
-    };
+    let view = View::new(probe, laws);
     let mut estimate = view.estimate(&DVector::zeros(probe.basis.cells()))?;
     if probe.basis.dimension() == 1 {
         estimate = view.estimate(&tilts(&estimate).into())?;
@@ -57,7 +60,36 @@ pub fn from_laws(probe: &Probe, laws: &Laws) -> Option<Estimate> {
     Some(estimate)
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    fn new(probe: &'a Probe, laws: &'a Laws) -> Self {
+        let space = &probe.basis.window;
+        let nodes = laws.support.nodes();
+        let thetas: Vec<Theta> = nodes.iter().map(|node| probe.at(node)).collect();
+        let centres = laws.weights.column_iter().map(|weights| {
+            space.point(|k, axis| {
+                axis.mean(
+                    thetas
+                        .iter()
+                        .map(|theta| theta[k])
+                        .zip(weights.iter().copied()),
+                )
+            })
+        });
+        let centres: Vec<Theta> = centres.collect();
+        let variances = match &laws.noise {
+            Some(noise) => noise.variances(space, &thetas, &centres),
+            None => DMatrix::zeros(centres.len(), Coefficient::count(space.dimension())),
+        };
+        Self {
+            hats: hats(probe, &laws.support),
+            probe,
+            laws,
+            thetas,
+            centres,
+            variances,
+        }
+    }
+
     /// `tilts` has a value for each node of the basis.
     fn estimate(&self, tilts: &DVector<f64>) -> Option<Estimate> {
         let at_nodes = self.hats.tr_mul(tilts);
@@ -66,7 +98,7 @@ impl View<'_> {
             2 => Self::means::<2>,
             _ => Self::means::<MOST_SLOW_VARIABLES>,
         };
-        let laws = 0..self.laws.groups.len();
+        let laws = 0..self.centres.len();
         let means = laws.map(|law| of_law(self, law, &at_nodes)).collect();
         let equations = Equations::of_laws(self.probe, means, self.laws.error);
         solve(self.probe, equations)
@@ -76,9 +108,7 @@ impl View<'_> {
         let weights = self.laws.weights.column(law);
         let axes = &self.probe.basis.window.axes;
         let weighted = || self.thetas.iter().zip(weights.iter().copied());
-        let centre: [f64; M] = std::array::from_fn(|k| {
-            axes[k].mean(weighted().map(|(theta, weight)| (theta[k], weight)))
-        });
+        let centre = self.centres[law];
         let offset = |theta: &Theta| -> [f64; M] {
             std::array::from_fn(|k| axes[k].difference(centre[k], theta[k]))
         };
@@ -100,7 +130,7 @@ impl View<'_> {
         Means {
             group: self.laws.groups[law],
             paths: 1.0,
-            covariance: DMatrix::zeros(observed.len(), observed.len()),
+            covariance: DMatrix::from_diagonal(&self.variances.row(law).transpose()),
             observed,
             occupation: (&self.hats * factors).transpose().as_slice().to_vec(),
         }
@@ -109,25 +139,27 @@ impl View<'_> {
 
 /// Nodes may be as far apart as the hats, and would then beat against them. So a node takes the
 /// mean of each hat under its own cubic interpolant.
-fn hats(probe: &Probe, grid: &Grid) -> DMatrix<f64> {
-    let mut hats = DMatrix::zeros(probe.basis.cells(), grid.cells());
-    let points = POINTS_A_BOX[grid.dimension() - 1];
-    let finer = Grid {
-        window: grid.window.clone(),
-        counts: grid.counts.iter().map(|count| points * count).collect(),
-    };
+fn hats(probe: &Probe, support: &Support) -> DMatrix<f64> {
+    let grid = &support.grid;
+    let mut hats = DMatrix::zeros(probe.basis.cells(), support.len());
+    let an_axis = POINTS_A_BOX[grid.dimension() - 1];
     let mut around = Vec::new();
-    for point in finer.nodes() {
-        around.clear();
-        let add = |hat, value| around.push((hat, value));
-        probe
-            .basis
-            .spread(&probe.at(&point), Interpolation::Linear, add);
-        grid.spread(&point, Interpolation::Cubic, |node, weight| {
-            for &(hat, value) in &around {
-                hats[(hat, node)] += weight * value;
-            }
-        });
+    for &cell in &support.cells {
+        for number in 0..an_axis.pow(grid.dimension() as u32) {
+            let digit = |k: usize| number / an_axis.pow(k as u32) % an_axis;
+            let point = grid.point_in(cell as usize, |k| (digit(k) as f64 + 0.5) / an_axis as f64);
+            around.clear();
+            let add = |hat, value| around.push((hat, value));
+            probe
+                .basis
+                .spread(&probe.at(&point), Interpolation::Linear, add);
+            grid.spread(&point, Interpolation::Cubic, |cell, weight| {
+                let node = support.nearest(cell);
+                for &(hat, value) in &around {
+                    hats[(hat, node)] += weight * value;
+                }
+            });
+        }
     }
     for mut of_node in hats.column_iter_mut() {
         of_node /= of_node.sum();

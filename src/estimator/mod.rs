@@ -2,7 +2,7 @@
 //!
 //! Paths come in groups that start near one value. A `Probe` adds each to a few sums, wherever
 //! the path was made. Either estimator then reads the `Tally` of all those sums. Where a
-//! generator gives the `Laws` that the paths would sample, those take their place.
+//! generator or a matrix gives the `Laws` that the paths would sample, those take their place.
 //!
 //! Their rates come from `Tracks`, by `TwoLags`, and the errors of those from their `Decay`.
 
@@ -12,6 +12,7 @@ mod decay;
 mod equations;
 mod estimate;
 mod lag_free;
+mod law_noise;
 mod laws;
 mod one_lag;
 mod probe;
@@ -33,6 +34,7 @@ pub use coefficient::Coefficient;
 pub use decay::{Decay, Reading, Watched};
 pub use estimate::Estimate;
 pub use lag_free::lag_free;
+pub use law_noise::{Noise, Sampled};
 pub use laws::{Laws, from_laws};
 pub use one_lag::one_lag;
 pub use probe::Probe;

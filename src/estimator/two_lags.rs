@@ -154,6 +154,7 @@ fn nearest_modes(matrix: &DMatrix<f64>, wanted: usize, stop: &Stop) -> Result<Ve
         wanted,
         rank: &by_modulus,
         tolerance: TOLERANCE,
+        slack: 1.0,
         most_products: MOST_PRODUCTS,
         stop,
     };

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-use super::{Grid, Point};
+use super::{Grid, Interpolation, Point};
 use crate::space::{States, irrational_strides};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -69,6 +69,17 @@ impl Support {
                 .point_in(cell, |k| (n as f64 * strides[k]).fract())
         });
         States::collect(self.grid.dimension(), points)
+    }
+
+    /// Weights on the nodes that stand for all `states` alike, and sum to 1.
+    pub fn law_of(&self, states: &States, interpolation: Interpolation) -> Vec<f64> {
+        let mut law = vec![0.0; self.len()];
+        for state in states.iter() {
+            self.grid.spread(state, interpolation, |cell, weight| {
+                law[self.nearest(cell)] += weight / states.len() as f64;
+            });
+        }
+        law
     }
 
     /// The position of `cell` if it is in use, else that of the nearest box that is.

@@ -26,6 +26,8 @@ pub struct Eigenproblem<'a> {
     /// Eigenvalues of low rank are wanted. Conjugates must have the same.
     pub rank: &'a (dyn Fn(Complex64) -> f64 + Sync),
     pub tolerance: f64,
+    /// The tolerance of a value is this many times wider once it is a third of the leading one.
+    pub slack: f64,
     pub most_products: usize,
     pub stop: &'a Stop,
 }
@@ -97,7 +99,9 @@ impl Eigenproblem<'_> {
 
     /// The coupling at which eigenvalue k has converged.
     fn limit(&self, values: &[Complex64], k: usize) -> f64 {
-        self.tolerance * values[k].norm().max(SMALLEST_SCALE * values[0].norm())
+        let fall = (1.0 - values[k].norm() / values[0].norm()).max(0.0);
+        let tolerance = self.tolerance * self.slack.powf((1.5 * fall).min(1.0));
+        tolerance * values[k].norm().max(SMALLEST_SCALE * values[0].norm())
     }
 
     /// Whether each of `values` has the modulus that was `found` in its place before.

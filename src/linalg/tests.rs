@@ -25,6 +25,7 @@ fn problem(size: usize, wanted: usize, stop: &Stop) -> Eigenproblem<'_> {
         wanted,
         rank: &by_modulus,
         tolerance: 1e-10,
+        slack: 1.0,
         most_products: 5000,
         stop,
     }

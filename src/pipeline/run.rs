@@ -70,7 +70,8 @@ impl Pipeline<'_> {
         let test = self.fiber_test(&operator)?;
         // A given step is the system.
         let job = self.study.job;
-        if job.dt.is_none() && reduction::needs_paths(&self.study, &operator.scene, &job.reduction)
+        if job.dt.is_none()
+            && reduction::generator(&self.study, &operator.scene, &job.reduction).is_none()
         {
             operator.scene.shorten_step();
         }
@@ -191,6 +192,14 @@ impl Pipeline<'_> {
         reduction: &Reduction,
     ) -> Result<(), Halt> {
         self.begin(Stage::Validation)?;
+        if !validation::limit_cost(&mut self.study, scene) {
+            self.study.warn(
+                WarningCode::ValidationTooShort,
+                "No orbits have checked the SDE, since the fast motion needs too many steps. Give \
+                 `max_steps` or a `validation.duration` to pay for them.",
+            );
+            return Err(Halt::Skip(SkipReason::TooStiff));
+        }
         let validation = validation::run(&mut self.study, scene, slow, reduction)?;
         self.result.validation = Some(validation::Report::new(&validation));
         self.artifacts

@@ -12,6 +12,7 @@ pub enum SkipReason {
     Operator(Obstacle),
     NotMultiscale,
     OutOfSteps,
+    TooStiff,
 }
 
 impl SkipReason {
@@ -37,6 +38,7 @@ impl fmt::Display for SkipReason {
             Self::NotMultiscale => {
                 "the verdict is not_multiscale; list the stage under `stages` to force it"
             }
+Self::TooStiff => "the fast motion is too dear to simulate; give `max_steps` or a `validation.duration`",
             Self::OutOfSteps => "the step budget ran out",
         })
     }

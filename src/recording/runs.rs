@@ -43,7 +43,11 @@ impl Recording {
     }
 
     pub fn run_of(&self, row: usize) -> &Run {
-        &self.runs[self.runs.partition_point(|run| run.rows.end <= row)]
+        &self.runs[self.run_number(row)]
+    }
+
+    pub fn run_number(&self, row: usize) -> usize {
+        self.runs.partition_point(|run| run.rows.end <= row)
     }
 
     /// Whether its run goes on for this span.

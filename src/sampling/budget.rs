@@ -12,6 +12,8 @@ const OPERATIONS_AROUND_A_FLOW: f64 = 1200.0;
 #[derive(Debug)]
 pub struct Budget {
     pub spent: u64,
+    /// The same in vector operations.
+    pub operations_spent: f64,
     operations_per_step: f64,
     /// The job's own cap, if it has one below the server's.
     cap: Option<u64>,
@@ -29,6 +31,7 @@ impl Budget {
         let reserve = cap.map_or(DEFAULT_OPERATIONS / operations_per_step, |cap| cap as f64);
         Self {
             spent: 0,
+            operations_spent: 0.0,
             operations_per_step,
             cap,
             limit,
@@ -46,6 +49,11 @@ impl Budget {
         let available = (self.reserve + self.allowance.max(0.0)).min(self.left());
         self.allowance = share * available;
         self.reserve = (1.0 - share) * available;
+    }
+
+    /// The stage gets no more than this.
+    pub fn limit_to(&mut self, operations: f64) {
+        self.allowance = self.allowance.min(operations / self.operations_per_step);
     }
 
     /// For a second way to do this stage. It gets a part of what was kept for the later stages, in
@@ -101,6 +109,7 @@ impl Budget {
             });
         }
         self.spent += flows * steps;
+        self.operations_spent += flows as f64 * self.operations(steps);
         self.allowance -= flows as f64 * self.operations(steps) / self.operations_per_step;
         Ok(())
     }

@@ -28,7 +28,7 @@ pub mod validation;
 mod warning;
 
 pub use failure::Failure;
-pub use scene::{Gap, Scene, SeriesScene};
+pub use scene::{Flown, Gap, Scene, SeriesScene};
 pub use slow_variable::SlowVariable;
 pub use study::Study;
 pub use warning::{Warning, WarningCode};

@@ -1,11 +1,16 @@
 //! What Algorithms 1 and 2 need to know of some dynamics. The full system gives one scene, and the
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
+use std::sync::Arc;
+
 use super::diffusion::Generator;
 use super::eigenfunction::Eigenfunction;
 use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
+use crate::estimator::Sampled;
+use crate::grid::Support;
 use crate::observable::{Coordinate, LevelSet, Theta};
+use crate::recording::Recording;
 use crate::space::{Sample, States};
 use crate::stats::median;
 use crate::stepper::{Scheme, Stepping};
@@ -19,6 +24,8 @@ pub struct Scene {
     pub flow_time: f64,
     /// If it has converged, it takes the place of trajectories.
     pub generator: Option<Generator>,
+    /// The operator's flights, if they were dear enough to keep.
+    pub flown: Option<Flown>,
     /// The coordinates that were learned, slowest first, if there is no grid. The eigenfunctions
     /// are then functions of these.
     pub learned: Vec<Coordinate>,
@@ -33,6 +40,13 @@ pub struct Scene {
     pub cloud: Sample,
     /// States spread evenly over the space.
     pub extent: States,
+}
+
+/// Each is recorded once in a flow time.
+pub enum Flown {
+    /// Of the cubic method.
+    Matrix(Arc<Support>, Arc<Sampled>),
+    Tracks(Arc<Recording>),
 }
 
 /// What the operator has found out about a series.

@@ -18,6 +18,8 @@ pub(super) const TOLERATED_DIVERGENCE: f64 = 1e-3;
 const TOLERATED_LOST_FLIGHTS: f64 = 10.0 * TOLERATED_DIVERGENCE;
 /// Vector operations that are always worth spending: half a second.
 const CHEAP_OPERATIONS: f64 = 1e10;
+/// More take seconds.
+const DEAR_OPERATIONS: f64 = 3e10;
 /// A job with a wider tolerance than this wants a quick look, and gets fewer of them.
 const CHEAP_TOLERANCE: f64 = 0.05;
 /// The part of a stage's budget beyond which nothing is cheap.
@@ -73,6 +75,11 @@ impl<'a> Study<'a> {
         let operations = CHEAP_OPERATIONS * (CHEAP_TOLERANCE / self.job.tolerance).powi(2).min(1.0);
         let flows = operations / self.sampler.budget.operations(steps);
         flows.min(CHEAP_SHARE * self.affordable_flows(steps))
+    }
+
+    /// Whether so many flows cost enough to be worth using twice.
+    pub(super) fn are_dear(&self, flows: f64, steps: u64) -> bool {
+        flows * self.sampler.budget.operations(steps) > DEAR_OPERATIONS
     }
 
     /// Flies, and accounts for orbits that blow up.

@@ -85,6 +85,7 @@ pub fn scene(cloud: impl Iterator<Item = [f64; 2]>, eigenfunctions: &[RateAndFun
         held_stepping: Scheme::EulerMaruyama.with_dt(1e-3),
         flow_time: 0.1,
         generator: None,
+        flown: None,
         learned: Vec::new(),
         gap: Gap::Open,
         series: None,

@@ -105,6 +105,7 @@ fn modes_by(
         wanted,
         rank,
         tolerance: EIGENVALUE_TOLERANCE,
+        slack: 1.0,
         most_products: (MOST_MULTIPLICATIONS / per_product).clamp(LEAST_PRODUCTS, MOST_PRODUCTS),
         stop: &resources.stop,
     };

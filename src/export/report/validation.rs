@@ -2,6 +2,7 @@
 
 use super::cells::{MISSING, rounded, table, with_error};
 use crate::stages::validation::{Method, Model, Report};
+use crate::wording::percent;
 
 pub fn comparison(validation: &Report) -> String {
     const HEADER: [&str; 5] = [
@@ -36,6 +37,12 @@ pub fn comparison(validation: &Report) -> String {
              series, which the SDE may replicate several times."
         }
     };
+    let precision = validation.precision.map_or(String::new(), |part| {
+        format!(
+            " A difference of up to {} would have passed.",
+            percent(part)
+        )
+    });
     let rows = Model::BOTH.map(|model| {
         let orbits = validation.of(model);
         vec![
@@ -49,7 +56,7 @@ pub fn comparison(validation: &Report) -> String {
         ]
     });
     format!(
-        "<h2>Validation</h2><p>{sentence}{method}</p>{}",
+        "<h2>Validation</h2><p>{sentence}{method}{precision}</p>{}",
         table(&HEADER, rows)
     )
 }

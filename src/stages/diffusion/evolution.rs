@@ -1,14 +1,15 @@
 //! How a generator moves a law forward in time, with no trajectories. A law has a weight for each
 //! node, of either sign, since only its means of smooth functions count.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::dissection::FactorCost;
 use super::factors::factors;
-use crate::grid::{Grid, Interpolation};
+use crate::grid::Support;
 use crate::linalg::{Matrix, SparseLu};
 use crate::sampling::{MemoryUse, Sampler};
-use crate::space::States;
 use crate::stages::Failure;
 use crate::stop::{Stop, Stopped};
 
@@ -17,7 +18,8 @@ const KRYLOV_VECTORS: usize = 28;
 
 /// One that has converged.
 pub struct Generator {
-    pub grid: Grid,
+    /// All boxes of its grid.
+    pub support: Arc<Support>,
     pub matrix: Matrix,
     /// The error that the grid leaves, as a part of the leading rates.
     pub error: f64,
@@ -31,21 +33,12 @@ pub struct Evolution {
 }
 
 impl Generator {
-    /// The law that is spread evenly over `states`.
-    pub fn law_of(&self, states: &States, interpolation: Interpolation) -> DVector<f64> {
-        let mut law = DVector::zeros(self.grid.cells());
-        for state in states.iter() {
-            self.grid
-                .spread(state, interpolation, |node, weight| law[node] += weight);
-        }
-        law / states.len() as f64
-    }
-
     pub fn evolution(&self, sampler: &Sampler, stage_time: f64) -> Result<Evolution, Failure> {
-        sampler.ensure_memory(MemoryUse::Factors, FactorCost::on(&self.grid).bytes)?;
+        let grid = &self.support.grid;
+        sampler.ensure_memory(MemoryUse::Factors, FactorCost::on(grid).bytes)?;
         let rate = stage_time.recip();
         Ok(Evolution {
-            factors: factors(&self.grid, &self.matrix, rate, &sampler.resources.stop)?,
+            factors: factors(grid, &self.matrix, rate, &sampler.resources.stop)?,
             rate,
         })
     }
@@ -119,8 +112,9 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::grid::Interpolation;
     use crate::grid::testing::cube;
-    use crate::space::Boundary;
+    use crate::space::{Boundary, States};
     use crate::stages::diffusion::generator;
     use crate::stages::testing::{job, with_study};
     use crate::stepper::Coefficients;
@@ -133,10 +127,14 @@ mod tests {
         let places = DVector::from_iterator(120, grid.nodes().map(|node| node[0]));
         let generator = Generator {
             matrix: generator(&grid, &coefficients, &[]),
-            grid,
+            support: Arc::new(Support::full(grid)),
             error: 0.0,
         };
-        let law = generator.law_of(&States::collect(1, [[0.3]]), Interpolation::Cubic);
+        let law = DVector::from_vec(
+            generator
+                .support
+                .law_of(&States::collect(1, [[0.3]]), Interpolation::Cubic),
+        );
         let evolution = with_study(&job(json!({})), |study| {
             generator.evolution(&study.sampler, 0.05).unwrap()
         });

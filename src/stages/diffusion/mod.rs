@@ -32,6 +32,7 @@ const SPARE_MODES: usize = 4;
 const FREQUENCY_REACH: f64 = 10.0;
 /// A small rate is a difference of the shift and a number near it, so it needs more digits.
 const EIGENVALUE_TOLERANCE: f64 = 1e-11;
+const SLACK_OF_LARGE_RATES: f64 = 1e3;
 /// Inverting parts the wanted eigenvalues from the rest, so they converge in few products or never.
 const MOST_PRODUCTS: usize = 400;
 /// A rate below this part of its mode's frequency is the eigensolver's error.
@@ -107,6 +108,7 @@ fn inverted_modes(
         wanted,
         rank: &rank,
         tolerance: EIGENVALUE_TOLERANCE,
+        slack: SLACK_OF_LARGE_RATES,
         most_products: MOST_PRODUCTS,
         stop: &resources.stop,
     };

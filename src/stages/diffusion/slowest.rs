@@ -157,6 +157,7 @@ fn dense_modes(matrix: &DMatrix<f64>, stop: &Stop) -> Result<Vec<Mode>, Stopped>
         wanted: size,
         rank: &by_modulus,
         tolerance: 0.0,
+        slack: 1.0,
         most_products: size,
         stop,
     };

@@ -61,6 +61,7 @@ pub fn scene(outer: &Scene, fiber: &Fiber) -> Option<Scene> {
         stepping: outer.held_stepping,
         held_stepping: outer.held_stepping,
         generator: None,
+        flown: None,
         flow_time: spectrum.flow_time,
         learned: Vec::new(),
         gap: Gap::Open,

@@ -1,19 +1,22 @@
 //! From an operator on a grid to what the later stages and the result need of it.
 
+use std::sync::Arc;
+
 use super::assessment::Assessment;
 use super::found::Fields;
 use super::sets::{self, Sets};
 use super::solution::Solution;
 use super::tables::Nodes;
 use super::{Operator, Report, cloud, stepping, warnings};
+use crate::estimator::Sampled;
 use crate::grid::Field;
 use crate::linalg::Matrix;
 use crate::observable::{LevelSet, Observable};
-use crate::spec::Stage;
+use crate::spec::{Method, Stage};
 use crate::stages::candidates::candidates;
 use crate::stages::diffusion::Generator;
 use crate::stages::eigenfunction::eigenfunctions;
-use crate::stages::{Failure, Gap, Scene, SlowVariable, Study};
+use crate::stages::{Failure, Flown, Gap, Scene, SlowVariable, Study};
 use crate::stepper::operations_per_step;
 
 pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, Matrix), Failure> {
@@ -56,11 +59,12 @@ pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, 
         stepping: solution.stepping,
         held_stepping: stepping::on_fibers(study.job, solution.stepping, support, spectrum),
         generator: error_of_the_generator.map(|error| Generator {
-            grid: support.grid.clone(),
+            support: support.clone(),
             matrix: solution.matrix.clone(),
             error,
         }),
         flow_time: spectrum.flow_time,
+        flown: flown(study, &solution),
         learned: Vec::new(),
         gap: Gap::Open,
         series: None,
@@ -83,4 +87,25 @@ pub fn operator(study: &mut Study, assessment: Assessment) -> Result<(Operator, 
         fields: Fields::Gridded(fields),
     };
     Ok((operator, solution.matrix))
+}
+
+/// For the reduction. Ulam's method adds a variance to every move, and without noise laws are not
+/// smooth.
+fn flown(study: &Study, solution: &Solution) -> Option<Flown> {
+    /// Moving the laws through more entries would take longer than paths do.
+    const MOST_ENTRIES: usize = 5_000_000;
+    let samples = &solution.spectrum.samples;
+    let flows = samples.iter().sum::<u64>() as f64;
+    let is_worth_keeping = study.job.last_stage() >= Stage::Reduction
+        && solution.method == Method::Cubic
+        && !study.job.system.is_deterministic()
+        && solution.matrix.nnz() <= MOST_ENTRIES
+        && study.are_dear(flows, solution.sampling?.steps_per_flow);
+    is_worth_keeping.then(|| {
+        let sampled = Sampled {
+            matrix: solution.matrix.clone(),
+            samples: samples.clone(),
+        };
+        Flown::Matrix(solution.support.clone(), Arc::new(sampled))
+    })
 }

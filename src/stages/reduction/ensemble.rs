@@ -2,7 +2,9 @@
 
 use std::f64::consts::SQRT_2;
 
-use crate::grid::Grid;
+use nalgebra::DMatrix;
+
+use crate::grid::{Grid, Interpolation, Support};
 use crate::observable::Theta;
 use crate::sampling::{Flights, Starts};
 use crate::space::States;
@@ -103,6 +105,15 @@ impl Ensemble {
     pub fn populated_fibers(&self) -> Vec<usize> {
         let is_populated = |fiber: &usize| !self.fibers[*fiber].population.is_empty();
         (0..self.fibers.len()).filter(is_populated).collect()
+    }
+
+    /// A column for each fiber that is populated.
+    pub fn laws_on(&self, support: &Support) -> DMatrix<f64> {
+        let fibers = self.populated_fibers();
+        let laws = fibers.iter().flat_map(|&fiber| {
+            support.law_of(&self.fibers[fiber].population, Interpolation::Linear)
+        });
+        DMatrix::from_iterator(support.len(), fibers.len(), laws)
     }
 
     /// `counts[i]` flights from fiber i.

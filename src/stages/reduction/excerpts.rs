@@ -1,4 +1,4 @@
-//! The short paths of a reduction, cut from a series.
+//! The short paths of a reduction, cut from a series or from the operator's tracks.
 //!
 //! Each is followed from where the one before it ended. So no two share any noise, and the groups
 //! are as independent as those of simulated paths.
@@ -20,6 +20,8 @@ struct Paths<'a> {
     /// The probe's coordinates of each row.
     thetas: States,
     timing: &'a Timing,
+    /// Whether they were measured, and not simulated.
+    is_measured: bool,
     stop: &'a Stop,
 }
 
@@ -37,6 +39,7 @@ pub fn tally(
         stop: &resources.stop,
         recording,
         timing,
+        is_measured: scene.is_measured(),
     };
     let thinning = count(recording, timing).div_ceil(PILOT_PATHS).max(1);
     let pilot = paths.sum(probe, thinning)?;
@@ -45,6 +48,9 @@ pub fn tally(
     };
     *probe = estimator::steered(probe, timing, &pilot, &estimate, true);
     let mut tally = paths.sum(probe, 1)?;
+    if !paths.is_measured {
+        return Ok(tally);
+    }
 
     // What is left of the fast motion at a path's first record acts as an error too.
     let wait = timing.intervals[0].max(1) as usize;
@@ -91,7 +97,9 @@ impl Paths<'_> {
     /// Of one path in every `thinning`.
     fn sum(&self, probe: &Probe, thinning: usize) -> Result<Tally, Stopped> {
         let mut tally = Tally::new(probe.groups.cells());
-        tally.blur = Some(Blur::none(probe.basis.dimension()));
+        tally.blur = self
+            .is_measured
+            .then(|| Blur::none(probe.basis.dimension()));
         let mut path = Vec::new();
         for start in starts(self.recording, self.timing).step_by(thinning) {
             self.stop.check()?;
@@ -102,11 +110,16 @@ impl Paths<'_> {
                 row += steps as usize;
                 path.push(self.theta(row));
             }
-            if !is_within(probe, &path) {
+            let (judged, family) = if self.is_measured {
+                (&path[..], self.recording.block_of(start))
+            } else {
+                (&path[..1], self.recording.run_number(start))
+            };
+            if !is_within(probe, judged) {
                 continue;
             }
             let group = probe.groups.cell_of(&path[0]);
-            let sums = tally.sums_of(group, self.recording.block_of(start));
+            let sums = tally.sums_of(group, family);
             probe.add(self.timing, group, &path, sums);
         }
         Ok(tally)

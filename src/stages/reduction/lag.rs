@@ -213,7 +213,7 @@ pub fn of_series(
     }
 }
 
-fn wait(fast_rate: Option<f64>) -> f64 {
+pub fn wait(fast_rate: Option<f64>) -> f64 {
     fast_rate.map_or(0.0, |rate| WAIT / rate)
 }
 
@@ -223,6 +223,11 @@ pub fn of_a_path(scene: &Scene, fast_rate: Option<f64>, slow_dimension: usize) -
     (wait(fast_rate) / usual)
         .max(longest(scene) / slow_dimension as f64)
         .min(LONGEST_PATH * longest(scene))
+}
+
+/// Whether θ moves little enough over a lag-free path of this time.
+pub fn is_short_enough(scene: &Scene, time: f64) -> bool {
+    time <= LONGEST_PATH * longest(scene)
 }
 
 /// Whether the fast variables have had time to mix.

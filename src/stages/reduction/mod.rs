@@ -13,6 +13,7 @@ mod lattice;
 mod model;
 mod modes;
 mod report;
+mod reuse;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -25,9 +26,10 @@ pub use modes::Modes;
 pub use report::{Report, tables};
 pub use survey::Survey;
 
+use super::diffusion::Generator;
 use super::foliation::Foliation;
 use super::{Failure, Scene, SlowVariable, Study, WarningCode};
-use crate::spec::ReductionSettings;
+use crate::spec::{Estimator, ReductionSettings};
 use crate::table::Table;
 use ensemble::Ensemble;
 use equation::Variables;
@@ -65,8 +67,23 @@ impl<'a> Subject<'a> {
     }
 }
 
-pub fn needs_paths(study: &Study, scene: &Scene, settings: &ReductionSettings) -> bool {
-    unsampled::generator(study, scene, settings).is_none()
+/// The generator of a scene, if it can take the place of all paths.
+pub fn generator<'a>(
+    study: &Study,
+    scene: &'a Scene,
+    settings: &ReductionSettings,
+) -> Option<&'a Generator> {
+    scene
+        .generator
+        .as_ref()
+        .filter(|_| !needs_its_own_paths(study, settings))
+}
+
+/// Whether the job asks for paths, or the SDE is that of the paths that survive.
+fn needs_its_own_paths(study: &Study, settings: &ReductionSettings) -> bool {
+    settings.samples.is_some()
+        || settings.estimator == Some(Estimator::Paper)
+        || study.domain().absorbs()
 }
 
 pub fn run(
@@ -77,7 +94,7 @@ pub fn run(
     let scene = subject.scene;
     let foliation = Foliation::new(scene, subject.theta());
     let recording = study.recording.clone();
-    let generator = unsampled::generator(study, scene, settings);
+    let generator = generator(study, scene, settings);
     let mut lag = match (&recording, generator) {
         (Some(recording), _) => {
             lag::of_series(study, recording, &foliation, subject.fast_rate, settings)
@@ -121,6 +138,15 @@ pub fn run(
     let sde = if recording.is_some() || generator.is_some() {
         let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;
         Fitted::new(study, scene, estimate)?
+    } else if let Some(sde) = reuse::attempt(
+        study,
+        scene,
+        &mut survey,
+        &mut lag,
+        subject.fast_rate,
+        settings,
+    )? {
+        sde
     } else {
         measure(study, &foliation, &mut survey, &lag, settings, may_add)?
     };

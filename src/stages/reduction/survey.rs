@@ -82,6 +82,28 @@ impl Survey {
         Ok(())
     }
 
+    /// The same from the operator's tracks, whose records need a `timing` of their own.
+    pub fn cut(
+        &mut self,
+        study: &Study,
+        scene: &Scene,
+        tracks: &Recording,
+        timing: &Timing,
+    ) -> Result<(), Failure> {
+        for (probe, tally) in self.probes.iter().zip(&mut self.tallies) {
+            *tally = excerpts::tally(study, scene, tracks, timing, &mut probe.clone())?;
+        }
+        Ok(())
+    }
+
+    /// What was taken from the operator's flights.
+    pub fn forget(&mut self) {
+        self.laws = None;
+        for (probe, tally) in self.probes.iter().zip(&mut self.tallies) {
+            *tally = Tally::new(probe.groups.cells());
+        }
+    }
+
     /// The errors with which a series gives θ, and the variables of the equation.
     pub fn blurs(&self) -> Option<[&Blur; 2]> {
         let [of_theta, of_equation] =

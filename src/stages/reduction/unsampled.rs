@@ -1,16 +1,15 @@
 //! What short paths would show, from a generator that has converged.
 
-use nalgebra::DMatrix;
+use nalgebra::DVector;
 
 use super::ensemble::Ensemble;
 use super::lag::{CurvePoint, FIBER_QUANTILES, Lag, times_to_look_at};
 use crate::estimator::Laws;
 use crate::grid::Interpolation;
 use crate::observable::Theta;
-use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::diffusion::{Evolution, Generator};
 use crate::stages::foliation::Foliation;
-use crate::stages::{Failure, Scene, Study};
+use crate::stages::{Failure, Study};
 use crate::stats::distance_from_normal;
 use crate::stop::{Stop, Stopped};
 
@@ -18,18 +17,6 @@ use crate::stop::{Stop, Stopped};
 const WAITING: f64 = 2.0 / 3.0;
 /// After so many stages, as little of the fast motion is left as on a path.
 const STAGES: usize = 12;
-
-/// The generator, unless the job asks for paths, or the SDE is that of the paths that survive.
-pub fn generator<'a>(
-    study: &Study,
-    scene: &'a Scene,
-    settings: &ReductionSettings,
-) -> Option<&'a Generator> {
-    let needs_paths = settings.samples.is_some()
-        || settings.estimator == Some(Estimator::Paper)
-        || study.domain().absorbs();
-    scene.generator.as_ref().filter(|_| !needs_paths)
-}
 
 /// A law for each fiber of the `ensemble` that is populated. It also gives the `lag` its curve.
 pub fn laws(
@@ -41,16 +28,11 @@ pub fn laws(
 ) -> Result<Laws, Failure> {
     let resources = study.sampler.resources;
     let evolution = generator.evolution(&study.sampler, WAITING * lag.time / STAGES as f64)?;
-    let groups = ensemble.populated_fibers();
-    let mut starts = DMatrix::zeros(generator.grid.cells(), groups.len());
-    for (mut start, &fiber) in starts.column_iter_mut().zip(&groups) {
-        let population = &ensemble.fibers[fiber].population;
-        start.copy_from(&generator.law_of(population, Interpolation::Linear));
-    }
+    let starts = ensemble.laws_on(&generator.support);
     let thetas = FIBER_QUANTILES.map(|fraction| foliation.quantile(fraction));
     let normality = Normality {
         ensemble: Ensemble::on(study, foliation, thetas, f64::INFINITY)?,
-        thetas: (generator.grid.nodes())
+        thetas: (generator.support.grid.nodes())
             .map(|node| foliation.slow.at(&node))
             .collect(),
         foliation,
@@ -67,8 +49,9 @@ pub fn laws(
     lag.curve = curve?;
     let [weights, changes] = moved?;
     Ok(Laws {
-        grid: generator.grid.clone(),
-        groups,
+        support: generator.support.clone(),
+        groups: ensemble.populated_fibers(),
+        noise: None,
         weights,
         changes,
         error: generator.error,
@@ -95,9 +78,11 @@ impl Normality<'_> {
         let mut statistics = vec![Vec::new(); times.len()];
         for fiber in self.ensemble.populated_fibers() {
             let fiber = &self.ensemble.fibers[fiber];
-            let start = self
-                .generator
-                .law_of(&fiber.population, Interpolation::Cubic);
+            let start = DVector::from_vec(
+                self.generator
+                    .support
+                    .law_of(&fiber.population, Interpolation::Cubic),
+            );
             let Some(laws) = evolution.at_times(&start, times, stop)? else {
                 continue;
             };

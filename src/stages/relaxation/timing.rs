@@ -64,6 +64,7 @@ impl Relaxation {
             wanted: USUAL_MODES - 1,
             rank: &by_modulus,
             tolerance: TOLERANCE,
+            slack: 1.0,
             most_products: MOST_PRODUCTS,
             stop,
         };

@@ -38,15 +38,36 @@ fn of_one_time(
     error_of_the_fit: f64,
     tolerance: f64,
 ) -> Option<bool> {
-    let relative_error = |measured: Measured| measured.error / measured.value;
     let gap = (full.value / reduced.value).ln().abs();
-    let error = relative_error(full)
-        .hypot(relative_error(reduced))
-        .hypot(error_of_the_fit);
+    let error = error_of_the_gap(full, reduced, error_of_the_fit);
     if gap > tolerance + ALLOWED_ERRORS * error {
         return Some(false);
     }
     (error < TOO_NOISY).then_some(true)
+}
+
+fn error_of_the_gap(full: Measured, reduced: Measured, error_of_the_fit: f64) -> f64 {
+    let relative_error = |measured: Measured| measured.error / measured.value;
+    relative_error(full)
+        .hypot(relative_error(reduced))
+        .hypot(error_of_the_fit)
+}
+
+/// The greatest part by which one model's time could have exceeded the other's, and still agreed.
+pub fn precision(
+    full: &[Option<Measured>],
+    reduced: &[Option<Measured>],
+    error_of_the_fit: f64,
+    tolerance: f64,
+) -> Option<f64> {
+    let errors = full.iter().zip(reduced).map(|(&full, &reduced)| {
+        Some(error_of_the_gap(full?, reduced?, error_of_the_fit)).filter(|error| error.is_finite())
+    });
+    let largest = errors
+        .collect::<Option<Vec<f64>>>()?
+        .into_iter()
+        .reduce(f64::max)?;
+    Some((tolerance + ALLOWED_ERRORS * largest).exp_m1())
 }
 
 pub fn warning_of_series(agrees: Option<bool>) -> Option<Warning> {
@@ -101,6 +122,14 @@ mod tests {
         assert_eq!(agrees(Some(measured(115.0, 1.0)), 0.0), Some(false));
         assert_eq!(agrees(Some(measured(115.0, 5.0)), 0.0), Some(true));
         assert_eq!(agrees(Some(measured(115.0, 1.0)), 0.05), Some(true));
+    }
+
+    #[test]
+    fn the_precision_is_the_difference_at_which_agreement_ends() {
+        let time = |value: f64| Some(measured(value, 0.08 * value));
+        let reached = precision(&[Some(measured(100.0, 0.0))], &[time(100.0)], 0.0, 0.05).unwrap();
+        assert_eq!(agrees(time(99.9 * (1.0 + reached)), 0.0), Some(true));
+        assert_eq!(agrees(time(100.1 * (1.0 + reached)), 0.0), Some(false));
     }
 
     #[test]

@@ -13,6 +13,7 @@ mod statistics;
 mod wells;
 
 pub use report::{Method, Model, OrbitStatistics, Report, tables};
+pub use schedule::limit_cost;
 
 use super::foliation::Foliation;
 use super::metastability::{Hopping, Partition, flat_sets};
@@ -27,9 +28,10 @@ use short_paths::Comparison;
 use statistics::Statistics;
 use wells::Wells;
 
-/// What a sample of the full system takes, with those of the reduced one and the series made from
+/// What a sample of the full system takes, with so many of the reduced one and the series made from
 /// them.
 pub const BYTES_PER_SAMPLE: f64 = 300.0;
+const REDUCED_SAMPLES: f64 = 4.0;
 
 /// The part of the stage's time that is left which the full orbits are taken for.
 const PROGRESS_OF_ORBITS: f64 = 0.98;
@@ -44,6 +46,7 @@ pub struct Validation {
     /// Only for a series.
     curves: Option<Curves>,
     agrees: Option<bool>,
+    precision: Option<f64>,
 }
 
 /// Of each slow variable.
@@ -80,7 +83,9 @@ pub fn run(
         );
     }
     let schedule = Schedule::new(study, scene, sde.model.dt);
-    let bytes = BYTES_PER_SAMPLE * schedule.orbits as f64 * schedule.full.samples as f64;
+    let samples =
+        (schedule.full.samples as f64).max(schedule.reduced.samples as f64 / REDUCED_SAMPLES);
+    let bytes = BYTES_PER_SAMPLE * schedule.orbits as f64 * samples;
     study.sampler.ensure_memory(MemoryUse::Orbits, bytes)?;
 
     let mut comparisons = Vec::new();
@@ -100,6 +105,12 @@ pub fn run(
         .map(|orbits| Statistics::of(&orbits, &foliation, wells.as_ref(), schedule.sample_time()));
 
     let tolerance = study.job.tolerance;
+    let error_of_the_fit = sde.rate(1).error / sde.rate(1).value;
+    let precision = if schedule.switches_are_rare {
+        short_paths::precision(&comparisons)
+    } else {
+        agreement::precision(full.times(), reduced.times(), error_of_the_fit, tolerance)
+    };
     let agrees = match (&scene.hopping, &partition) {
         // The SDE lacks the wells.
         (Some(_), None) => Some(false),
@@ -112,15 +123,7 @@ pub fn run(
             );
             agreement::of_all(&[by_rates, short_paths::agree(&comparisons)])
         }
-        _ => {
-            let rate = sde.rate(1);
-            agreement::of(
-                full.times(),
-                reduced.times(),
-                rate.error / rate.value,
-                tolerance,
-            )
-        }
+        _ => agreement::of(full.times(), reduced.times(), error_of_the_fit, tolerance),
     };
     study.warnings.extend(agreement::warning(agrees));
     Ok(Validation {
@@ -130,6 +133,7 @@ pub fn run(
         reduced,
         comparisons,
         curves: None,
+        precision,
         agrees,
     })
 }
@@ -194,6 +198,7 @@ fn of_series(
         full,
         reduced,
         comparisons: Vec::new(),
+        precision: None,
         curves: Some(Curves {
             distributions,
             correlations,

@@ -22,6 +22,10 @@ pub struct Report {
     pub method: Method,
     /// Whether the models agree within the tolerance and their errors; `null` if the orbits are too short to say.
     pub agrees: Option<bool>,
+    /// The greatest difference that would still have counted as agreement: with `orbits` as a part of the time that
+    /// is compared, and with `short_paths` between distribution functions. `null` for a series.
+    #[serde(default)]
+    pub precision: Option<f64>,
     /// Metastable sets. With one, the models are compared by correlation time, and have no switching times.
     pub wells: usize,
     pub full: OrbitStatistics,
@@ -139,6 +143,7 @@ impl Report {
                     allowed: worst.allowed,
                 }),
             agrees: validation.agrees,
+            precision: validation.precision,
             wells: validation.wells,
             full: OrbitStatistics::new(&validation.full),
             reduced: OrbitStatistics::new(&validation.reduced),

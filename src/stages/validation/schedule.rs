@@ -4,30 +4,43 @@ use crate::recording::Recording;
 use crate::stages::{Scene, Study};
 use crate::stepper::{LANES, Scheme, Stepping};
 
-/// The relative standard error aimed for, as a part of the tolerance.
+/// The check is for a model that is plainly wrong, since the operator has judged its rates. So the
+/// relative standard error that it needs is this many tolerances, and no more than the next.
+const NEEDED: f64 = 2.0;
+const ROUGHEST: f64 = 0.1;
+/// As far as orbits are cheap it aims for this many, but for no more events than the next.
 const AIM: f64 = 0.8;
+const PLENTY_OF_EVENTS: f64 = 4000.0;
+/// Vector operations that it may take at this tolerance, which are some seconds, or else this part
+/// of those that the job has taken so far.
+const MODEST_OPERATIONS: f64 = 1.8e11;
+const MODEST_TOLERANCE: f64 = 0.05;
+const PART_OF_THE_JOB: f64 = 0.5;
+/// Orbits of fewer relaxation times in all tell nothing by either method.
+const LEAST_RELAXATIONS: f64 = 330.0;
 /// With one well, this many relaxation times tell as much as one switch does with several.
 const RELAXATIONS_AN_EVENT: f64 = 8.0;
 /// Fewer switches than this tell a time to no better than 20%.
 const LEAST_SWITCHES: f64 = 25.0;
+/// An automatic duration leaves a margin above that.
+const SWITCHES_TO_PLAN_FOR: f64 = 40.0;
 /// If a switch takes more relaxation times than this, orbits spend all their steps on showing the
 /// wells, which short paths do as well.
 const LONGEST_WAIT: f64 = 3000.0;
 /// Orbits then run for this many relaxation times in all, to be looked at.
 const TO_BE_LOOKED_AT: f64 = 5000.0;
-/// Where orbits are cheap, they run for this many times the work that is always worth doing, but
-/// for no more than this many events.
-const CHEAP_ROUNDS: f64 = 4.0;
-const PLENTY_OF_EVENTS: f64 = 4000.0;
+/// Orbits are cheap up to this many times the work that is always worth doing.
+const CHEAP_ROUNDS: f64 = 2.0;
 /// Steps in a flow so long that what is spent around it does not count.
 const LONG_FLOW: u64 = 1 << 20;
 const BUDGET_SHARE: f64 = 0.95;
 const SHARE_BESIDE_SHORT_PATHS: f64 = 0.1;
 /// The time between samples, times the first rate within a well: short enough to miss no visit.
 const SAMPLING: f64 = 0.15;
-/// Samples that automatic settings keep of the full system, and the fewest in an orbit.
+/// Samples that automatic settings keep of the full system, and the fewest in an orbit: as a rule,
+/// and beside short paths, where a block of the stepper that is not full would take too long.
 const MOST_SAMPLES: f64 = 1e6;
-const LEAST_SAMPLES_AN_ORBIT: f64 = 20.0;
+const LEAST_SAMPLES_AN_ORBIT: [f64; 2] = [20.0, 4.0];
 /// An orbit spans about this many events.
 const EVENTS_PER_ORBIT: f64 = 6.0;
 /// Blocks of the stepper, each of which can keep a core busy.
@@ -36,9 +49,10 @@ const MOST_BLOCKS: f64 = 256.0;
 const LEAST_ORBITS: usize = 2;
 /// Keeps rounding from taking a sample off a duration that is a multiple of the sample time.
 const ROUNDING: f64 = 1e-9;
-/// By default the reduced model runs up to this much longer, as far as it costs less than the full
-/// system.
-const REDUCED_SURPLUS: usize = 4;
+/// By default the reduced model runs for up to so many events, as far as it costs less than the
+/// full system.
+const REDUCED_EVENTS: f64 = 1600.0;
+const MOST_REDUCED_SAMPLES: f64 = 2e6;
 /// One of its steps, which are not vectorised, in vector operations.
 const REDUCED_OPERATIONS: f64 = 400.0;
 
@@ -60,6 +74,20 @@ pub struct Pace {
     pub samples: usize,
 }
 
+/// Holds the stage to a modest cost, unless the job says what to spend. Returns whether it is worth
+/// running: where the generator has given all else, fast motion may be too dear to simulate.
+pub fn limit_cost(study: &mut Study, scene: &Scene) -> bool {
+    let job = study.job;
+    if job.max_steps.is_some() || job.validation.duration.is_some() || scene.is_measured() {
+        return true;
+    }
+    let budget = &mut study.sampler.budget;
+    let modest = MODEST_OPERATIONS * (MODEST_TOLERANCE / job.tolerance).powi(2).max(1.0);
+    budget.limit_to(modest.max(PART_OF_THE_JOB * budget.operations_spent));
+    let affordable = study.affordable_flows(LONG_FLOW) * scene.stepping.time_of(LONG_FLOW);
+    scene.generator.is_none() || affordable * scene.relaxation_rate() >= LEAST_RELAXATIONS
+}
+
 impl Schedule {
     pub fn new(study: &Study, scene: &Scene, model_dt: f64) -> Self {
         let settings = &study.job.validation;
@@ -74,7 +102,7 @@ impl Schedule {
         let switches_are_rare = switching_time.is_some_and(|time| match settings.duration {
             Some(given) => given < LEAST_SWITCHES * time,
             None => {
-                affordable(LONG_FLOW) < LEAST_SWITCHES * time
+                affordable(LONG_FLOW) < SWITCHES_TO_PLAN_FOR * time
                     || time > LONGEST_WAIT * relaxation_time
             }
         });
@@ -97,14 +125,20 @@ impl Schedule {
         let sample_time = stepping.time_of(steps_per_sample);
         let duration = duration_at(steps_per_sample);
 
-        let orbits = orbit_count(duration, event_time, sample_time);
+        let least_samples = LEAST_SAMPLES_AN_ORBIT[usize::from(switches_are_rare)];
+        let orbits = orbit_count(duration, event_time, least_samples * sample_time);
         let samples = ((duration / sample_time / orbits as f64 + ROUNDING) as usize).max(1);
         let full = Pace {
             stepping,
             steps_per_sample,
             samples,
         };
-        let reduced = reduced_pace(study, &full, model_dt);
+        let wanted = if switches_are_rare {
+            duration
+        } else {
+            (REDUCED_EVENTS * event_time).min(MOST_REDUCED_SAMPLES * sample_time)
+        };
+        let reduced = reduced_pace(study, &full, model_dt, (wanted / duration).round() as usize);
         Self {
             switches_are_rare,
             orbits,
@@ -170,13 +204,17 @@ impl Pace {
 
 /// `event_time` is that between events that count as independent.
 fn wanted_duration(study: &Study, stepping: Stepping, event_time: f64) -> f64 {
-    let needed = event_time / (AIM * study.job.tolerance).powi(2);
+    let tolerance = study.job.tolerance;
+    let needed = (NEEDED * tolerance).min(ROUGHEST).powi(-2);
+    let plenty = (AIM * tolerance.min(MODEST_TOLERANCE))
+        .powi(-2)
+        .min(PLENTY_OF_EVENTS);
     let cheap = CHEAP_ROUNDS * study.cheap_flows(LONG_FLOW) * LONG_FLOW as f64 * stepping.dt;
-    needed.max(cheap.min(PLENTY_OF_EVENTS * event_time))
+    (needed * event_time).max(cheap.min(plenty * event_time))
 }
 
 /// Whole blocks of the stepper, and pairs of them once the orbits are long enough.
-fn orbit_count(duration: f64, event_time: f64, sample_time: f64) -> usize {
+fn orbit_count(duration: f64, event_time: f64, shortest: f64) -> usize {
     let blocks =
         (duration / (EVENTS_PER_ORBIT * event_time * LANES as f64)).clamp(0.0, MOST_BLOCKS);
     let blocks = if blocks < 1.0 {
@@ -184,16 +222,17 @@ fn orbit_count(duration: f64, event_time: f64, sample_time: f64) -> usize {
     } else {
         2 * (blocks / 2.0).max(1.0) as usize
     };
-    let long_enough = (duration / sample_time / LEAST_SAMPLES_AN_ORBIT) as usize;
+    let long_enough = (duration / shortest) as usize;
     (LANES * blocks).min(long_enough).max(LEAST_ORBITS)
 }
 
-fn reduced_pace(study: &Study, full: &Pace, model_dt: f64) -> Pace {
+/// Up to `surplus` times as long as the `full` system's.
+fn reduced_pace(study: &Study, full: &Pace, model_dt: f64, surplus: usize) -> Pace {
     let mut pace = full.of_the_model(study, model_dt);
     if study.job.validation.duration.is_none() {
         let full_cost = study.sampler.budget.operations(full.steps_per_sample);
         let cheaper = (full_cost / (REDUCED_OPERATIONS * pace.steps_per_sample as f64)) as usize;
-        pace.samples *= cheaper.clamp(1, REDUCED_SURPLUS);
+        pace.samples *= cheaper.min(surplus).max(1);
     }
     pace
 }

@@ -10,16 +10,19 @@ use crate::stages::reduction::Reduction;
 use crate::stages::{Failure, Study};
 use crate::stats::{Moments, kolmogorov_distance, resample};
 
-/// The fibers that paths start from. Drawing them by so low a power of their mass reaches the
-/// barriers.
-const STARTS: usize = 9;
+/// The fibers that paths start from, and the times that each is looked at. The first that leaves
+/// enough paths for each fiber is taken, or else the last.
+const DESIGNS: [(usize, usize); 3] = [(9, 6), (5, 4), (3, 2)];
+const ENOUGH_PATHS: f64 = 400.0;
+/// Drawing the fibers by so low a power of their mass reaches the barriers.
 const DRAWING_POWER: f64 = 0.1;
-/// Paths are looked at so many times, each this part of a relaxation time apart.
-const SAMPLES: usize = 6;
+/// Between two looks, in relaxation times.
 const SAMPLING: f64 = 0.5;
 /// Paths from each fiber, at least and at most, and the part of the budget that they may take.
 const PATHS: [f64; 2] = [1000.0, 6000.0];
-const BUDGET_SHARE: f64 = 0.5;
+const BUDGET_SHARE: f64 = 0.85;
+/// Those of the reduced model are cheap.
+const LEAST_REDUCED_PATHS: usize = 3000;
 const PROGRESS: f64 = 0.8;
 /// Two samples of one law are further apart than this times √(1/n + 1/m) once in 5,000, so that
 /// chance fails about one test in a hundred.
@@ -46,32 +49,44 @@ pub fn compare(
     reduction: &Reduction,
 ) -> Result<Vec<Comparison>, Failure> {
     let scene = foliation.scene;
+    let steps_per_sample = scene.stepping.steps_in(SAMPLING / scene.relaxation_rate());
+    let paths_in = |(starts, samples): (usize, usize)| {
+        let steps = steps_per_sample * samples as u64;
+        let [least, most] = PATHS;
+        let wanted = (study.cheap_flows(steps) / starts as f64).clamp(least, most);
+        wanted.min(BUDGET_SHARE * study.affordable_flows(steps) / starts as f64)
+    };
+    let [.., smallest] = DESIGNS;
+    let design = DESIGNS
+        .into_iter()
+        .find(|&design| paths_in(design) >= ENOUGH_PATHS);
+    let (starts, samples) = design.unwrap_or(smallest);
+    let paths = (paths_in((starts, samples)) as usize).max(1);
+    let reduced_paths = paths.max(LEAST_REDUCED_PATHS);
+
     let full_pace = Pace {
         stepping: scene.stepping,
-        steps_per_sample: scene.stepping.steps_in(SAMPLING / scene.relaxation_rate()),
-        samples: SAMPLES,
+        steps_per_sample,
+        samples,
     };
     let reduced_pace = full_pace.of_the_model(study, reduction.sde.model.dt);
-    let fibers = starting_fibers(foliation, reduction);
-    let steps = full_pace.steps_per_sample * SAMPLES as u64;
-    let [least, most] = PATHS;
-    let affordable = BUDGET_SHARE * study.affordable_flows(steps) / STARTS as f64;
-    let paths = (study.cheap_flows(steps) / STARTS as f64)
-        .clamp(least, most)
-        .min(affordable);
-    let paths = (paths as usize).max(1);
-
-    let mut starts = States::new(study.domain().dimension());
-    for &fiber in &fibers {
-        let population = &reduction.survey.ensemble.fibers[fiber].population;
-        starts.extend((0..paths).map(|path| &population[path * population.len() / paths]));
-    }
-    let full = orbits::full(study, foliation, &starts, &full_pace, PROGRESS)?;
+    let fibers = starting_fibers(foliation, reduction, starts);
+    let starts = |paths: usize| {
+        let of_fiber = |&fiber: &usize| {
+            let population = &reduction.survey.ensemble.fibers[fiber].population;
+            (0..paths).map(move |path| &population[path * population.len() / paths])
+        };
+        States::collect(
+            scene.held.region.dimension(),
+            fibers.iter().flat_map(of_fiber),
+        )
+    };
+    let full = orbits::full(study, foliation, &starts(paths), &full_pace, PROGRESS)?;
     let reduced = orbits::reduced(
         study,
         foliation.slow,
         &reduction.sde.model,
-        &starts,
+        &starts(reduced_paths),
         &reduced_pace,
     )?;
 
@@ -79,16 +94,17 @@ pub fn compare(
     for (index, &fiber) in fibers.iter().enumerate() {
         let start = reduction.survey.ensemble.fibers[fiber].theta;
         for (variable, axis) in foliation.space.axes.iter().enumerate() {
-            for sample in 1..=SAMPLES {
-                let [full, reduced] = [&full, &reduced].map(|all| {
-                    unwrapped(
-                        &all[index * paths..][..paths],
-                        axis,
-                        variable,
-                        sample,
-                        start[variable],
-                    )
-                });
+            for sample in 1..=samples {
+                let [full, reduced] =
+                    [(&full, paths), (&reduced, reduced_paths)].map(|(all, paths)| {
+                        unwrapped(
+                            &all[index * paths..][..paths],
+                            axis,
+                            variable,
+                            sample,
+                            start[variable],
+                        )
+                    });
                 let by_chance =
                     BY_CHANCE * (1.0 / full.len() as f64 + 1.0 / reduced.len() as f64).sqrt();
                 comparisons.push(Comparison {
@@ -118,14 +134,23 @@ pub fn agree(comparisons: &[Comparison]) -> Option<bool> {
         .then_some(true)
 }
 
-fn starting_fibers(foliation: &Foliation, reduction: &Reduction) -> Vec<usize> {
+/// The greatest distance that any comparison would have let pass.
+pub fn precision(comparisons: &[Comparison]) -> Option<f64> {
+    comparisons
+        .iter()
+        .map(|of| of.allowed)
+        .filter(|allowed| allowed.is_finite())
+        .reduce(f64::max)
+}
+
+fn starting_fibers(foliation: &Foliation, reduction: &Reduction, count: usize) -> Vec<usize> {
     let masses = foliation.masses(&reduction.survey.lattice);
     let measured = reduction.survey.measured();
     let chances: Vec<f64> = measured
         .iter()
         .map(|&fiber| masses[fiber].powf(DRAWING_POWER))
         .collect();
-    let mut drawn = resample(&chances, STARTS);
+    let mut drawn = resample(&chances, count);
     drawn.dedup();
     drawn.into_iter().map(|index| measured[index]).collect()
 }

@@ -1,7 +1,8 @@
 //! Which grid to try next, if any.
 
 use super::convergence::{CONVERGED, Convergence};
-use crate::grid::Grid;
+use super::sequence::FASTEST_FALL;
+use crate::grid::{Grid, MAX_DIMENSION};
 use crate::spec::{Job, Limits};
 use crate::stages::diffusion::FactorCost;
 use crate::stages::operator::features::Missed;
@@ -12,26 +13,23 @@ pub const REFINEMENT: f64 = 1.45;
 const MOST_BOXES: usize = 60_000;
 /// Later modes, and digits beyond the tolerance, get no grid that takes long.
 const MOST_BOXES_FOR_POLISH: usize = 15_000;
-/// Operations in the largest factorisation, which takes seconds, and in one that is too quick to
-/// save on.
-const MOST_WORK: f64 = 2.5e10;
-const CHEAP_WORK: f64 = 5e8;
-/// Refining every axis multiplies the work by about four, so it cannot follow a grid that takes
-/// this much.
-const LAST_WORK: f64 = MOST_WORK / 4.0;
+/// Operations for the modes of the largest grid, which take some ten seconds, and of one that is
+/// too quick to save on.
+const MOST_WORK: f64 = 2e11;
+const CHEAP_WORK: f64 = 2.5e9;
 
 // Errors, in tolerances.
 
 /// Aimed for while refining is cheap.
 const POLISHED: f64 = 0.05;
-/// More than the last refinements can mend.
+/// With more, a grid is of no use even as a rough answer.
 const HOPELESS: f64 = 12.0;
 
 /// An axis with less than this part of the greatest need is not worth refining.
 const WORTH_REFINING: f64 = 0.3;
 /// One with less than this part can spare boxes, while it keeps enough for ten modes.
 const HARMLESS: f64 = 0.01;
-const FEWEST_BOXES: usize = 30;
+const FEWEST_BOXES: [usize; MAX_DIMENSION] = [30, 30, 10, 7];
 
 /// One axis gets more boxes, perhaps at the expense of another.
 #[derive(Debug, PartialEq)]
@@ -67,14 +65,13 @@ pub fn next_step(
     if job.operator.grid.is_some() || job.system.is_deterministic() {
         return None;
     }
-    let is_affordable = |step: &Step| {
-        let next = step.from(grid);
-        let cost = FactorCost::on(&next);
+    let is_affordable = |grid: &Grid| {
+        let cost = FactorCost::on(grid);
         cost.operations <= MOST_WORK
-            && next.cells() <= MOST_BOXES.min(limits.max_boxes)
+            && grid.cells() <= MOST_BOXES.min(limits.max_boxes)
             && cost.bytes <= limits.max_memory_bytes as f64
     };
-    let step = steps(grid, &convergence.needs).find(is_affordable)?;
+    let step = steps(grid, &convergence.needs).find(|step| is_affordable(&step.from(grid)))?;
 
     let next = step.from(grid);
     let work = FactorCost::on(&next).operations;
@@ -89,14 +86,26 @@ pub fn next_step(
         convergence.shortfall().is_none() && !convergence.has_unknown_rate && is_polished;
     // Only `auto` has another method to turn to.
     let is_hopeless = job.operator.method.is_none()
-        && work > LAST_WORK
+        && grid.dimension() > 1
         && convergence.of_leading > HOPELESS
-        && step.coarser.is_none()
-        && convergence
-            .needs
-            .iter()
-            .all(|need| *need >= HARMLESS * convergence.needs[step.finer]);
+        && !is_affordable(&least_that_could_do(
+            grid,
+            &convergence.needs,
+            job.tolerance,
+        ));
     (!is_good_enough && !is_hopeless).then_some(step)
+}
+
+/// The coarsest grid that could converge, if the error from each axis fell as fast as it ever does.
+fn least_that_could_do(grid: &Grid, errors: &[f64], tolerance: f64) -> Grid {
+    let mut least = grid.clone();
+    for (axis, error) in errors.iter().enumerate() {
+        // One of more than the rate itself says only that the rate is not known.
+        let excess = error.min(1.0) / (CONVERGED * tolerance);
+        let refinements = (-excess.ln() / FASTEST_FALL.ln()).ceil();
+        least = scaled_along(&least, axis, REFINEMENT.powf(refinements.max(-2.0)));
+    }
+    least
 }
 
 /// Whether a feature that spoils the leading rates is too thin for any grid. A line is cheap enough
@@ -105,7 +114,8 @@ pub fn is_out_of_reach(job: &Job, missed: Option<&Missed>) -> bool {
     let other_axes = job.system.dimension() as i32 - 1;
     missed.is_some_and(|missed| {
         let mut leading = missed.parts.iter().take(LEADING_MODES + 1).skip(1);
-        let boxes = missed.boxes_needed * (FEWEST_BOXES as f64).powi(other_axes);
+        let boxes =
+            missed.boxes_needed * (FEWEST_BOXES[other_axes as usize] as f64).powi(other_axes);
         other_axes > 0
             && boxes > MOST_BOXES as f64
             && leading.all(|parts| parts[missed.axis] > job.tolerance)
@@ -123,7 +133,7 @@ fn steps(grid: &Grid, needs: &[f64]) -> impl Iterator<Item = Step> {
     let greatest = needs[axes[0]];
     let can_spare = |axis: &usize| {
         needs[*axis] < HARMLESS * greatest
-            && grid.counts[*axis] as f64 >= REFINEMENT * FEWEST_BOXES as f64
+            && grid.counts[*axis] as f64 >= REFINEMENT * FEWEST_BOXES[grid.dimension() - 1] as f64
     };
     let spare = axes.iter().copied().rfind(can_spare);
     let needy = axes

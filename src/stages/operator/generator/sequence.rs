@@ -1,7 +1,7 @@
 //! The error that is left in a number, from what the last two refinements did to it.
 
 /// One refinement cuts a sixth-order error to this part. A change that falls further is luck.
-const FASTEST_FALL: f64 = 0.11;
+pub const FASTEST_FALL: f64 = 0.11;
 /// Changes that keep their sign and size stand for this many more to come.
 const MOST_TO_COME: f64 = 100.0;
 /// One that grows by more is no part of a slow convergence, but may be the start of one.

@@ -1,11 +1,14 @@
 //! Rounds of tracks, until the leading rates meet the tolerance. Later rounds start where those
 //! rates are decided.
 
+use std::sync::Arc;
+
 use super::lags::Lags;
 use super::rates::Rates;
 use super::recorder::Recorder;
 use crate::estimator::{Splines, Tracks};
 use crate::observable::{MOST_SLOW_VARIABLES, Theta};
+use crate::recording::Recording;
 use crate::spec::Method;
 use crate::stages::exploration::{Learned, Pace};
 use crate::stages::operator::policy::modes_to_compute;
@@ -35,6 +38,8 @@ const BUDGET_SHARE: f64 = 0.8;
 
 pub struct Measurement {
     pub tracks: Tracks,
+    /// Some of them as whole states.
+    pub kept: Option<Arc<Recording>>,
     pub rates: Rates,
     pub trials: Vec<Trial>,
     /// The greatest part of a coordinate's variance over the tracks that is fast.
@@ -119,6 +124,7 @@ impl Measurement {
                     fast_fraction: fast_fraction(tracks),
                     trials: std::mem::take(trials),
                     tracks: recorder.tracks,
+                    kept: recorder.kept.map(Arc::new),
                     rates,
                 })));
             }

@@ -29,7 +29,7 @@ use crate::space::Sample;
 use crate::spec::{Method, OperatorSettings, PerVariable};
 use crate::stages::eigenfunction::{eigenfunctions, standard};
 use crate::stages::exploration::Learned;
-use crate::stages::{Failure, Scene, SeriesScene, SlowVariable, Study};
+use crate::stages::{Failure, Flown, Scene, SeriesScene, SlowVariable, Study};
 use crate::stats::Moments;
 use crate::table::Table;
 use doubts::Doubts;
@@ -125,6 +125,7 @@ pub fn run(study: &mut Study, mut learned: Learned) -> Result<Attempt, Failure> 
         stepping: learned.pace.stepping,
         held_stepping: learned.pace.stepping,
         generator: None,
+        flown: measurement.kept.clone().map(Flown::Tracks),
         flow_time: spectrum.flow_time,
         learned: learned.coordinates.clone(),
         gap: doubts.gap(),

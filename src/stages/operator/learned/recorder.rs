@@ -2,7 +2,10 @@
 
 use crate::estimator::Tracks;
 use crate::observable::Theta;
-use crate::sampling::{MemoryUse, Recorded, Starts};
+use crate::recording::{Recording, Run};
+use crate::sampling::{MemoryUse, Recorded, Records, Starts};
+use crate::space::States;
+use crate::spec::Stage;
 use crate::stages::exploration::Learned;
 use crate::stages::study::Divergence;
 use crate::stages::{Failure, SlowVariable, Study};
@@ -16,6 +19,8 @@ const LEAST_TRACKS: usize = 250;
 const PROGRESS: f64 = 0.4;
 /// As it is recorded, and as it is kept.
 const BYTES_PER_VALUE: f64 = 20.0;
+/// Whole states are kept up to so many values.
+const MOST_KEPT_VALUES: usize = 1 << 23;
 
 pub struct Recorder<'a> {
     learned: &'a Learned,
@@ -24,6 +29,8 @@ pub struct Recorder<'a> {
     pub tracks: Tracks,
     /// Tracks that blew up.
     pub lost: usize,
+    /// The first tracks as whole states, if they are dear enough for the reduction to use them too.
+    pub kept: Option<Recording>,
 }
 
 impl<'a> Recorder<'a> {
@@ -34,6 +41,7 @@ impl<'a> Recorder<'a> {
             thetas: learned.pool.iter().map(|state| slow.at(state)).collect(),
             tracks: Tracks::new(slow.space(), None),
             lost: 0,
+            kept: None,
         }
     }
 
@@ -65,11 +73,22 @@ impl<'a> Recorder<'a> {
             starts.push(&pool[same[0]], same.len() as u64);
         }
         let mut flights = pace.flights(study, [pace.steps; LAGS]);
-        flights.recorded = Recorded::Coordinates(coordinates.clone());
+        let keeps_states = self.keeps_states(study, count);
+        if !keeps_states {
+            flights.recorded = Recorded::Coordinates(coordinates.clone());
+        }
         study.sampler.expect_share(PROGRESS);
         let records = study.sampler.fly(pace.stepping, flights, &starts)?;
+        let of_states = if keeps_states {
+            Some(self.keep(study, &origins, &records)?)
+        } else {
+            None
+        };
         for (flight, &origin) in origins.iter().enumerate() {
-            let values = records.of_flight(flight);
+            let values = match &of_states {
+                Some(tracks) => &tracks[flight],
+                None => records.of_flight(flight),
+            };
             if values.iter().any(|value| value.is_nan()) {
                 self.lost += 1;
                 continue;
@@ -93,5 +112,67 @@ impl<'a> Recorder<'a> {
             return Err(study.diverged(&divergence, pace.stepping.dt));
         }
         Ok(())
+    }
+
+    fn keeps_states(&self, study: &Study, count: usize) -> bool {
+        let values = (self.tracks.len() + count) * (LAGS + 1) * self.learned.pool.dimension();
+        let is_dear = study.are_dear(count as f64, LAGS as u64 * self.learned.pace.steps);
+        let has_room = study
+            .sampler
+            .ensure_memory(MemoryUse::Records, 2.0 * BYTES_PER_VALUE * values as f64)
+            .is_ok();
+        (is_dear || self.kept.is_some())
+            && has_room
+            && values <= MOST_KEPT_VALUES
+            && study.job.last_stage() >= Stage::Reduction
+            && !study.domain().absorbs()
+    }
+
+    /// Returns the coordinates along each flight, which are NaN if it blew up.
+    fn keep(
+        &mut self,
+        study: &Study,
+        origins: &[usize],
+        records: &Records,
+    ) -> Result<Vec<Vec<f64>>, Failure> {
+        let Learned {
+            pace,
+            pool,
+            coordinates,
+            ..
+        } = self.learned;
+        let kept = self.kept.get_or_insert_with(|| Recording {
+            states: States::new(pool.dimension()),
+            runs: Vec::new(),
+            dt: pace.lag(),
+        });
+        let mut visited = States::new(pool.dimension());
+        for (flight, &origin) in origins.iter().enumerate() {
+            let path: Option<Vec<&[f64]>> =
+                (0..LAGS).map(|lag| records.state(flight, lag)).collect();
+            let Some(path) = path else {
+                visited.extend(std::iter::repeat_n(
+                    &vec![f64::NAN; pool.dimension()][..],
+                    LAGS,
+                ));
+                continue;
+            };
+            let first = kept.len();
+            kept.states.push(&pool[origin]);
+            kept.states.extend(path.iter().copied());
+            kept.runs.push(Run {
+                rows: first..kept.len(),
+                start: 0.0,
+            });
+            visited.extend(path);
+        }
+        let thetas = SlowVariable::of(coordinates).along(&visited, study.sampler.resources)?;
+        let track = |flight: usize| {
+            (0..LAGS)
+                .flat_map(|lag| &thetas[flight * LAGS + lag])
+                .copied()
+                .collect()
+        };
+        Ok((0..origins.len()).map(track).collect())
     }
 }

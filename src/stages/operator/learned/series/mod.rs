@@ -63,6 +63,7 @@ pub fn measure(
     learned.pace = pace;
     Ok(Findings {
         measurement: Measurement {
+            kept: None,
             fast_fraction: fast_fraction(&tracks),
             lost: 0.0,
             is_cut_short: true,

@@ -1,0 +1,111 @@
+//! A reduction from the flights that the operator has already paid for.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::ensemble::Ensemble;
+use super::fitted::Fitted;
+use super::lag::{self, Lag};
+use super::survey::Survey;
+use crate::estimator::{Laws, Noise, Sampled, Timing};
+use crate::grid::Support;
+use crate::linalg::multiply_transposed;
+use crate::spec::{Estimator, ReductionSettings};
+use crate::stages::{Failure, Flown, Scene, Study};
+use crate::stop::{Stop, Stopped};
+
+/// The standard error of the leading rates that will do, as a part of the tolerance.
+const ENOUGH: f64 = 0.5;
+/// A path is at least one flow to wait, and two for Simpson's rule.
+const LEAST_FLOWS: u64 = 3;
+/// With a matrix, that one flow must hold so many fast times.
+const FORGETTING: f64 = 3.0;
+
+/// `None` if there are none, the job asks for other paths, or they are too few. Otherwise the `lag`
+/// becomes theirs.
+pub fn attempt(
+    study: &mut Study,
+    scene: &Scene,
+    survey: &mut Survey,
+    lag: &mut Lag,
+    fast_rate: Option<f64>,
+    settings: &ReductionSettings,
+) -> Result<Option<Fitted>, Failure> {
+    let is_free = settings.lag_time.is_none() && !super::needs_its_own_paths(study, settings);
+    let Some(flown) = scene.flown.as_ref().filter(|_| is_free) else {
+        return Ok(None);
+    };
+    let flow_time = scene.flow_time;
+    let flows = match flown {
+        Flown::Matrix(..) => LEAST_FLOWS,
+        Flown::Tracks(_) => LEAST_FLOWS.max((lag.time / flow_time).round() as u64),
+    };
+    if !lag::is_short_enough(scene, (flows as f64 - 0.5) * flow_time) {
+        return Ok(None);
+    }
+    match flown {
+        Flown::Matrix(..) if fast_rate.is_some_and(|rate| rate * flow_time < FORGETTING) => {
+            return Ok(None);
+        }
+        Flown::Matrix(support, operator) => {
+            let stop = &study.sampler.resources.stop;
+            survey.laws = Some(laws(support, operator, flow_time, &survey.ensemble, stop)?);
+        }
+        Flown::Tracks(tracks) => {
+            let wait = (lag::wait(fast_rate) / flow_time).ceil().max(1.0) as u64;
+            survey.cut(
+                study,
+                scene,
+                tracks,
+                &Timing::of_samples(flows, wait, flow_time),
+            )?;
+        }
+    }
+
+    if let Ok(estimate) = survey.of_theta(Estimator::LagFree) {
+        let sde = Fitted::new(study, scene, estimate)?;
+        let mut rates = sde.modes.leading().map(|mode| sde.rate(mode));
+        if rates.all(|rate| rate.error <= ENOUGH * study.job.tolerance * rate.value) {
+            lag.time = scene
+                .stepping
+                .time_of(flows * scene.stepping.steps_in(flow_time));
+            return Ok(Some(sde));
+        }
+    }
+    survey.forget();
+    Ok(None)
+}
+
+/// Each fiber's population waits for one flow, and is followed over two more.
+fn laws(
+    support: &Arc<Support>,
+    operator: &Arc<Sampled>,
+    flow_time: f64,
+    ensemble: &Ensemble,
+    stop: &Stop,
+) -> Result<Laws, Stopped> {
+    let flowed = |laws: &DMatrix<f64>| {
+        let mut images = laws.clone();
+        let columns = images.as_mut_slice().chunks_mut(support.len());
+        for (law, image) in laws.as_slice().chunks(support.len()).zip(columns) {
+            stop.check()?;
+            multiply_transposed(&operator.matrix, law, image);
+        }
+        Ok(images)
+    };
+    let first = flowed(&ensemble.laws_on(support))?;
+    let middle = flowed(&first)?;
+    let last = flowed(&middle)?;
+    Ok(Laws {
+        support: support.clone(),
+        groups: ensemble.populated_fibers(),
+        weights: (&first + 4.0 * &middle + &last) / 6.0,
+        changes: (last - &first) / (2.0 * flow_time),
+        error: 0.0,
+        noise: Some(Noise {
+            operator: operator.clone(),
+            shares: (first + middle) / (2.0 * flow_time),
+        }),
+    })
+}
