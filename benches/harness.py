@@ -110,6 +110,9 @@ class Client:
             raise RuntimeError(body.decode())
         return str(json.loads(body)["links"]["self"])
 
+    def estimate(self, job: Json) -> Json:
+        return json.loads(self.call("POST", "/v1/estimates", job)[1])
+
     def await_status(self, path: str, holds: Callable[[Json], object] = lambda _: False) -> Json:
         """The status document, once `holds` does or the job has ended."""
         return until(path, lambda: status if holds(status := self.get(path)) or status["finished_at"] else None)

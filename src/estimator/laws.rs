@@ -37,8 +37,8 @@ struct View<'a> {
     laws: &'a Laws,
     /// At each node.
     thetas: Vec<Theta>,
-    /// A column for each node, with the value there of each hat function.
-    hats: DMatrix<f64>,
+    /// At each node, the hat functions that are not 0, with their values.
+    hats: Vec<Vec<(usize, f64)>>,
     /// The mean of each law.
     centres: Vec<Theta>,
     /// Of what is observed, with a row for each law.
@@ -92,7 +92,9 @@ impl<'a> View<'a> {
 
     /// `tilts` has a value for each node of the basis.
     fn estimate(&self, tilts: &DVector<f64>) -> Option<Estimate> {
-        let at_nodes = self.hats.tr_mul(tilts);
+        let tilt_at =
+            |hats: &Vec<(usize, f64)>| hats.iter().map(|&(hat, value)| value * tilts[hat]).sum();
+        let at_nodes = DVector::from_iterator(self.hats.len(), self.hats.iter().map(tilt_at));
         let of_law = match self.probe.basis.dimension() {
             1 => Self::means::<1>,
             2 => Self::means::<2>,
@@ -116,15 +118,13 @@ impl<'a> View<'a> {
         let tilt = allowed_tilt(weights.dot(tilts), squares.sum::<f64>().abs().sqrt());
 
         let mut observed = vec![0.0; Coefficient::count(M)];
-        let mut factors = DMatrix::zeros(self.thetas.len(), Factor::count(M));
+        let mut occupation = vec![0.0; self.probe.basis.cells() * Factor::count(M)];
         for (node, (theta, weight)) in weighted().enumerate() {
             let tested = Tested::at(offset(theta), tilt);
             let change = self.laws.changes[(node, law)];
             tested.add_values(change, tested.stretch, &mut observed);
-            factors[(node, Factor::One.position())] = weight;
-            factors[(node, Factor::Bend.position())] = weight * tested.bend;
-            for k in 0..M {
-                factors[(node, Factor::Slope(k).position())] = weight * tested.slopes[k];
+            for &(hat, value) in &self.hats[node] {
+                tested.occupy(hat, weight * value, &mut occupation);
             }
         }
         Means {
@@ -132,16 +132,16 @@ impl<'a> View<'a> {
             paths: 1.0,
             covariance: DMatrix::from_diagonal(&self.variances.row(law).transpose()),
             observed,
-            occupation: (&self.hats * factors).transpose().as_slice().to_vec(),
+            occupation,
         }
     }
 }
 
 /// Nodes may be as far apart as the hats, and would then beat against them. So a node takes the
 /// mean of each hat under its own cubic interpolant.
-fn hats(probe: &Probe, support: &Support) -> DMatrix<f64> {
+fn hats(probe: &Probe, support: &Support) -> Vec<Vec<(usize, f64)>> {
     let grid = &support.grid;
-    let mut hats = DMatrix::zeros(probe.basis.cells(), support.len());
+    let mut hats = DMatrix::<f64>::zeros(probe.basis.cells(), support.len());
     let an_axis = POINTS_A_BOX[grid.dimension() - 1];
     let mut around = Vec::new();
     for &cell in &support.cells {
@@ -161,8 +161,10 @@ fn hats(probe: &Probe, support: &Support) -> DMatrix<f64> {
             });
         }
     }
-    for mut of_node in hats.column_iter_mut() {
-        of_node /= of_node.sum();
-    }
-    hats
+    let of_nodes = hats.column_iter().map(|values| {
+        let total = values.sum();
+        let shares = values.iter().map(|value| value / total).enumerate();
+        shares.filter(|&(_, share)| share != 0.0).collect()
+    });
+    of_nodes.collect()
 }

@@ -66,8 +66,8 @@ impl Factor {
 /// The test functions at one record.
 pub(super) struct Tested<const M: usize> {
     offset: [f64; M],
-    pub slopes: [f64; M],
-    pub bend: f64,
+    slopes: [f64; M],
+    bend: f64,
     /// What the tilt multiplies the square by.
     pub stretch: f64,
 }
@@ -91,6 +91,17 @@ impl<const M: usize> Tested<M> {
         for_each_pair::<M>(|position, k, l| {
             sums[position] += weight * stretch * self.offset[k] * self.offset[l];
         });
+    }
+
+    /// Adds `weight` times each `Factor` to those of one node of the basis.
+    #[inline(always)]
+    pub fn occupy(&self, node: usize, weight: f64, occupation: &mut [f64]) {
+        let sums = &mut occupation[node * Factor::count(M)..][..Factor::count(M)];
+        sums[Factor::One.position()] += weight;
+        sums[Factor::Bend.position()] += weight * self.bend;
+        for k in 0..M {
+            sums[Factor::Slope(k).position()] += weight * self.slopes[k];
+        }
     }
 
     /// Adds `weight` times the rate at which each changes under these coefficients.
@@ -219,12 +230,7 @@ impl Probe {
         let mut guess = [0.0; MOST_COEFFICIENTS];
         self.basis
             .spread(theta, Interpolation::Linear, |node, hat| {
-                let sums = &mut occupation[node * Factor::count(M)..][..Factor::count(M)];
-                sums[Factor::One.position()] += weight * hat;
-                sums[Factor::Bend.position()] += weight * hat * tested.bend;
-                for k in 0..M {
-                    sums[Factor::Slope(k).position()] += weight * hat * tested.slopes[k];
-                }
+                tested.occupy(node, weight * hat, occupation);
                 for (sum, value) in guess.iter_mut().zip(&self.guess[node * count..][..count]) {
                     *sum += hat * value;
                 }

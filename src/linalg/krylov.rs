@@ -61,11 +61,21 @@ impl Eigenproblem<'_> {
     /// The wanted eigenpairs by rising rank, with each conjugate pair whole and its upper member
     /// first.
     pub fn solve(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {
+        self.solve_in_blocks(&|vectors, images| {
+            for (vector, image) in vectors.chunks(self.size).zip(images.chunks_mut(self.size)) {
+                product(vector, image);
+            }
+        })
+    }
+
+    /// The same for a `product` that takes several vectors at once, one after another.
+    pub fn solve_in_blocks(&self, product: Product) -> Result<Vec<Eigenpair>, Stopped> {
         /// A second look takes a quarter of the products so far, counting no more than these.
         const LONGEST_COUNTED: usize = 400;
         // One more than was asked for, in case the last has a conjugate.
         let wanted = (self.wanted + 1).min(self.size);
-        let mut krylov = Krylov::new(self.size, (2 * wanted + SPARE_VECTORS).min(self.size));
+        let longest = (2 * wanted + SPARE_VECTORS).min(self.size);
+        let mut krylov = Krylov::new(self.size, longest);
         let mut products = 0;
         let mut confirm_after = 0;
         let mut found = Vec::new();
@@ -79,7 +89,7 @@ impl Eigenproblem<'_> {
             let converged = (0..self.wanted.min(wanted))
                 .all(|k| krylov.coupling(&schur, k) <= self.limit(&values, k));
             let checked = converged && products >= confirm_after;
-            let exhausted = krylov.length == self.size || products >= self.most_products;
+            let exhausted = longest == self.size || products >= self.most_products;
             if exhausted || (checked && self.unchanged(&found, &values[..wanted - 1])) {
                 return Ok(self.extract(&krylov, &schur, wanted, product));
             }
@@ -90,9 +100,11 @@ impl Eigenproblem<'_> {
                 krylov.restart(&schur.real_basis(count), Continuation::FreshVector);
                 found = values[..wanted].to_vec();
                 confirm_after = products + products.min(LONGEST_COUNTED) / 4;
+                krylov.length = longest.min(wanted + SPARE_VECTORS.max(confirm_after - products));
             } else {
                 let count = self.cut_near((2 * wanted + krylov.length) / 3, &values);
                 krylov.restart(&schur.real_basis(count), Continuation::Residual);
+                krylov.length = longest;
             }
         }
     }
@@ -144,34 +156,31 @@ impl Eigenproblem<'_> {
         product: Product,
     ) -> Vec<Eigenpair> {
         let real_within = REAL * schur.t[(0, 0)].norm();
-        let mut pairs = Vec::new();
+        let mut smalls = Vec::new();
+        let mut found = 0;
         let mut real_ones: Vec<(f64, DVector<f64>)> = Vec::new();
         // The lower member of a conjugate pair is made from the upper one.
         for k in (0..count).filter(|&k| schur.t[(k, k)].im >= -real_within) {
-            if pairs.len() >= self.wanted {
+            if found >= self.wanted {
                 break;
             }
             let value = schur.t[(k, k)];
             let small = schur.eigenvector(k);
             if value.im > real_within {
-                let pair = krylov.lift(value, &small, product);
-                let mirrored = Eigenpair {
-                    value: value.conj(),
-                    vector: pair.vector.iter().map(Complex64::conj).collect(),
-                    residual: pair.residual,
-                };
-                pairs.extend([pair, mirrored]);
+                smalls.push((value, small));
+                found += 2;
             } else {
                 let twins = real_ones
                     .iter()
                     .filter(|(other, _)| (other - value.re).abs() < real_within)
                     .map(|(_, twin)| twin);
                 let real = real_eigenvector(&small, twins);
-                pairs.push(krylov.lift(value.re.into(), &real.map(Complex64::from), product));
+                smalls.push((value.re.into(), real.map(Complex64::from)));
                 real_ones.push((value.re, real));
+                found += 1;
             }
         }
-        pairs
+        krylov.lift(&smalls, product)
     }
 }
 
@@ -207,6 +216,7 @@ struct Krylov {
     basis: DMatrix<f64>,
     h: DMatrix<f64>,
     kept: usize,
+    /// The columns that `expand` fills.
     length: usize,
     rng: Xoshiro256PlusPlus,
 }
@@ -227,7 +237,7 @@ impl Krylov {
     }
 
     fn projection(&self) -> DMatrix<f64> {
-        self.h.rows(0, self.length).into_owned()
+        self.h.view((0, 0), (self.length, self.length)).into_owned()
     }
 
     /// How far Schur vector k is from being invariant.
@@ -307,7 +317,7 @@ impl Krylov {
     fn restart(&mut self, q: &DMatrix<f64>, continuation: Continuation) {
         self.kept = q.ncols();
         let shrunk = q.transpose() * self.projection() * q;
-        let coupling = self.h.row(self.length) * q;
+        let coupling = self.h.view((self.length, 0), (1, self.length)) * q;
         let vectors = self.basis.columns(0, self.length) * q;
         self.basis.columns_mut(0, self.kept).copy_from(&vectors);
         self.h.fill(0.0);
@@ -325,32 +335,55 @@ impl Krylov {
         }
     }
 
-    /// From coordinates in the basis to an eigenpair with its true residual.
-    fn lift(&self, value: Complex64, small: &DVector<Complex64>, product: Product) -> Eigenpair {
-        let size = self.basis.nrows();
-        let with_image = |part: DVector<f64>| {
-            let mut vector = DVector::zeros(size);
-            let mut image = vec![0.0; size];
-            if part.amax() > 0.0 {
-                vector = self.basis.columns(0, self.length) * part;
-                product(vector.as_slice(), &mut image);
-            }
-            (vector, image)
-        };
-        let (re, re_image) = with_image(small.map(|z| z.re));
-        let (im, im_image) = with_image(small.map(|z| z.im));
-        let vector: Vec<Complex64> = re
-            .iter()
-            .zip(&im)
-            .map(|(&re, &im)| Complex64::new(re, im))
-            .collect();
-        let misses = (0..size)
-            .map(|i| (Complex64::new(re_image[i], im_image[i]) - value * vector[i]).norm_sqr());
-        Eigenpair {
-            value,
-            residual: misses.sum::<f64>().sqrt(),
-            vector,
+    /// From values with their coordinates in the basis to eigenpairs with their true residuals. A
+    /// complex value gives its conjugate too.
+    fn lift(&self, smalls: &[(Complex64, DVector<Complex64>)], product: Product) -> Vec<Eigenpair> {
+        let mut parts = Vec::new();
+        for (value, small) in smalls {
+            parts.push(small.map(|z| z.re));
+            parts.extend((value.im != 0.0).then(|| small.map(|z| z.im)));
         }
+        if parts.is_empty() {
+            return Vec::new();
+        }
+        let vectors = self.basis.columns(0, self.length) * DMatrix::from_columns(&parts);
+        let mut images = vectors.clone();
+        product(vectors.as_slice(), images.as_mut_slice());
+
+        let mut pairs: Vec<Eigenpair> = Vec::new();
+        for &(value, _) in smalls {
+            let first = pairs.len();
+            let joined = |parts: &DMatrix<f64>| -> Vec<Complex64> {
+                let im = |i| {
+                    if value.im == 0.0 {
+                        0.0
+                    } else {
+                        parts[(i, first + 1)]
+                    }
+                };
+                (0..parts.nrows())
+                    .map(|i| Complex64::new(parts[(i, first)], im(i)))
+                    .collect()
+            };
+            let vector = joined(&vectors);
+            let misses = joined(&images).into_iter().zip(&vector);
+            let squares: f64 = misses
+                .map(|(image, entry)| (image - value * entry).norm_sqr())
+                .sum();
+            let residual = squares.sqrt();
+            let mirrored = (value.im != 0.0).then(|| Eigenpair {
+                value: value.conj(),
+                vector: vector.iter().map(Complex64::conj).collect(),
+                residual,
+            });
+            pairs.push(Eigenpair {
+                value,
+                vector,
+                residual,
+            });
+            pairs.extend(mirrored);
+        }
+        pairs
     }
 }
 

@@ -4,10 +4,10 @@ use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::Perm;
 use faer::sparse::linalg::lu::supernodal::{self, SupernodalLu, SymbolicSupernodalLu};
 use faer::sparse::linalg::qr;
-use faer::sparse::{SparseColMat, Triplet};
+use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par};
 
-use super::{Matrix, row};
+use super::{Matrix, MatrixBuilder, row};
 
 /// A row gives up its pivot only to one of a later separator that is this many times larger. Any
 /// such exchange fills the factors, and plain partial pivoting makes thousands.
@@ -45,13 +45,12 @@ impl SparseLu {
         let unknowns = order.iter().map(|turn| turn.unknown).collect();
         let columns = Perm::new_checked(unknowns, positions.into(), size);
 
-        let mut entries = Vec::with_capacity(matrix.nnz() + size);
-        for (i, scale) in scales.iter().enumerate() {
+        let transposed = transposed(size, |i| {
             let shifted = row(matrix, i).chain([(i, -shift)]);
-            entries.extend(shifted.map(|(j, entry)| Triplet::new(i, j, -scale * entry)));
-        }
-        let scaled = SparseColMat::try_new_from_triplets(size, size, &entries).ok()?;
-        let supernodes = supernodes(entries, &columns)?;
+            shifted.map(|(j, entry)| (j, -scales[i] * entry)).collect()
+        });
+        let scaled = transposed.transpose().to_col_major().ok()?;
+        let supernodes = supernodes(matrix, &columns)?;
 
         let parameters = Default::default();
         let room =
@@ -64,7 +63,7 @@ impl SparseLu {
             &mut row_positions,
             &mut factors,
             scaled.as_ref(),
-            scaled.transpose().to_col_major().ok()?.as_ref(),
+            transposed.as_ref(),
             columns.as_ref(),
             &supernodes,
             Par::Seq,
@@ -116,22 +115,36 @@ impl SparseLu {
     }
 }
 
+/// The transpose of the matrix with these rows, since faer stores by columns.
+fn transposed(size: usize, row: impl Fn(usize) -> Vec<(usize, f64)>) -> SparseColMat<usize, f64> {
+    let mut rows = MatrixBuilder::with_capacity(0);
+    for i in 0..size {
+        rows.push_row(
+            &mut row(i)
+                .into_iter()
+                .map(|(j, entry)| (j as u32, entry))
+                .collect(),
+        );
+    }
+    let (starts, columns, values) = rows.finish().into_raw_storage();
+    let columns = columns.into_iter().map(|j| j as usize).collect();
+    SparseColMat::new(
+        SymbolicSparseColMat::new_checked(size, size, starts, None, columns),
+        values,
+    )
+}
+
 /// The columns that are eliminated together. faer plans for any exchange of rows, by the pattern of
 /// AᵀA, which reaches across every separator. Given the upper triangle alone, it plans for none.
 /// The factors find their own pattern in any case, so the plan only decides their speed.
-fn supernodes(
-    mut entries: Vec<Triplet<usize, usize, f64>>,
-    columns: &Perm<usize>,
-) -> Option<SymbolicSupernodalLu<usize>> {
+fn supernodes(matrix: &Matrix, columns: &Perm<usize>) -> Option<SymbolicSupernodalLu<usize>> {
     let size = columns.len();
     let (_, positions) = columns.as_ref().arrays();
-    for entry in &mut entries {
-        if positions[entry.row] > positions[entry.col] {
-            std::mem::swap(&mut entry.row, &mut entry.col);
-        }
-    }
-    let upper = SparseColMat::try_new_from_triplets(size, size, &entries).ok()?;
-    let lower = upper.transpose().to_col_major().ok()?;
+    let lower = transposed(size, |i| {
+        let later = row(matrix, i).filter(|&(j, _)| positions[j] > positions[i]);
+        later.chain([(i, 1.0)]).collect()
+    });
+    let upper = lower.transpose().to_col_major().ok()?;
     let mut room = MemBuffer::new(StackReq::any_of(&[
         qr::col_etree_scratch::<usize>(size, size),
         qr::postorder_scratch::<usize>(size),

@@ -109,11 +109,17 @@ fn modes_by(
         most_products: (MOST_MULTIPLICATIONS / per_product).clamp(LEAST_PRODUCTS, MOST_PRODUCTS),
         stop: &resources.stop,
     };
-    find_modes(resources, &problem, |transposed, x, y| {
-        if transposed {
-            multiply_transposed(matrix, x, y)
+    find_modes(resources, &problem, |transposed, vectors, images| {
+        let apply = if transposed {
+            multiply_transposed
         } else {
-            multiply(matrix, x, y)
+            multiply
+        };
+        for (x, y) in vectors
+            .chunks(matrix.rows())
+            .zip(images.chunks_mut(matrix.rows()))
+        {
+            apply(matrix, x, y);
         }
     })
 }

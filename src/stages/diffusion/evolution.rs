@@ -3,12 +3,12 @@
 
 use std::sync::Arc;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::dissection::FactorCost;
 use super::factors::factors;
 use crate::grid::Support;
-use crate::linalg::{Matrix, SparseLu};
+use crate::linalg::{Matrix, SparseLu, dot, subtract};
 use crate::sampling::{MemoryUse, Sampler};
 use crate::stages::Failure;
 use crate::stop::{Stop, Stopped};
@@ -62,41 +62,32 @@ impl Evolution {
         Ok([laws, changes])
     }
 
-    /// A column for each of these exact `times`: the exponential of the generator, on the space
-    /// that the first stages span (van den Eshof and Hochbruck, 2006). `None` if that fails.
+    /// For each of the `laws`, a column for each of these exact `times`: the exponential of the
+    /// generator, on the space that its first stages span (van den Eshof and Hochbruck, 2006).
     pub fn at_times(
         &self,
-        law: &DVector<f64>,
+        mut laws: DMatrix<f64>,
         times: &[f64],
         stop: &Stop,
-    ) -> Result<Option<DMatrix<f64>>, Stopped> {
-        let size = KRYLOV_VECTORS.min(law.len());
-        let mut basis = DMatrix::zeros(law.len(), size);
-        let mut stage = DMatrix::zeros(size, size);
-        let mut next = law.clone();
-        for column in 0..size {
+    ) -> Result<Vec<Option<DMatrix<f64>>>, Stopped> {
+        let mut spans: Vec<Span> = laws
+            .column_iter()
+            .map(|_| Span::new(laws.nrows()))
+            .collect();
+        for step in 0..=KRYLOV_VECTORS {
             stop.check()?;
-            let length = next.normalize_mut();
-            if column > 0 {
-                stage[(column, column - 1)] = length;
+            if step > 0 {
+                self.advance(laws.as_mut_slice());
             }
-            basis.set_column(column, &next);
-            self.advance(next.as_mut_slice());
-            // Twice, since much cancels.
-            for row in (0..=column).chain(0..=column) {
-                let share = basis.column(row).dot(&next);
-                stage[(row, column)] += share;
-                next.axpy(-share, &basis.column(row), 1.0);
+            let size = laws.nrows();
+            for (span, law) in spans.iter_mut().zip(laws.as_mut_slice().chunks_mut(size)) {
+                span.add(step, law);
             }
         }
-        let inverse = stage.try_inverse();
-        let Some(inverse) = inverse.filter(|inverse| inverse.sum().is_finite()) else {
-            return Ok(None);
-        };
-        let generator = (DMatrix::identity(size, size) - inverse) * self.rate;
-        let at = |time: &f64| (&generator * *time).exp().column(0) * law.norm();
-        let small = DMatrix::from_columns(&times.iter().map(at).collect::<Vec<_>>());
-        Ok(Some(basis * small))
+        Ok(spans
+            .iter()
+            .map(|span| span.at_times(self.rate, times))
+            .collect())
     }
 
     fn advance(&self, laws: &mut [f64]) {
@@ -107,8 +98,53 @@ impl Evolution {
     }
 }
 
+/// An orthonormal basis of a law and its first stages, by Arnoldi's iteration.
+struct Span {
+    basis: DMatrix<f64>,
+    /// The coordinates of the law, and then of each basis vector one stage later.
+    coordinates: DMatrix<f64>,
+}
+
+impl Span {
+    fn new(size: usize) -> Self {
+        Self {
+            basis: DMatrix::zeros(size, KRYLOV_VECTORS + 1),
+            coordinates: DMatrix::zeros(KRYLOV_VECTORS + 1, KRYLOV_VECTORS + 1),
+        }
+    }
+
+    /// Leaves in `vector` the basis vector of this `step`.
+    fn add(&mut self, step: usize, vector: &mut [f64]) {
+        // Twice, since much cancels.
+        for row in (0..step).chain(0..step) {
+            let earlier = &self.basis.as_slice()[row * vector.len()..][..vector.len()];
+            let share = dot(earlier, vector);
+            self.coordinates[(row, step)] += share;
+            subtract(vector, share, earlier);
+        }
+        let length = dot(vector, vector).sqrt();
+        self.coordinates[(step, step)] = length;
+        vector.iter_mut().for_each(|entry| *entry /= length);
+        self.basis.column_mut(step).copy_from_slice(vector);
+    }
+
+    /// For stages of this `rate`. `None` if the span has broken down.
+    fn at_times(&self, rate: f64, times: &[f64]) -> Option<DMatrix<f64>> {
+        let size = KRYLOV_VECTORS;
+        let stage = self.coordinates.view((0, 1), (size, size)).into_owned();
+        let inverse = stage
+            .try_inverse()
+            .filter(|inverse| inverse.sum().is_finite())?;
+        let generator = (DMatrix::identity(size, size) - inverse) * rate;
+        let at = |time: &f64| (&generator * *time).exp().column(0) * self.coordinates[(0, 0)];
+        let small = DMatrix::from_columns(&times.iter().map(at).collect::<Vec<_>>());
+        Some(self.basis.columns(0, size) * small)
+    }
+}
+
 #[cfg(test)]
 mod tests {
+    use nalgebra::DVector;
     use serde_json::json;
 
     use super::*;
@@ -141,11 +177,15 @@ mod tests {
 
         let stop = Stop::default();
         let times = [0.05, 0.5, 4.0];
-        let later = evolution.at_times(&law, &times, &stop).unwrap().unwrap();
+        let laws = DMatrix::from_columns(&[law]);
+        let later = evolution
+            .at_times(laws.clone(), &times, &stop)
+            .unwrap()
+            .remove(0)
+            .unwrap();
         for (law, time) in later.column_iter().zip(times) {
             assert!((law.dot(&places) - 0.3 * (-time).exp()).abs() < 1e-5);
         }
-        let laws = DMatrix::from_columns(&[law]);
         let [laws, changes] = evolution.after_stages(laws, 6, &stop).unwrap();
         let mean = 0.3 / 1.05f64.powi(6);
         assert!((laws.column(0).dot(&places) - mean).abs() < 1e-8);

@@ -108,11 +108,11 @@ impl Ensemble {
     }
 
     /// A column for each fiber that is populated.
-    pub fn laws_on(&self, support: &Support) -> DMatrix<f64> {
+    pub fn laws_on(&self, support: &Support, interpolation: Interpolation) -> DMatrix<f64> {
         let fibers = self.populated_fibers();
-        let laws = fibers.iter().flat_map(|&fiber| {
-            support.law_of(&self.fibers[fiber].population, Interpolation::Linear)
-        });
+        let laws = fibers
+            .iter()
+            .flat_map(|&fiber| support.law_of(&self.fibers[fiber].population, interpolation));
         DMatrix::from_iterator(support.len(), fibers.len(), laws)
     }
 

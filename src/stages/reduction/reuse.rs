@@ -9,7 +9,7 @@ use super::fitted::Fitted;
 use super::lag::{self, Lag};
 use super::survey::Survey;
 use crate::estimator::{Laws, Noise, Sampled, Timing};
-use crate::grid::Support;
+use crate::grid::{Interpolation, Support};
 use crate::linalg::multiply_transposed;
 use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::{Failure, Flown, Scene, Study};
@@ -94,7 +94,7 @@ fn laws(
         }
         Ok(images)
     };
-    let first = flowed(&ensemble.laws_on(support))?;
+    let first = flowed(&ensemble.laws_on(support, Interpolation::Linear))?;
     let middle = flowed(&first)?;
     let last = flowed(&middle)?;
     Ok(Laws {

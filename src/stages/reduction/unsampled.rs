@@ -1,7 +1,5 @@
 //! What short paths would show, from a generator that has converged.
 
-use nalgebra::DVector;
-
 use super::ensemble::Ensemble;
 use super::lag::{CurvePoint, FIBER_QUANTILES, Lag, times_to_look_at};
 use crate::estimator::Laws;
@@ -28,7 +26,7 @@ pub fn laws(
 ) -> Result<Laws, Failure> {
     let resources = study.sampler.resources;
     let evolution = generator.evolution(&study.sampler, WAITING * lag.time / STAGES as f64)?;
-    let starts = ensemble.laws_on(&generator.support);
+    let starts = ensemble.laws_on(&generator.support, Interpolation::Linear);
     let thetas = FIBER_QUANTILES.map(|fraction| foliation.quantile(fraction));
     let normality = Normality {
         ensemble: Ensemble::on(study, foliation, thetas, f64::INFINITY)?,
@@ -76,14 +74,14 @@ impl Normality<'_> {
         stop: &Stop,
     ) -> Result<Vec<CurvePoint>, Stopped> {
         let mut statistics = vec![Vec::new(); times.len()];
-        for fiber in self.ensemble.populated_fibers() {
+        let starts = self
+            .ensemble
+            .laws_on(&self.generator.support, Interpolation::Cubic);
+        let later = evolution.at_times(starts.clone(), times, stop)?;
+        let fibers = self.ensemble.populated_fibers().into_iter();
+        for ((fiber, start), laws) in fibers.zip(starts.column_iter()).zip(later) {
             let fiber = &self.ensemble.fibers[fiber];
-            let start = DVector::from_vec(
-                self.generator
-                    .support
-                    .law_of(&fiber.population, Interpolation::Cubic),
-            );
-            let Some(laws) = evolution.at_times(&start, times, stop)? else {
+            let Some(laws) = laws else {
                 continue;
             };
             for k in 0..fiber.theta.len() {
@@ -110,9 +108,13 @@ impl Normality<'_> {
     /// The second to the fourth, of coordinate k of θ as it is reached from `start`.
     fn cumulants(&self, law: &[f64], k: usize, start: f64) -> [f64; 3] {
         let axis = &self.foliation.space.axes[k];
+        let moves: Vec<f64> = self
+            .thetas
+            .iter()
+            .map(|end| axis.difference(start, end[k]))
+            .collect();
         let moment = |centre: f64, power: i32| -> f64 {
-            let moves = self.thetas.iter().map(|end| axis.difference(start, end[k]));
-            let terms = moves.zip(law);
+            let terms = moves.iter().zip(law);
             terms.map(|(x, p)| p * (x - centre).powi(power)).sum()
         };
         let mean = moment(0.0, 1);

@@ -213,15 +213,11 @@ fn wanted_duration(study: &Study, stepping: Stepping, event_time: f64) -> f64 {
     (needed * event_time).max(cheap.min(plenty * event_time))
 }
 
-/// Whole blocks of the stepper, and pairs of them once the orbits are long enough.
+/// Pairs of whole blocks of the stepper, as far as orbits of the `shortest` time allow.
 fn orbit_count(duration: f64, event_time: f64, shortest: f64) -> usize {
     let blocks =
         (duration / (EVENTS_PER_ORBIT * event_time * LANES as f64)).clamp(0.0, MOST_BLOCKS);
-    let blocks = if blocks < 1.0 {
-        1
-    } else {
-        2 * (blocks / 2.0).max(1.0) as usize
-    };
+    let blocks = 2 * (blocks / 2.0).max(1.0) as usize;
     let long_enough = (duration / shortest) as usize;
     (LANES * blocks).min(long_enough).max(LEAST_ORBITS)
 }

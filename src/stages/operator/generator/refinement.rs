@@ -13,9 +13,9 @@ pub const REFINEMENT: f64 = 1.45;
 const MOST_BOXES: usize = 60_000;
 /// Later modes, and digits beyond the tolerance, get no grid that takes long.
 const MOST_BOXES_FOR_POLISH: usize = 15_000;
-/// Operations for the modes of the largest grid, which take some ten seconds, and of one that is
+/// Operations for the modes of the largest grid, which take some twenty seconds, and of one that is
 /// too quick to save on.
-const MOST_WORK: f64 = 2e11;
+const MOST_WORK: f64 = 4e11;
 const CHEAP_WORK: f64 = 2.5e9;
 
 // Errors, in tolerances.
