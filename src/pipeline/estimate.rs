@@ -4,27 +4,27 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::demand::{Demand, demands};
+use super::typical::Typical;
 use crate::sampling::Budget;
 use crate::spec::{Job, Limits, Stage};
-use crate::stages::operator::{CLOUD_POINTS, tries_generator};
+use crate::stages::operator::CLOUD_POINTS;
 use crate::stepper::operations_per_step;
 
-/// Vector operations that each stage typically takes to meet this tolerance by itself.
-const TYPICAL_OPERATIONS: [f64; Stage::ALL.len()] = [3e11, 1e10, 2e11, 5e11];
-const TYPICAL_TOLERANCE: f64 = 0.05;
-/// Those are for a given step, which is usually a small one. An automatic one takes this part.
-const EFFORT_AT_AN_AUTOMATIC_STEP: f64 = 0.1;
-/// The time that a stage spends outside batches, in vector operations.
-const STAGE_OPERATIONS: f64 = 2e10;
 /// Vector operations a second on one core: less than AVX2 gives on most, and half of what AVX-512
 /// does.
-const OPERATIONS_PER_SECOND: f64 = 1e10;
+const OPERATIONS_PER_SECOND: f64 = 1.4e10;
+/// The work between batches uses at most two cores, and takes this many times as long on one.
+const ON_ONE_CORE: f64 = 1.5;
+/// A stage whose settings are all given searches for none, and has this part of that work.
+const WITHOUT_A_SEARCH: f64 = 0.25;
 /// The program, a cloud and an automatic operator in one or two variables.
 const BASE_MEMORY: f64 = 1e8;
-/// What each stage takes of a series, in vector operations: for a row, and for each variable beyond
-/// the first whatever the rows.
-const OPERATIONS_A_ROW: [f64; Stage::ALL.len()] = [6e4, 0.0, 1.5e4, 1.5e4];
-const OPERATIONS_A_VARIABLE: [f64; Stage::ALL.len()] = [8e9, 2e9, 1e9, 0.0];
+/// What each stage takes of a series, in seconds: for a row, and for each variable beyond the first
+/// whatever the rows.
+const SECONDS_A_ROW: [f64; Stage::ALL.len()] = [3e-6, 0.0, 7.5e-7, 7.5e-7];
+const SECONDS_A_VARIABLE: [f64; Stage::ALL.len()] = [0.8, 0.2, 0.1, 0.0];
+/// And whatever its size.
+const SECONDS_A_SERIES: [f64; Stage::ALL.len()] = [0.2, 0.0, 0.4, 0.2];
 /// Steps in a flow so long that what is spent around it does not count.
 const LONG_FLOW: u64 = 1 << 30;
 
@@ -45,13 +45,24 @@ pub struct Estimate {
 /// The expected work of one stage.
 struct Work {
     steps: f64,
+    /// In batches.
     operations: f64,
+    /// Between them, on two cores.
+    other_seconds: f64,
     is_fixed: bool,
+}
+
+impl Work {
+    fn seconds(&self, threads: usize) -> f64 {
+        let between = if threads > 1 { 1.0 } else { ON_ONE_CORE };
+        self.operations / (OPERATIONS_PER_SECOND * threads.max(1) as f64)
+            + between * self.other_seconds
+    }
 }
 
 struct Forecast<'a> {
     job: &'a Job,
-    operations_per_step: f64,
+    typical: Typical<'a>,
     budget: Budget,
     demands: Vec<Demand>,
 }
@@ -60,7 +71,6 @@ impl Estimate {
     pub fn of(job: &Job, limits: &Limits, threads: usize) -> Self {
         let forecast = Forecast::new(job, limits.max_steps);
         let stages = forecast.stages();
-        let operations: f64 = stages.iter().map(|stage| stage.operations).sum();
         let grid_axes = if job.must_learn() {
             1
         } else {
@@ -74,7 +84,7 @@ impl Estimate {
             .fold(0.0, f64::max);
         Self {
             steps: stages.iter().map(|stage| stage.steps).sum::<f64>().round(),
-            seconds: operations / (OPERATIONS_PER_SECOND * threads.max(1) as f64),
+            seconds: stages.iter().map(|stage| stage.seconds(threads)).sum(),
             memory_bytes: (base + largest).round(),
             exact: stages.iter().all(|stage| stage.is_fixed),
             budget: forecast.most_steps(),
@@ -82,14 +92,10 @@ impl Estimate {
     }
 }
 
-/// Each stage's part of the job's time.
-pub(super) fn stage_weights(job: &Job) -> Vec<f64> {
+/// Of each stage, on two cores.
+pub(super) fn stage_seconds(job: &Job) -> Vec<f64> {
     let stages = Forecast::new(job, u64::MAX).stages();
-    let total: f64 = stages.iter().map(|stage| stage.operations).sum();
-    stages
-        .iter()
-        .map(|stage| stage.operations / total)
-        .collect()
+    stages.iter().map(|stage| stage.seconds(2)).collect()
 }
 
 impl<'a> Forecast<'a> {
@@ -99,7 +105,7 @@ impl<'a> Forecast<'a> {
         budget.begin_stage(1.0);
         Self {
             job,
-            operations_per_step,
+            typical: Typical::of(job),
             budget,
             demands: demands(job),
         }
@@ -125,38 +131,34 @@ impl<'a> Forecast<'a> {
         let others = (self.job.system.dimension() - 1) as f64;
         Work {
             steps: 0.0,
-            operations: rows as f64 * OPERATIONS_A_ROW[stage as usize]
-                + others * OPERATIONS_A_VARIABLE[stage as usize],
+            operations: 0.0,
+            other_seconds: SECONDS_A_SERIES[stage as usize]
+                + rows as f64 * SECONDS_A_ROW[stage as usize]
+                + others * SECONDS_A_VARIABLE[stage as usize],
             is_fixed: true,
         }
     }
 
     fn fixed(&self, stage: Stage, mut flows: f64, steps_per_flow: f64) -> Work {
+        let part = if flows > 0.0 { WITHOUT_A_SEARCH } else { 1.0 };
         if stage == Stage::Operator && self.job.last_stage() > stage {
             flows += CLOUD_POINTS as f64;
         }
         Work {
             steps: flows * steps_per_flow,
-            operations: flows * self.budget.operations(steps_per_flow as u64) + STAGE_OPERATIONS,
+            operations: flows * self.budget.operations(steps_per_flow as u64),
+            other_seconds: part * self.typical.seconds(stage),
             is_fixed: true,
         }
     }
 
     fn typical(&self, stage: Stage) -> Work {
-        let job = self.job;
-        let mut effort = (TYPICAL_TOLERANCE / job.tolerance).powi(2);
-        if job.dt.is_none() {
-            effort *= EFFORT_AT_AN_AUTOMATIC_STEP;
-        }
-        let steps = if stage == Stage::Operator && tries_generator(job) {
-            0.0
-        } else {
-            let wanted = effort * TYPICAL_OPERATIONS[stage as usize] / self.operations_per_step;
-            wanted.min(self.most_steps() / self.demands.len() as f64)
-        };
+        let affordable = self.most_steps() / self.demands.len().min(2) as f64;
+        let steps = self.typical.steps(stage).min(affordable);
         Work {
             steps,
-            operations: steps * self.operations_per_step + STAGE_OPERATIONS,
+            operations: steps * self.typical.operations_per_step,
+            other_seconds: self.typical.seconds(stage),
             is_fixed: false,
         }
     }

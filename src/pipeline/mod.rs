@@ -9,6 +9,7 @@ mod null_as_nan;
 mod result;
 mod run;
 mod skipping;
+mod typical;
 
 pub use admission::accept;
 pub use estimate::Estimate;

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::time::Instant;
 
-use super::estimate::stage_weights;
+use super::estimate::stage_seconds;
 use super::result::{Cost, Skipped};
 use super::skipping::SkipReason;
 use super::{Artifacts, Findings, JobResult, SlowModel};
@@ -27,7 +27,7 @@ pub fn run(
     let mut pipeline = Pipeline {
         placed: &placed,
         study: Study::new(job, resources),
-        weights: stage_weights(job),
+        seconds: stage_seconds(job),
         result: JobResult::default(),
         artifacts: Artifacts::default(),
         start: Instant::now(),
@@ -43,8 +43,8 @@ struct Pipeline<'a> {
     study: Study<'a>,
     /// The job on the domain that exploring finds, if it gives none.
     placed: &'a OnceCell<Job>,
-    /// Each stage's part of the job's progress.
-    weights: Vec<f64>,
+    /// What each stage is expected to take.
+    seconds: Vec<f64>,
     result: JobResult,
     /// Those that are not yet published.
     artifacts: Artifacts,
@@ -215,7 +215,7 @@ impl Pipeline<'_> {
         }
         tracing::debug!(
             ?stage,
-            seconds = self.start.elapsed().as_secs_f32(),
+            seconds = self.start.elapsed().as_secs_f64(),
             steps = self.study.sampler.budget.spent,
             "begun"
         );
@@ -228,7 +228,7 @@ impl Pipeline<'_> {
         let share = shares[0] / (1.0 - unused);
         self.study
             .sampler
-            .begin_stage(stage, share, self.weights[stage as usize]);
+            .begin_stage(stage, share, &self.seconds);
         Ok(())
     }
 

@@ -12,6 +12,8 @@ pub struct Progress {
     /// The part of that which was replayed from checkpoints, and so says nothing about speed.
     pub replayed: f64,
     pub waiting_for_workers: bool,
+    /// What the whole job was estimated to take, or 0 before it begins.
+    pub expected_seconds: f64,
 }
 
 impl Progress {
@@ -19,8 +21,11 @@ impl Progress {
     pub fn eta(&self, elapsed: f64) -> Option<f64> {
         /// Before this much is done, the pace says little.
         const TELLING: f64 = 1e-4;
+        /// The estimate counts as so many seconds at its own pace, which steadies the first ones.
+        const OF_THE_ESTIMATE: f64 = 1.0;
         let done = self.fraction - self.replayed;
-        (done > TELLING).then(|| elapsed * (1.0 - self.fraction) / done)
+        let expected = OF_THE_ESTIMATE / self.expected_seconds;
+        (done > TELLING).then(|| (elapsed + OF_THE_ESTIMATE) * (1.0 - self.fraction) / (done + expected))
     }
 }
 
@@ -36,5 +41,20 @@ impl Gauge {
         self.0
             .lock()
             .unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_eta_begins_at_the_estimate_and_goes_over_to_the_pace() {
+        let eta = |fraction, elapsed| {
+            let progress = Progress { fraction, expected_seconds: 100.0, ..Progress::default() };
+            progress.eta(elapsed).unwrap()
+        };
+        assert!((eta(0.001, 0.001) / 100.0 - 1.0).abs() < 0.1);
+        assert!((eta(0.5, 500.0) / 500.0 - 1.0).abs() < 0.02);
     }
 }

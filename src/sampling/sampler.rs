@@ -42,6 +42,8 @@ pub struct Sampler<'a> {
     history: Key,
     /// The job's progress at the end of this stage.
     stage_end: f64,
+    /// What the stage is expected to take.
+    stage_seconds: f64,
     /// The part of the way there that the next round takes.
     share: f64,
 }
@@ -74,20 +76,23 @@ impl<'a> Sampler<'a> {
                 max_memory_bytes,
                 max_steps,
             )),
-            stage_end: 0.0,
+            stage_end: 0.0, stage_seconds: 0.0,
             share: 0.0,
         }
     }
 
-    /// The stage takes `share` of the budget that is left, and `weight` of the job's progress.
-    pub fn begin_stage(&mut self, stage: Stage, share: f64, weight: f64) {
+    /// The stage takes `share` of the budget that is left, and is expected to take its
+    /// entry in `seconds`.
+    pub fn begin_stage(&mut self, stage: Stage, share: f64, seconds: &[f64]) {
         self.budget.begin_stage(share);
         self.stream.stage = stage as u64;
         self.stream.round = 0;
         let mut progress = self.resources.gauge.lock();
         progress.stage = stage;
         progress.fraction = progress.fraction.max(self.stage_end);
-        self.stage_end += PROGRESS_OF_STAGES * weight;
+        progress.expected_seconds = seconds.iter().sum();
+        self.stage_seconds = seconds[stage as usize];
+        self.stage_end += PROGRESS_OF_STAGES * self.stage_seconds / progress.expected_seconds;
     }
 
     /// Later rounds run on this domain.
@@ -104,6 +109,13 @@ impl<'a> Sampler<'a> {
     pub fn advance(&mut self, share: f64) {
         let gain = share * self.progress_left();
         self.resources.gauge.lock().fraction += gain;
+    }
+
+    /// The same for work that usually takes this long, where it is not known how much will follow.
+    pub fn advance_by(&mut self, seconds: f64) {
+        /// The expected time takes a stage three quarters of its way.
+        const PACE: f64 = 1.4;
+        self.advance(-(-PACE * seconds / self.stage_seconds).exp_m1());
     }
 
     fn progress_left(&self) -> f64 {

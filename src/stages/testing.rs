@@ -38,7 +38,7 @@ pub fn with_study<T>(job: &Job, work: impl FnOnce(&mut Study) -> T) -> T {
     let executor = Arc::new(LocalExecutor::new(1, Backend::Auto).unwrap());
     let resources = Resources::standalone(executor, Limits::default(), false);
     let mut study = Study::new(job, &resources);
-    study.sampler.begin_stage(Stage::Operator, 1.0, 1.0);
+    study.sampler.begin_stage(Stage::Operator, 1.0, &[1.0]);
     work(&mut study)
 }
 

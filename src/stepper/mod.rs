@@ -35,6 +35,7 @@ mod survey;
 mod system;
 #[cfg(test)]
 mod tests;
+mod time_scales;
 mod time_step;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -55,6 +56,7 @@ pub use scheme::{Scheme, Stepping};
 use second_order::Splitting;
 pub use sides::{Beyond, Class, Side};
 pub use system::{Chart, Kind, System};
+pub use time_scales::TimeScales;
 pub use time_step::{choose_dt, choose_stepping};
 
 use crate::space::States;

@@ -53,6 +53,12 @@ impl FactorCost {
             bytes: BYTES_AN_ENTRY * entries + OTHER_BYTES_A_BOX * grid.cells() as f64,
         }
     }
+
+    /// As a rule.
+    pub fn seconds(&self) -> f64 {
+        const OPERATIONS_A_SECOND: f64 = 1e10;
+        self.operations / OPERATIONS_A_SECOND
+    }
 }
 
 pub fn order(grid: &Grid) -> Vec<Turn> {

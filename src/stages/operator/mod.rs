@@ -30,7 +30,7 @@ pub use assessment::Obstacle;
 pub use cloud::CLOUD_POINTS;
 pub use found::Operator;
 pub use learned::{Learning, SeriesReport};
-pub use policy::{generator_memory, modes_to_compute, tries_generator};
+pub use policy::{generator_memory, may_learn, modes_to_compute, tries_generator};
 pub use report::{OperatorMode, Report};
 pub use sets::{Metastable, MetastableSet};
 

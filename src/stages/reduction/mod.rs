@@ -38,6 +38,9 @@ use lag::Lag;
 /// The part of the stage's remaining time that the first of two rounds is taken for, and the last.
 const PROGRESS_OF_THE_FIRST: f64 = 0.15;
 const PROGRESS_OF_THE_LAST: f64 = 0.95;
+/// The same for the laws of a generator, and for a fit.
+const PROGRESS_OF_LAWS: f64 = 0.6;
+const PROGRESS_OF_A_FIT: f64 = 0.5;
 
 /// What is to be reduced.
 pub struct Subject<'a> {
@@ -134,6 +137,7 @@ pub fn run(
     } else if let Some(generator) = generator {
         let laws = unsampled::laws(study, &foliation, generator, &survey.ensemble, &mut lag)?;
         survey.laws = Some(laws);
+ study.sampler.advance(PROGRESS_OF_LAWS);
     }
     let sde = if recording.is_some() || generator.is_some() {
         let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;
@@ -150,6 +154,8 @@ pub fn run(
     } else {
         measure(study, &foliation, &mut survey, &lag, settings, may_add)?
     };
+
+    study.sampler.advance(PROGRESS_OF_A_FIT);
 
     let full_rate = scene.eigenfunctions[0].rate;
     let mut doubt = doubts::of_slowest_rate(sde.rate(1), full_rate, study.job.tolerance);

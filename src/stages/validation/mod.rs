@@ -33,8 +33,8 @@ use wells::Wells;
 pub const BYTES_PER_SAMPLE: f64 = 300.0;
 const REDUCED_SAMPLES: f64 = 4.0;
 
-/// The part of the stage's time that is left which the full orbits are taken for.
-const PROGRESS_OF_ORBITS: f64 = 0.98;
+/// The part of the stage's time that is left which the reduced orbits are taken for.
+const PROGRESS_OF_THE_REDUCED: f64 = 0.6;
 
 pub struct Validation {
     schedule: Schedule,
@@ -98,9 +98,10 @@ pub fn run(
         &foliation,
         &starts,
         &schedule.full,
-        PROGRESS_OF_ORBITS,
+schedule.part_of_the_full_orbits(study),
     )?;
     let reduced = orbits::reduced(study, slow, &sde.model, &starts, &schedule.reduced)?;
+study.sampler.advance(PROGRESS_OF_THE_REDUCED);
     let [mut full, mut reduced] = [full, reduced]
         .map(|orbits| Statistics::of(&orbits, &foliation, wells.as_ref(), schedule.sample_time()));
 

@@ -55,6 +55,8 @@ const REDUCED_EVENTS: f64 = 1600.0;
 const MOST_REDUCED_SAMPLES: f64 = 2e6;
 /// One of its steps, which are not vectorised, in vector operations.
 const REDUCED_OPERATIONS: f64 = 400.0;
+/// What the statistics take for each sample, likewise.
+const OPERATIONS_A_SAMPLE: f64 = 5000.0;
 
 pub struct Schedule {
     /// Whether the orbits cannot be expected to switch often enough.
@@ -173,6 +175,13 @@ impl Schedule {
 
     pub fn sample_time(&self) -> f64 {
         self.full.sample_time()
+    }
+
+    /// In the time of both models and their statistics.
+    pub fn part_of_the_full_orbits(&self, study: &Study) -> f64 {
+        let of_full = self.full.samples as f64 * study.sampler.budget.operations(self.full.steps_per_sample);
+        let a_sample = REDUCED_OPERATIONS * self.reduced.steps_per_sample as f64 + OPERATIONS_A_SAMPLE;
+        of_full / (of_full + self.reduced.samples as f64 * a_sample)
     }
 
     /// Of all orbits of the full system together.

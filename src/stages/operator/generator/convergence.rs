@@ -26,6 +26,7 @@ pub struct Findings {
 
 /// The last two refinements of one axis, each as the findings before and after it. The other axes
 /// may have changed between the two.
+#[derive(Clone)]
 pub struct Refinements([[Findings; 2]; 2]);
 
 pub struct Convergence {

@@ -18,8 +18,8 @@ const MOST_WINDOW_MOVES: usize = 12;
 
 pub struct Ladder {
     pub level: Level,
-    /// One for each axis, once they are up to date.
-    pub axes: Vec<Refinements>,
+    /// For each axis, once they are known.
+    axes: Vec<Option<Refinements>>,
     /// Before `level`.
     pub trials: Vec<Trial>,
     /// Whether all axes were refined together, and the first is charged with all of the change.
@@ -66,15 +66,11 @@ impl Ladder {
         let level = solve_after(&coarser, 0, study)?;
 
         let is_pooled = coarsest.grid().window == level.grid().window;
-        let mut axes = Vec::new();
-        if is_pooled {
-            axes.push(Refinements::through(
-                [&coarsest, &coarser, &level].map(Level::findings),
-            ));
-            axes.resize_with(dimension, || {
-                Refinements::through([&level; 3].map(Level::findings))
-            });
-        }
+        let pooled = |axis: usize| {
+            let levels = if axis == 0 { [&coarsest, &coarser, &level] } else { [&level; 3] };
+            is_pooled.then(|| Refinements::through(levels.map(Level::findings)))
+        };
+        let axes = (0..dimension).map(pooled).collect();
         Ok(Self {
             trials: vec![coarsest.trial(Purpose::Grid), coarser.trial(Purpose::Grid)],
             level,
@@ -85,12 +81,10 @@ impl Ladder {
     }
 
     /// Where it is not known what refining an axis does, two coarser grids show it.
-    pub fn update_refinements(&mut self, study: &mut Study) -> Result<(), Failure> {
+    pub fn refinements(&mut self, study: &mut Study) -> Result<Vec<Refinements>, Failure> {
         let findings = self.level.findings();
         for axis in 0..self.level.grid().dimension() {
-            if self
-                .axes
-                .get(axis)
+            if self.axes[axis].as_ref()
                 .is_some_and(|known| !known.are_outdated_by(&findings))
             {
                 continue;
@@ -98,12 +92,9 @@ impl Ladder {
             let coarsest = self.coarsened(study, axis, 2)?;
             let coarser = self.coarsened(study, axis, 1)?;
             let refinements = Refinements::through([coarsest, coarser, findings.clone()]);
-            match self.axes.get_mut(axis) {
-                Some(outdated) => *outdated = refinements,
-                None => self.axes.push(refinements),
-            }
+            self.axes[axis] = Some(refinements);
         }
-        Ok(())
+        Ok(self.axes.iter().flatten().cloned().collect())
     }
 
     fn coarsened(
@@ -122,17 +113,20 @@ impl Ladder {
     pub fn climb(mut self, study: &mut Study, step: &Step) -> Result<Self, Failure> {
         if self.is_pooled {
             self.is_pooled = false;
-            self.axes.clear();
+            self.axes.fill(None);
             return Ok(self);
         }
         self.trials.push(self.level.trial(Purpose::Grid));
-        let moves_before = self.moves_left;
+        let window = self.level.grid().window.clone();
         let before = fit_window(study, self.level, &mut self.moves_left)?;
         self.level = Level::solve(study, step.from(before.grid()), Some(&before))?;
-        if self.moves_left == moves_before && step.coarser.is_none() {
-            self.axes[step.finer].followed_by(before.findings(), self.level.findings());
-        } else {
-            self.axes.clear();
+        for (axis, known) in self.axes.iter_mut().enumerate() {
+            if window.axes[axis] != before.grid().window.axes[axis] || step.coarser == Some(axis) {
+                *known = None;
+            }
+        }
+        if let Some(known) = &mut self.axes[step.finer] {
+            known.followed_by(before.findings(), self.level.findings());
         }
         Ok(self)
     }

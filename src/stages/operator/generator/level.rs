@@ -7,6 +7,7 @@ use crate::grid::{Grid, Support};
 use crate::linalg::{Matrix, row};
 use crate::space::Boundary;
 use crate::spec::{Job, Method};
+use crate::stages::diffusion::FactorCost;
 use crate::stages::operator::policy::modes_to_compute;
 use crate::stages::operator::solution::Distribution;
 use crate::stages::operator::trial::{Purpose, Trial};
@@ -15,8 +16,6 @@ use crate::stages::spectrum::{Spectrum, weights_of};
 use crate::stages::{Failure, Study, diffusion};
 use crate::stepper::{Class, CoefficientFormulas, Coefficients, Side};
 
-/// The part of what is left of the stage that one grid is taken for.
-const PROGRESS: f64 = 0.1;
 /// The mean of the positive part of a standard normal, 1/√(2π).
 const MEAN_EXCURSION: f64 = 0.4;
 /// In widths of the window. The density at a side says nothing of the mass farther in.
@@ -56,7 +55,7 @@ impl Level {
         };
         let wanted = modes_to_compute(study.job);
         let mut spectrum = diffusion::spectrum(&mut study.sampler, grid, &matrix, shift, wanted)?;
-        study.sampler.advance(PROGRESS);
+        study.sampler.advance_by(FactorCost::on(grid).seconds());
         let distributions = distributions(grid, &spectrum.mass);
         density::mend_beside(&sides, &support, &mut spectrum.mass);
         Ok(Self {

@@ -36,7 +36,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
     let job = study.job;
     let mut ladder = Ladder::new(study)?;
     loop {
-        ladder.update_refinements(study)?;
+        let refinements = ladder.refinements(study)?;
         let level = &ladder.level;
         let missed = features::missed(
             study,
@@ -47,7 +47,7 @@ pub fn solve(study: &mut Study) -> Result<Solution, Failure> {
         )?;
         let convergence = Convergence::of(
             job,
-            &ladder.axes,
+            &refinements,
             &level.support,
             &level.spectrum,
             missed.as_ref(),
