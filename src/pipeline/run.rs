@@ -226,9 +226,7 @@ impl Pipeline<'_> {
         let shares = &SHARES[stage as usize..=job.last_stage() as usize];
         let unused: f64 = shares.iter().map(|share| 1.0 - share).product();
         let share = shares[0] / (1.0 - unused);
-        self.study
-            .sampler
-            .begin_stage(stage, share, &self.seconds);
+        self.study.sampler.begin_stage(stage, share, &self.seconds);
         Ok(())
     }
 

@@ -116,3 +116,33 @@ impl<'a> Typical<'a> {
         difficulty
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::spec::Limits;
+
+    /// Of the operator and the validation, for a slow time of 1.
+    fn steps(dt: Option<f64>) -> [f64; 2] {
+        let system = json!({
+            "variables": ["x", "y"],
+            "drift": {"x": "-x", "y": "-100*y"},
+            "noise": {"x": 1, "y": 10},
+            "dt": dt
+        });
+        let document = json!({"system": system, "domain": {"x": [-3, 3], "y": [-3, 3]}});
+        let job = Job::parse(document.to_string().as_bytes(), &Limits::default()).unwrap();
+        [Stage::Operator, Stage::Validation].map(|stage| Typical::of(&job).steps(stage))
+    }
+
+    #[test]
+    fn steps_follow_the_step_except_where_the_generator_or_a_bound_holds() {
+        let [of_operator, of_validation] = steps(Some(1e-4));
+        assert!((of_operator / (1e4 * SIMULATED[0]) - 1.0).abs() < 1e-9);
+        assert!((steps(Some(1e-5))[1] / of_validation - 10.0).abs() < 1e-6);
+        assert_eq!(steps(Some(1e-8))[1], steps(Some(1e-9))[1]);
+        assert_eq!(steps(None)[0], 0.0);
+    }
+}

@@ -25,7 +25,8 @@ impl Progress {
         const OF_THE_ESTIMATE: f64 = 1.0;
         let done = self.fraction - self.replayed;
         let expected = OF_THE_ESTIMATE / self.expected_seconds;
-        (done > TELLING).then(|| (elapsed + OF_THE_ESTIMATE) * (1.0 - self.fraction) / (done + expected))
+        (done > TELLING)
+            .then(|| (elapsed + OF_THE_ESTIMATE) * (1.0 - self.fraction) / (done + expected))
     }
 }
 
@@ -51,7 +52,11 @@ mod tests {
     #[test]
     fn the_eta_begins_at_the_estimate_and_goes_over_to_the_pace() {
         let eta = |fraction, elapsed| {
-            let progress = Progress { fraction, expected_seconds: 100.0, ..Progress::default() };
+            let progress = Progress {
+                fraction,
+                expected_seconds: 100.0,
+                ..Progress::default()
+            };
             progress.eta(elapsed).unwrap()
         };
         assert!((eta(0.001, 0.001) / 100.0 - 1.0).abs() < 0.1);

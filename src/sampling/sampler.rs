@@ -76,7 +76,8 @@ impl<'a> Sampler<'a> {
                 max_memory_bytes,
                 max_steps,
             )),
-            stage_end: 0.0, stage_seconds: 0.0,
+            stage_end: 0.0,
+            stage_seconds: 0.0,
             share: 0.0,
         }
     }

@@ -78,3 +78,13 @@ fn the_distance_of_two_samples_is_the_greatest_gap_of_their_distribution_functio
     );
     assert!(kolmogorov_distance(Vec::new(), vec![1.0]).is_nan());
 }
+
+#[test]
+fn cumulants_give_the_distance_of_a_gamma_law_from_normal() {
+    // At the shape k it tends to 1/(3·√(2πk)).
+    let k = 400.0;
+    let exact = 1.0 / (3.0 * (std::f64::consts::TAU * k).sqrt());
+    assert!((distance_from_normal([k, 2.0 * k, 6.0 * k]) / exact - 1.0).abs() < 0.01);
+    assert_eq!(distance_from_normal([2.0, 0.0, 0.0]), 0.0);
+    assert!(distance_from_normal([-1.0, 0.0, 0.0]).is_nan());
+}

@@ -84,3 +84,45 @@ impl<'a> Easing<'a> {
         sizes.reduce(f64::max)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formula::Graph;
+    use crate::grid::testing::cube;
+    use crate::space::Boundary;
+
+    /// dx = −100·xᵖ dt + dW between −1 and 1.
+    fn contraction(power: usize) -> System {
+        let mut graph = Graph::default();
+        let x = graph.variables(1)[0];
+        let factor = graph.constant(-100.0);
+        let drift = (0..power).fold(factor, |product, _| graph.mul(product, x));
+        let one = graph.constant(1.0);
+        System {
+            kind: Kind::Sde,
+            motion: graph.extract(&[drift]),
+            noise: graph.extract(&[one]),
+            gaussian_increments: false,
+            chart: None,
+            domain: cube(Boundary::Open, &[1]).window,
+        }
+    }
+
+    #[test]
+    fn only_a_stiffness_that_passes_is_eased() {
+        let stepping = Scheme::Heun.with_dt(0.03);
+        let eased = |power: usize| {
+            let system = contraction(power);
+            let easing = Easing::new(&system, stepping).unwrap();
+            let mut states = States::collect(1, [[0.1], [0.9]]);
+            easing.apply(&mut states);
+            (states[0][0], states[1][0], easing.is_stiff(&states[1]))
+        };
+        // The slope 300·x² times the step is 1 at x = 1/3.
+        let (calm, stiff, is_still_stiff) = eased(3);
+        assert_eq!((calm, is_still_stiff), (0.1, false));
+        assert!((0.29..0.334).contains(&stiff), "{stiff}");
+        assert_eq!(eased(1), (0.1, 0.9, true));
+    }
+}

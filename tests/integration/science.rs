@@ -140,6 +140,18 @@ fn a_density_with_a_pole_is_published_as_the_mass_of_each_box() {
     assert!((masses[0] - 0.7755).abs() < 0.03, "{}", masses[0]);
 }
 
+#[test]
+fn what_the_generator_gives_depends_on_neither_the_seed_nor_the_threads() {
+    let case: Value = serde_json::from_str(include_str!("../cases/no_trajectories.json")).unwrap();
+    let [first, second] = [1, 2].map(|count| {
+        let job = with(case["job"].clone(), json!({"seed": count}));
+        result_of_run(&job, &["--threads", &count.to_string()])
+    });
+    for stage in ["operator", "fiber_test", "reduction"] {
+        assert_eq!(first[stage], second[stage], "{stage}");
+    }
+}
+
 macro_rules! cases {
     ($($name:ident)*) => {
         $(#[test]
@@ -161,14 +173,14 @@ cases! {
     cylinder deadly_well deep_wells distorted domain_too_large domain_too_small double_well
     drift_between_walls exchanging_species extinction extinction_unsaid fast_angle fast_coordinate
     fast_phase fast_rotation feller_broken feller_broken_sampled folded_coordinate forced_stages
-    four_slow gap_beyond_a_gap gapless_chaos generator generator_without_noise half_moons heavy_tail
-    heston hidden_well identity_map ito laboratory_units light_wells limit_cycle locked_phase
-    logistic_map lorenz lorenz_driven many_squares narrow_window narrow_window_sampled no_domain
-    no_gap open_tent_map oscillator ou_equal ou_separated phase_in_degrees pure_rotation
-    quadruple_well rare_switches reflecting_walls ring rough_potential sealed_wells
-    second_slow_variable shared_noise slow_fast_map slow_radius slow_slow slow_total
-    square_root_noise stable_node starved stratonovich thin_membrane three_scales three_wells
-    three_wells_in_units too_thin_membrane twelve_wells twelve_wells_unseen two_boxes two_slow
-    two_slow_among_many underdamped unequal_wells varying_friction well_without_gap wide_separation
-    wright_fisher
+    four_slow gap_beyond_a_gap gapless_chaos generator generator_in_space generator_without_noise
+    half_moons heavy_tail heston hidden_well identity_map ito laboratory_units light_wells
+    limit_cycle locked_phase logistic_map lorenz lorenz_driven many_squares narrow_window
+    narrow_window_sampled no_domain no_gap no_trajectories open_tent_map oscillator ou_equal
+    ou_separated phase_in_degrees pure_rotation quadruple_well rare_switches reflecting_walls ring
+    rough_potential sealed_wells second_slow_variable shared_flights shared_noise slow_fast_map
+    slow_radius slow_slow slow_total square_root_noise stable_node starved stratonovich
+    thin_membrane three_scales three_wells three_wells_in_units too_stiff_to_simulate
+    too_thin_membrane twelve_wells twelve_wells_unseen two_boxes two_slow two_slow_among_many
+    underdamped unequal_wells varying_friction well_without_gap wide_separation wright_fisher
 }

@@ -137,7 +137,7 @@ pub fn run(
     } else if let Some(generator) = generator {
         let laws = unsampled::laws(study, &foliation, generator, &survey.ensemble, &mut lag)?;
         survey.laws = Some(laws);
- study.sampler.advance(PROGRESS_OF_LAWS);
+        study.sampler.advance(PROGRESS_OF_LAWS);
     }
     let sde = if recording.is_some() || generator.is_some() {
         let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;

@@ -98,10 +98,10 @@ pub fn run(
         &foliation,
         &starts,
         &schedule.full,
-schedule.part_of_the_full_orbits(study),
+        schedule.part_of_the_full_orbits(study),
     )?;
     let reduced = orbits::reduced(study, slow, &sde.model, &starts, &schedule.reduced)?;
-study.sampler.advance(PROGRESS_OF_THE_REDUCED);
+    study.sampler.advance(PROGRESS_OF_THE_REDUCED);
     let [mut full, mut reduced] = [full, reduced]
         .map(|orbits| Statistics::of(&orbits, &foliation, wells.as_ref(), schedule.sample_time()));
 

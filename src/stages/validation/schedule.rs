@@ -179,8 +179,10 @@ impl Schedule {
 
     /// In the time of both models and their statistics.
     pub fn part_of_the_full_orbits(&self, study: &Study) -> f64 {
-        let of_full = self.full.samples as f64 * study.sampler.budget.operations(self.full.steps_per_sample);
-        let a_sample = REDUCED_OPERATIONS * self.reduced.steps_per_sample as f64 + OPERATIONS_A_SAMPLE;
+        let of_full =
+            self.full.samples as f64 * study.sampler.budget.operations(self.full.steps_per_sample);
+        let a_sample =
+            REDUCED_OPERATIONS * self.reduced.steps_per_sample as f64 + OPERATIONS_A_SAMPLE;
         of_full / (of_full + self.reduced.samples as f64 * a_sample)
     }
 

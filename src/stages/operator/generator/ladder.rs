@@ -67,7 +67,11 @@ impl Ladder {
 
         let is_pooled = coarsest.grid().window == level.grid().window;
         let pooled = |axis: usize| {
-            let levels = if axis == 0 { [&coarsest, &coarser, &level] } else { [&level; 3] };
+            let levels = if axis == 0 {
+                [&coarsest, &coarser, &level]
+            } else {
+                [&level; 3]
+            };
             is_pooled.then(|| Refinements::through(levels.map(Level::findings)))
         };
         let axes = (0..dimension).map(pooled).collect();
@@ -84,7 +88,8 @@ impl Ladder {
     pub fn refinements(&mut self, study: &mut Study) -> Result<Vec<Refinements>, Failure> {
         let findings = self.level.findings();
         for axis in 0..self.level.grid().dimension() {
-            if self.axes[axis].as_ref()
+            if self.axes[axis]
+                .as_ref()
                 .is_some_and(|known| !known.are_outdated_by(&findings))
             {
                 continue;
