@@ -1,5 +1,5 @@
 """How often two standard errors cover the exact drift, diffusion and rates of a fitted SDE. The argument is the
-number of seeds."""
+number of seeds. They come from the generator, from new paths, or from the operator's own flights."""
 
 import math
 import sys
@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from harness import Client, Json, boxed_well, print_table, server
+
+PATHS = 10_000
 
 Function = Callable[[float], float]
 
@@ -62,25 +64,38 @@ LIMITS = [
 ]
 
 
-def coverage(system: System, result: Json, table: Json) -> list[list[bool]]:
-    """Of the drift, the diffusion and χ₂ to χ₅. The generator's rates stand for the exact ones."""
+def coverage(system: System, result: Json, table: Json, exact_modes: Json) -> list[list[bool]]:
+    """Of the drift, the diffusion and χ₂ to χ₅."""
     low, high = system.interval
     rows = [row for row in table if low <= row["theta"] <= high]
     bands = [
         [abs(row[name] - exact(row["theta"])) <= 2 * row[f"{name}_error"] for row in rows]
         for name, exact in [("drift", system.drift), ("diffusion", system.diffusion)]
     ]
-    modes = zip(result["reduction"]["spectrum"][1:5], result["operator"]["spectrum"][1:5], strict=True)
+    modes = zip(result["reduction"]["spectrum"][1:5], exact_modes[1:5], strict=True)
     rates = [abs(mode["rate"] - full["rate"]) <= 2 * mode["rate_error"] for mode, full in modes if full["resolved"]]
     return [*bands, rates]
 
 
-def over_seeds(client: Client, system: System, seeds: int) -> list[list[list[bool]]]:
-    found = []
-    for seed in range(seeds):
-        path = client.submit({**system.job, "seed": seed, "stages": ["reduction"], "reduction": {"coordinate": "x"}})
-        found.append(coverage(system, client.await_result(path), client.get(f"{path}/tables/drift_diffusion")))
-    return found
+def reduced(client: Client, job: Json, **reduction: Json) -> tuple[Json, Json]:
+    path = client.submit({**job, "stages": ["reduction"], "reduction": {"coordinate": "x", **reduction}})
+    return client.await_result(path), client.get(f"{path}/tables/drift_diffusion")
+
+
+def over_seeds(client: Client, system: System, seeds: int, dt: float | None = None) -> list[list[list[bool]]]:
+    """From new paths, or at a `dt` so short that flights are shared. The generator's rates stand for the exact ones."""
+    exact_modes = reduced(client, system.job)[0]["operator"]["spectrum"]
+    job = {**system.job, "system": {**system.job["system"], "dt": dt}}
+    runs = [reduced(client, {**job, "seed": seed}, samples=None if dt else PATHS) for seed in range(seeds)]
+    return [coverage(system, result, table, exact_modes) for result, table in runs]
+
+
+def of_the_generator(client: Client, system: System) -> list[str]:
+    result, table = reduced(client, system.job)
+    exact_modes = result["operator"]["spectrum"]
+    modes = zip(result["reduction"]["spectrum"][1:5], exact_modes[1:5], strict=True)
+    worst = max(abs(mode["rate"] / full["rate"] - 1) for mode, full in modes)
+    return [*row(system.name, [coverage(system, result, table, exact_modes)])[:3], f"{worst:.2%}"]
 
 
 def row(name: str, runs: list[list[list[bool]]]) -> list[str]:
@@ -91,9 +106,12 @@ def row(name: str, runs: list[list[list[bool]]]) -> list[str]:
 def main(seeds: int) -> None:
     with server() as client:
         runs = {system.name: over_seeds(client, system, seeds) for system in EXACT + LIMITS}
+        runs["The double well, from the operator's flights"] = over_seeds(client, EXACT[1], seeds, 1e-5)
+        unsampled = [of_the_generator(client, system) for system in EXACT + LIMITS]
     rows = [row(name, of_system) for name, of_system in runs.items()]
     rows.insert(len(EXACT), row("All of these", [run for system in EXACT for run in runs[system.name]]))
     print_table(["System", "Drift", "Diffusion", "Rates"], rows)
+    print_table(["From the generator", "Drift", "Diffusion", "Worst miss of a rate"], unsampled)
 
 
 if __name__ == "__main__":

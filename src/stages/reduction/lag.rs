@@ -2,7 +2,6 @@
 //! enough for θ to move little, and in between where the increments are closest to normal. For the
 //! lag-free estimator, θ may move further.
 
-use std::f64::consts::SQRT_2;
 use std::ops::RangeInclusive;
 
 use super::ensemble::{self, Ensemble};
@@ -135,12 +134,21 @@ pub fn without_paths(
     }
 }
 
-pub fn times_to_look_at(anchor: f64) -> Vec<f64> {
-    POWERS.map(|power| anchor * SQRT_2.powi(power)).collect()
+/// Those to look at over which the fast variables mix. A shorter move is too far from normal for
+/// its cumulants to tell how far.
+pub fn mixed_times(anchor: f64, fast_rate: Option<f64>) -> Vec<f64> {
+    let shortest = fast_rate.map_or(0.0, |rate| SHORTEST / rate).min(anchor);
+    times_to_look_at(anchor)
+        .filter(|time| *time >= shortest)
+        .collect()
+}
+
+fn times_to_look_at(anchor: f64) -> impl Iterator<Item = f64> {
+    POWERS.map(move |power| anchor * (0.5 * f64::from(power)).exp2())
 }
 
 fn lags_to_look_at(scene: &Scene, anchor: f64) -> Vec<u64> {
-    let times = times_to_look_at(anchor).into_iter();
+    let times = times_to_look_at(anchor);
     let mut lags: Vec<u64> = times.map(|time| scene.stepping.steps_in(time)).collect();
     lags.dedup();
     lags

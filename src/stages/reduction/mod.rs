@@ -29,7 +29,7 @@ pub use survey::Survey;
 use super::diffusion::Generator;
 use super::foliation::Foliation;
 use super::{Failure, Scene, SlowVariable, Study, WarningCode};
-use crate::spec::{Estimator, ReductionSettings};
+use crate::spec::ReductionSettings;
 use crate::table::Table;
 use ensemble::Ensemble;
 use equation::Variables;
@@ -79,14 +79,7 @@ pub fn generator<'a>(
     scene
         .generator
         .as_ref()
-        .filter(|_| !needs_its_own_paths(study, settings))
-}
-
-/// Whether the job asks for paths, or the SDE is that of the paths that survive.
-fn needs_its_own_paths(study: &Study, settings: &ReductionSettings) -> bool {
-    settings.samples.is_some()
-        || settings.estimator == Some(Estimator::Paper)
-        || study.domain().absorbs()
+        .filter(|_| !reuse::needs_its_own_paths(study, settings))
 }
 
 pub fn run(
@@ -135,7 +128,14 @@ pub fn run(
     if let Some(recording) = &recording {
         survey.read(study, scene, recording)?;
     } else if let Some(generator) = generator {
-        let laws = unsampled::laws(study, &foliation, generator, &survey.ensemble, &mut lag)?;
+        let laws = unsampled::laws(
+            study,
+            &foliation,
+            generator,
+            &survey.ensemble,
+            &mut lag,
+            subject.fast_rate,
+        )?;
         survey.laws = Some(laws);
         study.sampler.advance(PROGRESS_OF_LAWS);
     }
@@ -168,7 +168,7 @@ pub fn run(
         sde: &Fitted::new(study, scene, survey.of_equation()?)?,
         counterparts: &counterparts,
         fast_rate: subject.fast_rate,
-        dt: generator.map_or(scene.stepping.dt, |_| 0.0),
+        stepping: generator.is_none().then_some(scene.stepping),
     };
     let (equation, equation_table) = equation::find(study, &variables, &evidence)?;
     Ok(Reduction {

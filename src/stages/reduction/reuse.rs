@@ -32,7 +32,7 @@ pub fn attempt(
     fast_rate: Option<f64>,
     settings: &ReductionSettings,
 ) -> Result<Option<Fitted>, Failure> {
-    let is_free = settings.lag_time.is_none() && !super::needs_its_own_paths(study, settings);
+    let is_free = settings.lag_time.is_none() && !needs_its_own_paths(study, settings);
     let Some(flown) = scene.flown.as_ref().filter(|_| is_free) else {
         return Ok(None);
     };
@@ -75,6 +75,13 @@ pub fn attempt(
     }
     survey.forget();
     Ok(None)
+}
+
+/// Whether the job asks for paths, or the SDE is that of the paths that survive.
+pub fn needs_its_own_paths(study: &Study, settings: &ReductionSettings) -> bool {
+    settings.samples.is_some()
+        || settings.estimator == Some(Estimator::Paper)
+        || study.domain().absorbs()
 }
 
 /// Each fiber's population waits for one flow, and is followed over two more.

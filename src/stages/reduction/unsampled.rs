@@ -1,7 +1,7 @@
 //! What short paths would show, from a generator that has converged.
 
 use super::ensemble::Ensemble;
-use super::lag::{CurvePoint, FIBER_QUANTILES, Lag, times_to_look_at};
+use super::lag::{CurvePoint, FIBER_QUANTILES, Lag, mixed_times};
 use crate::estimator::Laws;
 use crate::grid::Interpolation;
 use crate::observable::Theta;
@@ -23,6 +23,7 @@ pub fn laws(
     generator: &Generator,
     ensemble: &Ensemble,
     lag: &mut Lag,
+    fast_rate: Option<f64>,
 ) -> Result<Laws, Failure> {
     let resources = study.sampler.resources;
     let evolution = generator.evolution(&study.sampler, WAITING * lag.time / STAGES as f64)?;
@@ -37,7 +38,7 @@ pub fn laws(
         generator,
     };
 
-    let times = times_to_look_at(lag.time);
+    let times = mixed_times(lag.time, fast_rate);
     let mut curve = Ok(Vec::new());
     let mut moved = Err(Stopped);
     resources.join(
