@@ -79,7 +79,9 @@ def answers(client: Client) -> None:
         result = watched.result
         misses = [worst_miss(result[stage], exact) for stage in ["operator", "reduction"]]
         times = [f"{watched.seconds:.1f}", f"{scale * watched.seconds:.1f}"]
-        rows.append([label, result["operator"]["settings"]["method"], *times, f"{result['cost']['steps']:.1e}", *misses])
+        rows.append(
+            [label, result["operator"]["settings"]["method"], *times, f"{result['cost']['steps']:.1e}", *misses]
+        )
     print_table(["Job", "Method", "Seconds", "Scaled", "Steps", "Operator's miss", "SDE's miss"], rows)
 
 
@@ -94,7 +96,9 @@ def generator_against_scipy() -> None:
     eigs(matrix, k=10, sigma=0.5 * result["operator"]["spectrum"][-1]["rate"])
     scipys = time.perf_counter() - start
     ours, alone = (run(job, "--threads", threads)["cost"]["solver_seconds"] for threads in "21")
-    print(f"140 × 140 boxes and all coarser grids: {ours:.2f} s, and {alone:.2f} s on one thread. SciPy: {scipys:.2f} s")
+    print(
+        f"140 × 140 boxes and all coarser grids: {ours:.2f} s, and {alone:.2f} s on one thread. SciPy: {scipys:.2f} s"
+    )
 
 
 def forecasts(client: Client, names: list[str]) -> None:

@@ -3,6 +3,7 @@
 
 use crate::spec::{Job, Method, Stage};
 use crate::stages::operator::{may_learn, tries_generator};
+use crate::stages::validation::modest_operations;
 use crate::stepper::{CoefficientFormulas, Kind, TimeScales, operations_per_step};
 
 type ByStage = [f64; Stage::ALL.len()];
@@ -36,8 +37,6 @@ const SIMULATED: ByStage = [1.6e5, 0.0, 7e3, 3e4];
 /// Steps in a slow time where the equations tell none: at an automatic step, and at a given one,
 /// which is usually small.
 const STEPS_A_SLOW_TIME: [f64; 2] = [150.0, 3000.0];
-/// Vector operations that the validation keeps within.
-const MOST_FOR_THE_VALIDATION: f64 = 1.8e11;
 
 pub struct Typical<'a> {
     job: &'a Job,
@@ -73,7 +72,7 @@ impl<'a> Typical<'a> {
         let wanted = effort * SIMULATED[stage as usize] * self.steps_a_slow_time;
         match stage {
             Stage::Validation => {
-                wanted.min(effort.max(1.0) * MOST_FOR_THE_VALIDATION / self.operations_per_step)
+                wanted.min(modest_operations(self.job.tolerance) / self.operations_per_step)
             }
             _ if self.uses_generator() => 0.0,
             _ => wanted,

@@ -40,7 +40,7 @@ fn the_summary_of_the_first_example_leads_with_its_equation() {
 
 #[test]
 fn the_papers_estimator_keeps_its_bias_and_says_how_large_it_is() {
-    let reduction = json!({"estimator": "paper", "lag_time": 0.2, "samples": 4000});
+    let reduction = json!({"estimator": "paper", "lag_time": 0.2, "samples": 8000});
     let result = result_of_run(
         &boxed_well(json!({"reduction": reduction, "stages": ["reduction"]})),
         &[],

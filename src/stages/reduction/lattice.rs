@@ -68,6 +68,12 @@ pub fn of_fibers(
     Grid::even(window, count)
 }
 
+/// For a system of so many variables, before its slow ones are known.
+pub fn most_fibers(variables: usize, settings: &ReductionSettings) -> usize {
+    let slow = (variables - 1).clamp(1, MOST_SLOW_VARIABLES);
+    settings.fibers.unwrap_or(FIBERS[slow - 1].pow(slow as u32))
+}
+
 /// As many boxes in `other` coordinates, as far as the `fibers` of θ reach.
 pub fn of_other(other: &Foliation, theta: &Foliation, fibers: &Grid) -> Grid {
     let is_reached = |state: usize| fibers.window.contains(&theta.thetas[state]);

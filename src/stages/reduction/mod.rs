@@ -76,10 +76,11 @@ pub fn generator<'a>(
     scene: &'a Scene,
     settings: &ReductionSettings,
 ) -> Option<&'a Generator> {
-    scene
-        .generator
-        .as_ref()
-        .filter(|_| !reuse::needs_its_own_paths(study, settings))
+    let generator = scene.generator.as_ref()?;
+    let fibers = lattice::most_fibers(study.domain().dimension(), settings);
+    let will_do = !reuse::needs_its_own_paths(study, settings)
+        && reuse::has_room_for_laws(study, &generator.support, fibers);
+    will_do.then_some(generator)
 }
 
 pub fn run(
@@ -123,38 +124,15 @@ pub fn run(
         ));
     }
     let mut survey = Survey::new(lattice, ensemble, lag.timing.clone(), probes);
-    // More paths would not make a coordinate slow.
-    let may_add = settings.samples.is_none() && variables.are_slow;
-    if let Some(recording) = &recording {
-        survey.read(study, scene, recording)?;
-    } else if let Some(generator) = generator {
-        let laws = unsampled::laws(
-            study,
-            &foliation,
-            generator,
-            &survey.ensemble,
-            &mut lag,
-            subject.fast_rate,
-        )?;
-        survey.laws = Some(laws);
-        study.sampler.advance(PROGRESS_OF_LAWS);
-    }
-    let sde = if recording.is_some() || generator.is_some() {
-        let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;
-        Fitted::new(study, scene, estimate)?
-    } else if let Some(sde) = reuse::attempt(
+    let sde = fit(
         study,
-        scene,
+        subject,
+        &foliation,
         &mut survey,
         &mut lag,
-        subject.fast_rate,
         settings,
-    )? {
-        sde
-    } else {
-        measure(study, &foliation, &mut survey, &lag, settings, may_add)?
-    };
-
+        variables.are_slow,
+    )?;
     study.sampler.advance(PROGRESS_OF_A_FIT);
 
     let full_rate = scene.eigenfunctions[0].rate;
@@ -179,6 +157,43 @@ pub fn run(
         equation,
         equation_table,
     })
+}
+
+/// From the cheapest source that will do. One that has a lag of its own changes `lag` to that.
+fn fit(
+    study: &mut Study,
+    subject: &Subject,
+    foliation: &Foliation,
+    survey: &mut Survey,
+    lag: &mut Lag,
+    settings: &ReductionSettings,
+    is_slow: bool,
+) -> Result<Fitted, Failure> {
+    let Subject {
+        scene, fast_rate, ..
+    } = *subject;
+    if let Some(recording) = study.recording.clone() {
+        survey.read(study, scene, &recording)?;
+    } else if let Some(generator) = generator(study, scene, settings) {
+        let laws = unsampled::laws(
+            study,
+            foliation,
+            generator,
+            &survey.ensemble,
+            lag,
+            fast_rate,
+        )?;
+        survey.laws = Some(laws);
+        study.sampler.advance(PROGRESS_OF_LAWS);
+    } else if let Some(sde) = reuse::attempt(study, scene, survey, lag, fast_rate, settings)? {
+        return Ok(sde);
+    } else {
+        // More paths would not make a coordinate slow.
+        let may_add = settings.samples.is_none() && is_slow;
+        return measure(study, foliation, survey, lag, settings, may_add);
+    }
+    let estimate = survey.of_theta(settings.estimator.unwrap_or_default())?;
+    Fitted::new(study, scene, estimate)
 }
 
 /// A pilot, an even round, and then, if it `may_add` any, more paths from the fibers that decide

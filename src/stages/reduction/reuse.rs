@@ -11,6 +11,7 @@ use super::survey::Survey;
 use crate::estimator::{Laws, Noise, Sampled, Timing};
 use crate::grid::{Interpolation, Support};
 use crate::linalg::multiply_transposed;
+use crate::sampling::MemoryUse;
 use crate::spec::{Estimator, ReductionSettings};
 use crate::stages::{Failure, Flown, Scene, Study};
 use crate::stop::{Stop, Stopped};
@@ -45,10 +46,11 @@ pub fn attempt(
         return Ok(None);
     }
     match flown {
-        Flown::Matrix(..) if fast_rate.is_some_and(|rate| rate * flow_time < FORGETTING) => {
-            return Ok(None);
-        }
         Flown::Matrix(support, operator) => {
+            let remembers = fast_rate.is_some_and(|rate| rate * flow_time < FORGETTING);
+            if remembers || !has_room_for_laws(study, support, survey.lattice.cells()) {
+                return Ok(None);
+            }
             let stop = &study.sampler.resources.stop;
             survey.laws = Some(laws(support, operator, flow_time, &survey.ensemble, stop)?);
         }
@@ -82,6 +84,16 @@ pub fn needs_its_own_paths(study: &Study, settings: &ReductionSettings) -> bool 
     settings.samples.is_some()
         || settings.estimator == Some(Estimator::Paper)
         || study.domain().absorbs()
+}
+
+pub fn has_room_for_laws(study: &Study, support: &Support, fibers: usize) -> bool {
+    /// A law is held at several times at once.
+    const BYTES_A_WEIGHT: f64 = 56.0;
+    let bytes = BYTES_A_WEIGHT * support.len() as f64 * fibers as f64;
+    study
+        .sampler
+        .ensure_memory(MemoryUse::Records, bytes)
+        .is_ok()
 }
 
 /// Each fiber's population waits for one flow, and is followed over two more.

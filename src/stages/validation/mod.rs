@@ -13,7 +13,7 @@ mod statistics;
 mod wells;
 
 pub use report::{Method, Model, OrbitStatistics, Report, tables};
-pub use schedule::limit_cost;
+pub use schedule::{limit_cost, modest_operations};
 
 use super::foliation::Foliation;
 use super::metastability::{Hopping, Partition, flat_sets};

@@ -76,6 +76,10 @@ pub struct Pace {
     pub samples: usize,
 }
 
+pub fn modest_operations(tolerance: f64) -> f64 {
+    MODEST_OPERATIONS * (MODEST_TOLERANCE / tolerance).powi(2).max(1.0)
+}
+
 /// Holds the stage to a modest cost, unless the job says what to spend. Returns whether it is worth
 /// running: where the generator has given all else, fast motion may be too dear to simulate.
 pub fn limit_cost(study: &mut Study, scene: &Scene) -> bool {
@@ -84,7 +88,7 @@ pub fn limit_cost(study: &mut Study, scene: &Scene) -> bool {
         return true;
     }
     let budget = &mut study.sampler.budget;
-    let modest = MODEST_OPERATIONS * (MODEST_TOLERANCE / job.tolerance).powi(2).max(1.0);
+    let modest = modest_operations(job.tolerance);
     budget.limit_to(modest.max(PART_OF_THE_JOB * budget.operations_spent));
     let affordable = study.affordable_flows(LONG_FLOW) * scene.stepping.time_of(LONG_FLOW);
     scene.generator.is_none() || affordable * scene.relaxation_rate() >= LEAST_RELAXATIONS
