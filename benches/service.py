@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from harness import Client, boxed_well, print_table, server, skew_operator, until
+from harness import Client, example, print_table, server, skew_operator, until
 
 OLD_JOBS = 100_000
 CHECKPOINTS = 500_000
@@ -88,7 +88,7 @@ def main() -> None:
 
             times = []
             for stage in ["operator", "fiber_test", "reduction", "validation"]:
-                path = client.submit(boxed_well())
+                path = client.submit(example("skew_product"))
                 client.await_status(path, partial(lambda stage, status: status["progress"]["stage"] == stage, stage))
                 time.sleep(0.2)
                 times.append(seconds(partial(cancel, path)))
