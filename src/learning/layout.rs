@@ -1,6 +1,6 @@
 //! Which slow functions are variables of their own, and which are functions of those.
 
-use super::dependence::is_new;
+use super::dependence::Known;
 use super::functions::SlowFunction;
 use super::rings::rings;
 use crate::observable::MOST_SLOW_VARIABLES;
@@ -53,7 +53,7 @@ impl Layout {
     pub fn of(functions: &[SlowFunction], links: &[[usize; 2]], earlier: usize) -> Self {
         let slow = functions.partition_point(|function| function.memory >= SLOW);
         let mut rings = rings(&functions[..slow]).into_iter().peekable();
-        let mut taken: Vec<SlowFunction> = Vec::new();
+        let mut taken = Known::default();
         let mut shapes = Vec::new();
         let mut others = Vec::new();
         for function in functions {
@@ -62,13 +62,13 @@ impl Layout {
             };
             while let Some(ring) = rings.next_if(is_due) {
                 // The harmonics of a slower line can close into a ring too.
-                if ring.iter().all(|part| is_new(part, &taken)) {
-                    taken.extend(ring.clone());
+                if ring.iter().all(|part| taken.lacks(part)) {
+                    taken.add(&ring);
                     shapes.push(Shape::Ring(ring));
                 }
             }
             let tame = function.tamed(links);
-            if !taken.is_empty() && (tame.memory < PROMISING || !is_new(&tame, &taken)) {
+            if !taken.is_empty() && (tame.memory < PROMISING || !taken.lacks(&tame)) {
                 continue;
             }
             let least = if taken.len() < earlier {
@@ -79,7 +79,7 @@ impl Layout {
             // One more than there is room for tells what is left out.
             let has_room = shapes.len() <= MOST_SLOW_VARIABLES;
             if taken.is_empty() || (function.persistence >= least && has_room) {
-                taken.push(function.clone());
+                taken.add([function]);
                 shapes.push(Shape::Line(function.clone()));
             } else {
                 others.push(function.clone());

@@ -3,7 +3,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use super::dependence::is_new;
+use super::dependence::Known;
 use super::functions::SlowFunction;
 use crate::linalg::subtract;
 
@@ -69,17 +69,17 @@ pub fn rings(functions: &[SlowFunction]) -> Vec<[SlowFunction; 2]> {
     let sum = |plane: &[Mixture; 2]| memories(plane).iter().sum::<f64>();
     found.sort_by(|a, b| sum(b).total_cmp(&sum(a)));
 
-    let mut seen = Vec::new();
+    let mut seen = Known::default();
     let mut rings = Vec::new();
     for plane in &found {
         let sampled = on_the_circle(&plane[0].values, &plane[1].values, memories(plane));
-        if !sampled.iter().all(|part| is_new(part, &seen)) {
+        if !sampled.iter().all(|part| seen.lacks(part)) {
             continue;
         }
         // The plane was fitted to the sample, whose few states in a centre it may have dodged.
         let [x, y] = plane.each_ref().map(|part| part.at_all_states(functions));
         if is_ring(&x, &y) {
-            seen.extend(sampled);
+            seen.add(&sampled);
             rings.push(on_the_circle(&x, &y, memories(plane)));
         }
     }

@@ -1,5 +1,6 @@
 //! What a job is run with. None of it changes the result, except the limits.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -51,5 +52,17 @@ impl Resources {
                 .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             (first, second)
         })
+    }
+
+    /// `of` each of the `positions`, in their order. The two halves may run side by side.
+    pub fn map<T: Send>(&self, positions: Range<usize>, of: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let middle = positions.start.midpoint(positions.end);
+        let half = |positions: Range<usize>| positions.map(&of).collect::<Vec<T>>();
+        let (mut all, second) = self.join(
+            || half(positions.start..middle),
+            || half(middle..positions.end),
+        );
+        all.extend(second);
+        all
     }
 }

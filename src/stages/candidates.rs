@@ -75,8 +75,8 @@ pub fn candidates(scene: &Scene, most: usize) -> Vec<SlowVariable> {
 
 fn is_new_variable(scene: &Scene, earlier: &SlowVariable, function: &Eigenfunction) -> bool {
     let is_noise = function.rate * scene.flow_time > NOISY_DECAY;
-    let value = |state: &[f64]| function.observable.at(state).into();
-    let is_explained = || unexplained(&Foliation::new(scene, earlier), value) < NEW_VARIABLE;
+    let values = (scene.cloud.states().iter()).map(|state| function.observable.at(state).into());
+    let is_explained = || unexplained(&Foliation::new(scene, earlier), values) < NEW_VARIABLE;
     !is_noise && !is_explained()
 }
 

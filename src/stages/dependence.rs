@@ -40,14 +40,16 @@ impl Plane {
 }
 
 /// The part of a function's variance under the invariant measure that is left once θ is known.
-pub fn unexplained(foliation: &Foliation, function: impl Fn(&[f64]) -> Complex64) -> f64 {
+/// The `values` are those at the states of the cloud.
+pub fn unexplained(foliation: &Foliation, values: impl Iterator<Item = Complex64>) -> f64 {
     let bins = Grid::even(
         foliation.space.clone(),
         BINS[foliation.slow.dimension() - 1],
     );
-    let cloud = foliation.scene.cloud.iter().zip(&foliation.thetas);
-    let sample: Vec<_> = cloud
-        .map(|((state, weight), theta)| (function(state), weight, theta))
+    let sample: Vec<_> = values
+        .zip(foliation.scene.cloud.weights())
+        .zip(&foliation.thetas)
+        .map(|((value, &weight), theta)| (value, weight, theta))
         .filter(|(value, _, theta)| value.is_finite() && theta.iter().all(|x| x.is_finite()))
         .collect();
     let total_weight: f64 = sample.iter().map(|(_, weight, _)| weight).sum();
@@ -77,5 +79,9 @@ pub fn unexplained(foliation: &Foliation, function: impl Fn(&[f64]) -> Complex64
 /// The same for another coordinate. An angle counts as a point on its circle.
 pub fn unexplained_of(foliation: &Foliation, coordinate: &Coordinate) -> f64 {
     let axis = coordinate.axis(String::new());
-    unexplained(foliation, |state| axis.embedded(coordinate.at(state)))
+    let states = foliation.scene.cloud.states().iter();
+    unexplained(
+        foliation,
+        states.map(|state| axis.embedded(coordinate.at(state))),
+    )
 }

@@ -1,19 +1,23 @@
 //! What Algorithms 1 and 2 need to know of some dynamics. The full system gives one scene, and the
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::SlowVariable;
 use super::diffusion::Generator;
 use super::eigenfunction::Eigenfunction;
 use super::metastability::Hopping;
 use super::spectrum::USUAL_MODES;
 use crate::estimator::Sampled;
 use crate::grid::Support;
-use crate::observable::{Coordinate, LevelSet, Theta};
+use crate::observable::{Coordinate, LevelSet};
 use crate::recording::Recording;
+use crate::sampling::Resources;
 use crate::space::{Sample, States};
 use crate::stats::median;
 use crate::stepper::{Scheme, Stepping};
+use crate::stop::Stopped;
 
 pub struct Scene {
     /// The space that the dynamics lives on.
@@ -83,17 +87,17 @@ impl Scene {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
     }
 
-    /// The value of one of its eigenfunctions.
-    pub fn value_of(&self, function: &Eigenfunction, state: &[f64]) -> f64 {
+    /// The cloud as its eigenfunctions take it, which is in the learned coordinates if there are any.
+    pub fn cloud_for_eigenfunctions(
+        &self,
+        resources: &Resources,
+    ) -> Result<Cow<'_, States>, Stopped> {
+        let states = self.cloud.states();
         if self.learned.is_empty() {
-            return function.observable.at(state);
+            return Ok(Cow::Borrowed(states));
         }
-        let theta: Theta = self
-            .learned
-            .iter()
-            .map(|learned| learned.at(state))
-            .collect();
-        function.observable.at(&theta)
+        let thetas = SlowVariable::of(&self.learned).along(states, resources)?;
+        Ok(Cow::Owned(thetas))
     }
 
     /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that

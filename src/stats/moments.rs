@@ -39,15 +39,22 @@ impl FromIterator<(f64, f64)> for Moments {
 
 /// The value with `fraction` of the weight at or below it; NaN if there are none. Sorts the sample.
 pub fn quantile(sample: &mut [(f64, f64)], fraction: f64) -> f64 {
+    quantiles(sample, [fraction])[0]
+}
+
+/// The same for `fractions` that rise, in one pass.
+pub fn quantiles(sample: &mut [(f64, f64)], fractions: impl IntoIterator<Item = f64>) -> Vec<f64> {
     sample.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = fraction * sample.iter().map(|(_, weight)| weight).sum::<f64>();
-    for &(value, weight) in sample.iter() {
-        left -= weight;
-        if left <= 0.0 {
-            return value;
+    let total: f64 = sample.iter().map(|(_, weight)| weight).sum();
+    let (mut position, mut below) = (0, 0.0);
+    let next = |fraction: f64| {
+        while position + 1 < sample.len() && below + sample[position].1 < fraction * total {
+            below += sample[position].1;
+            position += 1;
         }
-    }
-    sample.last().map_or(f64::NAN, |(value, _)| *value)
+        sample.get(position).map_or(f64::NAN, |(value, _)| *value)
+    };
+    fractions.into_iter().map(next).collect()
 }
 
 /// The median of the values that are not NaN; NaN if there are none.

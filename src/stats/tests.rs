@@ -63,6 +63,7 @@ fn weights_count_in_quantiles_moments_and_resampling() {
     assert_eq!(moments.variance(), 3.0);
     assert_eq!(quantile(&mut sample, 0.7), 1.0);
     assert_eq!(quantile(&mut sample, 0.8), 5.0);
+    assert_eq!(quantiles(&mut sample, [0.7, 0.8, 1.0]), [1.0, 5.0, 5.0]);
     assert_eq!(resample(&[3.0, 0.0, 1.0], 4), [0, 0, 0, 2]);
 }
 

@@ -124,15 +124,8 @@ pub(super) fn length(burst: usize) -> f64 {
 
 /// Of the states from position `first` on.
 fn thetas_of(study: &Study, slow: &SlowVariable, states: &States, first: usize) -> Vec<Theta> {
-    let middle = first.midpoint(states.len());
-    let of = |positions: std::ops::Range<usize>| {
-        positions.map(|at| slow.at(&states[at])).collect::<Vec<_>>()
-    };
-    let (low, high) = study
-        .sampler
-        .resources
-        .join(|| of(first..middle), || of(middle..states.len()));
-    [low, high].concat()
+    let resources = study.sampler.resources;
+    resources.map(first..states.len(), |at| slow.at(&states[at]))
 }
 
 /// Around all values so far.

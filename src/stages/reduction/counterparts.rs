@@ -1,10 +1,12 @@
 //! The modes of the modelled dynamics that an SDE in θ should have.
 
 use super::lattice;
+use crate::sampling::Resources;
 use crate::stages::dependence::unexplained;
 use crate::stages::eigenfunction::Eigenfunction;
 use crate::stages::foliation::Foliation;
 use crate::stats::Measured;
+use crate::stop::Stopped;
 
 /// An eigenfunction with more of its variance off θ belongs to other variables. One that is merely
 /// noisy has less, and leaving it out would put all later ones in the wrong place.
@@ -15,29 +17,28 @@ const FOREIGN: f64 = 0.8;
 const LEAST_VARIANCE: f64 = 0.1;
 
 /// From χ₂ on.
-pub fn counterparts<'a>(foliation: &Foliation<'a>) -> Vec<&'a Eigenfunction> {
+pub fn counterparts<'a>(
+    foliation: &Foliation<'a>,
+    resources: &Resources,
+) -> Result<Vec<&'a Eigenfunction>, Stopped> {
+    let scene = foliation.scene;
     let window = lattice::widest_window(foliation);
-    let cloud = &foliation.scene.cloud;
-    let total: f64 = cloud.weights().iter().sum();
-    let is_within_reach = |function: &&Eigenfunction| {
-        let inside = cloud
-            .iter()
-            .zip(&foliation.thetas)
+    let cloud = scene.cloud_for_eigenfunctions(resources)?;
+    let weights = scene.cloud.weights();
+    let total: f64 = weights.iter().sum();
+    let is_counterpart = |function: &Eigenfunction| {
+        let values: Vec<f64> = cloud.iter().map(|at| function.observable.at(at)).collect();
+        let inside = (values.iter().zip(weights).zip(&foliation.thetas))
             .filter(|(_, theta)| window.contains(theta));
-        let squares = inside
-            .map(|((state, weight), _)| weight * foliation.scene.value_of(function, state).powi(2));
+        let squares = inside.map(|((value, weight), _)| weight * value * value);
         squares.sum::<f64>() > LEAST_VARIANCE * total
+            && unexplained(foliation, values.iter().map(Into::into)) < FOREIGN
     };
-    let is_of_theta = |function: &&Eigenfunction| {
-        unexplained(foliation, |state| {
-            foliation.scene.value_of(function, state).into()
-        }) < FOREIGN
-    };
-    let functions = foliation.scene.usual_eigenfunctions();
-    functions
-        .filter(is_within_reach)
-        .filter(is_of_theta)
-        .collect()
+    let functions: Vec<_> = scene.usual_eigenfunctions().collect();
+    let kept = resources.map(0..functions.len(), |index| {
+        Some(functions[index]).filter(|function| is_counterpart(function))
+    });
+    Ok(kept.into_iter().flatten().collect())
 }
 
 /// The estimated size of the systematic error in each of an SDE's `rates`, from χ₁ on: the gap to

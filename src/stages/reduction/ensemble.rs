@@ -73,28 +73,29 @@ impl Ensemble {
         thetas: impl IntoIterator<Item = Theta>,
         reach: f64,
     ) -> Result<Self, Stopped> {
-        let mut fibers = Vec::new();
-        for theta in thetas {
-            study.sampler.resources.stop.check()?;
+        let thetas: Vec<Theta> = thetas.into_iter().collect();
+        let (resources, domain) = (study.sampler.resources, study.domain());
+        let fibers = resources.map(0..thetas.len(), |index| {
+            resources.stop.check()?;
+            let theta = thetas[index];
             let band = foliation.band(&theta, BAND_POINTS);
             // A formula has level sets beyond the domain too.
-            let inside = band
-                .sample
-                .states()
-                .iter()
-                .filter(|state| study.domain().contains(state));
+            let states = band.sample.states();
+            let inside = states.iter().filter(|state| domain.contains(state));
             let is_empty = inside.count() < LEAST_BAND_POINTS || band.gap > reach;
             let origins = resample(
                 band.sample.weights(),
                 if is_empty { 0 } else { BAND_POINTS },
             );
-            fibers.push(FiberSample {
+            Ok(FiberSample {
                 theta,
-                population: band.sample.states().select(origins.iter().copied()),
+                population: states.select(origins.iter().copied()),
                 origins,
-            });
-        }
-        Ok(Self { fibers })
+            })
+        });
+        Ok(Self {
+            fibers: fibers.into_iter().collect::<Result<_, _>>()?,
+        })
     }
 
     /// At least 1, since it is divided by.

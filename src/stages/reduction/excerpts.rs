@@ -6,8 +6,9 @@
 use crate::estimator::{self, Blur, Probe, Tally, Timing};
 use crate::observable::Theta;
 use crate::recording::Recording;
+use crate::sampling::Resources;
 use crate::space::States;
-use crate::stages::{Scene, SlowVariable, Study};
+use crate::stages::{Scene, SlowVariable};
 use crate::stop::{Stop, Stopped};
 
 /// Enough to steer by, and to tell the error of measurement.
@@ -27,13 +28,12 @@ struct Paths<'a> {
 
 /// Steers the `probe` by a pilot, and then sums all paths.
 pub fn tally(
-    study: &Study,
+    resources: &Resources,
     scene: &Scene,
     recording: &Recording,
     timing: &Timing,
     probe: &mut Probe,
 ) -> Result<Tally, Stopped> {
-    let resources = study.sampler.resources;
     let paths = Paths {
         thetas: SlowVariable::of(&probe.coordinates).along_series(scene, recording, resources)?,
         stop: &resources.stop,

@@ -140,7 +140,7 @@ pub fn run(
     // The operator has said how little a series tells, and nothing can be added to it.
     doubt.take_if(|doubt| scene.is_measured() && doubt.code == WarningCode::Unresolved);
     study.warnings.extend(doubt);
-    let counterparts = counterparts::counterparts(&foliation);
+    let counterparts = counterparts::counterparts(&foliation, study.sampler.resources)?;
     let evidence = equation::Evidence {
         scene,
         sde: &Fitted::new(study, scene, survey.of_equation()?)?,

@@ -77,7 +77,13 @@ impl Survey {
         recording: &Recording,
     ) -> Result<(), Failure> {
         for (probe, tally) in self.probes.iter_mut().zip(&mut self.tallies) {
-            *tally = excerpts::tally(study, scene, recording, &self.timing, probe)?;
+            *tally = excerpts::tally(
+                study.sampler.resources,
+                scene,
+                recording,
+                &self.timing,
+                probe,
+            )?;
         }
         Ok(())
     }
@@ -90,9 +96,12 @@ impl Survey {
         tracks: &Recording,
         timing: &Timing,
     ) -> Result<(), Failure> {
-        for (probe, tally) in self.probes.iter().zip(&mut self.tallies) {
-            *tally = excerpts::tally(study, scene, tracks, timing, &mut probe.clone())?;
-        }
+        let resources = study.sampler.resources;
+        let tallies = resources.map(0..self.probes.len(), |index| {
+            let mut probe = self.probes[index].clone();
+            excerpts::tally(resources, scene, tracks, timing, &mut probe)
+        });
+        self.tallies = tallies.into_iter().collect::<Result<_, _>>()?;
         Ok(())
     }
 

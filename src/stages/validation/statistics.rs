@@ -6,7 +6,7 @@ use super::orbits::Orbit;
 use super::wells::Wells;
 use crate::stages::foliation::Foliation;
 use crate::stages::metastability::Hopping;
-use crate::stats::{Measured, Wait, correlation_time, quantile, ratio_of_sums, survival};
+use crate::stats::{Measured, Wait, correlation_time, quantiles, ratio_of_sums, survival};
 
 /// Quantiles that stand in for the exact rank of θ.
 const RANKS: usize = 200;
@@ -72,10 +72,8 @@ impl Statistics {
 
 /// Slow variable k along each orbit, in a form that does not depend on how it is scaled.
 pub fn series(orbits: &[Orbit], foliation: &Foliation, k: usize) -> Vec<Vec<Complex64>> {
-    let mut marginal = foliation.marginal(k);
-    let quantiles: Vec<f64> = (1..RANKS)
-        .map(|rank| quantile(&mut marginal, rank as f64 / RANKS as f64))
-        .collect();
+    let fractions = (1..RANKS).map(|rank| rank as f64 / RANKS as f64);
+    let quantiles = quantiles(&mut foliation.marginal(k), fractions);
     let observe = |theta: f64| {
         let axis = &foliation.space.axes[k];
         if axis.is_periodic() {
