@@ -14,6 +14,7 @@ use super::process::{Outcome, termination};
 use crate::cluster::{self, Broker, BrokerOptions, Cluster};
 use crate::flags::{size, timeout};
 use crate::http::{self, Access, RequestLimits};
+use crate::pipeline::Speed;
 use crate::queue::{self, Queue};
 use crate::sampling::Executor;
 use crate::spec::Limits;
@@ -81,6 +82,7 @@ pub async fn serve(options: Options) -> Outcome {
         max_queued,
         retention,
         threads: compute.threads(),
+        speed: Speed::measure(compute.backend),
     };
     let queue = Queue::new(store, executor, settings).await?;
     let address = listener.local_addr()?;

@@ -135,7 +135,12 @@ pub async fn estimate(State(app): State<App>, body: Upload) -> Result<Json<Estim
     blocking(move || {
         let (job, _memory) = &accepted;
         let settings = app.queue.settings();
-        Json(Estimate::of(job, &settings.limits, settings.threads))
+        Json(Estimate::of(
+            job,
+            &settings.limits,
+            settings.speed,
+            settings.threads,
+        ))
     })
     .await
 }

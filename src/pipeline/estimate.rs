@@ -4,15 +4,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::demand::{Demand, demands};
+use super::speed::Speed;
 use super::typical::Typical;
 use crate::sampling::Budget;
 use crate::spec::{Job, Limits, Stage};
 use crate::stages::operator::CLOUD_POINTS;
 use crate::stepper::operations_per_step;
 
-/// Vector operations a second on one core: less than AVX2 gives on most, and half of what AVX-512
-/// does.
-const OPERATIONS_PER_SECOND: f64 = 1.4e10;
 /// The work between batches uses at most two cores, and takes this many times as long on one.
 const ON_ONE_CORE: f64 = 1.5;
 /// A stage whose settings are all given searches for none, and has this part of that work.
@@ -53,10 +51,10 @@ struct Work {
 }
 
 impl Work {
-    fn seconds(&self, threads: usize) -> f64 {
+    fn seconds(&self, speed: Speed, threads: usize) -> f64 {
         let between = if threads > 1 { 1.0 } else { ON_ONE_CORE };
-        self.operations / (OPERATIONS_PER_SECOND * threads.max(1) as f64)
-            + between * self.other_seconds
+        self.operations / (speed.operations_per_second * threads.max(1) as f64)
+            + speed.slowness * between * self.other_seconds
     }
 }
 
@@ -68,7 +66,7 @@ struct Forecast<'a> {
 }
 
 impl Estimate {
-    pub fn of(job: &Job, limits: &Limits, threads: usize) -> Self {
+    pub fn of(job: &Job, limits: &Limits, speed: Speed, threads: usize) -> Self {
         let forecast = Forecast::new(job, limits.max_steps);
         let stages = forecast.stages();
         let grid_axes = if job.must_learn() {
@@ -84,7 +82,10 @@ impl Estimate {
             .fold(0.0, f64::max);
         Self {
             steps: stages.iter().map(|stage| stage.steps).sum::<f64>().round(),
-            seconds: stages.iter().map(|stage| stage.seconds(threads)).sum(),
+            seconds: stages
+                .iter()
+                .map(|stage| stage.seconds(speed, threads))
+                .sum(),
             memory_bytes: (base + largest).round(),
             exact: stages.iter().all(|stage| stage.is_fixed),
             budget: forecast.most_steps(),
@@ -92,10 +93,13 @@ impl Estimate {
     }
 }
 
-/// Of each stage, on two cores.
+/// Of each stage, on two cores of the usual machine.
 pub(super) fn stage_seconds(job: &Job) -> Vec<f64> {
     let stages = Forecast::new(job, u64::MAX).stages();
-    stages.iter().map(|stage| stage.seconds(2)).collect()
+    stages
+        .iter()
+        .map(|stage| stage.seconds(Speed::USUAL, 2))
+        .collect()
 }
 
 impl<'a> Forecast<'a> {
@@ -161,5 +165,23 @@ impl<'a> Forecast<'a> {
             other_seconds: self.typical.seconds(stage),
             is_fixed: false,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_machine_of_half_the_speed_gets_twice_the_seconds_for_the_same_steps() {
+        let limits = Limits::default();
+        let job = Job::parse(include_bytes!("../../examples/skew_product.json"), &limits).unwrap();
+        let half = Speed {
+            operations_per_second: 0.5 * Speed::USUAL.operations_per_second,
+            slowness: 2.0,
+        };
+        let [usual, slow] = [Speed::USUAL, half].map(|speed| Estimate::of(&job, &limits, speed, 2));
+        assert!((slow.seconds / usual.seconds - 2.0).abs() < 1e-12);
+        assert_eq!(slow.steps, usual.steps);
     }
 }

@@ -9,6 +9,7 @@ mod null_as_nan;
 mod result;
 mod run;
 mod skipping;
+mod speed;
 mod typical;
 
 pub use admission::accept;
@@ -17,3 +18,4 @@ pub use findings::{Artifacts, Findings};
 pub use model::SlowModel;
 pub use result::JobResult;
 pub use run::run;
+pub use speed::Speed;

@@ -11,9 +11,9 @@ type ByStage = [f64; Stage::ALL.len()];
 /// The tolerance that these figures are for.
 const TOLERANCE: f64 = 0.05;
 
-// Seconds on two cores, apart from the steps.
+// Seconds on two cores of the usual machine, apart from the steps.
 
-const OF_THE_GENERATOR: ByStage = [0.45, 0.15, 0.5, 0.35];
+const OF_THE_GENERATOR: ByStage = [0.27, 0.08, 0.33, 0.22];
 /// Its operator takes this many times as long: for each variable beyond two, where a variable has
 /// no noise of its own, and where the fast motion may run across the grid.
 const FOR_A_VARIABLE: f64 = 30.0;
@@ -26,10 +26,10 @@ const OF_A_GRID: [ByStage; 4] = [
     [6.0, 3.5, 7.0, 0.5],
     [12.0, 5.0, 10.0, 0.5],
 ];
-const OF_LEARNING: ByStage = [8.0, 1.5, 2.5, 0.7];
+const OF_LEARNING: ByStage = [6.5, 1.2, 1.8, 0.6];
 /// That doubles with so many variables.
 const VARIABLES_THAT_DOUBLE: f64 = 25.0;
-const OF_EXPLORING: f64 = 1.2;
+const OF_EXPLORING: f64 = 0.9;
 
 /// Slow times that are simulated. The fiber test's flights are short, and the reduction shares the
 /// operator's once they are dear.

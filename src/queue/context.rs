@@ -7,6 +7,7 @@ use tokio::sync::watch;
 
 use super::metrics::Metrics;
 use super::pauses::Pauses;
+use crate::pipeline::Speed;
 use crate::sampling::Executor;
 use crate::spec::Limits;
 use crate::store::Store;
@@ -17,6 +18,7 @@ pub struct Settings {
     pub max_queued: usize,
     pub retention: Option<Duration>,
     pub threads: usize,
+    pub speed: Speed,
 }
 
 pub struct Context {

@@ -219,6 +219,7 @@ fn an_estimate_counts_the_steps_of_an_explicit_job_and_queues_nothing() {
     let result = server.await_result(&server.submit(&quick_job()));
     assert_eq!(estimate["steps"].as_f64(), result["cost"]["steps"].as_f64());
     assert_eq!(estimate["exact"], true);
+    assert!(estimate["seconds"].as_f64().unwrap() > 0.0);
 }
 
 #[test]
