@@ -101,6 +101,7 @@ fn sum(a: &[Term], b: Polynomial) -> Polynomial {
 
 pub fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Vec<Value> {
     let uses = count_uses(formulas);
+    let scalings = count_scalings(formulas);
     let mut lowered: Vec<Polynomial> = Vec::with_capacity(uses.len());
     for (id, node) in formulas.nodes.iter().enumerate() {
         let polynomial = match *node {
@@ -120,17 +121,48 @@ pub fn lower(builder: &mut Builder, formulas: &Formulas, inputs: &[Value]) -> Ve
         };
         // A shared sum is evaluated here, or each of its users would repeat the work.
         let most_terms = if uses[id] > 1 { 1 } else { MOST_TERMS };
-        if polynomial.len() > most_terms {
-            lowered.push(atom(evaluate(builder, polynomial)));
+        lowered.push(if polynomial.len() <= most_terms {
+            polynomial
+        } else if scalings[id] == uses[id] {
+            evaluate_up_to_a_factor(builder, polynomial)
         } else {
-            lowered.push(polynomial);
-        }
+            atom(evaluate(builder, polynomial))
+        });
     }
     formulas
         .outputs
         .iter()
         .map(|&id| evaluate(builder, lowered[id].clone()))
         .collect()
+}
+
+/// How often each node is multiplied by a constant.
+fn count_scalings(formulas: &Formulas) -> Vec<usize> {
+    let nodes = &formulas.nodes;
+    let mut scalings = vec![0; nodes.len()];
+    for node in nodes {
+        if let Node::Apply(Op::Mul, [a, b, _]) = *node {
+            scalings[a] += usize::from(matches!(nodes[b], Node::Constant(_)));
+            scalings[b] += usize::from(matches!(nodes[a], Node::Constant(_)));
+        }
+    }
+    scalings
+}
+
+/// A slope of a Runge-Kutta stage is only ever scaled, so its users take a factor for nothing. Its
+/// longest term is then a multiplication cheaper.
+fn evaluate_up_to_a_factor(builder: &mut Builder, mut terms: Polynomial) -> Polynomial {
+    /// A smaller factor could make the sum overflow.
+    const LEAST_FACTOR: f64 = 1e-30;
+    let longest = terms.iter().max_by_key(|term| term.factors.len());
+    let factor = longest
+        .map(|term| term.coefficient)
+        .filter(|factor| (LEAST_FACTOR..=1.0 / LEAST_FACTOR).contains(&factor.abs()))
+        .map_or(1.0, f64::abs);
+    for term in &mut terms {
+        term.coefficient /= factor;
+    }
+    scaled(factor, &atom(evaluate(builder, terms)))
 }
 
 fn apply(builder: &mut Builder, op: Op, [a, b, c]: [&[Term]; 3]) -> Polynomial {
