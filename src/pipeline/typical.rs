@@ -17,7 +17,7 @@ const OF_THE_GENERATOR: ByStage = [0.27, 0.08, 0.33, 0.22];
 /// Its operator takes this many times as long: for each variable beyond two, where a variable has
 /// no noise of its own, and where the fast motion may run across the grid.
 const FOR_A_VARIABLE: f64 = 30.0;
-const WITHOUT_NOISE: f64 = 2.4;
+const WITHOUT_NOISE: f64 = 3.0;
 const ACROSS_THE_GRID: f64 = 8.0;
 /// By the number of variables.
 const OF_A_GRID: [ByStage; 4] = [
