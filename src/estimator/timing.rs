@@ -57,6 +57,11 @@ impl Timing {
         }
     }
 
+    /// The time of the first record.
+    pub fn wait(&self) -> f64 {
+        self.times[0]
+    }
+
     /// The time of the last record.
     pub fn lag(&self) -> f64 {
         self.times[self.times.len() - 1]

@@ -221,7 +221,7 @@ pub fn of_series(
     }
 }
 
-pub fn wait(fast_rate: Option<f64>) -> f64 {
+fn wait(fast_rate: Option<f64>) -> f64 {
     fast_rate.map_or(0.0, |rate| WAIT / rate)
 }
 

@@ -18,8 +18,8 @@ use crate::stop::{Stop, Stopped};
 
 /// The standard error of the leading rates that will do, as a part of the tolerance.
 const ENOUGH: f64 = 0.5;
-/// A path is at least one flow to wait, and two for Simpson's rule.
-const LEAST_FLOWS: u64 = 3;
+/// The shortest path has one flow to wait, and two for Simpson's rule.
+const LEAST_FLOWS: [u64; 2] = [1, 2];
 /// With a matrix, that one flow must hold so many fast times.
 const FORGETTING: f64 = 3.0;
 
@@ -38,10 +38,11 @@ pub fn attempt(
         return Ok(None);
     };
     let flow_time = scene.flow_time;
-    let flows = match flown {
+    let [wait, followed] = match flown {
         Flown::Matrix(..) => LEAST_FLOWS,
-        Flown::Tracks(_) => LEAST_FLOWS.max((lag.time / flow_time).round() as u64),
+        Flown::Tracks(_) => in_whole_flows(lag, flow_time),
     };
+    let flows = wait + followed;
     if !lag::is_short_enough(scene, (flows as f64 - 0.5) * flow_time) {
         return Ok(None);
     }
@@ -55,7 +56,6 @@ pub fn attempt(
             survey.laws = Some(laws(support, operator, flow_time, &survey.ensemble, stop)?);
         }
         Flown::Tracks(tracks) => {
-            let wait = (lag::wait(fast_rate) / flow_time).ceil().max(1.0) as u64;
             survey.cut(
                 study,
                 scene,
@@ -77,6 +77,16 @@ pub fn attempt(
     }
     survey.forget();
     Ok(None)
+}
+
+/// Those that a path of the `lag` waits for, and is followed over. Simpson's rule takes two, or a
+/// multiple of four. Any more would only lengthen the wait, in which tracks leave the barriers.
+fn in_whole_flows(lag: &Lag, flow_time: f64) -> [u64; 2] {
+    let waiting = lag.timing.wait();
+    let [wait, followed] =
+        [waiting, lag.time - waiting].map(|time| (time / flow_time).round() as u64);
+    let [least_wait, least_followed] = LEAST_FLOWS;
+    [wait.max(least_wait), (followed / 4 * 4).max(least_followed)]
 }
 
 /// Whether the job asks for paths, or the SDE is that of the paths that survive.

@@ -108,7 +108,9 @@ impl Measurement {
                 None => {
                     let room =
                         MOST_TRACKS[learned.coordinates.len() - 1].saturating_sub(tracks.len());
-                    let wanted = tracks.len() as f64 * lacking(&rates, job.tolerance);
+                    // The reduction gets less from the same tracks, and would else fly anew.
+                    let enough = if recorder.kept.is_some() { AIM } else { ENOUGH };
+                    let wanted = tracks.len() as f64 * lacking(&rates, job.tolerance, enough);
                     (
                         wanted as usize,
                         room.min(recorder.affordable(study, BUDGET_SHARE)),
@@ -186,7 +188,7 @@ pub fn fast_fraction(tracks: &Tracks) -> f64 {
 }
 
 /// The further tracks that are needed, as a multiple of those so far.
-fn lacking(rates: &Rates, tolerance: f64) -> f64 {
+fn lacking(rates: &Rates, tolerance: f64, enough: f64) -> f64 {
     let relative = |mode: usize| rates.spectrum.errors[mode] / rates.spectrum.rate(mode).abs();
     // More tracks would not resolve a rate that its bias spoils.
     let has_hope = |&mode: &usize| {
@@ -198,7 +200,7 @@ fn lacking(rates: &Rates, tolerance: f64) -> f64 {
         .filter(has_hope)
         .map(relative)
         .fold(0.0, f64::max);
-    if worst <= ENOUGH * tolerance {
+    if worst <= enough * tolerance {
         return 0.0;
     }
     ((worst / (AIM * tolerance)).powi(2) - 1.0).min(MOST_GROWTH)
