@@ -4,7 +4,7 @@ import socket
 import time
 from collections.abc import Iterator
 
-ENGINE = 6
+ENGINE = 7
 STREAM = f"FIBERSCOPE_{ENGINE}"
 PULL = f"PUB $JS.API.CONSUMER.MSG.NEXT.{STREAM}.workers tasks 1\r\n1\r\n".encode()
 SAYS_OUTCOME = 3

@@ -13,7 +13,7 @@ use crate::stop::{Stop, Stopped};
 
 /// Raise this with any change to a batch's format, to the bits of its output, or to what a server
 /// and its workers say. Workers of another version are turned away.
-pub const ENGINE_VERSION: u32 = 6;
+pub const ENGINE_VERSION: u32 = 7;
 
 /// Vector operations in a full batch: about a tenth of a second.
 const BATCH_OPERATIONS: f64 = 2e9;

@@ -98,7 +98,7 @@ fn the_engine_version_is_raised_when_batches_change() {
     let digest = format!("{:032x}", u128::from_be_bytes(key_of(&messages)));
     assert_eq!(
         (ENGINE_VERSION, digest.as_str()),
-        (6, "0c3c21d92c2d73d524829962f5c6d234")
+        (7, "0c3c21d92c2d73d524829962f5c6d234")
     );
 }
 
