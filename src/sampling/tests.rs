@@ -2,6 +2,10 @@ use std::collections::HashMap;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::json;
+
 use super::journal::key_of;
 use super::round::{Stream, Work};
 use super::*;
@@ -12,7 +16,7 @@ use crate::grid::{Grid, Interpolation};
 use crate::observable::{Condition, Coordinate, LevelSet, Observable};
 use crate::space::{Boundary, States, Voronoi};
 use crate::spec::{Job, Limits};
-use crate::stepper::{Backend, Stepper};
+use crate::stepper::{Backend, Scheme, Stepper};
 use crate::stop::Stop;
 
 fn job() -> Job {
@@ -29,6 +33,30 @@ fn job() -> Job {
 
 fn starts() -> Starts {
     Starts::counted(States::collect(2, [[0.3, 0.1], [-0.2, 0.5]]), vec![70, 90])
+}
+
+/// Where the starts are after some steps of each scheme of higher order.
+fn ends_of_higher_order() -> [States; 3] {
+    [Scheme::Heun, Scheme::Exponential, Scheme::RungeKutta4].map(|scheme| {
+        let mut system = json!({
+            "variables": ["x", "y"],
+            "drift": {"x": "3*(y - x)", "y": "0.7*x - 1.3*y^3"},
+            "kind": "ode"
+        });
+        if scheme != Scheme::RungeKutta4 {
+            system["kind"] = "sde".into();
+            system["noise"] = json!({"y": 1});
+        }
+        let document = json!({"system": system}).to_string();
+        let job = Job::parse(document.as_bytes(), &Limits::default()).unwrap();
+        let stepper = Stepper::new(&job.system, scheme.with_dt(0.01), Backend::Auto);
+        let mut states = starts().states().clone();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+        stepper
+            .advance(&mut states, 200, &mut rng, &Stop::default())
+            .unwrap();
+        states
+    })
 }
 
 /// A server and its workers must agree on these bytes, and only the version tells them whether they
@@ -95,10 +123,11 @@ fn the_engine_version_is_raised_when_batches_change() {
         let output = round.run(&batch, &stepper, &Stop::default()).unwrap();
         (round, batch, output)
     });
-    let digest = format!("{:032x}", u128::from_be_bytes(key_of(&messages)));
+    let key = key_of(&(messages, ends_of_higher_order()));
+    let digest = format!("{:032x}", u128::from_be_bytes(key));
     assert_eq!(
         (ENGINE_VERSION, digest.as_str()),
-        (7, "0c3c21d92c2d73d524829962f5c6d234")
+        (7, "4ac8bf1e95e430f2edec3fd33185b4bf")
     );
 }
 
