@@ -1,10 +1,8 @@
 //! What Algorithms 1 and 2 need to know of some dynamics. The full system gives one scene, and the
 //! dynamics on a fiber gives the next, so both algorithms apply at every depth.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::SlowVariable;
 use super::diffusion::Generator;
 use super::eigenfunction::Eigenfunction;
 use super::metastability::Hopping;
@@ -13,11 +11,9 @@ use crate::estimator::Sampled;
 use crate::grid::Support;
 use crate::observable::{Coordinate, LevelSet};
 use crate::recording::Recording;
-use crate::sampling::Resources;
 use crate::space::{Sample, States};
 use crate::stats::median;
 use crate::stepper::{Scheme, Stepping};
-use crate::stop::Stopped;
 
 pub struct Scene {
     /// The space that the dynamics lives on.
@@ -85,19 +81,6 @@ impl Scene {
     /// do not depend on how many a job asks for.
     pub fn usual_eigenfunctions(&self) -> impl Iterator<Item = &Eigenfunction> {
         self.eigenfunctions.iter().take(USUAL_MODES - 1)
-    }
-
-    /// The cloud as its eigenfunctions take it, which is in the learned coordinates if there are any.
-    pub fn cloud_for_eigenfunctions(
-        &self,
-        resources: &Resources,
-    ) -> Result<Cow<'_, States>, Stopped> {
-        let states = self.cloud.states();
-        if self.learned.is_empty() {
-            return Ok(Cow::Borrowed(states));
-        }
-        let thetas = SlowVariable::of(&self.learned).along(states, resources)?;
-        Ok(Cow::Owned(thetas))
     }
 
     /// Euler's scheme raises a diffusion by the step times the rate of relaxation. A step that

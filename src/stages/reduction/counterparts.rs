@@ -1,10 +1,14 @@
 //! The modes of the modelled dynamics that an SDE in θ should have.
 
+use std::borrow::Cow;
+
 use super::lattice;
 use crate::sampling::Resources;
+use crate::space::States;
 use crate::stages::dependence::unexplained;
 use crate::stages::eigenfunction::Eigenfunction;
 use crate::stages::foliation::Foliation;
+use crate::stages::{Scene, SlowVariable};
 use crate::stats::Measured;
 use crate::stop::Stopped;
 
@@ -23,7 +27,7 @@ pub fn counterparts<'a>(
 ) -> Result<Vec<&'a Eigenfunction>, Stopped> {
     let scene = foliation.scene;
     let window = lattice::widest_window(foliation);
-    let cloud = scene.cloud_for_eigenfunctions(resources)?;
+    let cloud = cloud_for_eigenfunctions(scene, resources)?;
     let weights = scene.cloud.weights();
     let total: f64 = weights.iter().sum();
     let is_counterpart = |function: &Eigenfunction| {
@@ -39,6 +43,19 @@ pub fn counterparts<'a>(
         Some(functions[index]).filter(|function| is_counterpart(function))
     });
     Ok(kept.into_iter().flatten().collect())
+}
+
+/// They are functions of the learned coordinates, if there are any.
+fn cloud_for_eigenfunctions<'a>(
+    scene: &'a Scene,
+    resources: &Resources,
+) -> Result<Cow<'a, States>, Stopped> {
+    let states = scene.cloud.states();
+    if scene.learned.is_empty() {
+        return Ok(Cow::Borrowed(states));
+    }
+    let thetas = SlowVariable::of(&scene.learned).along(states, resources)?;
+    Ok(Cow::Owned(thetas))
 }
 
 /// The estimated size of the systematic error in each of an SDE's `rates`, from χ₁ on: the gap to
