@@ -1,4 +1,4 @@
-"""Whole jobs, from their submission to their result. Prints the first tables of docs/performance.md in ten minutes.
+"""Whole jobs, from their submission to their result. Prints the first tables of docs/performance.md in five minutes.
 
 With the names of examples as arguments, it only holds the estimates and the ETA against those.
 """
@@ -7,11 +7,12 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from harness import ROOT, Client, Json, boxed_well, example, print_table, run, server
 from performance import ceiling
-from scipy.sparse import load_npz
-from scipy.sparse.linalg import eigs
+from scipy.sparse import identity, load_npz
+from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 # Times are also given for a machine whose ceiling is this many steps a second.
 REFERENCE_CEILING = 5e9
@@ -85,20 +86,34 @@ def answers(client: Client) -> None:
     print_table(["Job", "Method", "Seconds", "Scaled", "Steps", "Operator's miss", "SDE's miss"], rows)
 
 
-def generator_against_scipy() -> None:
-    """SciPy gets the same matrix and shift, and is asked for the right vectors alone."""
+def on_a_grid(grid: Json) -> Json:
     job = without_dt("skew_product", stages=["operator"], domain={"x": [-2.2, 2.2], "y": [-2.2, 2.2]})
-    job["operator"] = {"method": "generator", "grid": 140}
+    return {**job, "operator": {"method": "generator", "grid": grid}}
+
+
+def scipys_seconds(grid: list[int]) -> tuple[float, float]:
+    """For the right vectors of our matrix at about our shift, and then for the left ones from the same factors."""
     with tempfile.TemporaryDirectory() as out:
-        result = run(job, "--out", out)
+        result = run(on_a_grid(grid), "--out", out)
         matrix = load_npz(f"{out}/matrix.npz").tocsc()
-    start = time.perf_counter()
-    eigs(matrix, k=10, sigma=0.5 * result["operator"]["spectrum"][-1]["rate"])
-    scipys = time.perf_counter() - start
-    ours, alone = (run(job, "--threads", threads)["cost"]["solver_seconds"] for threads in "21")
-    print(
-        f"140 × 140 boxes and all coarser grids: {ours:.2f} s, and {alone:.2f} s on one thread. SciPy: {scipys:.2f} s"
-    )
+    shift, times = 0.5 * result["operator"]["spectrum"][-1]["rate"], [time.perf_counter()]
+    factors = splu(matrix - shift * identity(matrix.shape[0], format="csc"))
+    for side in "NT":
+        eigs(matrix, k=10, sigma=shift, OPinv=LinearOperator(matrix.shape, partial(factors.solve, trans=side)))
+        times.append(time.perf_counter())
+    return times[1] - times[0], times[2] - times[1]
+
+
+def generator_against_scipy() -> None:
+    two, one = (run(on_a_grid(140), "--threads", threads) for threads in "21")
+    scipys = [scipys_seconds(trial["grid"]) for trial in one["operator"]["evidence"]]
+    rows = [
+        ["Fiberscope on two threads", two["cost"]["solver_seconds"]],
+        ["Fiberscope on one", one["cost"]["solver_seconds"]],
+        ["SciPy", sum(map(sum, scipys))],
+        ["SciPy, for the right vectors of the finest grid alone", scipys[-1][0]],
+    ]
+    print_table(["Solver", "Seconds"], [[label, f"{seconds:.1f}"] for label, seconds in rows])
 
 
 def forecasts(client: Client, names: list[str]) -> None:
