@@ -107,13 +107,13 @@ def scipys_seconds(grid: list[int]) -> tuple[float, float]:
 def generator_against_scipy() -> None:
     two, one = (run(on_a_grid(140), "--threads", threads) for threads in "21")
     scipys = [scipys_seconds(trial["grid"]) for trial in one["operator"]["evidence"]]
-    rows = [
-        ["Fiberscope on two threads", two["cost"]["solver_seconds"]],
-        ["Fiberscope on one", one["cost"]["solver_seconds"]],
-        ["SciPy", sum(map(sum, scipys))],
-        ["SciPy, for the right vectors of the finest grid alone", scipys[-1][0]],
-    ]
-    print_table(["Solver", "Seconds"], [[label, f"{seconds:.1f}"] for label, seconds in rows])
+    times: dict[str, float] = {
+        "Fiberscope on two threads": two["cost"]["solver_seconds"],
+        "Fiberscope on one": one["cost"]["solver_seconds"],
+        "SciPy": sum(right + left for right, left in scipys),
+        "SciPy, for the right vectors of the finest grid alone": scipys[-1][0],
+    }
+    print_table(["Solver", "Seconds"], [[label, f"{seconds:.1f}"] for label, seconds in times.items()])
 
 
 def forecasts(client: Client, names: list[str]) -> None:
