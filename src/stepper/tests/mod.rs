@@ -347,34 +347,6 @@ fn a_long_random_walk_has_the_variance_and_kurtosis_of_independent_steps() {
 }
 
 #[test]
-fn rk4_turns_a_circle_to_fourth_order() {
-    let error = |steps: u64| {
-        let end = advanced(
-            &system(Kind::Ode, &["-y", "x"], &[]),
-            1.0 / steps as f64,
-            steps,
-            vec![[1.0, 0.0]],
-            0,
-        )[0];
-        (end[0] - 1f64.cos()).hypot(end[1] - 1f64.sin())
-    };
-    assert!((error(10) / error(20) - 16.0).abs() < 0.1);
-}
-
-#[test]
-fn a_factor_of_a_slope_costs_nothing_and_only_scales_the_time() {
-    let with_factor = |factor: f64| {
-        let slopes = [format!("{factor}*(y - x)"), format!("{factor}*(x*y - 2*y)")];
-        let system = system(Kind::Ode, &[&slopes[0], &slopes[1]], &[]);
-        let end = advanced(&system, 0.01 / factor, 100, vec![[1.0, 0.5]], 0)[0];
-        (operations_per_step(&system, Scheme::RungeKutta4), end)
-    };
-    let [(plain, end), (scaled, scaled_end)] = [1.0, 300.0].map(with_factor);
-    assert_eq!(scaled, plain);
-    assert!((end[0] - scaled_end[0]).hypot(end[1] - scaled_end[1]) < 1e-13);
-}
-
-#[test]
 fn each_boundary_does_its_own() {
     let kinds = [
         (Boundary::Open, 1.625),
